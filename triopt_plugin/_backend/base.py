@@ -1,0 +1,68 @@
+"""What an algorithm may ask of a backend, beyond the operators that numpy and torch share."""
+
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from .._types import Array
+
+
+class Backend(Protocol):
+    """Array creation and linear algebra on one device.
+
+    A method that says it *consumes* an argument may overwrite it: use only the value returned.
+    """
+
+    xp: Any  # numpy or torch, for element-wise functions that are spelt alike in both
+
+    def free_bytes(self) -> int | None:
+        """Free memory of the GPU; None on the CPU."""
+
+    def put(self, values: Any, dtype: str = "float64") -> Array:
+        """Return ``values`` on the device, with no copy if they are there with that dtype."""
+
+    def get(self, array: Array) -> NDArray[Any]:
+        """Return an array on the host. On a GPU this waits for the device."""
+
+    def zeros(self, shape: tuple[int, ...], dtype: str = "float64") -> Array: ...
+
+    def copy(self, array: Array) -> Array:
+        """Return a row-major copy."""
+
+    def argmin(self, vector: Array) -> Array:
+        """Return the position of the minimum as an index for ``pick``, without waiting for the device."""
+
+    def pick(self, array: Array, index: Array) -> Array:
+        """Return ``array[index]`` for an index from ``argmin``. It may be a view."""
+
+    def fill(self, vector: Array, index: Array, value: float) -> None:
+        """Set ``vector[index]`` for an index from ``argmin``."""
+
+    def submatrix(self, matrix: Array, index: Array) -> Array:
+        """Return a copy of the rows and columns ``index``."""
+
+    def add_to_diagonal(self, matrix: Array, values: Array) -> None: ...
+
+    def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
+        """Return ``alpha a b + beta c`` for matrices. Consumes ``c``."""
+
+    def add_gram(self, total: Array, rows: Array) -> Array:
+        """Add ``rows' rows`` to the lower triangle of ``total``, which it consumes."""
+
+    def mirror(self, matrix: Array) -> Array:
+        """Copy the lower triangle onto the upper one. Consumes ``matrix``."""
+
+    def cholesky(self, matrix: Array) -> Array | None:
+        """Return the lower factor, or None if there is none. Consumes ``matrix``."""
+
+    def cholesky_solve(self, lower: Array, right: Array) -> Array:
+        """Solve ``lower lower' x = right`` for a vector or a matrix."""
+
+    def cholesky_inverse(self, lower: Array) -> Array:
+        """Return the whole inverse of ``lower lower'``. Consumes ``lower``."""
+
+    def invert_lower(self, lower: Array) -> Array:
+        """Return the inverse of a lower triangular matrix, which it consumes."""
+
+    def qr_upper(self, matrix: Array) -> Array:
+        """Return R of the thin QR factorisation."""

@@ -1,0 +1,105 @@
+"""The CPU backend.
+
+numpy and scipy each bring their own BLAS thread pool, and alternating between the two stalls small
+problems. So every matrix product goes through scipy. Its routines are column-major, and each is handed
+the transpose of our row-major arrays, which needs no copy.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas, lapack, qr
+
+from .._types import Array
+from .base import Backend
+
+_TILE = 128
+_ABOVE_DIAGONAL = np.triu(np.ones((_TILE, _TILE), dtype=bool), 1)
+
+
+def _transposed(matrix: Array) -> tuple[Array, bool]:
+    """Return a column-major array and a BLAS flag that together mean the transpose of ``matrix``."""
+    return (matrix, True) if matrix.flags.f_contiguous else (np.ascontiguousarray(matrix).T, False)
+
+
+class NumpyBackend(Backend):
+    xp = np
+
+    def free_bytes(self) -> None:
+        return None
+
+    def put(self, values: Any, dtype: str = "float64") -> Array:
+        if hasattr(values, "detach"):
+            values = values.cpu().double().numpy()
+        return np.asarray(values, dtype=dtype)
+
+    def get(self, array: Array) -> NDArray[Any]:
+        return np.asarray(array)
+
+    def zeros(self, shape: tuple[int, ...], dtype: str = "float64") -> Array:
+        return np.zeros(shape, dtype=dtype)
+
+    def copy(self, array: Array) -> Array:
+        return array.copy()
+
+    def argmin(self, vector: Array) -> Array:
+        return vector.argmin()
+
+    def pick(self, array: Array, index: Array) -> Array:
+        return array[index]
+
+    def fill(self, vector: Array, index: Array, value: float) -> None:
+        vector[index] = value
+
+    def submatrix(self, matrix: Array, index: Array) -> Array:
+        if len(index) <= _TILE and len(matrix) > 4 * len(index):
+            return matrix[index[:, None], index]
+        result = np.empty((len(index), len(index)), dtype=matrix.dtype)
+        for start in range(0, len(index), _TILE):
+            rows = slice(start, start + _TILE)
+            matrix[index[rows]].take(index, axis=1, out=result[rows], mode="clip")
+        return result
+
+    def add_to_diagonal(self, matrix: Array, values: Array) -> None:
+        np.einsum("ii->i", matrix)[:] += values
+
+    def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
+        gemm = blas.sgemm if a.dtype == np.float32 else blas.dgemm
+        (left, flip_left), (right, flip_right) = _transposed(b), _transposed(a)
+        if c is None:
+            return gemm(alpha, left, right, trans_a=flip_left, trans_b=flip_right).T
+        return gemm(alpha, left, right, beta, np.ascontiguousarray(c).T, flip_left, flip_right, True).T
+
+    def add_gram(self, total: Array, rows: Array) -> Array:
+        columns, flip = _transposed(rows)
+        return blas.dsyrk(1.0, columns, 1.0, total.T, flip, False, True).T
+
+    def mirror(self, matrix: Array) -> Array:
+        for start in range(0, len(matrix), _TILE):
+            band = slice(start, start + _TILE)
+            corner = matrix[band, band]
+            np.copyto(corner, corner.T, where=_ABOVE_DIAGONAL[: len(corner), : len(corner)])
+            for left in range(0, start, 8 * _TILE):
+                span = slice(left, min(left + 8 * _TILE, start))
+                matrix[span, band] = matrix[band, span].T
+        return matrix
+
+    def cholesky(self, matrix: Array) -> Array | None:
+        upper, info = lapack.dpotrf(matrix.T, overwrite_a=True)
+        return None if info else upper.T
+
+    def cholesky_solve(self, lower: Array, right: Array) -> Array:
+        return lapack.dpotrs(lower.T, right)[0]
+
+    def cholesky_inverse(self, lower: Array) -> Array:
+        return self.mirror(lapack.dpotri(lower.T, overwrite_c=True)[0].T)
+
+    def invert_lower(self, lower: Array) -> Array:
+        return lapack.dtrtri(lower.T, overwrite_c=True)[0].T
+
+    def qr_upper(self, matrix: Array) -> Array:
+        return qr(matrix, mode="raw", check_finite=False)[1]
+
+
+NUMPY = NumpyBackend()

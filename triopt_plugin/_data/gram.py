@@ -1,0 +1,112 @@
+"""The covariance matrix of the varying columns, and its factors at the precision that they need.
+
+Cross-products square the condition number. When a factor shows that too many digits went that way,
+it is made again by QR from the rows.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._backend import Backend
+from .._types import Array, Floats, Ints, Name
+
+# Rounding in the cross-products is magnified by a column's variance over its residual variance.
+# Up to this ratio, weights keep about four decimals.
+MAX_INFLATION = 3e12
+_ROWS_AT_ONCE = 128
+
+
+@dataclass
+class Factor:
+    """``T``, the inverse Cholesky factor of the covariance matrix with its columns in some order.
+
+    Row j of T is ``(-w, 1, 0, ...) / s``, where ``w`` regresses column j on those before it and ``s`` is
+    the standard deviation of the residual.
+    """
+
+    inverse: Array
+    residual_variances: Floats
+    precisions: Floats  # diagonal of the inverse covariance matrix
+    inflation: Floats  # for each row, the variance of its terms over the variance of their sum
+    rounding: Floats  # for each row, the share of the residual variance that storage errors explain
+
+
+class Gram:
+    """The covariance matrix (divisor n) of a table that was divided by ``unit``."""
+
+    def __init__(
+        self,
+        matrix: Array,
+        n_rows: int,
+        distinct_rows: int,
+        columns: list[Name],
+        unit: float,
+        storage_errors: Floats,
+        backend: Backend,
+        make_root: Callable[[], Array | None],
+    ) -> None:
+        self.matrix, self.n_rows, self.columns, self.unit = matrix, n_rows, columns, unit
+        self.storage_errors = storage_errors  # variance of the rounding in each column's stored values
+        self.backend = backend
+        self.full_rank = distinct_rows > len(columns)  # enough rows for an inverse
+        self.variances: Floats = backend.get(matrix.diagonal()).copy()
+        self.lost_precision = False
+        self._make_root = make_root
+
+    @property
+    def size(self) -> int:
+        return len(self.columns)
+
+    @cached_property
+    def root(self) -> Array | None:
+        """R with ``R'R`` the matrix, from a second pass over the rows; None if there are only moments."""
+        return self._make_root()
+
+    def factor(self, order: Ints, ridge: Floats | None = None) -> Factor | None:
+        """Factor the matrix plus ``diag(ridge)`` in ``order``. None if that needs rows and there are none."""
+        if not self.lost_precision:
+            factor = self.factor_by_cholesky(order, ridge)
+            if factor is not None and factor.inflation.max() <= MAX_INFLATION:
+                return factor
+        if self.root is None:
+            return None
+        self.lost_precision = True
+        return self._describe(self._lower_by_qr(order, ridge), order)
+
+    def factor_by_cholesky(self, order: Ints, ridge: Floats | None) -> Factor | None:
+        backend = self.backend
+        matrix = backend.submatrix(self.matrix, backend.put(order, "int64"))
+        if ridge is not None:
+            backend.add_to_diagonal(matrix, backend.put(ridge))
+        lower = backend.cholesky(matrix)
+        return None if lower is None else self._describe(lower, order)
+
+    def _lower_by_qr(self, order: Ints, ridge: Floats | None) -> Array:
+        backend, xp = self.backend, self.backend.xp
+        assert self.root is not None
+        stacked = self.root[:, backend.put(order, "int64")]
+        if ridge is not None:
+            stacked = xp.vstack([stacked, xp.diag(backend.put(np.sqrt(ridge)))])
+        lower = backend.copy(backend.qr_upper(stacked).T)
+        lower *= xp.where(lower.diagonal() < 0, -1, 1)
+        # An exact copy of a column can leave a pivot of zero. Keep it invertible, so that it can be named.
+        backend.add_to_diagonal(lower, backend.put(1e-18 * np.sqrt(self.variances[order])))
+        return lower
+
+    def _describe(self, lower: Array, order: Ints) -> Factor:
+        backend, size = self.backend, len(order)
+        residual_variances = backend.get(lower.diagonal()) ** 2
+        inverse = backend.invert_lower(lower)
+        scales = backend.put(np.column_stack([self.variances[order], self.storage_errors[order]]))
+        precisions, sums = backend.zeros((size,)), backend.zeros((size, 2))
+        with np.errstate(all="ignore"):
+            for start in range(0, size, _ROWS_AT_ONCE):
+                stop = start + _ROWS_AT_ONCE
+                squares = inverse[start:stop, :stop] ** 2
+                precisions[:stop] += squares.sum(0)
+                sums[start:stop] = backend.product(squares, scales[:stop])
+        inflation, rounding = np.nan_to_num(backend.get(sums), nan=np.inf).T
+        return Factor(inverse, residual_variances, backend.get(precisions), inflation, rounding)

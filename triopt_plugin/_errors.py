@@ -1,0 +1,82 @@
+"""Errors, warnings, and the wording that they share."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType, ModuleType
+
+_OUR_PACKAGES = {"triopt_plugin", "triopt_gcastle", "triopt_causallearn"}
+
+
+class InputError(ValueError):
+    """The data, a file or an argument cannot be used. The message names the cause."""
+
+
+class PluginError(RuntimeError):
+    """A plugin clashes with another, or breaks the contract of its hook."""
+
+
+class TriOptWarning(UserWarning):
+    """Base class of every warning from this package."""
+
+
+class AssumptionWarning(TriOptWarning):
+    """The data seems to break the equal-noise assumption that the default order rests on."""
+
+
+class ConvergenceWarning(TriOptWarning):
+    """A solver or search stopped before it was done."""
+
+
+class ColumnError(InputError):
+    """Leaving out ``columns`` would settle this. The command line words the remedy as a flag."""
+
+    def __init__(self, cause: str, columns: Iterable[object] = ()) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.columns = list(columns)
+
+    def __str__(self) -> str:
+        return f"{self.cause} Leave them out, as in data.drop(columns=[{listing(self.columns)}])."
+
+
+class IncompleteError(InputError):
+    """Dropping incomplete rows would settle this."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.cause} Fill them in, or pass drop_incomplete=True to drop those rows."
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Quote names for a message, and count those past ``most``."""
+    return shorten([repr(name) for name in names], most)
+
+
+def shorten(items: list[str], most: int = 12) -> str:
+    """Join phrases for a message, and count those past ``most``."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def emit(notes: Iterable[Warning]) -> None:
+    """Issue warnings, attributed to the first caller outside this distribution."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OUR_PACKAGES:
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        warnings.warn(note, stacklevel=level)
+
+
+def need(module: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f"{purpose} needs {package} ({error}). Run: pip install {package}") from error
