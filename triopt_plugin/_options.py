@@ -1,0 +1,60 @@
+"""The settings of a fit, checked before any row is read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ._arguments import number, switch, whole_number
+from ._backend import choose_backend
+from ._errors import InputError
+from ._knowledge import Knowledge
+
+PAPER_THRESHOLD = 0.3
+
+
+@dataclass
+class Options:
+    """The arguments of ``discover``, which documents them."""
+
+    ordering: Any = "stein"
+    solver: str = "lasso"
+    eta: float = 0.9
+    lambda1: float = 1e-3
+    epsilon: float = 0.0
+    w_threshold: float | None = None
+    scale: float | str = "auto"
+    refine: bool = False
+    knowledge: Knowledge | None = None
+    seed: int = 0
+    device: str = "cpu"
+    backend: str | None = None
+    progress: bool = False
+    max_iter: int = 5000
+    tol: float = 5e-5
+    edge_penalty: float | None = None
+    effort: float = 1.0
+    time_limit: float | None = None
+    drop_incomplete: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("refine", "progress", "drop_incomplete"):
+            setattr(self, name, switch(name, getattr(self, name)))
+        for name in ("lambda1", "epsilon", "effort"):
+            setattr(self, name, number(name, getattr(self, name)))
+        self.eta = number("eta", self.eta, positive=True)
+        self.tol = number("tol", self.tol, positive=True)
+        self.seed = whole_number("seed", self.seed, 0)
+        self.max_iter = whole_number("max_iter", self.max_iter, 1)
+        for name in ("edge_penalty", "time_limit"):
+            if getattr(self, name) is not None:
+                setattr(self, name, number(name, getattr(self, name), positive=True))
+        default = 0.0 if self.refine else PAPER_THRESHOLD
+        self.threshold = default if self.w_threshold is None else number("w_threshold", self.w_threshold)
+        if isinstance(self.scale, str) and self.scale != "auto":
+            raise InputError(f'scale must be "auto" or a number above 0; got {self.scale!r}.')
+        self.unit = None if isinstance(self.scale, str) else number("scale", self.scale, positive=True)
+        if not isinstance(self.knowledge, Knowledge | None):
+            raise InputError(
+                f"knowledge must be a triopt_plugin.Knowledge; got {type(self.knowledge).__name__}. "
+                "A host's own object goes to that host's adapter."
+            )
+        self.arrays = choose_backend(self.backend, self.device)

@@ -1,0 +1,128 @@
+"""The paper's order from d x d matrices.
+
+With G the covariance matrix and ``P = (G + eta/n I)^-1``, the push-through identity turns the paper's leaf
+into the smallest diagonal entry of ``A = P - eta/n P P``. Removing a leaf is a Schur complement:
+``P -= u u'`` and ``A -= u w' + w u'``.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._backend import Backend
+from .._data.dependence import refuse_dependence
+from .._data.gram import MAX_INFLATION
+from .._problem import Task
+from .._progress import progress_bar
+from .._types import Array, Ints
+from .leaves import LeafPicker
+
+
+def stein_order(task: Task) -> Ints:
+    """Return the columns, causes first, in O(d^3)."""
+    gram, backend = task.gram, task.backend
+    ridge = task.eta / task.n_rows
+    picker = LeafPicker(task)
+    with progress_bar(task.options.progress, "Ordering", gram.size, "columns") as advance:
+        if not _peel_in_blocks(task, ridge, picker, advance):
+            columns = np.arange(gram.size)
+            gram.lost_precision = gram.root is not None
+            factor = gram.factor(columns, np.full(gram.size, ridge))
+            if factor is None:
+                refuse_dependence(gram, columns, from_moments=True)
+            _peel_from_root(backend.copy(factor.inverse.T), ridge, picker, backend, advance)
+    return picker.order()
+
+
+def _block_size(size: int) -> int:
+    return min(max(64, size // 40), size)
+
+
+def _downdate_vectors(p: Array, a: Array, leaf: Array, backend: Backend) -> tuple[Array, Array]:
+    """Return u and w from the leaf's rows of P and A."""
+    scale = backend.pick(p, leaf) ** -0.5
+    u = p * scale
+    return u, (a - u * (backend.pick(a, leaf) * scale * 0.5)) * scale
+
+
+def _precision(task: Task, ridge: float) -> Array | None:
+    """Return P, or None if the cross-products are too coarse for it."""
+    gram, backend = task.gram, task.backend
+    matrix = backend.copy(gram.matrix)
+    backend.add_to_diagonal(matrix, ridge)
+    lower = backend.cholesky(matrix)
+    if lower is None:
+        return None
+    precision = backend.cholesky_inverse(lower)
+    return precision if (backend.get(precision.diagonal()) * gram.variances).max() <= MAX_INFLATION else None
+
+
+def _peel_in_blocks(task: Task, ridge: float, picker: LeafPicker, advance: Callable[[int], object]) -> bool:
+    """Delay the downdates and apply them as matrix products, as a blocked pivoted Cholesky does."""
+    backend, xp, pick = task.backend, task.backend.xp, task.backend.pick
+    precision = _precision(task, ridge)
+    if precision is None:
+        return False
+    criterion = backend.mirror(backend.add_gram(backend.zeros(precision.shape), precision))
+    criterion *= -ridge
+    criterion += precision
+    while True:
+        size, steps = len(precision), _block_size(len(precision))
+        scores = criterion.diagonal() * 0.5
+        us, ws = backend.zeros((steps, size)), backend.zeros((steps, size))
+        leaves = []
+        for k in range(steps):
+            leaf = picker.pick(scores)
+            past_u, past_w = us[:k], ws[:k]
+            u_leaf, w_leaf = pick(past_u.T, leaf), pick(past_w.T, leaf)
+            p = pick(precision, leaf) - u_leaf @ past_u
+            a = pick(criterion, leaf) - w_leaf @ past_u - u_leaf @ past_w
+            us[k], ws[k] = u, w = _downdate_vectors(p, a, leaf, backend)
+            scores -= u * w
+            backend.fill(scores, leaf, np.inf)
+            leaves.append(leaf)
+        advance(steps)
+        if steps == size:
+            return True
+        slots, holes, movers = _compaction(backend.get(xp.hstack(leaves)), size, backend)
+        picker.keep(slots)
+        us, ws = us[:, slots], ws[:, slots]
+        precision = backend.product(us.T, us, -1.0, _shrunk(precision, holes, movers, len(slots)))
+        criterion = _shrunk(criterion, holes, movers, len(slots))
+        criterion = backend.product(xp.vstack([us, ws]).T, xp.vstack([ws, us]), -1.0, criterion)
+
+
+def _compaction(leaves: Ints, size: int, backend: Backend) -> list[Array]:
+    """Plan to fill the leaves' slots from the end: the slots kept, the holes, and what moves into them."""
+    left = size - len(leaves)
+    kept = np.ones(size, dtype=bool)
+    kept[leaves] = False
+    holes, movers = np.flatnonzero(~kept[:left]), left + np.flatnonzero(kept[left:])
+    slots = np.arange(left)
+    slots[holes] = movers
+    return [backend.put(index, "int64") for index in (slots, holes, movers)]
+
+
+def _shrunk(matrix: Array, holes: Array, movers: Array, size: int) -> Array:
+    matrix[holes] = matrix[movers]
+    matrix[:size, holes] = matrix[:size, movers]
+    return matrix[:size, :size]
+
+
+def _peel_from_root(
+    root: Array, ridge: float, picker: LeafPicker, backend: Backend, advance: Callable[[int], object]
+) -> None:
+    """Take the same steps on F, where ``P = F F'``. Slower, but it keeps twice the digits."""
+    precision = backend.product(root, root.T)
+    scores = (precision.diagonal() - ridge * (precision**2).sum(1)) * 0.5
+    del precision
+    for _ in range(len(root)):
+        leaf = picker.pick(scores)
+        row = backend.copy(backend.pick(root, leaf))[None, :]
+        p = backend.product(row, root.T)
+        a = p - ridge * backend.product(backend.product(p, root), root.T)
+        u, w = _downdate_vectors(p[0], a[0], leaf, backend)
+        scores -= u * w
+        backend.fill(scores, leaf, np.inf)
+        root = backend.product(p.T / backend.pick(p[0], leaf), row, -1.0, root)
+        advance(1)
