@@ -1,0 +1,1 @@
+"""The score search behind ``refine=True``. This is the only package that imports numba."""
