@@ -1,0 +1,1 @@
+"""Side-by-side runs of several learners, scored by the hosts."""

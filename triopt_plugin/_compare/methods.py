@@ -1,0 +1,47 @@
+"""The methods that belong to no host: TriOpt's variants, DAGMA, FLOP and two floors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._discover import discover
+from .._hooks import Method
+from .._types import Floats, Ints
+
+
+def builtin_methods() -> dict[str, Method]:
+    return {
+        "triopt": Method(fit=discover, warm_up=True),
+        "triopt-kernel": Method(fit=discover, options={"ordering": "kernel"}, warm_up=True),
+        "triopt-sherman-morrison": Method(
+            fit=discover, options={"ordering": "sherman-morrison"}, warm_up=True
+        ),
+        "triopt-refined": Method(fit=discover, options={"refine": True}, warm_up=True),
+        "dagma": Method(fit=_dagma, options={"lambda1": 0.03, "w_threshold": 0.3}, requires=["dagma.linear"]),
+        "flop": Method(fit=_flop, kind="cpdag", options={"lambda_bic": 2.0}, requires=["flopsearch"]),
+        "empty": Method(fit=_empty),
+        "variance-sort": Method(fit=_variance_sort, warm_up=True),
+    }
+
+
+def _dagma(data: pd.DataFrame, **options: Any) -> Floats:
+    from dagma.linear import DagmaLinear
+
+    return np.asarray(DagmaLinear("l2").fit(data.to_numpy(copy=True), **options))
+
+
+def _flop(data: pd.DataFrame, lambda_bic: float, restarts: int = 0) -> Ints:
+    from flopsearch import flop
+
+    return np.asarray(flop(np.ascontiguousarray(data), lambda_bic, restarts=restarts))
+
+
+def _empty(data: pd.DataFrame) -> Floats:
+    return np.zeros((data.shape[1], data.shape[1]))
+
+
+def _variance_sort(data: pd.DataFrame, **options: Any) -> Any:
+    """Sort the columns by rising variance, then regress as TriOpt does."""
+    order = np.argsort(data.to_numpy().var(axis=0), kind="stable")
+    return discover(data, ordering=list(data.columns[order]), **options)

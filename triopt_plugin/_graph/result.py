@@ -1,0 +1,93 @@
+"""The result of a fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arguments import number
+from .._constraints import Constraints
+from .._types import Bools, Floats, Ints, Name
+from .cpdag import cpdag
+from .regression import Regressions
+from .weighted import WeightedGraph
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Everything about a result that does not depend on the threshold."""
+
+    columns: list[Name]
+    order: Ints
+    weights: Floats
+    converged: bool
+    n_iter: int
+    refined: bool
+    constraints: Constraints | None
+    regressions: Regressions
+
+
+class Discovery(WeightedGraph):
+    """A weighted DAG, as ``discover`` returns it. In every matrix, ``[i, j]`` is the edge i -> j.
+
+    Attributes
+    ----------
+    columns : list
+        The names.
+    order : array of int
+        Column indices, causes first.
+    weights, raw_weights : d x d array
+        Direct effects after and before the threshold.
+    w_threshold : float
+    n_rows : int
+        Rows that were used.
+    converged : bool
+        Whether the solver met its tolerance, or the search ended before its time limit.
+    n_iter : int
+        Most solver iterations that any column took, or the rounds of the search.
+    """
+
+    def __init__(self, fit: Fit, w_threshold: float) -> None:
+        self._fit = fit
+        self.columns, self.order, self.raw_weights = list(fit.columns), fit.order.copy(), fit.weights
+        self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.regressions.n_rows
+        self.w_threshold = w_threshold
+
+    def with_threshold(self, w_threshold: float) -> "Discovery":
+        """Return the same fit cut at another threshold."""
+        return Discovery(self._fit, number("w_threshold", w_threshold))
+
+    @cached_property
+    def noise_variances(self) -> Floats:
+        """Each column's residual variance after least squares on its parents in the graph."""
+        return self._fit.regressions.noise_variances(self._kept)
+
+    @cached_property
+    def cpdag(self) -> Ints:
+        """The adjacency matrix, with 1 in both cells of an edge that an equivalent graph reverses."""
+        return self._pattern.astype(np.int64)
+
+    @cached_property
+    def _kept(self) -> Bools:
+        kept = (self.raw_weights > self.w_threshold) | (self.raw_weights < -self.w_threshold)
+        return kept | self._fit.constraints.required if self._fit.constraints else kept
+
+    @cached_property
+    def _pattern(self) -> Bools:
+        return cpdag(self._kept, self.order, self._fit.constraints)
+
+    @property
+    def _all_weights(self) -> Floats:
+        return self.raw_weights
+
+    def _spread(self) -> Floats:
+        return self._fit.regressions.standard_deviations()
+
+    def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
+        return {"reversible": self._pattern[targets, sources]}
+
+    def _headline(self) -> str:
+        how = "refined" if self._fit.refined else f"threshold {self.w_threshold:g}"
+        how += "" if self.converged else ", not converged"
+        return f"Discovery: {self._kept.sum():,} edges, {len(self.columns):,} columns, {self.n_rows:,} rows ({how})"

@@ -1,0 +1,103 @@
+"""The plugin hooks. Each only registers named things; users choose among them by name."""
+
+import importlib.util
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pluggy
+
+from ._problem import Problem, Solution
+from ._types import Floats, Ints
+
+PROJECT = "triopt"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _NeedsPackages:
+    requires: Sequence[str] = ()
+    install: str = ""
+
+    def unavailable(self) -> str | None:
+        """Say which packages are missing and how to get them, without importing any."""
+        packages = dict.fromkeys(module.partition(".")[0] for module in self.requires)
+        missing = [package for package in packages if importlib.util.find_spec(package) is None]
+        if not missing:
+            return None
+        return f"needs {', '.join(missing)}: {self.install or 'pip install ' + ' '.join(missing)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Host(_NeedsPackages):
+    """A framework that TriOpt can be put into.
+
+    Attributes
+    ----------
+    register
+        Makes TriOpt importable from the host. Must be safe to call twice.
+    read_graph
+        Returns one of the host's graph objects as a labelled adjacency DataFrame, and None for anything else.
+    scorers
+        Functions ``(truth, estimate) -> {column: score}`` for ``compare``, quickest first. Both arguments
+        are 0/1 matrices; an undirected edge is 1 in both cells.
+    requires, install
+        The modules that it imports, and the command that installs them.
+    """
+
+    register: Callable[[], None]
+    read_graph: Callable[[Any], Any] | None = None
+    scorers: Sequence[Callable[[Ints, Ints], Mapping[str, float]]] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(_NeedsPackages):
+    """A learner that ``compare`` can run.
+
+    Attributes
+    ----------
+    fit
+        ``fit(data, **options)`` gets its own copy of the table, as a float64 DataFrame. It returns a d x d
+        matrix that is non-zero at ``[i, j]`` for an edge i -> j, or a ``Discovery``.
+    kind
+        "cpdag" if the matrix may have undirected edges, as non-zero in both cells.
+    options
+        Defaults for ``fit``, which users may override.
+    centre
+        Subtract each column's mean first.
+    warm_up
+        Fit a small table first, untimed, for a learner that compiles or loads code on first use.
+    requires, install
+        The modules to import before the clock starts, and the command that installs them.
+    """
+
+    fit: Callable[..., Any]
+    kind: Literal["dag", "cpdag"] = "dag"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    centre: bool = False
+    warm_up: bool = False
+
+
+class Hooks:
+    """What a plugin may implement."""
+
+    @hookspec
+    def triopt_orderings(self) -> Mapping[str, Callable[[Problem], Sequence[int] | Ints]]:
+        """Return functions ``(problem) -> column indices, causes first``."""
+        return {}
+
+    @hookspec
+    def triopt_solvers(self) -> Mapping[str, Callable[[Problem, Ints], Floats | Solution]]:
+        """Return functions ``(problem, order) -> weights``, with edges only forwards in the order."""
+        return {}
+
+    @hookspec
+    def triopt_hosts(self) -> Mapping[str, Host]:
+        """Return the frameworks that ``register`` puts TriOpt into."""
+        return {}
+
+    @hookspec
+    def triopt_methods(self) -> Mapping[str, Method]:
+        """Return learners for ``compare``."""
+        return {}
