@@ -1,0 +1,117 @@
+"""The hooks. causal-learn is imported only inside the functions that use it."""
+
+import random
+import sys
+from functools import partial
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import triopt_plugin as tp
+
+_INSTALL = "pip install causal-learn"
+_SEARCHES = "causallearn.search"
+
+
+@tp.hookimpl
+def triopt_hosts() -> dict[str, tp.Host]:
+    host = tp.Host(
+        register=_register,
+        read_graph=_read_graph,
+        scorers=[_shd, _adjacency_scores, _arrow_scores],
+        requires=["causallearn"],
+        install=_INSTALL,
+    )
+    return {"causal-learn": host}
+
+
+@tp.hookimpl
+def triopt_methods() -> dict[str, tp.Method]:
+    method = partial(tp.Method, kind="cpdag", install=_INSTALL)
+    return {
+        "causallearn-pc": method(fit=_pc, requires=[f"{_SEARCHES}.ConstraintBased.PC"]),
+        "causallearn-ges": method(fit=_ges, requires=[f"{_SEARCHES}.ScoreBased.GES"], centre=True),
+        "boss": method(fit=_boss, requires=[f"{_SEARCHES}.PermutationBased.BOSS"]),
+    }
+
+
+def _register() -> None:
+    from ._search import triopt
+
+    package: Any = import_module(f"{_SEARCHES}.ScoreBased")
+    name = f"{package.__name__}.TriOpt"
+    module: Any = sys.modules.setdefault(name, module_from_spec(ModuleSpec(name, None)))
+    module.triopt, package.TriOpt = triopt, module
+
+
+def _read_graph(graph: Any) -> pd.DataFrame | None:
+    """Accept a ``GeneralGraph``, or what ``pc`` and ``ges`` wrap theirs in."""
+    graph = graph.get("G") if isinstance(graph, dict) else getattr(graph, "G", graph)
+    module = sys.modules.get("causallearn.graph.GeneralGraph")
+    if module is None or not isinstance(graph, module.GeneralGraph):
+        return None
+    from ._graphs import from_general_graph
+
+    return from_general_graph(graph)
+
+
+def _pc(data: pd.DataFrame, **options: Any) -> Any:
+    from causallearn.search.ConstraintBased.PC import pc
+
+    return _marks(pc(data.to_numpy(copy=True), **{"show_progress": False, **options}).G)
+
+
+def _ges(data: pd.DataFrame, **options: Any) -> Any:
+    from causallearn.search.ScoreBased.GES import ges
+
+    return _marks(ges(data.to_numpy(copy=True), **options)["G"])
+
+
+def _boss(data: pd.DataFrame, seed: int = 0, **options: Any) -> Any:
+    from causallearn.search.PermutationBased.BOSS import boss
+
+    random.seed(seed)  # BOSS takes no seed, and `compare` gives it a process of its own
+    return _marks(boss(data.to_numpy(copy=True), **{"verbose": False, **options}))
+
+
+def _marks(graph: Any) -> Any:
+    """Return a search's edges as a matrix. PC's conflicting <-> counts as undirected."""
+    ends = np.asarray(graph.graph)
+    return (ends == -1) | ((ends == 1) & (ends.T == 1))
+
+
+def _graphs(truth: Any, estimate: Any) -> list[Any]:
+    from ._graphs import to_general_graph
+
+    return [to_general_graph(truth), to_general_graph(estimate)]
+
+
+def _shd(truth: Any, estimate: Any) -> dict[str, float]:
+    from causallearn.graph.SHD import SHD
+
+    return {"causallearn_shd": SHD(*_graphs(truth, estimate)).get_shd()}
+
+
+def _adjacency_scores(truth: Any, estimate: Any) -> dict[str, float]:
+    from causallearn.graph.AdjacencyConfusion import AdjacencyConfusion
+
+    counts = AdjacencyConfusion(*_graphs(truth, estimate))
+    return {
+        "causallearn_adjacency_precision": counts.get_adj_precision() if estimate.any() else np.nan,
+        "causallearn_adjacency_recall": counts.get_adj_recall() if truth.any() else np.nan,
+    }
+
+
+def _arrow_scores(truth: Any, estimate: Any) -> dict[str, float]:
+    from causallearn.graph.ArrowConfusion import ArrowConfusion
+
+    counts = ArrowConfusion(*_graphs(truth, estimate))
+    has_arrows = (estimate != estimate.T).any()
+    return {
+        "causallearn_arrow_precision": counts.get_arrows_precision() if has_arrows else np.nan,
+        "causallearn_arrow_recall": counts.get_arrows_recall() if truth.any() else np.nan,
+    }

@@ -1,0 +1,104 @@
+"""The search function."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
+
+import triopt_plugin as tp
+
+from ._graphs import to_general_graph
+
+
+def triopt(
+    X: Any,
+    lambda1: float = 1e-3,
+    w_threshold: float | None = None,
+    *,
+    node_names: Iterable[Any] | None = None,
+    background_knowledge: BackgroundKnowledge | tp.Knowledge | None = None,
+    refine: bool = False,
+    cpdag: bool = False,
+    device: str = "cpu",
+    show_progress: bool = False,
+    **options: Any,
+) -> dict[str, Any]:
+    """Learn a weighted DAG with TriOpt.
+
+    Parameters
+    ----------
+    X : array or DataFrame
+        One row for each sample.
+    lambda1, w_threshold, refine, device
+        As for ``triopt_plugin.discover``.
+    node_names : list, optional
+        By default a DataFrame's own, else X1, X2, ...
+    background_knowledge : BackgroundKnowledge or triopt_plugin.Knowledge, optional
+    cpdag : bool
+        Return ``G`` as a CPDAG, like ``pc`` and ``ges``.
+    show_progress : bool
+    **options
+        Any other argument of ``triopt_plugin.discover``.
+
+    Returns
+    -------
+    record : dict
+        ``G``, a ``GeneralGraph``; ``B_weighted``, with the effect of i on j at ``[i, j]``; ``order``, the
+        column indices with causes first; and ``result``, the ``triopt_plugin.Discovery``.
+    """
+    knowledge = background_knowledge
+    if isinstance(knowledge, BackgroundKnowledge):
+        node_names = None if node_names is None else list(node_names)
+        knowledge = _knowledge(knowledge, _names(X, node_names))
+    options.setdefault("progress", show_progress)
+    result = tp.discover(
+        X,
+        node_names,
+        lambda1=lambda1,
+        w_threshold=w_threshold,
+        knowledge=knowledge,
+        refine=refine,
+        device=device,
+        **options,
+    )
+    graph = to_general_graph(result.cpdag if cpdag else result, result.columns)
+    return {"G": graph, "B_weighted": result.weights, "order": result.order, "result": result}
+
+
+def _names(X: Any, node_names: Any) -> list[Any]:
+    names = getattr(X, "columns", None) if node_names is None else node_names
+    if names is not None:
+        return list(names)
+    try:
+        width = X.shape[1] if hasattr(X, "shape") else len(X[0])
+    except (IndexError, KeyError, TypeError):
+        return []  # not a table, which the core explains
+    return [f"X{j + 1}" for j in range(width)]
+
+
+def _knowledge(prior: BackgroundKnowledge, names: list[Any]) -> tp.Knowledge:
+    """Read the rule sets once; the host's own queries scan all of them for every pair."""
+    by_text = {str(name): name for name in names}
+
+    def name_of(node: Any) -> Any:
+        return by_text.get(str(node.get_name()), node.get_name())
+
+    def matching(pattern: str) -> list[Any]:
+        return [name for text, name in by_text.items() if re.match(pattern, text)]
+
+    def edges(pairs: Any, patterns: Any) -> list[tuple[Any, Any]]:
+        found = [(name_of(source), name_of(target)) for source, target in pairs]
+        for sources, targets in ((matching(first), matching(second)) for first, second in patterns):
+            found += [(source, target) for source in sources for target in targets if source != target]
+        return found
+
+    tiers: list[list[Any]] = [[] for _ in range(max(prior.tier_value_map.values(), default=-1) + 1)]
+    for node, tier in prior.tier_value_map.items():
+        tiers[tier].append(name_of(node))
+    return tp.Knowledge(
+        tiers,
+        edges(prior.forbidden_rules_specs, prior.forbidden_pattern_rules_specs),
+        edges(prior.required_rules_specs, prior.required_pattern_rules_specs),
+        [tier for tier in getattr(prior, "forbidden_within_tiers", ()) if tier < len(tiers)],
+    )

@@ -1,0 +1,85 @@
+"""The hooks. gCastle is imported only inside the functions that use it."""
+
+import sys
+import warnings
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import triopt_plugin as tp
+
+_INSTALL = "pip install gcastle torch"
+_METRICS = ("shd", "F1", "precision", "recall", "fdr", "tpr", "fpr", "nnz", "gscore")
+
+
+@tp.hookimpl
+def triopt_hosts() -> dict[str, tp.Host]:
+    host = tp.Host(
+        register=_register,
+        read_graph=_read_graph,
+        scorers=[_scores],
+        requires=["castle", "torch"],
+        install=_INSTALL,
+    )
+    return {"gcastle": host}
+
+
+@tp.hookimpl
+def triopt_methods() -> dict[str, tp.Method]:
+    method = partial(tp.Method, requires=["castle.algorithms", "torch"], install=_INSTALL)
+    return {
+        "notears": method(fit=partial(_learn, "Notears"), options={"lambda1": 0.1, "w_threshold": 0.3}),
+        "golem": method(fit=partial(_learn, "GOLEM"), centre=True),
+        "gcastle-pc": method(fit=partial(_learn, "PC"), kind="cpdag"),
+        "gcastle-ges": method(fit=partial(_learn, "GES"), kind="cpdag", centre=True),
+        "direct-lingam": method(fit=partial(_learn, "DirectLiNGAM"), centre=True),
+    }
+
+
+def _register() -> None:
+    from ._learner import TriOpt
+
+    algorithms: Any = import_module("castle.algorithms")
+    algorithms.TriOpt = TriOpt
+    if "TriOpt" not in getattr(algorithms, "__all__", ["TriOpt"]):
+        algorithms.__all__.append("TriOpt")
+    # The example runner is not in the wheel, and is loaded under several names.
+    for module in list(sys.modules.values()):
+        table = getattr(module, "__dict__", {}).get("INLINE_ALGORITHMS")
+        if isinstance(table, dict):
+            table["TRIOPT"] = TriOpt
+
+
+def _learn(name: str, data: pd.DataFrame, **options: Any) -> Any:
+    learner = getattr(import_module("castle.algorithms"), name)(**options)
+    learner.learn(data.to_numpy(copy=True))
+    return np.asarray(learner.causal_matrix)
+
+
+def _read_graph(graph: Any) -> pd.DataFrame | None:
+    common = sys.modules.get("castle.common")
+    if common is None or not isinstance(graph, common.Tensor) or graph.shape != (len(graph),) * 2:
+        return None
+    names = getattr(graph, "columns", None)
+    return pd.DataFrame(np.asarray(graph), index=names, columns=names)
+
+
+def _scores(truth: Any, estimate: Any) -> dict[str, float]:
+    """Call ``MetricsDAG``, around the cases where it fails or misleads."""
+    from castle.metrics import MetricsDAG
+
+    if not truth.any():
+        return {}  # it asserts
+    # It would count an undirected edge twice. Once, in the direction of the truth, is its own rule for SHD.
+    undirected = (estimate & estimate.T).astype(bool)
+    keep = truth.astype(bool) | np.triu(truth.T == 0)
+    estimate = np.where(undirected & ~keep, 0, estimate)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        metrics = MetricsDAG(estimate.astype(int), truth.astype(int)).metrics
+    if not (estimate & truth).any():
+        metrics["F1"] = 0.0  # it gives 0 / 0, which an average would silently leave out
+    return {f"gcastle_{name.lower()}": float(metrics[name]) for name in _METRICS}
