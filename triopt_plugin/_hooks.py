@@ -38,17 +38,21 @@ class Host(_NeedsPackages):
     register
         Makes TriOpt importable from the host. Must be safe to call twice.
     read_graph
-        Returns one of the host's graph objects as a labelled adjacency DataFrame, and None for anything else.
+        Converts one of the host's graph objects to a labelled adjacency DataFrame; else returns None.
     scorers
-        Functions ``(truth, estimate) -> {column: score}`` for ``compare``, quickest first. Both arguments
-        are 0/1 matrices; an undirected edge is 1 in both cells.
+        For ``compare``: the names of some columns, mapped to the function that fills them, quickest first.
+        It is called as ``(truth, estimate, like_for_like)`` and returns ``{column: score}``. All three are
+        0/1 matrices, with an undirected edge as 1 in both cells. ``like_for_like`` is the true DAG, or
+        its CPDAG if the estimate is one.
     requires, install
         The modules that it imports, and the command that installs them.
     """
 
     register: Callable[[], None]
     read_graph: Callable[[Any], Any] | None = None
-    scorers: Sequence[Callable[[Ints, Ints], Mapping[str, float]]] = ()
+    scorers: Mapping[tuple[str, ...], Callable[[Ints, Ints, Ints], Mapping[str, float]]] = field(
+        default_factory=dict
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +62,9 @@ class Method(_NeedsPackages):
     Attributes
     ----------
     fit
-        ``fit(data, **options)`` gets its own copy of the table, as a float64 DataFrame. It returns a d x d
-        matrix that is non-zero at ``[i, j]`` for an edge i -> j, or a ``Discovery``.
+        ``fit(data, **options)`` gets its own copy of the table as a float64 array, and the names too if it
+        has a parameter ``columns``. It returns a d x d matrix that is non-zero at ``[i, j]`` for an edge
+        i -> j, a ``Discovery``, a networkx graph or a host's graph.
     kind
         "cpdag" if the matrix may have undirected edges, as non-zero in both cells.
     options

@@ -43,7 +43,7 @@ class Knowledge:
         for position in closed:
             if not is_index(position) or not 0 <= position < len(groups):
                 raise InputError(
-                    f"forbid_within_tiers has {position!r}, but there are {len(groups)} tiers, counted from 0."
+                    f"forbid_within_tiers has {position!r}, but the {len(groups)} tiers count from 0."
                 )
         object.__setattr__(self, "tiers", groups)
         object.__setattr__(self, "forbidden", _edges("forbidden", forbidden))

@@ -44,7 +44,7 @@ class Registry:
             manager.check_pending()
         except pluggy.PluginValidationError as error:
             raise PluginError(str(error)) from error
-        offers = {}
+        offers: dict[str, Mapping[str, Any]] = {}
         for kind in KINDS:
             results = getattr(manager.hook, f"triopt_{kind}s")()
             if not all(isinstance(result, Mapping) for result in results):

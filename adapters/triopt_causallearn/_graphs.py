@@ -43,7 +43,8 @@ def to_general_graph(graph: Any, node_names: Iterable[Any] | None = None) -> Gen
     names = [str(name) for name in (default if node_names is None else node_names)]
     if len(names) != size or len(set(names)) != size:
         raise tp.InputError(f"node_names must be {size} different names; got {len(set(names))}.")
-    return _build(*graph.nonzero(), names)
+    sources, targets = graph.nonzero()
+    return _build(sources, targets, names)
 
 
 def _build(sources: Any, targets: Any, names: list[str]) -> GeneralGraph:

@@ -22,7 +22,11 @@ def triopt_hosts() -> dict[str, tp.Host]:
     host = tp.Host(
         register=_register,
         read_graph=_read_graph,
-        scorers=[_shd, _adjacency_scores, _arrow_scores],
+        scorers={
+            ("causallearn_shd",): _shd,
+            ("causallearn_adjacency_precision", "causallearn_adjacency_recall"): _adjacency_scores,
+            ("causallearn_arrow_precision", "causallearn_arrow_recall"): _arrow_scores,
+        },
         requires=["causallearn"],
         install=_INSTALL,
     )
@@ -59,23 +63,23 @@ def _read_graph(graph: Any) -> pd.DataFrame | None:
     return from_general_graph(graph)
 
 
-def _pc(data: pd.DataFrame, **options: Any) -> Any:
+def _pc(data: Any, **options: Any) -> Any:
     from causallearn.search.ConstraintBased.PC import pc
 
-    return _marks(pc(data.to_numpy(copy=True), **{"show_progress": False, **options}).G)
+    return _marks(pc(data, **{"show_progress": False, **options}).G)
 
 
-def _ges(data: pd.DataFrame, **options: Any) -> Any:
+def _ges(data: Any, **options: Any) -> Any:
     from causallearn.search.ScoreBased.GES import ges
 
-    return _marks(ges(data.to_numpy(copy=True), **options)["G"])
+    return _marks(ges(data, **options)["G"])
 
 
-def _boss(data: pd.DataFrame, seed: int = 0, **options: Any) -> Any:
+def _boss(data: Any, seed: int = 0, **options: Any) -> Any:
     from causallearn.search.PermutationBased.BOSS import boss
 
     random.seed(seed)  # BOSS takes no seed, and `compare` gives it a process of its own
-    return _marks(boss(data.to_numpy(copy=True), **{"verbose": False, **options}))
+    return _marks(boss(data, **{"verbose": False, **options}))
 
 
 def _marks(graph: Any) -> Any:
@@ -90,28 +94,28 @@ def _graphs(truth: Any, estimate: Any) -> list[Any]:
     return [to_general_graph(truth), to_general_graph(estimate)]
 
 
-def _shd(truth: Any, estimate: Any) -> dict[str, float]:
+def _shd(truth: Any, estimate: Any, like_for_like: Any) -> dict[str, float]:
     from causallearn.graph.SHD import SHD
 
-    return {"causallearn_shd": SHD(*_graphs(truth, estimate)).get_shd()}
+    return {"causallearn_shd": SHD(*_graphs(like_for_like, estimate)).get_shd()}
 
 
-def _adjacency_scores(truth: Any, estimate: Any) -> dict[str, float]:
+def _adjacency_scores(truth: Any, estimate: Any, like_for_like: Any) -> dict[str, float]:
     from causallearn.graph.AdjacencyConfusion import AdjacencyConfusion
 
-    counts = AdjacencyConfusion(*_graphs(truth, estimate))
+    counts = AdjacencyConfusion(*_graphs(like_for_like, estimate))
     return {
         "causallearn_adjacency_precision": counts.get_adj_precision() if estimate.any() else np.nan,
         "causallearn_adjacency_recall": counts.get_adj_recall() if truth.any() else np.nan,
     }
 
 
-def _arrow_scores(truth: Any, estimate: Any) -> dict[str, float]:
+def _arrow_scores(truth: Any, estimate: Any, like_for_like: Any) -> dict[str, float]:
     from causallearn.graph.ArrowConfusion import ArrowConfusion
 
-    counts = ArrowConfusion(*_graphs(truth, estimate))
-    has_arrows = (estimate != estimate.T).any()
+    counts = ArrowConfusion(*_graphs(like_for_like, estimate))
+    found, true = ((graph != graph.T).any() for graph in (estimate, like_for_like))
     return {
-        "causallearn_arrow_precision": counts.get_arrows_precision() if has_arrows else np.nan,
-        "causallearn_arrow_recall": counts.get_arrows_recall() if truth.any() else np.nan,
+        "causallearn_arrow_precision": counts.get_arrows_precision() if found else np.nan,
+        "causallearn_arrow_recall": counts.get_arrows_recall() if true else np.nan,
     }

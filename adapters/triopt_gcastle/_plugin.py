@@ -20,7 +20,7 @@ def triopt_hosts() -> dict[str, tp.Host]:
     host = tp.Host(
         register=_register,
         read_graph=_read_graph,
-        scorers=[_scores],
+        scorers={tuple(f"gcastle_{name.lower()}" for name in _METRICS): _scores},
         requires=["castle", "torch"],
         install=_INSTALL,
     )
@@ -53,9 +53,9 @@ def _register() -> None:
             table["TRIOPT"] = TriOpt
 
 
-def _learn(name: str, data: pd.DataFrame, **options: Any) -> Any:
+def _learn(name: str, data: Any, **options: Any) -> Any:
     learner = getattr(import_module("castle.algorithms"), name)(**options)
-    learner.learn(data.to_numpy(copy=True))
+    learner.learn(data)
     return np.asarray(learner.causal_matrix)
 
 
@@ -67,12 +67,12 @@ def _read_graph(graph: Any) -> pd.DataFrame | None:
     return pd.DataFrame(np.asarray(graph), index=names, columns=names)
 
 
-def _scores(truth: Any, estimate: Any) -> dict[str, float]:
+def _scores(truth: Any, estimate: Any, like_for_like: Any) -> dict[str, float]:
     """Call ``MetricsDAG``, around the cases where it fails or misleads."""
     from castle.metrics import MetricsDAG
 
     if not truth.any():
-        return {}  # it asserts
+        raise ValueError("MetricsDAG cannot score against a truth with no edges")
     # It would count an undirected edge twice. Once, in the direction of the truth, is its own rule for SHD.
     undirected = (estimate & estimate.T).astype(bool)
     keep = truth.astype(bool) | np.triu(truth.T == 0)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._discover import discover
 from .._hooks import Method
@@ -25,23 +24,23 @@ def builtin_methods() -> dict[str, Method]:
     }
 
 
-def _dagma(data: pd.DataFrame, **options: Any) -> Floats:
+def _dagma(data: Floats, **options: Any) -> Floats:
     from dagma.linear import DagmaLinear
 
-    return np.asarray(DagmaLinear("l2").fit(data.to_numpy(copy=True), **options))
+    return np.asarray(DagmaLinear("l2").fit(data, **options))
 
 
-def _flop(data: pd.DataFrame, lambda_bic: float, restarts: int = 0) -> Ints:
+def _flop(data: Floats, lambda_bic: float, restarts: int = 0) -> Ints:
     from flopsearch import flop
 
-    return np.asarray(flop(np.ascontiguousarray(data), lambda_bic, restarts=restarts))
+    return np.asarray(flop(data, lambda_bic, restarts=restarts))
 
 
-def _empty(data: pd.DataFrame) -> Floats:
+def _empty(data: Floats) -> Floats:
     return np.zeros((data.shape[1], data.shape[1]))
 
 
-def _variance_sort(data: pd.DataFrame, **options: Any) -> Any:
+def _variance_sort(data: Floats, **options: Any) -> Any:
     """Sort the columns by rising variance, then regress as TriOpt does."""
-    order = np.argsort(data.to_numpy().var(axis=0), kind="stable")
-    return discover(data, ordering=list(data.columns[order]), **options)
+    order = np.argsort(data.var(axis=0), kind="stable")
+    return discover(data, ordering=order, **options)

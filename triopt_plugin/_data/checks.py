@@ -20,7 +20,7 @@ _FEWEST_ROWS = 3  # any two rows are perfectly correlated
 
 
 def named(names: Sequence[Name], chosen: Bools) -> list[Name]:
-    return [names[j] for j in np.flatnonzero(chosen)]
+    return [names[j] for j in np.flatnonzero(chosen).tolist()]
 
 
 def require_complete(summary: Summary, names: Sequence[Name]) -> None:
@@ -53,15 +53,15 @@ def varying_columns(summary: Summary, variances: Floats, names: Sequence[Name]) 
     return np.asarray(varying)
 
 
+def dropped_rows(summary: Summary) -> list[str]:
+    dropped, total = summary.incomplete_rows, summary.count + summary.incomplete_rows
+    return [f"Dropped {dropped:,} of {total:,} rows for missing or infinite values."] if dropped else []
+
+
 def table_notes(summary: Summary, variances: Floats, varying: Bools, names: Sequence[Name]) -> list[Warning]:
     """Warn of dropped rows, of constant and two-valued columns, and of too few rows."""
     n, d = summary.count, int(varying.sum())
-    notes = []
-    if summary.incomplete_rows:
-        notes.append(
-            f"Dropped {summary.incomplete_rows:,} of {n + summary.incomplete_rows:,} rows for missing or "
-            "infinite values."
-        )
+    notes = dropped_rows(summary)
     if not varying.all():
         notes.append(f"Constant columns stay in the graph without edges: {listing(named(names, ~varying))}.")
     # A variance reaches (mean - low)(high - mean) only if every value is at one end or the other.

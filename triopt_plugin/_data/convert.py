@@ -49,7 +49,7 @@ def to_numbers(data: Any, columns: Any = None) -> tuple[Array, list[Name]]:
     if table.dtype.kind not in _NUMBER_KINDS:
         return _frame_numbers(pd.DataFrame(table), names), names
     if isinstance(table, np.ma.MaskedArray):
-        table = table.astype(float).filled(np.nan)
+        table = np.ma.filled(table.astype(float), np.nan)
     return np.asarray(table), names
 
 

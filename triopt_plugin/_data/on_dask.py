@@ -26,7 +26,7 @@ class DaskSource(Source):
 
     def __init__(self, data: Any, columns: Any) -> None:
         is_frame = hasattr(data, "columns")
-        shape = (None, len(data.columns)) if is_frame else (None, *data.shape[1:])
+        shape: tuple[Any, ...] = (None, len(data.columns)) if is_frame else (None, *data.shape[1:])
         if len(shape) == 2 and np.isnan(shape[1]):
             raise InputError("This Dask array has an unknown number of columns. Call compute_chunk_sizes().")
         width = checked_shape(shape)

@@ -8,6 +8,7 @@ from typing import Any
 from .._arguments import checked_names
 from .._backend import Backend
 from .._errors import InputError
+from .._progress import progress_bar
 from .._types import Array, Floats, Name
 from .convert import package_of, to_numbers
 from .moments import Moments
@@ -26,7 +27,7 @@ class Source(ABC):
         """Make the first pass. The caller may overwrite the summary's scatter matrix."""
 
     def root(self, mean: Floats, backend: Backend) -> Array | None:
-        """Make a second pass for R, with ``R'R`` the scatter matrix at twice the digits; None if impossible."""
+        """Make a second pass for R, where ``R'R`` is the scatter matrix. None if there are no rows."""
         return None
 
     def rows(self, backend: Backend, needed_by: str) -> Array:
@@ -39,15 +40,19 @@ class Source(ABC):
 class BlockSource(Source):
     """Rows that this process can go through, a block at a time and more than once."""
 
+    progress = False
+
     @abstractmethod
     def blocks(self) -> Iterator[Array]:
         """Yield arrays of numbers, with NaN for missing."""
 
     def summarise(self, backend: Backend) -> Summary:
         total = None
-        for block in self.blocks():
-            part = summarise(block, backend)
-            total = part if total is None else merge(total, part, backend)
+        with progress_bar(self.progress, "Reading", None, "rows") as advance:
+            for block in self.blocks():
+                part = summarise(block, backend)
+                total = part if total is None else merge(total, part, backend)
+                advance(len(block))
         return total or Summary.empty(len(self.columns), backend)
 
     def root(self, mean: Floats, backend: Backend) -> Array:

@@ -11,6 +11,7 @@ FULL_DIGITS = 16
 _BLOCK_CELLS = 2**19
 _CENTRE_SAMPLE = 64
 _DIGIT_SAMPLE = 12
+_PER_COLUMN = ("mean", "low", "high", "digits", "incomplete_cells")
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,8 @@ class Summary:
 
     def select(self, columns: list[int]) -> "Summary":
         """Return a summary on the host with its columns rearranged."""
-        vectors = (self.low, self.high, self.digits, self.incomplete_cells)
-        low, high, digits, cells = (vector[columns] for vector in vectors)
-        scatter = self.scatter[np.ix_(columns, columns)]
-        return Summary(
-            self.count, self.mean[columns], scatter, low, high, digits, cells, self.incomplete_rows
-        )
+        vectors = {name: getattr(self, name)[columns] for name in _PER_COLUMN}
+        return replace(self, scatter=self.scatter[np.ix_(columns, columns)], **vectors)
 
 
 def block_length(width: int) -> int:

@@ -78,20 +78,3 @@ def _settle_by_knowledge(pattern: Bools, loose: list[tuple[int, int]], constrain
         for a, b in settled:
             pattern[b, a] = False
         settled = [(a, b) for a, b in loose if pattern[b, a] and follows(a, b)]
-
-
-def member_of(pattern: Bools) -> Bools | None:
-    """Return a DAG that directs a partly directed graph with no new collider or cycle (Dor and Tarsi)."""
-    dag, adjacent = pattern & ~pattern.T, pattern | pattern.T
-    undirected, children = pattern & pattern.T, dag.sum(axis=1)
-    left = np.ones(len(pattern), dtype=bool)
-    while left.any():
-        progress = False
-        for node in np.flatnonzero(left & (children == 0)):
-            near, loose = np.flatnonzero(adjacent[node] & left), np.flatnonzero(undirected[node] & left)
-            if (adjacent[np.ix_(loose, near)].sum(axis=1) == len(near) - 1).all():
-                children -= dag[:, node]
-                dag[loose, node], left[node], progress = True, False, True
-        if not progress:
-            return None
-    return dag

@@ -34,7 +34,7 @@ def true_dag(truth: Any, columns: list[Name]) -> Bools:
 
 
 def _nodes_and_edges(truth: Any, columns: list[Name]) -> tuple[list[Name], list[tuple[Name, Name]]]:
-    truth = _from_host(truth)
+    truth = from_host(truth)
     if isinstance(truth, WeightedGraph):
         truth = truth.to_networkx()
     if isinstance(truth, nx.Graph):
@@ -69,7 +69,8 @@ def _nodes_and_edges(truth: Any, columns: list[Name]) -> tuple[list[Name], list[
     return _from_pairs(rows)
 
 
-def _from_host(truth: Any) -> Any:
+def from_host(truth: Any) -> Any:
+    """Convert a host's graph object to a labelled matrix, and leave anything else as it is."""
     for name in registry().names("host"):
         reader = registry().find("host", name).read_graph
         if reader and (frame := reader(truth)) is not None:

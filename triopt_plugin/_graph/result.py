@@ -52,7 +52,7 @@ class Discovery(WeightedGraph):
         self._fit = fit
         self.columns, self.order, self.raw_weights = list(fit.columns), fit.order.copy(), fit.weights
         self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.regressions.n_rows
-        self.w_threshold = w_threshold
+        self.w_threshold, self._directions_are_open = w_threshold, fit.refined
 
     def with_threshold(self, w_threshold: float) -> "Discovery":
         """Return the same fit cut at another threshold."""
@@ -90,4 +90,5 @@ class Discovery(WeightedGraph):
     def _headline(self) -> str:
         how = "refined" if self._fit.refined else f"threshold {self.w_threshold:g}"
         how += "" if self.converged else ", not converged"
-        return f"Discovery: {self._kept.sum():,} edges, {len(self.columns):,} columns, {self.n_rows:,} rows ({how})"
+        table = f"{len(self.columns):,} columns, {self.n_rows:,} rows"
+        return f"Discovery: {self._kept.sum():,} edges, {table} ({how})"

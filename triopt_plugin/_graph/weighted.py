@@ -37,6 +37,7 @@ class WeightedGraph(ABC):
 
     columns: list[Name]
     order: Ints
+    _directions_are_open = False  # whether nothing but a convention directs the reversible edges
 
     @property
     @abstractmethod
@@ -122,7 +123,7 @@ class WeightedGraph(ABC):
         save_graph(self, path)
 
     def plot(self, around: Hashable | None = None, *, steps: int = 1, ax: "Axes | None" = None) -> "Axes":
-        """Draw the graph in causal layers, or only what is within ``steps`` edges of the column ``around``."""
+        """Draw the graph in causal layers, or only what is within ``steps`` edges of ``around``."""
         from .._plot.layers import plot_layers
 
         return plot_layers(self, around, steps, ax)

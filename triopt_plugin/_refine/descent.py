@@ -29,7 +29,7 @@ def _take(model: Model, dag: Dag, node: int, last: int, wake: bool, walk: Walk) 
         changed = node if step < 0 else walk.trail.passed[step]
         choose_parents(model, dag, changed, walk.scratch)
         walk.pending[changed] = True
-        for k in range(dag.count[changed]):
+        for k in range(dag.n_parents[changed]):
             walk.pending[dag.parents[changed, k]] = True
 
 

@@ -19,11 +19,11 @@ _MOST_REVERSALS = 256
 
 
 class Trail(NamedTuple):
-    """The reversals of a slide, a row each. Index 0 of the middle axis is the slider; 1 is the node passed."""
+    """The reversals of a slide, a row each. On the second axis, 0 is the slider and 1 the node passed."""
 
     passed: Ints
     parents: Ints
-    count: Ints
+    n_parents: Ints
     score: Floats
     change: Floats  # in the total score, from the start of the slide
 
@@ -55,7 +55,7 @@ def explore(
 ) -> int:
     """Record a slide without making it, until it is ``slack`` worse than its best. Return its length."""
     members, end = scratch.members, reach(model, dag, node, direction)
-    own, own_count = dag.parents[node], dag.count[node]
+    own, own_count = dag.parents[node], dag.n_parents[node]
     place, others_change, best = dag.position[node], 0.0, 0.0
     for step in range(len(trail.passed)):
         if direction < 0:
@@ -69,7 +69,7 @@ def explore(
         if place == end:
             return step
         other, size = dag.order[place], 0
-        for k in range(dag.count[other]):
+        for k in range(dag.n_parents[other]):
             if dag.parents[other, k] != node:
                 members[size] = dag.parents[other, k]
                 size += 1
@@ -85,8 +85,8 @@ def explore(
         for k in range(2):
             side = (first + k) % 2
             found = shrink(model, members, size + 1 + k, scratch, trail.parents[step, side])
-            trail.count[step, side], trail.score[step, side] = found
-        own, own_count = trail.parents[step, 0], trail.count[step, 0]
+            trail.n_parents[step, side], trail.score[step, side] = found
+        own, own_count = trail.parents[step, 0], trail.n_parents[step, 0]
         others_change += trail.score[step, 1] - dag.score[other]
         change = others_change + trail.score[step, 0] - dag.score[node]
         trail.passed[step], trail.change[step] = other, change
@@ -112,9 +112,9 @@ def commit(dag: Dag, node: int, trail: Trail, last: int) -> None:
     """Make the recorded slide, up to and including the reversal ``last``."""
     for step in range(last + 1):
         set_parents(
-            dag, trail.passed[step], trail.parents[step, 1], trail.count[step, 1], trail.score[step, 1]
+            dag, trail.passed[step], trail.parents[step, 1], trail.n_parents[step, 1], trail.score[step, 1]
         )
-    set_parents(dag, node, trail.parents[last, 0], trail.count[last, 0], trail.score[last, 0])
+    set_parents(dag, node, trail.parents[last, 0], trail.n_parents[last, 0], trail.score[last, 0])
     place_at(dag, node, dag.position[trail.passed[last]])
 
 
@@ -122,7 +122,7 @@ def commit(dag: Dag, node: int, trail: Trail, last: int) -> None:
 def drift(model: Model, dag: Dag, node: int, seed: Ints) -> None:
     """Move the node to a random place between its parents and its children, which changes no edge."""
     low, end = reach(model, dag, node, -1), reach(model, dag, node, 1)
-    for k in range(dag.count[node]):
+    for k in range(dag.n_parents[node]):
         low = max(low, dag.position[dag.parents[node, k]])
     high = dag.position[node] + 1
     while high < end and not dag.edge[node, dag.order[high]]:

@@ -76,7 +76,7 @@ def grow(model: Model, dag: Dag, node: int, scratch: Scratch) -> int:
         covariances[x], variances[x] = model.correlation[node, x], 1.0
     while count < dag.parents.shape[1]:
         best = -1
-        if count < dag.count[node]:
+        if count < dag.n_parents[node]:
             best = dag.parents[node, count]
         elif variances[node] > SMALLEST_VARIANCE:
             most = cut * variances[node]

@@ -32,10 +32,11 @@ def refine(task: Task, order: Ints, keep_order: bool) -> tuple[Ints, Solution]:
     regressions = replace(whole, covariance=NUMPY.submatrix(whole.covariance, order), root=root)
     local = replace(task, constraints=task.constraints.select(order) if task.constraints else None)
 
+    found: Ints
     if factor is not None and task.gram.lost_precision:
         dag, found, rounds, finished = _prune(local, factor, regressions, penalty), np.arange(size), 0, True
         if not keep_order:
-            note = "The table is too ill-conditioned for the search, so refine=True kept the paper's order."
+            note = "The table is too ill-conditioned for the search, so the paper's order was kept."
             task.notes.append(TriOptWarning(note))
     else:
         dag, found, rounds, finished = _search(local, factor, regressions, penalty, keep_order)

@@ -22,7 +22,7 @@ def break_even(model: Model) -> float:
 
 @inner
 def inverse_factor(correlation: Floats, members: Ints, size: int, factor: Floats) -> None:
-    """Fill the lower triangle of ``factor`` with the inverse Cholesky factor of the first ``size`` members."""
+    """Write the inverse Cholesky factor of the first ``size`` members to the lower triangle."""
     for i in range(size):
         for j in range(i + 1):
             total = correlation[members[i], members[j]]

@@ -28,8 +28,8 @@ class Dag(NamedTuple):
 
     order: Ints
     position: Ints
-    parents: Ints  # a row for each node, of which the first ``count`` entries are in use
-    count: Ints
+    parents: Ints  # a row for each node, of which the first ``n_parents`` entries are in use
+    n_parents: Ints
     score: Floats
     edge: Bools  # [parent, child]
 
@@ -74,12 +74,12 @@ def make_scratch(size: int, max_parents: int) -> Scratch:
 
 @compiled
 def set_parents(dag: Dag, node: int, parents: Ints, count: int, score: float) -> None:
-    for k in range(dag.count[node]):
+    for k in range(dag.n_parents[node]):
         dag.edge[dag.parents[node, k], node] = False
     for k in range(count):
         dag.parents[node, k] = parents[k]
         dag.edge[parents[k], node] = True
-    dag.count[node], dag.score[node] = count, score
+    dag.n_parents[node], dag.score[node] = count, score
 
 
 @compiled
@@ -87,12 +87,12 @@ def copy_dag(source: Dag, target: Dag) -> None:
     """Make ``target`` equal to ``source``, touching only the parent sets that differ."""
     for node in range(len(source.order)):
         target.order[node], target.position[node] = source.order[node], source.position[node]
-        if target.score[node] != source.score[node] or target.count[node] != source.count[node]:
-            set_parents(target, node, source.parents[node], source.count[node], source.score[node])
+        if target.score[node] != source.score[node] or target.n_parents[node] != source.n_parents[node]:
+            set_parents(target, node, source.parents[node], source.n_parents[node], source.score[node])
             continue
-        for k in range(source.count[node]):
+        for k in range(source.n_parents[node]):
             if not target.edge[source.parents[node, k], node]:
-                set_parents(target, node, source.parents[node], source.count[node], source.score[node])
+                set_parents(target, node, source.parents[node], source.n_parents[node], source.score[node])
                 break
 
 

@@ -37,7 +37,7 @@ def _slope(
 def active_set(
     matrix: Array, target: Array, weights: Array, pull: Array, max_steps: int, backend: Backend
 ) -> tuple[Array, bool, int]:
-    """Minimise with the L1 penalty: solve with the signs fixed, drop what crosses zero, add what should enter."""
+    """Minimise with L1: solve with the signs fixed, drop what crosses zero, add what should enter."""
     xp = backend.xp
     signs, active = xp.sign(weights), (weights != 0) | (pull == 0)
     consistent = False

@@ -1,0 +1,140 @@
+"""Run TriOpt beside other methods, on a table or on a simulation."""
+
+import argparse
+import ast
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._compare.compare import DEFAULT_METHODS, compare
+from .._errors import InputError
+from .._files.export import csv_text, replacing
+from .._files.graphs import graph_in
+from .._files.opening import InputFile, ReadOptions
+from .._plot.canvas import check_picture, save_picture
+from .._plot.comparison import plot_comparison
+from .._simulate import simulate
+from .shared import add_reading_arguments, check_outputs, reading_table, report, say, shows_progress
+
+_SHOWN = (
+    "status",
+    "kind",
+    "seconds",
+    "peak_memory_mb",
+    "edges",
+    "gcastle_shd",
+    "gcastle_f1",
+    "causallearn_shd",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", nargs="?", help="a table, as for `triopt fit`; without it, a simulation")
+    add(
+        "--truth",
+        metavar="EDGES",
+        help="the true graph: an edge list, a matrix, GraphML, DOT or Tetrad's text",
+    )
+    add("--methods", default=",".join(DEFAULT_METHODS), help="see `triopt plugins` (default %(default)s)")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="METHOD.OPTION=VALUE",
+        help="such as notears.lambda1=0.05",
+    )
+    add("--time-limit", type=float, default=600, metavar="S", help="for each fit (default %(default)s)")
+    add(
+        "--score-time-limit",
+        type=float,
+        default=20,
+        metavar="S",
+        help="for each metric (default %(default)s)",
+    )
+    add("--csv", action="store_true", help="print every score as CSV, instead of the short table")
+    add("-o", "--output", metavar="FILE", help="write every score as CSV")
+    add("--plot", metavar="FILE", help="draw errors against time, as .png, .pdf or .svg")
+    add = parser.add_argument_group("the simulation").add_argument
+    add("--rows", type=int, default=1000, metavar="N", help="default %(default)s")
+    add("--variables", type=int, default=10, metavar="D", help="default %(default)s")
+    add("--graph", choices=["ER", "SF"], default="ER")
+    add("--degree", type=int, default=2, metavar="K", help="edges per variable (default %(default)s)")
+    add("--noise", choices=["gaussian", "exponential", "gumbel"], default="gaussian")
+    add("--seed", type=int, default=0, metavar="N")
+    add_reading_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_outputs([arguments.output, arguments.plot], [arguments.file, arguments.truth])
+    if arguments.plot:
+        check_picture(arguments.plot)
+    if arguments.output and Path(arguments.output).suffix.lower() != ".csv":
+        raise InputError(f"The scores are written as CSV, so end {arguments.output!r} with .csv.")
+    table = _compare(arguments)
+    text = csv_text(table.reset_index())
+    sys.stdout.write(text if arguments.csv else _readable(table))
+    if arguments.output:
+        with replacing(arguments.output) as draft:
+            draft.write_text(text, encoding="utf-8", newline="")
+    if arguments.plot:
+        import matplotlib
+
+        matplotlib.use("Agg")
+        save_picture(plot_comparison(table), arguments.plot)
+    return 130 if (table["status"] == "interrupted").any() else 0
+
+
+def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
+    options = {
+        name: getattr(arguments, name) for name in ("time_limit", "score_time_limit", "drop_incomplete")
+    }
+    options |= {"methods": _methods(arguments), "progress": shows_progress(arguments)}
+    if arguments.file is None:
+        if arguments.truth:
+            raise InputError("--truth needs a table to go with it.")
+        model = {name: getattr(arguments, name) for name in ("graph", "degree", "noise", "seed")}
+        data, weights = simulate(arguments.rows, arguments.variables, **model)
+        edges = (weights != 0).sum()
+        say(f"Simulated {len(data):,} rows from a DAG of {len(weights):,} nodes and {edges:,} edges.")
+        return compare(data, weights, **options)
+    with reading_table(arguments) as table:
+        truth = None
+        if arguments.truth:
+            file = InputFile(arguments.truth, ReadOptions())
+            truth = graph_in(file, table.all_names)
+            if left_out := [name for name in truth if name in table.all_names and name not in table.columns]:
+                truth.remove_nodes_from(left_out)
+                file.note("Dropped the true edges of the columns that are left out.")
+            report(file)
+        return compare(table, truth, **options)
+
+
+def _methods(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    methods: dict[str, dict[str, Any]] = {
+        name.strip(): {} for name in arguments.methods.split(",") if name.strip()
+    }
+    for setting in arguments.set:
+        key, equals, text = setting.partition("=")
+        method, _, option = key.rpartition(".")
+        if not equals or method not in methods:
+            raise InputError(f"--set takes METHOD.OPTION=VALUE, for a method in --methods; got {setting!r}.")
+        try:
+            methods[method][option] = ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+        except (ValueError, SyntaxError):
+            methods[method][option] = text
+    return methods
+
+
+def _readable(table: pd.DataFrame) -> str:
+    shown = [name for name in (*_SHOWN, "cpdag_shd", "ancestor_aid") if name in table]
+    shown += [name for name in table if name.startswith("agreement_")]
+    text = table[shown].rename_axis(None).to_string(na_rep="-", float_format=_number)
+    notes = [f"{method}: {note}" for method, note in table["note"].items() if note]
+    return "\n".join([text, *([""] if notes else []), *notes, ""])
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

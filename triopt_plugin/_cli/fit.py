@@ -1,0 +1,132 @@
+"""Learn a graph from a table, and print its edges as CSV."""
+
+import argparse
+import sys
+from typing import Any
+
+from .._arguments import ColumnIndex
+from .._bootstrap import bootstrap
+from .._discover import discover
+from .._errors import InputError
+from .._files.export import CSV_HEADER, check_format, csv_text
+from .._files.knowledge import knowledge_in
+from .._files.opening import InputFile, ReadOptions
+from .._files.tables import FileTable, split_names
+from .._graph.weighted import WeightedGraph
+from .._options import Options
+from .._plot.canvas import MOST_LABELS, check_picture, save_picture
+from .shared import add_reading_arguments, check_outputs, reading_table, report, say, shows_progress
+
+_NUMBERS = {
+    "w_threshold": "keep weights larger than this in size (default 0.3, or 0 with --refine)",
+    "lambda1": "weight of the sparsity penalty",
+    "epsilon": "above 0, smooth the penalty as the paper does",
+    "eta": "ridge of the ordering's kernel",
+    "tol": "the solver's tolerance",
+    "edge_penalty": "with --refine: cost of an edge, in units of ln n (default 1 + 2 ln d / ln n)",
+    "effort": "with --refine: how long to try to leave a local optimum",
+    "time_limit": "with --refine: seconds for the search",
+}
+_PASSED_ON = (*_NUMBERS, "ordering", "solver", "scale", "refine", "seed", "max_iter", "device", "backend")
+
+
+def _scale(text: str) -> str | float:
+    return text if text == "auto" else float(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        help="a text table, xlsx, Parquet or .npy, perhaps gzipped; - for standard input",
+    )
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write the graph as .csv, .tsv, .graphml, .dot or Tetrad's .txt",
+    )
+    add(
+        "--details",
+        action="store_true",
+        help="also print standardised weights, and which edges are reversible",
+    )
+    add("--plot", metavar="FILE", help="draw the graph as .png, .pdf or .svg; a heat map if it is large")
+    add("--around", metavar="NAME", help="with --plot: draw only this column's neighbours")
+    add = parser.add_argument_group("the fit").add_argument
+    add("--refine", action="store_true", help="search on; for unequal noise, mixed units or scaled columns")
+    add("--knowledge", metavar="FILE", help="tiers, forbidden and required edges, in Tetrad's format")
+    add(
+        "--bootstrap", type=int, metavar="N", help="fit N resamples, and give the stable edges with intervals"
+    )
+    add(
+        "--ordering",
+        default=Options.ordering,
+        metavar="NAME",
+        help="see `triopt plugins` (default %(default)s)",
+    )
+    add("--order", action="append", metavar="NAMES", help="a known order, causes first, comma-separated")
+    add("--solver", default=Options.solver, metavar="NAME", help="see `triopt plugins` (default %(default)s)")
+    for name, text in _NUMBERS.items():
+        default = getattr(Options, name)
+        text += "" if default is None else " (default %(default)s)"
+        add(f"--{name.replace('_', '-')}", type=float, default=default, metavar="X", help=text)
+    add("--scale", type=_scale, default="auto", metavar="X", help="divide the table by this (default auto)")
+    add("--max-iter", type=int, default=Options.max_iter, metavar="N", help="default %(default)s")
+    add("--seed", type=int, default=Options.seed, metavar="N", help="for --refine and --bootstrap")
+    add("--device", default=Options.device, help="cpu, cuda or cuda:N")
+    add("--backend", choices=["numpy", "torch"])
+    add_reading_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_outputs([arguments.output, arguments.plot], [arguments.file, arguments.knowledge])
+    if arguments.plot:
+        check_picture(arguments.plot)
+    elif arguments.around:
+        raise InputError("--around goes with --plot.")
+    with reading_table(arguments) as table:
+        if arguments.output:
+            check_format(arguments.output, table.columns)
+        if arguments.around:
+            ColumnIndex(table.columns).find(arguments.around, "--around")
+        options = _options(arguments, table)
+        graph = (
+            discover(table, **options)
+            if arguments.bootstrap is None
+            else bootstrap(table, arguments.bootstrap, **options)
+        )
+
+    edges = graph.edges()
+    if arguments.output:
+        graph.save(arguments.output)
+    else:
+        shown = [*CSV_HEADER, *(name for name in ("frequency", "lower", "upper") if name in edges)]
+        sys.stdout.write(csv_text(edges if arguments.details else edges[shown]))
+    if arguments.plot:
+        _plot(graph, arguments)
+    say(graph._headline())
+    if graph._directions_are_open and (count := edges["reversible"].sum()):
+        say(f"note: The data cannot settle the direction of {count:,} of these edges. --details marks them.")
+    return 0
+
+
+def _options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
+    options = {name: getattr(arguments, name) for name in (*_PASSED_ON, "drop_incomplete")}
+    if arguments.order:
+        options["ordering"] = split_names(arguments.order, table.all_names)
+    if arguments.knowledge:
+        file = InputFile(arguments.knowledge, ReadOptions())
+        left_out: list[Any] = sorted(set(table.all_names) - set(table.columns))
+        options["knowledge"] = knowledge_in(file, table.columns, left_out)
+        report(file)
+    return options | {"progress": shows_progress(arguments)}
+
+
+def _plot(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    large = len(graph.columns) > MOST_LABELS and not arguments.around
+    save_picture(graph.plot_heatmap() if large else graph.plot(arguments.around), arguments.plot)

@@ -1,0 +1,187 @@
+"""Runs several methods on one table, and builds the table of results."""
+
+import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import as_list, number, switch
+from .._backend import NUMPY
+from .._data import checks
+from .._data.sources import open_source
+from .._errors import InputError, TriOptWarning, emit
+from .._graph.cpdag import topological_order
+from .._hooks import Method
+from .._progress import progress_bar
+from .._registry import registry
+from .._types import Bools, Name
+
+DEFAULT_METHODS = ("triopt", "notears", "golem", "dagma")
+_CPDAG_NOTE = "a CPDAG: only cpdag_shd ranks it fairly against a DAG"
+
+
+def compare(
+    data: Any,
+    truth: Any = None,
+    methods: Iterable[Any] | Mapping[str, Any] = DEFAULT_METHODS,
+    *,
+    columns: Iterable[Name] | None = None,
+    time_limit: float = 600,
+    score_time_limit: float = 20,
+    drop_incomplete: bool = False,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run several learners on one table, each in its own process, and score them with the hosts' metrics.
+
+    Parameters
+    ----------
+    data : array or DataFrame
+    truth : matrix, edge list, networkx graph or a host's graph, optional
+        The true DAG, matched to the columns by name. Without it, the table shows how far the methods agree.
+    methods : list or dict
+        A list holds registered names, or your own learners. A dict maps each row's label to its options (when
+        the label is a registered name), to a name, to ``(name, options)``, or to a learner. A learner is a
+        function from an array to a matrix, an object in the style of gCastle or LiNGAM, or a ``Method``.
+    columns : list, optional
+    time_limit : float
+        Seconds for each fit, not counting imports and start-up.
+    score_time_limit : float
+        Seconds for each of the hosts' metrics. One that takes longer is skipped, with those after it.
+    drop_incomplete, progress : bool
+
+    Returns
+    -------
+    DataFrame
+        A row for each method. ``status`` is "ok", "timeout", "crashed", "cyclic", "unavailable",
+        "interrupted" or "not run", and ``note`` explains. Ctrl-C returns the rows so far.
+    """
+    from .._graph.matching import true_dag
+
+    limits = (
+        number("time_limit", time_limit, positive=True),
+        number("score_time_limit", score_time_limit, positive=True),
+    )
+    chosen, source = _chosen(methods), open_source(data, columns)
+    true_edges = None if truth is None else true_dag(truth, source.columns)
+    table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
+    if not switch("drop_incomplete", drop_incomplete):
+        checks.require_complete(summary, source.columns)
+    checks.require_rows(summary)
+    emit(map(TriOptWarning, checks.dropped_rows(summary)))
+
+    rows: dict[str, dict[str, Any]] = {
+        label: {"status": "not run", "kind": m.kind, "note": ""} for label, m in chosen.items()
+    }
+    graphs: dict[str, Bools] = {}
+    with (
+        tempfile.TemporaryDirectory(prefix="triopt-") as folder,
+        progress_bar(switch("progress", progress), "Comparing", len(chosen), "methods") as advance,
+    ):
+        np.save(data_file := str(Path(folder) / "data.npy"), np.ascontiguousarray(table))
+        for label, method in chosen.items():
+            try:
+                if (
+                    edges := _run(method, data_file, source.columns, true_edges, limits, rows[label])
+                ) is not None:
+                    graphs[label] = edges
+            except KeyboardInterrupt:
+                rows[label] |= {"status": "interrupted", "note": "stopped by Ctrl-C"}
+                break
+            advance(1)
+    return _table(rows, graphs, truth is not None)
+
+
+def _chosen(methods: Any) -> dict[str, Method]:
+    from .fitting import as_function
+
+    if isinstance(methods, Mapping):
+        labelled = list(methods.items())
+    else:
+        labelled = [(_label(item), item) for item in as_list("methods", methods)]
+    chosen = {}
+    for label, item in labelled:
+        if label in chosen:
+            raise InputError(f"methods has {label!r} twice. Pass a dict, to give each row its own label.")
+        is_pair = isinstance(item, tuple) and len(item) == 2 and isinstance(item[1], Mapping)
+        learner, options = item if is_pair else (label, item) if isinstance(item, Mapping) else (item, {})
+        if not isinstance(learner, str | Method) and not callable(as_function(learner)):
+            raise InputError(
+                f"The method {label!r} must be a name, a function or a learner; got {learner!r}."
+            )
+        method = registry().find("method", learner) if isinstance(learner, str) else learner
+        method = method if isinstance(method, Method) else Method(fit=as_function(learner))
+        chosen[label] = replace(method, options={**method.options, **options})
+    if not chosen:
+        raise InputError("methods is empty.")
+    return chosen
+
+
+def _label(item: Any) -> str:
+    learner = item[0] if isinstance(item, tuple) and item else item
+    return learner if isinstance(learner, str) else getattr(learner, "__name__", type(learner).__name__)
+
+
+def _run(
+    method: Method,
+    data_file: str,
+    columns: list[Name],
+    truth: Bools | None,
+    limits: tuple[float, float],
+    row: dict[str, Any],
+) -> Bools | None:
+    """Fill in ``row``, and return the method's edges if it gave a graph."""
+    from .fitting import fit_method
+    from .processes import Crashed, TimedOut, run_apart
+    from .scoring import score
+
+    if reason := method.unavailable():
+        row |= {"status": "unavailable", "note": reason}
+        return None
+    try:
+        _, answer = run_apart(partial(fit_method, method, data_file, columns), limits[0])
+    except TimedOut:
+        row |= {"status": "timeout", "note": f"no answer in the time limit of {limits[0]:g} s"}
+        return None
+    except Crashed as error:
+        missing = str(error).startswith("ModuleNotFoundError")
+        remedy = f"; {method.install or 'pip install the missing package'}" if missing else ""
+        row |= {"status": "unavailable" if missing else "crashed", "note": f"{error}{remedy}"}
+        return None
+    edges = answer.edges
+    row |= {"kind": answer.kind, "seconds": answer.seconds, "peak_memory_mb": answer.peak_memory_mb}
+    row["edges"] = int(np.triu(edges | edges.T).sum())
+    directed = edges if answer.kind == "dag" else edges & ~edges.T
+    if edges.diagonal().any() or topological_order(directed) is None:
+        row |= {"status": "cyclic", "note": "the answer has a directed cycle, so it was not scored"}
+        return None
+    notes = [_CPDAG_NOTE] * (answer.kind == "cpdag" and truth is not None) + answer.warnings
+    if truth is not None:
+        scores, skipped = score(answer, truth, limits[1])
+        row |= scores
+        notes += skipped
+    row |= {"status": "ok", "note": "; ".join(notes)}
+    return edges
+
+
+def _table(rows: dict[str, dict[str, Any]], graphs: dict[str, Bools], scored: bool) -> pd.DataFrame:
+    from .scoring import OWN_SCORES, scorers
+
+    if scored:
+        extra = [
+            *OWN_SCORES,
+            *sorted((name for names, *_ in scorers() for name in names), key=lambda n: n.split("_")[0]),
+        ]
+    else:
+        extra = [f"agreement_{label}" for label in rows]
+        skeletons = {label: edges | edges.T for label, edges in graphs.items()}
+        for label, first in skeletons.items():
+            for other, second in skeletons.items():
+                either = (first | second).sum()
+                rows[label][f"agreement_{other}"] = (first & second).sum() / either if either else 1.0
+    names = ["status", "kind", "seconds", "peak_memory_mb", "edges", *extra, "note"]
+    return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="method")).reindex(columns=names)

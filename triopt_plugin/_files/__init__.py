@@ -1,0 +1,1 @@
+"""Reads tables, graphs and knowledge as people save them, and writes graphs."""

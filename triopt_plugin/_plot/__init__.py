@@ -1,0 +1,1 @@
+"""Plots, with matplotlib alone. Names are drawn as plain text, never as mathematics."""
