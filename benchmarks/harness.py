@@ -6,7 +6,7 @@ import os
 import platform
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
@@ -18,6 +18,8 @@ import pandas as pd
 import triopt_plugin as tp
 
 Row = dict[str, Any]
+GRAPHS = ["ER1", "ER2", "ER4", "SF4"]
+NOISES = ["gaussian", "exponential", "gumbel"]
 
 
 class Run:
@@ -25,7 +27,7 @@ class Run:
 
     def __init__(self, name: str, arguments: argparse.Namespace) -> None:
         self.full, self.device, self._data = arguments.full, arguments.device, arguments.data
-        self.time_limit, self.methods = arguments.time_limit, arguments.methods
+        self.name, self.time_limit, self.methods = name, arguments.time_limit, arguments.methods
         self.folder = arguments.out / ("full" if self.full else "quick")
         self.folder.mkdir(parents=True, exist_ok=True)
         suffix = "" if self.device == "cpu" else "-" + self.device.replace(":", "")
@@ -112,7 +114,8 @@ def show(table: pd.DataFrame) -> None:
     print(flush=True)
 
 
-def main(description: str | None, experiments: Mapping[str, Callable[[Run], None]]) -> None:
+def main(description: str | None, *functions: Callable[[Run], None]) -> None:
+    experiments = {function.__name__.replace("_", "-"): function for function in functions}
     listed = "\n".join(f"  {name:<16}{function.__doc__}" for name, function in experiments.items())
     parser = argparse.ArgumentParser(
         description=description,

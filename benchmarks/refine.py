@@ -4,16 +4,17 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import triopt_plugin as tp
 from triopt_plugin._graph.cpdag import cpdag, topological_order
 
 from . import published
-from .harness import Row, Run, f1, family, grid, in_turns, main, seconds, shd, show
+from .harness import GRAPHS, NOISES, Row, Run, f1, family, grid, in_turns, main, seconds, shd, show
 
 UNEQUAL = (0.5, 2.0)
 
@@ -26,65 +27,69 @@ def our_penalty(table: Any) -> float:
     return float(1 + 2 * np.log(table.shape[1]) / np.log(table.shape[0]))
 
 
-def run_flop(table: Any, penalty: float, restarts: int = 0) -> tuple[np.ndarray, float]:
-    """FLOP uses one thread, so it is charged only the processor time that it gets."""
+def run_flop(table: Any, penalty: float) -> np.ndarray:
     from flopsearch import flop
 
-    time.sleep(0.3)  # until BLAS threads stop spinning
-    wall, processor = time.perf_counter(), time.process_time()
-    graph = flop(np.ascontiguousarray(table), penalty, restarts=restarts)
-    return np.asarray(graph), min(time.perf_counter() - wall, time.process_time() - processor)
+    return np.asarray(flop(np.ascontiguousarray(table), penalty, restarts=0))
 
 
-def _problem(graph: str, d: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    table, weights = tp.simulate(
-        2000 if d <= 200 else 5000, d, **family(graph), noise_scale=UNEQUAL, seed=seed
-    )
-    return table, true_cpdag(weights)
+def _problem(graph: str, d: int, seed: int) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """FLOP standardises its input, so its run on the raw table stands for both tables."""
+    n = 2000 if d <= 200 else 5000
+    table, weights = tp.simulate(n, d, **family(graph), noise_scale=UNEQUAL, seed=seed)
+    return {"raw": table, "standardised": table / table.std(axis=0)}, true_cpdag(weights)
 
 
-def _ours(graph: str, d: int, seed: int) -> Row:
-    raw, truth = _problem(graph, d, seed)
-    row = {}
-    for name, table in (("raw", raw), ("standardised", raw / raw.std(axis=0))):
-        row[f"{name}_errors"] = shd(truth, tp.discover(table, refine=True).cpdag)
-        row[f"{name}_seconds"] = in_turns(3, fit=lambda table=table: tp.discover(table, refine=True).cpdag)[
-            "fit"
-        ]
-    return row
+def _cases(run: Run) -> list[Row]:
+    cases = grid(d=run.size([100], [200, 500, 1000]), graph=["ER2", "ER4"], seed=range(3))
+    return [*grid(graph="SF4", d=run.size([50], [50, 200]), seed=range(3)), *cases]
 
 
-def _flop(graph: str, d: int, seed: int, own_penalty: bool) -> Row:
-    # FLOP standardises its input, so one run stands for both the raw and the standardised table.
-    table, truth = _problem(graph, d, seed)
-    found, took = run_flop(table, 2.0 if own_penalty else our_penalty(table))
-    return {"errors": shd(truth, found), "seconds": took}
+def _summed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="seed").groupby(["graph", "d"]).sum()
 
 
-def _beside_flop(run: Run, cases: list[Row], own_penalty: bool) -> None:
-    theirs = run.measure(_flop, [case | {"own_penalty": own_penalty} for case in cases])
-    ours = run.measure(_ours, cases)
-    table = ours.assign(flop_errors=theirs["errors"], flop_seconds=theirs["seconds"])
-    table = table.groupby(["graph", "d"]).sum().drop(columns="seed")
-    slower = table[["raw_seconds", "standardised_seconds"]].max(axis=1)
-    show(table.assign(least_speedup=table["flop_seconds"] / slower))
+def flop_errors(run: Run) -> None:
+    """Errors with unequal noise, beside FLOP at our penalty. Sums over three seeds; takes an hour in full."""
 
+    def theirs(graph: str, d: int, seed: int) -> Row:
+        tables, truth = _problem(graph, d, seed)
+        return {"flop": shd(truth, run_flop(tables["raw"], our_penalty(tables["raw"])))}
 
-def _flop_cases(run: Run) -> list[Row]:
-    cases = list(grid(d=run.size([100], [200, 500, 1000]), graph=["ER2", "ER4"], seed=range(3)))
-    return [*grid(graph="SF4", d=run.size(50, 200), seed=range(3)), *cases]
+    def ours(graph: str, d: int, seed: int) -> Row:
+        tables, truth = _problem(graph, d, seed)
+        return {name: shd(truth, tp.discover(table, refine=True).cpdag) for name, table in tables.items()}
 
-
-def flop(run: Run) -> None:
-    """Unequal noise, raw and standardised, with FLOP at our penalty. Sums over three seeds."""
-    _beside_flop(run, _flop_cases(run), own_penalty=False)
+    flop = run.measure(theirs, _cases(run))["flop"]
+    show(_summed(run.measure(ours, _cases(run)).assign(flop=flop)))
 
 
 def flop_own(run: Run) -> None:
-    """The same with FLOP at its recommended penalty, without the slowest case."""
-    _beside_flop(
-        run, [c for c in _flop_cases(run) if (c["graph"], c["d"]) != ("ER4", 1000)], own_penalty=True
-    )
+    """FLOP's errors on the same tables at its recommended penalty."""
+
+    def case(graph: str, d: int, seed: int) -> Row:
+        tables, truth = _problem(graph, d, seed)
+        return {"flop_own": shd(truth, run_flop(tables["raw"], 2.0))}
+
+    show(_summed(run.measure(case, _cases(run))))
+
+
+def flop_speed(run: Run) -> None:
+    """Seconds on the same tables. Where FLOP is stopped at the time limit, the ratio is a lower bound."""
+
+    def case(graph: str, d: int, seed: int) -> Row:
+        tables, _ = _problem(graph, d, seed)
+        method = {"flop": {"lambda_bic": our_penalty(tables["raw"])}}
+        flop = tp.compare(tables["raw"], methods=method, time_limit=run.time_limit).loc["flop"]
+        stopped = flop["status"] == "timeout"
+        fits = {name: partial(tp.discover, table, refine=True) for name, table in tables.items()}
+        return in_turns(3, **fits) | {
+            "flop": run.time_limit if stopped else flop["seconds"],
+            "flop_stopped": int(stopped),
+        }
+
+    table = _summed(run.measure(case, _cases(run)))
+    show(table.assign(least_ratio=table["flop"] / table[["raw", "standardised"]].max(axis=1)))
 
 
 def dense(run: Run) -> None:
@@ -118,8 +123,8 @@ def real(run: Run) -> None:
             "refined_shd": shd(weights, refined.adjacency),
             "plain_cpdag_shd": shd(truth, plain.cpdag),
             "refined_cpdag_shd": shd(truth, refined.cpdag),
-            "flop_cpdag_shd": shd(truth, run_flop(table, our_penalty(table))[0]),
-            "flop_own_cpdag_shd": shd(truth, run_flop(table, 2.0)[0]),
+            "flop_cpdag_shd": shd(truth, run_flop(table, our_penalty(table))),
+            "flop_own_cpdag_shd": shd(truth, run_flop(table, 2.0)),
         }
 
     cases = [c for name, count in published.SAMPLES.items() for c in grid(name=name, sample=range(count))]
@@ -137,8 +142,7 @@ def equal_noise(run: Run) -> None:
         )
         return {"plain_f1": plain, "refined_f1": refined, "loss": plain - refined}
 
-    sizes, noises = run.size([50], [100, 200, 500, 1000]), ["gaussian", "exponential", "gumbel"]
-    table = run.measure(case, grid(graph=["ER1", "ER2", "ER4", "SF4"], d=sizes, noise=noises))
+    table = run.measure(case, grid(graph=GRAPHS, d=run.size([50], [100, 200, 500, 1000]), noise=NOISES))
     groups = table.groupby("graph")
     show(groups[["plain_f1", "refined_f1"]].mean().assign(worst_loss=groups["loss"].max()))
 
@@ -160,5 +164,4 @@ def start_up(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    experiments = (flop, flop_own, dense, real, equal_noise, start_up)
-    main(__doc__, {experiment.__name__.replace("_", "-"): experiment for experiment in experiments})
+    main(__doc__, flop_errors, flop_own, flop_speed, dense, real, equal_noise, start_up)
