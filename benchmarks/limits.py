@@ -52,7 +52,7 @@ def rows(run: Run) -> None:
 
 
 def parquet(run: Run) -> None:
-    """`triopt fit` on a Parquet file with 100 columns: the whole process. The full size needs 4 GB of disk."""
+    """`triopt fit` on a Parquet file with 100 columns: the whole process. In full, it needs 4 GB of disk."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -205,7 +205,7 @@ def unequal_noise(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    tp.add_plugin(caps)
+    tp.add_plugin(caps, "caps")
     main(
         __doc__,
         *(headline, simulations, baselines, real, weight_scale, density, order_errors, nonlinear),

@@ -69,9 +69,7 @@ def compare(
     chosen, source = _chosen(methods), open_source(data, columns)
     true_edges = None if truth is None else true_dag(truth, source.columns)
     table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
-    if not switch("drop_incomplete", drop_incomplete):
-        checks.require_complete(summary, source.columns)
-    checks.require_rows(summary)
+    checks.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
     emit(map(TriOptWarning, checks.dropped_rows(summary)))
 
     rows: dict[str, dict[str, Any]] = {

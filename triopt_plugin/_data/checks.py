@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import (
     AssumptionWarning,
+    ColumnError,
     IncompleteError,
     InputError,
     TriOptWarning,
@@ -34,7 +35,14 @@ def require_complete(summary: Summary, names: Sequence[Name]) -> None:
         )
 
 
-def require_rows(summary: Summary) -> None:
+def require_rows(summary: Summary, names: Sequence[Name], drop_incomplete: bool) -> None:
+    """Refuse a whole table that has gaps, unless their rows may be dropped, or that has too few rows."""
+    total = summary.count + summary.incomplete_rows
+    if total and (empty := named(names, summary.incomplete_cells == total)):
+        cause = f"There are missing (NaN) or infinite values in all {total:,} rows of {listing(empty)}."
+        raise ColumnError(cause, empty)
+    if not drop_incomplete:
+        require_complete(summary, names)
     if summary.count < _FEWEST_ROWS:
         dropped = f", after dropping {summary.incomplete_rows:,}" if summary.incomplete_rows else ""
         raise InputError(f"Too few rows: {summary.count}{dropped}. A fit needs at least {_FEWEST_ROWS}.")

@@ -36,9 +36,7 @@ def read_table(source: Source, backend: Backend, scale: float | None, drop_incom
     names = source.columns
     require_room_for(len(names), backend.free_bytes())
     summary = source.summarise(backend)
-    if not drop_incomplete:
-        checks.require_complete(summary, names)
-    checks.require_rows(summary)
+    checks.require_rows(summary, names, drop_incomplete)
     n, mean = summary.count, summary.mean
     variances = backend.get(summary.scatter.diagonal()) / n
     varying = checks.varying_columns(summary, variances, names)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import TriOptWarning, emit, need
+from .._errors import TriOptWarning, emit, need, shorten
 from .._types import Name
 from .export import CSV_HEADER, unguard
 from .layout import Row, find_separator, split_rows
@@ -83,7 +83,7 @@ def _edge_list(file: InputFile, lines: list[str], columns: list[str]) -> tuple[l
         fields = (0, 1, 2)
     elif 1 < start < len(rows):
         file.note(f"Read the edges of {file.name} from line {rows[start].line} on.")
-    nodes, edges = [], []
+    nodes, edges, unread = [], [], []
     for row in rows[start:]:
         source, target, weight = (row.cells[j] if j < len(row.cells) else "" for j in fields)
         ends = [unguard(end) for end in (source, target)]
@@ -92,8 +92,14 @@ def _edge_list(file: InputFile, lines: list[str], columns: list[str]) -> tuple[l
             raise file.error("this edge has no source.", row.line)
         nodes += [source, target] if target else [source]
         if target:
-            value = POINT.read(weight.strip()) if "," not in weight else COMMA.read(weight.strip())
+            value = (COMMA if "," in weight else POINT).read(weight.strip())
             edges.append((source, target, value))
+            if value is None and weight.strip():
+                unread.append(f"line {row.line} ({weight[:30]!r})")
+        elif known and source not in known:
+            file.note(f"Took {source!r}, alone on line {row.line} of {file.name}, as a node with no edges.")
+    if unread:
+        file.note(f"Kept these edges of {file.name} with no weight, as it is no number: {shorten(unread)}.")
     return nodes, edges
 
 

@@ -164,7 +164,7 @@ def _find_header(file: InputFile, rows: list[Row], late: list[Row], width: int) 
 def _are_labels(row: Row, fractional_data: bool) -> bool:
     """Tell names such as 0, 1, 2 or gene numbers from a first row of data."""
     cells = [cell for cell in row.cells if cell]
-    if len(set(cells)) < max(len(cells), 2) or not all(cell.isdigit() or cell == "NA" for cell in cells):
+    if len(set(cells)) < max(len(cells), 2) or not all(c.isdigit() or c.lower() in MISSING for c in cells):
         return False
     counting = cells == [str(j) for j in range(len(cells))] and (len(cells) > 2 or not row.cells[0])
     return counting or fractional_data or any(re.fullmatch(r"0\d+", cell) for cell in cells)

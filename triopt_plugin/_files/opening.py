@@ -159,7 +159,11 @@ class InputFile:
             raise self.error("this is not text, xlsx, Parquet or .npy.")
         try:
             codecs.getincrementaldecoder("utf-8")().decode(data)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            text = data.decode("utf-8", "replace")
+            if len(text) - len(text.encode("ascii", "ignore")) >= 4 * text.count("\ufffd"):
+                problem = "the file is UTF-8, but a byte here is not. Correct it, or pass --encoding."
+                raise self.error(problem, data.count(b"\n", 0, error.start) + 1) from error
             page = _code_page(data)
             self.note(f"{self.name} is not UTF-8; read it as {page}. If names look wrong, pass --encoding.")
             return page

@@ -43,8 +43,8 @@ def refine(task: Task, order: Ints, keep_order: bool) -> tuple[Ints, Solution]:
     if not finished:
         task.notes.append(
             ConvergenceWarning(
-                f"The search stopped at time_limit={task.options.time_limit:g} s, with its best graph so far. "
-                "Raise time_limit to let it finish."
+                f"The search stopped at time_limit={task.options.time_limit:g} s, with its best graph so "
+                "far. Raise time_limit to let it finish."
             )
         )
     weights = np.zeros((size, size))

@@ -1,0 +1,62 @@
+import io
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+from triopt_plugin._cli.main import main
+
+matplotlib.use("Agg")
+
+DATA = Path(os.environ.get("TRIOPT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+NO_GPU = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
+
+
+@pytest.fixture(params=["numpy", "torch", pytest.param("cuda", marks=NO_GPU)])
+def where(request):
+    """Arguments that choose a backend. On the default device, meta, a tensor made without one fails."""
+    if request.param == "numpy":
+        yield {}
+        return
+    torch.set_default_device("meta")
+    try:
+        yield {"backend": "torch", "device": "cuda" if request.param == "cuda" else "cpu"}
+    finally:
+        torch.set_default_device(None)
+
+
+@pytest.fixture
+def data_folder():
+    if not DATA.is_dir():
+        pytest.skip("the published data is absent; name its folder with TRIOPT_DATA")
+    return DATA
+
+
+@pytest.fixture
+def lopsided():
+    """A table, and the weights of a graph that no transpose or relabelling maps onto itself."""
+    names = ["yield", "rain", "idle", "soil", "sun"]
+    weights = pd.DataFrame(0.0, index=names, columns=names)
+    weights.loc["rain", "soil"], weights.loc["soil", "yield"], weights.loc["sun", "yield"] = 1.5, -0.8, 2.0
+    noise = np.random.default_rng(0).standard_normal((3000, 5))
+    return pd.DataFrame(noise @ np.linalg.inv(np.eye(5) - weights.to_numpy()), columns=names), weights
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+
+        def edges():
+            table = pd.read_csv(io.StringIO(out), dtype={"source": str, "target": str}, keep_default_na=False)
+            return {(row.source, row.target): row.weight for row in table.itertuples()}
+
+        return SimpleNamespace(code=code, out=out, err=err, edges=edges)
+
+    return run
