@@ -69,7 +69,7 @@ def parquet(run: Run) -> None:
                     writer.write_table(pa.table(list(columns), schema=schema))
             start = time.perf_counter()
             peak = int(_python(_FIT, str(source), str(graph)))
-            took, found = time.perf_counter() - start, pd.read_csv(graph)
+            took, found = time.perf_counter() - start, pd.read_csv(graph).dropna(subset="target")
         truth = {(names[i], names[j]) for i, j in np.argwhere(weights)}
         wrong = truth ^ set(zip(found["source"], found["target"], strict=True))
         return {"seconds": took, "peak_mb": peak / 1e6, "wrong_edges": len(wrong)}
