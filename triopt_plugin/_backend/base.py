@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from .._types import Array
 
+_ROWS_AT_ONCE = 64
+
 
 class Backend(Protocol):
     """Array creation and linear algebra on one device.
@@ -44,7 +46,7 @@ class Backend(Protocol):
     def add_to_diagonal(self, matrix: Array, values: Array) -> None: ...
 
     def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
-        """Return ``alpha a b + beta c`` for matrices. Consumes ``c``."""
+        """Return ``alpha a b + beta c`` for matrices. A row-major ``c`` is updated in place."""
 
     def add_gram(self, total: Array, rows: Array) -> Array:
         """Add ``rows' rows`` to the lower triangle of ``total``, which it consumes."""
@@ -66,3 +68,16 @@ class Backend(Protocol):
 
     def qr_upper(self, matrix: Array) -> Array:
         """Return R of the thin QR factorisation."""
+
+    def resize(self, store: Array, old: int, new: int) -> Array:
+        """Crop or zero-pad the square matrix at the start of a flat array, in place, and return it.
+
+        Fresh memory can cost more than the matrix product that fills it.
+        """
+        source, target = (store[: size * size].reshape(size, size) for size in (old, new))
+        kept = min(old, new)
+        for start in range(0, kept, _ROWS_AT_ONCE)[:: 1 if new < old else -1]:
+            rows = slice(start, min(start + _ROWS_AT_ONCE, kept))
+            target[rows, :kept] = self.copy(source[rows, :kept])
+        target[:kept, kept:], target[kept:] = 0, 0
+        return target

@@ -15,12 +15,22 @@ from .._types import Array
 from .base import Backend
 
 _TILE = 128
+_FEW_ROWS = 4
 _ABOVE_DIAGONAL = np.triu(np.ones((_TILE, _TILE), dtype=bool), 1)
 
 
 def _transposed(matrix: Array) -> tuple[Array, bool]:
     """Return a column-major array and a BLAS flag that together mean the transpose of ``matrix``."""
     return (matrix, True) if matrix.flags.f_contiguous else (np.ascontiguousarray(matrix).T, False)
+
+
+def _row_by_row(a: Array, b: Array, alpha: float, c: Array, beta: float) -> Array:
+    """A matrix product first repacks ``b``, which costs several times more than one row's work."""
+    gemv, (matrix, flip) = blas.sgemv if a.dtype == np.float32 else blas.dgemv, _transposed(b)
+    result = np.zeros((len(a), b.shape[1]), a.dtype) if c is None else c
+    for k, row in enumerate(a):
+        result[k] = gemv(alpha, matrix, row, beta, result[k], trans=flip)
+    return result
 
 
 class NumpyBackend(Backend):
@@ -65,6 +75,8 @@ class NumpyBackend(Backend):
         np.einsum("ii->i", matrix)[:] += values
 
     def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
+        if len(a) <= _FEW_ROWS and b.size > 2**16:
+            return _row_by_row(a, b, alpha, c, beta)
         gemm = blas.sgemm if a.dtype == np.float32 else blas.dgemm
         (left, flip_left), (right, flip_right) = _transposed(b), _transposed(a)
         if c is None:

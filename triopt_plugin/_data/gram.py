@@ -30,6 +30,7 @@ class Factor:
     inverse: Array
     residual_variances: Floats
     precisions: Floats  # diagonal of the inverse covariance matrix
+    mean_precisions: Floats  # the same, averaged over the leading blocks that hold the column
     inflation: Floats  # for each row, the variance of its terms over the variance of their sum
     rounding: Floats  # for each row, the share of the residual variance that storage errors explain
 
@@ -101,12 +102,15 @@ class Gram:
         residual_variances = backend.get(lower.diagonal()) ** 2
         inverse = backend.invert_lower(lower)
         scales = backend.put(np.column_stack([self.variances[order], self.storage_errors[order]]))
-        precisions, sums = backend.zeros((size,)), backend.zeros((size, 2))
+        blocks = np.arange(size, 0, -1)
+        counts = backend.put(np.vstack([np.ones(size), blocks]))
+        totals, sums = backend.zeros((2, size)), backend.zeros((size, 2))
         with np.errstate(all="ignore"):
             for start in range(0, size, _ROWS_AT_ONCE):
                 stop = start + _ROWS_AT_ONCE
                 squares = inverse[start:stop, :stop] ** 2
-                precisions[:stop] += squares.sum(0)
+                totals[:, :stop] += backend.product(counts[:, start:stop], squares)
                 sums[start:stop] = backend.product(squares, scales[:stop])
         inflation, rounding = np.nan_to_num(backend.get(sums), nan=np.inf).T
-        return Factor(inverse, residual_variances, backend.get(precisions), inflation, rounding)
+        precisions, summed = backend.get(totals)
+        return Factor(inverse, residual_variances, precisions, summed / blocks, inflation, rounding)

@@ -87,8 +87,8 @@ def _peel_in_blocks(task: Task, ridge: float, picker: LeafPicker, advance: Calla
         slots, holes, movers = _compaction(backend.get(xp.hstack(leaves)), size, backend)
         picker.keep(slots)
         us, ws = us[:, slots], ws[:, slots]
-        precision = backend.product(us.T, us, -1.0, _shrunk(precision, holes, movers, len(slots)))
-        criterion = _shrunk(criterion, holes, movers, len(slots))
+        precision = backend.product(us.T, us, -1.0, _shrunk(precision, holes, movers, len(slots), backend))
+        criterion = _shrunk(criterion, holes, movers, len(slots), backend)
         criterion = backend.product(xp.vstack([us, ws]).T, xp.vstack([ws, us]), -1.0, criterion)
 
 
@@ -103,10 +103,10 @@ def _compaction(leaves: Ints, size: int, backend: Backend) -> list[Array]:
     return [backend.put(index, "int64") for index in (slots, holes, movers)]
 
 
-def _shrunk(matrix: Array, holes: Array, movers: Array, size: int) -> Array:
+def _shrunk(matrix: Array, holes: Array, movers: Array, size: int, backend: Backend) -> Array:
     matrix[holes] = matrix[movers]
     matrix[:size, holes] = matrix[:size, movers]
-    return matrix[:size, :size]
+    return backend.resize(matrix.reshape(-1), len(matrix), size)
 
 
 def _peel_from_root(

@@ -18,9 +18,13 @@ import numpy as np
 from .._backend import Backend
 from .._types import Array, Floats
 
+# Long and short steps in turn need a sixth fewer iterations. Only steps below 2 are sure to converge.
+_EARLY_RELAXATIONS = (1.15, 2.6)
+_EARLY_ITERATIONS = 50
 _RELAXATION = 1.55
-_FIRST_CHECK = 10
-_CHECK_EVERY = 3
+_FIRST_CHECK = 9
+_CHECK_EVERY = 2
+_BRISK = 30  # iterations
 
 
 @dataclass
@@ -52,6 +56,7 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
     weights = base if panel.smoothing is not None else None
     push, live = -pull, np.arange(len(base))
     for n_iter in range(1, max_iter + 1):
+        alpha = _EARLY_RELAXATIONS[n_iter % 2] if n_iter <= _EARLY_ITERATIONS else _RELAXATION
         u = base + state
         if weights is None:
             xp.maximum(xp.minimum(u, pull, out=u), push, out=u)
@@ -62,20 +67,21 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
         right = xp.subtract(z, u, out=u)
         if panel.base_is_ridge:
             right += base
-        step = product(right, panel.inverse, _RELAXATION, z, -_RELAXATION)
-        step = product(product(right, panel.tail.T) * beyond, panel.tail, -_RELAXATION, step)
+        step = product(right, panel.inverse, alpha, z, -alpha)
+        step = product(product(right, panel.tail.T) * beyond, panel.tail, -alpha, step)
         if n_iter == max_iter or (n_iter >= _FIRST_CHECK and (n_iter - _FIRST_CHECK) % _CHECK_EVERY == 0):
             scaled = xp.abs(xp.multiply(step, units, out=right), out=right)
-            errors[live] = backend.get(xp.amax(scaled, 1)) / _RELAXATION
-            done = (errors[live] <= tol) | (n_iter == max_iter)
+            errors[live] = backend.get(xp.amax(scaled, 1)) / alpha
+            # The slower a regression converges, the larger the error that the same residual hides.
+            done = (errors[live] <= tol * np.clip(_BRISK / n_iter, 0.4, 1)) | (n_iter == max_iter)
             if done.any():
                 stop, go, rows = (
                     backend.put(i, "int64") for i in (*map(np.flatnonzero, (done, ~done)), live[done])
                 )
                 if weights is None:
-                    final[rows] = state[stop] + step[stop]
+                    final[rows] = state[stop] + step[stop] * (_RELAXATION / alpha)
                 else:
-                    final[rows] = weights[stop] - base[stop] + step[stop] / _RELAXATION
+                    final[rows] = weights[stop] - base[stop] + step[stop] / alpha
                     weights = weights[go]
                 live = live[~done]
                 if not len(live):

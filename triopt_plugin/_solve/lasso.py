@@ -16,11 +16,11 @@ from .._progress import progress_bar
 from .._types import Array, Floats, Ints
 from . import admm, exact
 
-_RHO = 1.3  # times a column's variance given all the others
+_RHO = 0.9  # over a column's mean precision in the regressions that may use it
 _RANK_DEFICIENT_RHO = 2.0  # times lambda1
 _PANEL = 128  # regressions solved together, at the least
 _PRECISION_CAP = 100.0
-_ADMM_BUDGET = 100  # iterations, after which finishing a column alone is cheaper
+_ADMM_BUDGET = 100  # iterations, after which finishing a column alone is cheaper; more if d is large
 _SMOOTH_ADMM_BUDGET = 200
 _SINGLE_PRECISION_TOL = 2e-6
 
@@ -61,7 +61,7 @@ class _MaskedFit:
 
         if gram.full_rank:
             plain = task.factor(order)
-            rho = _RHO / plain.precisions
+            rho = _RHO / plain.mean_precisions
             self._noise = np.sqrt(plain.residual_variances)
             if gram.lost_precision and task.options.unit is None:
                 # The penalty moves a weight by about lambda1 times a precision. Where weights in the
@@ -81,7 +81,7 @@ class _MaskedFit:
 
         self._smooth = task.epsilon > 0 and task.lambda1 > 0
         self._can_finish = not gram.lost_precision
-        budget = _SMOOTH_ADMM_BUDGET if self._smooth else _ADMM_BUDGET
+        budget = max(_SMOOTH_ADMM_BUDGET if self._smooth else _ADMM_BUDGET, size // 10)
         self._budget = min(budget, task.max_iter) if self._can_finish else task.max_iter
         coarse = task.tol >= _SINGLE_PRECISION_TOL and self._can_finish and not self._smooth
         self._dtype = "float32" if coarse else "float64"
@@ -113,14 +113,12 @@ class _MaskedFit:
     def panels(self) -> Iterator[tuple[Ints, admm.Panel]]:
         """Yield regressions in groups, growing the inverse of the leading block on the way."""
         backend, size, dtype = self._backend, len(self._order), self._dtype
-        length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
-        inverse = backend.zeros((0, 0), dtype)
+        length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 400)))
+        store = backend.zeros((size * size,), dtype)
         for start in range(0, size, length):
             stop = min(start + length, size)
             tail = backend.put(self._factor[start:stop, :stop] * backend.put(self._root_rho[:stop]), dtype)
-            grown = backend.zeros((stop, stop), dtype)
-            grown[:start, :start] = inverse
-            inverse = backend.product(tail.T, tail, 1.0, grown)
+            inverse = backend.product(tail.T, tail, 1.0, backend.resize(store, start, stop))  # in place
             last = stop if stop == size else stop - 1
             members = np.flatnonzero((self.limits >= max(start, 1)) & (self.limits <= last))
             for first in range(0, len(members), 2 * length):
