@@ -6,8 +6,6 @@ from numpy.typing import NDArray
 
 from .._types import Array
 
-_ROWS_AT_ONCE = 64
-
 
 class Backend(Protocol):
     """Array creation and linear algebra on one device.
@@ -37,8 +35,14 @@ class Backend(Protocol):
     def pick(self, array: Array, index: Array) -> Array:
         """Return ``array[index]`` for an index from ``argmin``. It may be a view."""
 
+    def pick_symmetric(self, lower: Array, index: Array) -> Array:
+        """Return that row of a symmetric matrix of which only the lower triangle is up to date."""
+
     def fill(self, vector: Array, index: Array, value: float) -> None:
         """Set ``vector[index]`` for an index from ``argmin``."""
+
+    def take_columns(self, matrix: Array, index: Array) -> Array:
+        """Return a row-major copy of some columns."""
 
     def submatrix(self, matrix: Array, index: Array) -> Array:
         """Return a copy of the rows and columns ``index``."""
@@ -48,8 +52,11 @@ class Backend(Protocol):
     def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
         """Return ``alpha a b + beta c`` for matrices. A row-major ``c`` is updated in place."""
 
-    def add_gram(self, total: Array, rows: Array) -> Array:
-        """Add ``rows' rows`` to the lower triangle of ``total``, which it consumes."""
+    def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
+        """Add ``alpha rows' rows`` to the lower triangle of ``total``, which it consumes."""
+
+    def add_cross(self, total: Array, a: Array, b: Array, alpha: float) -> Array:
+        """Add ``alpha (a' b + b' a)`` to the lower triangle of ``total``, which it consumes."""
 
     def mirror(self, matrix: Array) -> Array:
         """Copy the lower triangle onto the upper one. Consumes ``matrix``."""
@@ -68,16 +75,3 @@ class Backend(Protocol):
 
     def qr_upper(self, matrix: Array) -> Array:
         """Return R of the thin QR factorisation."""
-
-    def resize(self, store: Array, old: int, new: int) -> Array:
-        """Crop or zero-pad the square matrix at the start of a flat array, in place, and return it.
-
-        Fresh memory can cost more than the matrix product that fills it.
-        """
-        source, target = (store[: size * size].reshape(size, size) for size in (old, new))
-        kept = min(old, new)
-        for start in range(0, kept, _ROWS_AT_ONCE)[:: 1 if new < old else -1]:
-            rows = slice(start, min(start + _ROWS_AT_ONCE, kept))
-            target[rows, :kept] = self.copy(source[rows, :kept])
-        target[:kept, kept:], target[kept:] = 0, 0
-        return target

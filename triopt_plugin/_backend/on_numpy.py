@@ -59,8 +59,14 @@ class NumpyBackend(Backend):
     def pick(self, array: Array, index: Array) -> Array:
         return array[index]
 
+    def pick_symmetric(self, lower: Array, index: Array) -> Array:
+        return np.concatenate((lower[index, :index], lower[index:, index]))
+
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector[index] = value
+
+    def take_columns(self, matrix: Array, index: Array) -> Array:
+        return matrix.take(index, axis=1, mode="clip")
 
     def submatrix(self, matrix: Array, index: Array) -> Array:
         if len(index) <= _TILE and len(matrix) > 4 * len(index):
@@ -83,9 +89,12 @@ class NumpyBackend(Backend):
             return gemm(alpha, left, right, trans_a=flip_left, trans_b=flip_right).T
         return gemm(alpha, left, right, beta, np.ascontiguousarray(c).T, flip_left, flip_right, True).T
 
-    def add_gram(self, total: Array, rows: Array) -> Array:
+    def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         columns, flip = _transposed(rows)
-        return blas.dsyrk(1.0, columns, 1.0, total.T, flip, False, True).T
+        return blas.dsyrk(alpha, columns, 1.0, total.T, flip, False, True).T
+
+    def add_cross(self, total: Array, a: Array, b: Array, alpha: float) -> Array:
+        return blas.dsyr2k(alpha, a.T, b.T, 1.0, total.T, False, False, True).T
 
     def mirror(self, matrix: Array) -> Array:
         for start in range(0, len(matrix), _TILE):

@@ -13,6 +13,14 @@ from .base import Backend
 _BAND = 256
 
 
+def _add_below(total: Array, a: Array, b: Array, alpha: float) -> Array:
+    """torch has no symmetric product, so skip the upper triangle of ``a' b`` band by band."""
+    for start in range(0, len(total), _BAND):
+        stop = start + _BAND
+        total[start:stop, :stop].addmm_(a[:, start:stop].T, b[:, :stop], alpha=alpha)
+    return total
+
+
 class TorchBackend(Backend):
     xp = torch
 
@@ -52,8 +60,15 @@ class TorchBackend(Backend):
     def pick(self, array: Array, index: Array) -> Array:
         return array.index_select(0, index).squeeze(0)
 
+    def pick_symmetric(self, lower: Array, index: Array) -> Array:
+        before = torch.arange(len(lower), device=self._device) < index
+        return torch.where(before, self.pick(lower, index), lower.index_select(1, index).squeeze(1))
+
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector.index_fill_(0, index, value)
+
+    def take_columns(self, matrix: Array, index: Array) -> Array:
+        return matrix.index_select(1, index)
 
     def submatrix(self, matrix: Array, index: Array) -> Array:
         return matrix[index[:, None], index]
@@ -66,12 +81,11 @@ class TorchBackend(Backend):
             return a @ b if alpha == 1 else (a @ b).mul_(alpha)
         return c.addmm_(a, b, beta=beta, alpha=alpha)
 
-    def add_gram(self, total: Array, rows: Array) -> Array:
-        # torch has no symmetric product, so skip the upper triangle band by band.
-        for start in range(0, len(total), _BAND):
-            stop = start + _BAND
-            total[start:stop, :stop].addmm_(rows[:, start:stop].T, rows[:, :stop])
-        return total
+    def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
+        return _add_below(total, rows, rows, alpha)
+
+    def add_cross(self, total: Array, a: Array, b: Array, alpha: float) -> Array:
+        return _add_below(total, torch.vstack([a, b]), torch.vstack([b, a]), alpha)
 
     def mirror(self, matrix: Array) -> Array:
         for start in range(0, len(matrix), _BAND):

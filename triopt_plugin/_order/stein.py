@@ -17,6 +17,8 @@ from .._progress import progress_bar
 from .._types import Array, Ints
 from .leaves import LeafPicker
 
+_BAND = 64
+
 
 def stein_order(task: Task) -> Ints:
     """Return the columns, causes first, in O(d^3)."""
@@ -63,9 +65,8 @@ def _peel_in_blocks(task: Task, ridge: float, picker: LeafPicker, advance: Calla
     precision = _precision(task, ridge)
     if precision is None:
         return False
-    criterion = backend.mirror(backend.add_gram(backend.zeros(precision.shape), precision))
-    criterion *= -ridge
-    criterion += precision
+    # From here on, only the lower triangles are kept up to date.
+    criterion = backend.add_gram(backend.copy(precision), precision, -ridge)
     while True:
         size, steps = len(precision), _block_size(len(precision))
         scores = criterion.diagonal() * 0.5
@@ -75,8 +76,8 @@ def _peel_in_blocks(task: Task, ridge: float, picker: LeafPicker, advance: Calla
             leaf = picker.pick(scores)
             past_u, past_w = us[:k], ws[:k]
             u_leaf, w_leaf = pick(past_u.T, leaf), pick(past_w.T, leaf)
-            p = pick(precision, leaf) - u_leaf @ past_u
-            a = pick(criterion, leaf) - w_leaf @ past_u - u_leaf @ past_w
+            p = backend.pick_symmetric(precision, leaf) - u_leaf @ past_u
+            a = backend.pick_symmetric(criterion, leaf) - w_leaf @ past_u - u_leaf @ past_w
             us[k], ws[k] = u, w = _downdate_vectors(p, a, leaf, backend)
             scores -= u * w
             backend.fill(scores, leaf, np.inf)
@@ -84,29 +85,22 @@ def _peel_in_blocks(task: Task, ridge: float, picker: LeafPicker, advance: Calla
         advance(steps)
         if steps == size:
             return True
-        slots, holes, movers = _compaction(backend.get(xp.hstack(leaves)), size, backend)
+        slots = backend.put(np.delete(np.arange(size), backend.get(xp.hstack(leaves))), "int64")
         picker.keep(slots)
-        us, ws = us[:, slots], ws[:, slots]
-        precision = backend.product(us.T, us, -1.0, _shrunk(precision, holes, movers, len(slots), backend))
-        criterion = _shrunk(criterion, holes, movers, len(slots), backend)
-        criterion = backend.product(xp.vstack([us, ws]).T, xp.vstack([ws, us]), -1.0, criterion)
+        us, ws = backend.take_columns(us, slots), backend.take_columns(ws, slots)
+        precision = backend.add_gram(_shrunk(precision, slots, backend), us, -1.0)
+        criterion = backend.add_cross(_shrunk(criterion, slots, backend), us, ws, -1.0)
 
 
-def _compaction(leaves: Ints, size: int, backend: Backend) -> list[Array]:
-    """Plan to fill the leaves' slots from the end: the slots kept, the holes, and what moves into them."""
-    left = size - len(leaves)
-    kept = np.ones(size, dtype=bool)
-    kept[leaves] = False
-    holes, movers = np.flatnonzero(~kept[:left]), left + np.flatnonzero(kept[left:])
-    slots = np.arange(left)
-    slots[holes] = movers
-    return [backend.put(index, "int64") for index in (slots, holes, movers)]
-
-
-def _shrunk(matrix: Array, holes: Array, movers: Array, size: int, backend: Backend) -> Array:
-    matrix[holes] = matrix[movers]
-    matrix[:size, holes] = matrix[:size, movers]
-    return backend.resize(matrix.reshape(-1), len(matrix), size)
+def _shrunk(lower: Array, slots: Array, backend: Backend) -> Array:
+    """Keep some rows and columns, in place: fresh memory can cost more than the product that fills it."""
+    size = len(slots)
+    kept = lower.reshape(-1)[: size * size].reshape(size, size)
+    for start in range(0, size, _BAND):
+        stop = start + _BAND
+        rows = lower[slots[start:stop], : stop + len(lower) - size]
+        kept[start:stop, :stop] = backend.take_columns(rows, slots[:stop])
+    return kept
 
 
 def _peel_from_root(

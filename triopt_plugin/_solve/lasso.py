@@ -6,9 +6,12 @@ factor serves every regression. Arrays here are in that order, with one row for 
 
 import math
 from collections.abc import Iterator
+from itertools import starmap
 
 import numpy as np
+from scipy.special import erf
 
+from .._backend import Backend
 from .._data.dependence import refuse_dependence
 from .._errors import ConvergenceWarning, InputError, listing
 from .._problem import Solution, Task
@@ -16,7 +19,6 @@ from .._progress import progress_bar
 from .._types import Array, Floats, Ints
 from . import admm, exact
 
-_RHO = 0.9  # over a column's mean precision in the regressions that may use it
 _RANK_DEFICIENT_RHO = 2.0  # times lambda1
 _PANEL = 128  # regressions solved together, at the least
 _PRECISION_CAP = 100.0
@@ -30,9 +32,8 @@ def lasso(task: Task, order: Ints) -> Solution:
     fit = _MaskedFit(task, order)
     with progress_bar(task.options.progress, "Fitting", len(order), "columns") as advance:
         advance(int((fit.limits == 0).sum()))
-        for targets, panel in fit.panels():
-            fit.solve_panel(targets, panel)
-            advance(len(targets))
+        for solved in starmap(fit.solve_panel, fit.panels()):
+            advance(solved)
     unfinished = np.flatnonzero(~(fit.errors <= task.tol))
     if len(unfinished):
         task.notes.append(
@@ -45,6 +46,22 @@ def lasso(task: Task, order: Ints) -> Solution:
     backend = task.backend
     weights = backend.submatrix(fit.weights, backend.put(np.argsort(order), "int64"))
     return Solution(backend.get(weights).T, not len(unfinished), fit.n_iter)
+
+
+def _step_sizes(precisions: Floats, task: Task) -> Floats:
+    """Choose ADMM's rho. Weights that end at zero settle sooner if it is large, the others if it is small."""
+    share_at_zero = erf(task.lambda1 * np.sqrt(task.n_rows * precisions / 2))  # of those that are only noise
+    return np.asarray((0.55 + 3 * share_at_zero) / precisions)
+
+
+def _padded(store: Array, old: int, new: int, backend: Backend) -> Array:
+    """Pad the square matrix at the start of a flat array with zeros, in place, and return it."""
+    source, target = (store[: size * size].reshape(size, size) for size in (old, new))
+    for start in reversed(range(0, old, _PANEL)):
+        rows = slice(start, min(start + _PANEL, old))
+        target[rows, :old] = backend.copy(source[rows])
+    target[:old, old:], target[old:] = 0, 0
+    return target
 
 
 class _MaskedFit:
@@ -61,7 +78,7 @@ class _MaskedFit:
 
         if gram.full_rank:
             plain = task.factor(order)
-            rho = _RHO / plain.mean_precisions
+            rho = _step_sizes(plain.mean_precisions, task)
             self._noise = np.sqrt(plain.residual_variances)
             if gram.lost_precision and task.options.unit is None:
                 # The penalty moves a weight by about lambda1 times a precision. Where weights in the
@@ -113,17 +130,18 @@ class _MaskedFit:
     def panels(self) -> Iterator[tuple[Ints, admm.Panel]]:
         """Yield regressions in groups, growing the inverse of the leading block on the way."""
         backend, size, dtype = self._backend, len(self._order), self._dtype
-        length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 400)))
+        length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
         store = backend.zeros((size * size,), dtype)
         for start in range(0, size, length):
             stop = min(start + length, size)
             tail = backend.put(self._factor[start:stop, :stop] * backend.put(self._root_rho[:stop]), dtype)
-            inverse = backend.product(tail.T, tail, 1.0, backend.resize(store, start, stop))  # in place
+            inverse = backend.product(tail.T, tail, 1.0, _padded(store, start, stop, backend))
             last = stop if stop == size else stop - 1
             members = np.flatnonzero((self.limits >= max(start, 1)) & (self.limits <= last))
             for first in range(0, len(members), 2 * length):
                 targets = members[first : first + 2 * length]
                 yield targets, self._panel(targets, inverse, tail)
+        del self._factor  # makes room for the result
 
     def _pull(self, targets: Ints, width: int) -> Floats:
         """Return the penalty on each weight: one row for all, unless knowledge singles some out."""
@@ -164,7 +182,7 @@ class _MaskedFit:
             error_units=units,
         )
 
-    def solve_panel(self, targets: Ints, panel: admm.Panel) -> None:
+    def solve_panel(self, targets: Ints, panel: admm.Panel) -> int:
         backend, task, width = self._backend, self._task, len(panel.inverse)
         outcome = admm.iterate(panel, task.tol, self._budget, backend)
         rows = backend.put(targets, "int64")
@@ -177,6 +195,7 @@ class _MaskedFit:
             # Without full rank a small residual does not bound the error, so finish every column.
             for target in targets[~(outcome.errors <= task.tol) | (not task.gram.full_rank)]:
                 self._finish(int(target), outcome.n_iter)
+        return len(targets)
 
     def _finish(self, target: int, spent: int) -> None:
         backend, task, limit = self._backend, self._task, int(self.limits[target])
