@@ -88,7 +88,7 @@ def baselines(run: Run) -> None:
     def case(graph: str, d: int, method: str, seed: int) -> Row:
         return score(run, method, *tp.simulate(2000, d, **family(graph), seed=seed))
 
-    sizes = run.size([("ER2", 10)], [("ER2", 20), ("ER4", 20), ("ER2", 50)])
+    sizes = run.size([("ER2", 10)], [("ER4", 20), ("ER2", 50)])
     cases = [case for graph, d in sizes for case in with_peers(run, BASELINES, graph=graph, d=d)]
     show(means(run.measure(case, cases), "graph", "d", "method"))
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _MOST_ARROWS = 1500
 _TALLEST_ISOLATED = 12
+_BENDS = (0.0, 0.08, -0.08, 0.15, -0.15, 0.22, -0.22, 0.3, -0.3)
 
 
 def plot_layers(graph: "WeightedGraph", around: Name | None, steps: int, ax: Any) -> Any:
@@ -31,7 +32,7 @@ def plot_layers(graph: "WeightedGraph", around: Name | None, steps: int, ax: Any
         for weight in table["std_weight"]
     ]
     legend: dict[str, dict[str, Any]] = {"positive": {"color": POSITIVE}, "negative": {"color": NEGATIVE}}
-    legend["wider: larger standardised weight"] = {"color": NEUTRAL, "linewidth": 3.2}
+    legend["wider: stronger"] = {"color": NEUTRAL, "linewidth": 3.2}
     if "frequency" in table:
         legend["paler: found less often"] = {"color": NEUTRAL, "alpha": 0.3, "linewidth": 2}
         styles = [
@@ -86,15 +87,17 @@ def _draw_labelled(
         boxes[j] = label.get_bbox_patch()
         label.set_zorder(3)
     ax.figure.draw_without_rendering()
+    pixels = ax.transData.transform(places)
+    reach = np.array([boxes[j].get_window_extent().size for j in nodes.tolist()]) / 2 + 5
     for source, target, style in edges:
-        span = abs(places[target, 0] - places[source, 0])
-        bend = 0.0 if span == 1 else 0.18 if places[source, 1] <= 0 else -0.18
+        others = (nodes != source) & (nodes != target)
+        bend = _clearest_bend(pixels[source], pixels[target], pixels[nodes[others]], reach[others], ax.bbox)
         arrow = FancyArrowPatch(
             places[source],
             places[target],
             arrowstyle="-|>",
             mutation_scale=11,
-            connectionstyle=f"arc3,rad={bend / max(span / 3, 1)}",
+            connectionstyle=f"arc3,rad={bend}",
             patchA=boxes[source],
             patchB=boxes[target],
             zorder=2,
@@ -103,6 +106,19 @@ def _draw_labelled(
         )
         arrow.set_in_layout(False)
         ax.add_artist(arrow)
+
+
+def _clearest_bend(start: Floats, end: Floats, centres: Floats, reach: Floats, frame: Any) -> float:
+    """Return the gentlest arc behind the fewest labels, where it would seem to start or stop."""
+    along, gap = np.linspace(0, 1, 40)[:, None], end - start
+    bulge = 2 * along * (1 - along) * [gap[1], -gap[0]]
+
+    def faults(bend: float) -> int:
+        curve = start + along * gap + bend * bulge
+        hidden = (abs(curve[:, None] - centres) < reach).all(axis=2).any(axis=0).sum()
+        return int(hidden + ((curve < frame.min) | (curve > frame.max)).sum())
+
+    return min(_BENDS, key=faults)
 
 
 def _draw_outline(ax: Any, nodes: Ints, places: Floats, edges: list[Any]) -> None:
