@@ -97,12 +97,15 @@ def real(run: Run) -> None:
     """Sachs, SynTReN and ARTH150. Needs --data."""
 
     def case(name: str, method: str, sample: int) -> Row:
-        return score(run, method, *published.load(run.data, name, sample))
+        table, weights = published.load(run.data, name, sample)
+        if method == "triopt, standardised":
+            return fit(table / table.std(), weights)
+        return score(run, method, table, weights)
 
-    cases = []
+    cases, methods = [], ["triopt", "triopt, standardised", *(run.methods or ["dagma"])]
     for name in ("sachs", "syntren", "arth150"):
         samples = range(run.size(1, published.SAMPLES[name]))
-        cases += grid(name=name, method=["triopt", *(run.methods or ["dagma"])], sample=samples)
+        cases += grid(name=name, method=methods, sample=samples)
     show(means(run.measure(case, cases), "name", "method"))
 
 

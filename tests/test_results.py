@@ -82,6 +82,14 @@ def test_the_bootstrap_is_seeded_and_brackets_the_weights(lopsided, where):
     assert 0.03 < (first.upper - first.lower)[4, 0] < 0.15  # about four standard errors of 1 / sqrt(n)
 
 
+@pytest.mark.parametrize("ordering", ["stein", "kernel"])
+def test_a_resample_is_a_fit_on_the_rows_drawn(lopsided, where, ordering):
+    table = lopsided[0].to_numpy()[:300] + 1e6
+    drawn = table[np.random.default_rng(3).integers(300, size=300)]
+    found = tp.bootstrap(table, 1, seed=3, tol=1e-8, ordering=ordering, **where)
+    np.testing.assert_allclose(found.weights, tp.discover(drawn, tol=1e-8).weights, atol=1e-6)
+
+
 def test_the_tally_keeps_exact_order_statistics():
     rng = np.random.default_rng(0)
     draws = rng.standard_normal((50, 30)) * (rng.random((50, 30)) < np.linspace(0.1, 1, 30))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._arguments import number, suggestion, switch, whole_number
-from ._data.sources import MemorySource, open_source
+from ._data.sources import Resample, open_source
 from ._errors import ConvergenceWarning, InputError, TriOptWarning, emit
 from ._graph.cpdag import topological_order
 from ._graph.result import Discovery
@@ -191,10 +191,8 @@ def bootstrap(
     with progress_bar(switch("progress", progress), "Bootstrap", n_resamples, "resamples") as advance:
         for _ in range(n_resamples):
             drawn = rng.integers(len(rows), size=len(rows))
-            resample = MemorySource(rows[settings.arrays.put(drawn, "int64")], source.columns)
-            resample.distinct_rows = int(np.count_nonzero(np.bincount(drawn)))
             try:
-                result, _ = pipeline.fit(resample)
+                result, _ = pipeline.fit(Resample(rows, drawn, source.columns, settings.arrays))
             except InputError as error:
                 failures.append(str(error))
             else:

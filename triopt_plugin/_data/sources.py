@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._arguments import checked_names
 from .._backend import Backend
 from .._errors import InputError
 from .._progress import progress_bar
-from .._types import Array, Floats, Name
+from .._types import Array, Floats, Ints, Name
 from .convert import package_of, to_numbers
 from .moments import Moments
 from .summary import Summary, block_length, complete_rows, merge, summarise
@@ -87,6 +89,27 @@ class MemorySource(BlockSource):
 
     def rows(self, backend: Backend, needed_by: str) -> Array:
         return complete_rows(backend.put(self._values), backend)
+
+
+class Resample(BlockSource):
+    """Rows drawn with replacement. The first pass takes each one once, which saves a third of the work."""
+
+    kind = "a resample"
+
+    def __init__(self, rows: Array, drawn: Ints, columns: list[Name], backend: Backend) -> None:
+        self._rows, self._drawn, self.columns, self._backend = rows, drawn, columns, backend
+        self._repeats = np.bincount(drawn)
+        self.distinct_rows = int(np.count_nonzero(self._repeats))
+
+    def summarise(self, backend: Backend) -> Summary:
+        used = np.flatnonzero(self._repeats)
+        return summarise(self._rows[backend.put(used, "int64")], backend, self._repeats[used])
+
+    def blocks(self) -> Iterator[Array]:
+        yield self.rows(self._backend, "")
+
+    def rows(self, backend: Backend, needed_by: str) -> Array:
+        return self._rows[backend.put(self._drawn, "int64")]
 
 
 class MomentsSource(Source):

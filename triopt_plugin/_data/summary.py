@@ -49,8 +49,8 @@ def complete_rows(rows: Array, backend: Backend) -> Array:
     return rows if complete.all() else rows[complete]
 
 
-def summarise(values: Array, backend: Backend = NUMPY) -> Summary:
-    """Reduce an array or tensor of numbers, a block of rows at a time."""
+def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = None) -> Summary:
+    """Reduce an array or tensor of numbers, a block at a time. ``repeats`` counts complete rows again."""
     xp, (length, width) = backend.xp, values.shape
     if not length:
         return Summary.empty(width, backend)
@@ -65,14 +65,20 @@ def summarise(values: Array, backend: Backend = NUMPY) -> Summary:
             block = backend.put(values[start : start + step])
             low, high = xp.minimum(low, xp.amin(block, 0)), xp.maximum(high, xp.amax(block, 0))
             block = block - centre
-            total += block.sum(0)
+            if repeats is None:
+                total += block.sum(0)
+            else:
+                roots = backend.put(np.sqrt(repeats[None, start : start + step]))
+                block *= roots.T
+                total += backend.product(roots, block)[0]
             scatter = backend.add_gram(scatter, block)
         if not (xp.isfinite(low) & xp.isfinite(high)).all():
             return _summarise_complete(values, backend)
-        scatter = backend.product(total[:, None], total[None, :], -1 / length, scatter)
-        mean, digits = centre + total / length, _digits(sample[:_DIGIT_SAMPLE], backend)
+        count = length if repeats is None else int(repeats.sum())
+        scatter = backend.product(total[:, None], total[None, :], -1 / count, scatter)
+        mean, digits = centre + total / count, _digits(sample[:_DIGIT_SAMPLE], backend)
     mean, low, high, digits = (backend.get(vector) for vector in (mean, low, high, digits))
-    return Summary(length, mean, backend.mirror(scatter), low, high, digits, np.zeros(width, dtype=int))
+    return Summary(count, mean, backend.mirror(scatter), low, high, digits, np.zeros(width, dtype=int))
 
 
 def _summarise_complete(values: Array, backend: Backend) -> Summary:

@@ -33,10 +33,8 @@ class Discovery(WeightedGraph):
 
     Attributes
     ----------
-    columns : list
-        The names.
-    order : array of int
-        Column indices, causes first.
+    columns, order
+        The names; and the column indices, causes first.
     weights, raw_weights : d x d array
         Direct effects after and before the threshold.
     w_threshold : float

@@ -22,8 +22,6 @@ from .._types import Array, Floats
 _EARLY_RELAXATIONS = (1.15, 2.6)
 _EARLY_ITERATIONS = 50
 _RELAXATION = 1.55
-_FIRST_CHECK = 9
-_CHECK_EVERY = 2
 _BRISK = 30  # iterations
 
 
@@ -55,6 +53,7 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
     state, final, errors = xp.zeros_like(base), xp.zeros_like(base), np.zeros(len(base))
     weights = base if panel.smoothing is not None else None
     push, live = -pull, np.arange(len(base))
+    first_check = 9 if tol < 5e-4 else 3  # checks make a GPU wait, and sooner ones seldom pass
     for n_iter in range(1, max_iter + 1):
         alpha = _EARLY_RELAXATIONS[n_iter % 2] if n_iter <= _EARLY_ITERATIONS else _RELAXATION
         u = base + state
@@ -69,7 +68,7 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
             right += base
         step = product(right, panel.inverse, alpha, z, -alpha)
         step = product(product(right, panel.tail.T) * beyond, panel.tail, -alpha, step)
-        if n_iter == max_iter or (n_iter >= _FIRST_CHECK and (n_iter - _FIRST_CHECK) % _CHECK_EVERY == 0):
+        if n_iter == max_iter or (n_iter >= first_check and n_iter % 2):
             scaled = xp.abs(xp.multiply(step, units, out=right), out=right)
             errors[live] = backend.get(xp.amax(scaled, 1)) / alpha
             # The slower a regression converges, the larger the error that the same residual hides.
