@@ -88,24 +88,24 @@ def baselines(run: Run) -> None:
     def case(graph: str, d: int, method: str, seed: int) -> Row:
         return score(run, method, *tp.simulate(2000, d, **family(graph), seed=seed))
 
-    sizes = run.size([("ER2", 10)], [("ER4", 20), ("ER2", 50)])
+    sizes = run.size([("ER2", 10)], [("ER2", 20), ("ER2", 50)])
     cases = [case for graph, d in sizes for case in with_peers(run, BASELINES, graph=graph, d=d)]
     show(means(run.measure(case, cases), "graph", "d", "method"))
 
 
 def real(run: Run) -> None:
-    """Sachs, SynTReN and ARTH150. Needs --data."""
+    """Sachs, SynTReN and ARTH150, the first two also standardised. Needs --data."""
 
     def case(name: str, method: str, sample: int) -> Row:
         table, weights = published.load(run.data, name, sample)
-        if method == "triopt, standardised":
-            return fit(table / table.std(), weights)
-        return score(run, method, table, weights)
+        method, _, scaled = method.partition(", ")
+        return score(run, method, table / table.std() if scaled else table, weights)
 
-    cases, methods = [], ["triopt", "triopt, standardised", *(run.methods or ["dagma"])]
+    cases, methods = [], ["triopt", *(run.methods or ["dagma"])]
     for name in ("sachs", "syntren", "arth150"):
         samples = range(run.size(1, published.SAMPLES[name]))
-        cases += grid(name=name, method=methods, sample=samples)
+        scaled = [] if name == "arth150" else [f"{method}, standardised" for method in methods]
+        cases += grid(name=name, method=methods + scaled, sample=samples)
     show(means(run.measure(case, cases), "name", "method"))
 
 

@@ -65,13 +65,13 @@ def flop_errors(run: Run) -> None:
 
 
 def flop_own(run: Run) -> None:
-    """FLOP's errors on the same tables at its recommended penalty."""
+    """FLOP's errors on the same tables at its recommended penalty, but for the slowest case."""
 
     def case(graph: str, d: int, seed: int) -> Row:
         tables, truth = _problem(graph, d, seed)
         return {"flop_own": shd(truth, run_flop(tables["raw"], 2.0))}
 
-    show(_summed(run.measure(case, _cases(run))))
+    show(_summed(run.measure(case, [c for c in _cases(run) if (c["graph"], c["d"]) != ("ER4", 1000)])))
 
 
 def flop_speed(run: Run) -> None:
