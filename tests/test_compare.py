@@ -82,7 +82,7 @@ def test_every_method_is_the_real_thing_with_the_right_direction(lopsided):
     assert scores["status"].eq("ok").all(), scores["note"].to_dict()
     assert scores["cpdag_shd"].to_dict() == dict.fromkeys(methods, 0)
     assert (scores["seconds"] > 0).all()
-    assert "cpdag" in str(tp.plot_comparison(scores).get_legend().get_texts()).lower()
+    assert any("CPDAG" in text.get_text() for text in tp.plot_comparison(scores).get_legend().get_texts())
 
 
 def test_failures_are_rows_and_the_others_survive(lopsided):
