@@ -129,3 +129,12 @@ def test_an_install_with_nowhere_to_cache_works(tmp_path):
     out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True)
     assert out.startswith(str(package))
     assert "(refined)" in out
+
+
+def test_the_search_does_not_depend_on_the_machines_speed(monkeypatch):
+    table, _ = unequal_noise(100, 60, 0, degree=4)  # with a low penalty, there are many local optima
+    results = []
+    for seconds in (0, 1e9):
+        monkeypatch.setattr("triopt_plugin._refine.search._SLICE_SECONDS", seconds)
+        results.append(tp.discover(table, refine=True, edge_penalty=1, effort=0).weights)
+    assert np.array_equal(*results)

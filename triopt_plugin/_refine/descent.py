@@ -16,6 +16,7 @@ class Walk(NamedTuple):
 
     pending: Bools  # nodes near a change, whose slides may have improved
     seed: Ints
+    cursor: Ints  # the last node looked at, so that a sweep goes the same way however it is sliced
     scratch: Scratch
     trail: Trail
 
@@ -80,7 +81,8 @@ def descend(model: Model, dag: Dag, best: Dag, kicked: Ints, slack: float, budge
     for turn in range(max(len(kicked), 1)):
         if len(kicked):
             _disturb(model, dag, kicked[turn], slack, walk)
-        node, done, idle = random_below(walk.seed, size), 0, 0
+            walk.cursor[0] = random_below(walk.seed, size)
+        node, done, idle = walk.cursor[0], 0, 0
         while done < budget and idle < size:
             node = node + 1 if node + 1 < size else 0
             idle += 1
@@ -88,6 +90,7 @@ def descend(model: Model, dag: Dag, best: Dag, kicked: Ints, slack: float, budge
                 walk.pending[node] = False
                 improve(model, dag, node, slack, walk)
                 done, idle = done + 1, 0
+        walk.cursor[0] = node
         if len(kicked):
             change = 0.0
             for x in range(size):

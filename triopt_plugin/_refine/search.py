@@ -25,7 +25,8 @@ class Search:
         self._rng, self._time_limit = np.random.default_rng(seed), time_limit
         self._deadline = math.inf
         pending, state = np.zeros(self._size, dtype=bool), self._rng.integers(1, 2**31 - 1, size=1)
-        self._walk = Walk(pending, state, make_scratch(self._size, max_parents), make_trail(max_parents))
+        cursor = self._rng.integers(self._size, size=1)
+        self._walk = Walk(pending, state, cursor, make_scratch(self._size, max_parents), make_trail(max_parents))
         self.rounds, self.timed_out = 0, False
 
     def start(self, order: Ints) -> Dag:
@@ -87,8 +88,9 @@ class Search:
         self._walk.pending[:] = True
         left = 200 * self._size  # rounding could otherwise keep a few nodes trading places for ever
         for amount in self._slices():
-            left -= amount
-            if descend(self._model, dag, best, _NO_KICKS, slack, amount, self._walk) < amount or left < 0:
+            done = descend(self._model, dag, best, _NO_KICKS, slack, min(amount, left), self._walk)
+            left -= done
+            if done < amount:
                 break
         self._regrow(dag)
 
