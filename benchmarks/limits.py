@@ -16,7 +16,7 @@ from .harness import Row, Run, grid, in_turns, main, show
 
 _CHUNK = 100_000
 _LADDER = [10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000, 7000, 10_000]
-_FIRST_TRY = {"triopt": 7000, "triopt-refined": 5000, "flop": 1000, "dagma": 200, "notears": 30}
+_FIRST_TRY = {"triopt": 5000, "triopt-refined": 3000, "flop": 1000, "dagma": 150, "notears": 30}
 # The child reports its own peak, since a forked process's `ru_maxrss` starts from its parent's.
 _FIT = """import sys
 from triopt_plugin._cli.main import main

@@ -170,7 +170,7 @@ def orderings(run: Run) -> None:
         return fit(*tp.simulate(run.size(300, 2000), run.size(20, 50), **family(graph)), ordering=ordering)
 
     names = ["stein", "sherman-morrison", "kernel", "caps-rbf"]
-    table = run.measure(case, grid(graph=GRAPHS, ordering=names))
+    table = run.measure(case, grid(graph=["ER2", "ER4"], ordering=names))
     divergence = table.pivot_table("order_divergence", "ordering", "graph", sort=False)
     show(divergence.assign(seconds=table.groupby("ordering")["seconds"].mean()))
 
@@ -189,8 +189,7 @@ def pruning(run: Run) -> None:
             {"method": "linear CaPS"} | fit(table, weights, ordering="kernel", **cam),
         ]
 
-    cases = run.size(grid(graph="ER2", d=8), [*grid(graph=GRAPHS, d=20), *grid(graph="ER2", d=50)])
-    show(means(run.measure(case, cases), "d", "method"))
+    show(means(run.measure(case, grid(graph=["ER2", "ER4"], d=run.size(8, 20))), "d", "method"))
 
 
 def unequal_noise(run: Run) -> None:
