@@ -111,7 +111,7 @@ def dense(run: Run) -> None:
     show(table.groupby(["method", "status"], sort=False)[["cpdag_shd", "seconds"]].sum(min_count=1))
 
 
-def real(run: Run) -> None:
+def networks(run: Run) -> None:
     """Sachs, SynTReN, ARTH150 and ecoli70: plain, refined and FLOP."""
 
     def case(name: str, sample: int) -> Row:
@@ -164,4 +164,4 @@ def start_up(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, flop_errors, flop_own, flop_speed, dense, real, equal_noise, start_up)
+    main(__doc__, flop_errors, flop_own, flop_speed, dense, networks, equal_noise, start_up)

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from itertools import starmap
 
 import numpy as np
-from scipy.special import erf
 
 from .._backend import Backend
 from .._data.dependence import refuse_dependence
@@ -50,7 +49,8 @@ def lasso(task: Task, order: Ints) -> Solution:
 
 def _step_sizes(precisions: Floats, task: Task) -> Floats:
     """Choose ADMM's rho. Weights that end at zero settle sooner if it is large, the others if it is small."""
-    share_at_zero = erf(task.lambda1 * np.sqrt(task.n_rows * precisions / 2))  # of those that are only noise
+    reach = task.lambda1 * np.sqrt(task.n_rows * precisions / 2)
+    share_at_zero = np.array([math.erf(x) for x in reach.tolist()])  # of the weights that are only noise
     return np.asarray((0.55 + 3 * share_at_zero) / precisions)
 
 
