@@ -26,7 +26,9 @@ class Search:
         self._deadline = math.inf
         pending, state = np.zeros(self._size, dtype=bool), self._rng.integers(1, 2**31 - 1, size=1)
         cursor = self._rng.integers(self._size, size=1)
-        self._walk = Walk(pending, state, cursor, make_scratch(self._size, max_parents), make_trail(max_parents))
+        self._walk = Walk(
+            pending, state, cursor, make_scratch(self._size, max_parents), make_trail(max_parents)
+        )
         self.rounds, self.timed_out = 0, False
 
     def start(self, order: Ints) -> Dag:
