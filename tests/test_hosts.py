@@ -181,4 +181,5 @@ def test_register_puts_triopt_into_both_hosts_and_the_example_runner(monkeypatch
 
 def test_a_plain_fit_loads_nothing_heavy():
     script = "import sys, triopt_plugin as tp; tp.discover(tp.simulate(200, 5)[0]); print(*sys.modules)"
-    assert not {"castle", "causallearn", "torch", "numba", "matplotlib", "dask"} & set(python(script).split())
+    heavy = {"castle", "causallearn", "torch", "numba", "matplotlib", "dask", "pandas"}
+    assert not heavy & set(python(script).split())

@@ -6,12 +6,14 @@ from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 import triopt_plugin as tp
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _INSTALL = "pip install causal-learn"
 _SEARCHES = "causallearn.search"
@@ -52,7 +54,7 @@ def _register() -> None:
     module.triopt, package.TriOpt = triopt, module
 
 
-def _read_graph(graph: Any) -> pd.DataFrame | None:
+def _read_graph(graph: Any) -> "pd.DataFrame | None":
     """Accept a ``GeneralGraph``, or what ``pc`` and ``ges`` wrap theirs in."""
     graph = graph.get("G") if isinstance(graph, dict) else getattr(graph, "G", graph)
     module = sys.modules.get("causallearn.graph.GeneralGraph")

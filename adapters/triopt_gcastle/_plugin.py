@@ -4,12 +4,14 @@ import sys
 import warnings
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 import triopt_plugin as tp
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _INSTALL = "pip install gcastle torch"
 _METRICS = ("shd", "F1", "precision", "recall", "fdr", "tpr", "fpr", "nnz", "gscore")
@@ -59,10 +61,12 @@ def _learn(name: str, data: Any, **options: Any) -> Any:
     return np.asarray(learner.causal_matrix)
 
 
-def _read_graph(graph: Any) -> pd.DataFrame | None:
+def _read_graph(graph: Any) -> "pd.DataFrame | None":
     common = sys.modules.get("castle.common")
     if common is None or not isinstance(graph, common.Tensor) or graph.shape != (len(graph),) * 2:
         return None
+    import pandas as pd
+
     names = getattr(graph, "columns", None)
     return pd.DataFrame(np.asarray(graph), index=names, columns=names)
 

@@ -1,5 +1,7 @@
 """Runs several methods on one table, and builds the table of results."""
 
+from __future__ import annotations
+
 import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -8,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._arguments import as_list, number, switch
 from .._backend import NUMPY
@@ -17,6 +18,7 @@ from .._data.sources import open_source
 from .._errors import InputError, TriOptWarning, emit
 from .._graph.cpdag import topological_order
 from .._hooks import Method
+from .._pandas import pd
 from .._progress import progress_bar
 from .._registry import registry
 from .._types import Bools, Name

@@ -1,14 +1,16 @@
 """Turns any in-memory table into a 2-D array of numbers and its names, without copying where it can."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from .._arguments import checked_names
 from .._errors import ColumnError, InputError, shorten
 from .._memory import require_memory, require_room_for
+from .._pandas import is_frame, pd
 from .._types import Array, Name
 
 _NUMBER_KINDS = "biuf"
@@ -37,7 +39,7 @@ def to_numbers(data: Any, columns: Any = None) -> tuple[Array, list[Name]]:
     table = _as_array_or_frame(data)
     width = checked_shape(tuple(table.shape))
     names = checked_names(own_names(table) if columns is None else columns, width)
-    if isinstance(table, pd.DataFrame):
+    if is_frame(table):
         return _frame_numbers(table, names), names
     if sparse.issparse(table):
         require_memory(8 * table.shape[0] * width, "Making this sparse table dense", "Use tp.Moments.")
@@ -64,7 +66,7 @@ def own_names(table: Any) -> Any:
 def _as_array_or_frame(data: Any) -> Any:
     if isinstance(data, np.ndarray):
         return pd.DataFrame(data) if data.dtype.names and data.ndim == 1 else data
-    if isinstance(data, pd.DataFrame) or hasattr(data, "detach") or sparse.issparse(data):
+    if is_frame(data) or hasattr(data, "detach") or sparse.issparse(data):
         return data
     if package_of(data) == "polars" and hasattr(data, "get_columns"):
         checked_shape(data.shape)

@@ -1,5 +1,7 @@
 """Writes graphs. A name is written exactly, or the format says that it cannot hold it."""
 
+from __future__ import annotations
+
 import csv
 import os
 import re
@@ -11,9 +13,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from .._errors import InputError, listing, need
+from .._pandas import pd
 from .._types import Name
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def check_writable(path: str | PathLike[str]) -> None:
         raise InputError(f"Cannot write {path}: permission denied.")
 
 
-def save_graph(graph: "WeightedGraph", path: str | PathLike[str]) -> None:
+def save_graph(graph: WeightedGraph, path: str | PathLike[str]) -> None:
     check_format(path, graph.columns)
     with replacing(path) as draft:
         draft.write_text(_FORMATS[Path(path).suffix.lower()][1](graph), encoding="utf-8", newline="")
@@ -96,7 +97,7 @@ def check_format(path: str | PathLike[str], columns: list[Name]) -> None:
         need("pydot", "Writing DOT")
 
 
-def _csv(graph: "WeightedGraph", separator: str = ",") -> str:
+def _csv(graph: WeightedGraph, separator: str = ",") -> str:
     """Write the edges, then a row with only a source for each column that has none."""
     edges = graph.edges()
     joined = {*edges["source"], *edges["target"]}
@@ -106,7 +107,7 @@ def _csv(graph: "WeightedGraph", separator: str = ",") -> str:
     return text + csv_text(alone.reindex(columns=edges.columns), separator).partition("\n")[2]
 
 
-def _graphml(graph: "WeightedGraph") -> str:
+def _graphml(graph: WeightedGraph) -> str:
     import networkx as nx
 
     return "\n".join(
@@ -114,7 +115,7 @@ def _graphml(graph: "WeightedGraph") -> str:
     )
 
 
-def _dot(graph: "WeightedGraph") -> str:
+def _dot(graph: WeightedGraph) -> str:
     import pydot
 
     def quoted(text: object) -> str:
@@ -134,7 +135,7 @@ def _dot(graph: "WeightedGraph") -> str:
     return str(dot.to_string())
 
 
-def _tetrad(graph: "WeightedGraph") -> str:
+def _tetrad(graph: WeightedGraph) -> str:
     edges = graph.edges()
     lines = [
         f"{k}. {a} --> {b}" for k, (a, b) in enumerate(zip(edges["source"], edges["target"], strict=True), 1)
@@ -143,7 +144,7 @@ def _tetrad(graph: "WeightedGraph") -> str:
 
 
 _DOT_UNFIT = r'\\($|["\n])|[\0\r\n]'
-_FORMATS: dict[str, tuple[str, Callable[["WeightedGraph"], str], str]] = {
+_FORMATS: dict[str, tuple[str, Callable[[WeightedGraph], str], str]] = {
     ".csv": ("CSV", _csv, r"\0|\A\s*\Z"),
     ".tsv": ("TSV", lambda graph: _csv(graph, "\t"), r"\0|\A\s*\Z"),
     ".graphml": ("GraphML", _graphml, r"[\x00-\x08\x0b\x0c\x0e-\x1f\x85\u2028\u2029\ufffe\uffff]"),

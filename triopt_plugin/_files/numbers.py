@@ -1,12 +1,14 @@
 """Numbers as people write them."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
+from .._pandas import pd
 from .._types import Bools, Floats
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "*", "?"})

@@ -1,5 +1,7 @@
 """Tables on disk, read a block at a time. Small and large files take the same path."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from collections.abc import Iterator
@@ -7,7 +9,6 @@ from os import PathLike
 from typing import IO
 
 import numpy as np
-import pandas as pd
 
 from .._arguments import checked_names, suggestion
 from .._backend import Backend
@@ -16,17 +17,18 @@ from .._data.sources import BlockSource
 from .._data.summary import block_length, complete_rows
 from .._errors import ColumnError, InputError, need
 from .._memory import free_bytes
+from .._pandas import pd
 from .._types import Array, Floats, Name
 from .layout import SPACES, find_layout, find_style
 from .numbers import MISSING, is_number
 from .opening import InputFile, ReadOptions
 
 
-def open_table(path: str | PathLike[str], options: ReadOptions) -> "FileTable":
+def open_table(path: str | PathLike[str], options: ReadOptions) -> FileTable:
     return table_in(InputFile(path, options))
 
 
-def table_in(file: InputFile) -> "FileTable":
+def table_in(file: InputFile) -> FileTable:
     with file.reading():
         if file.kind == "text":
             return TextTable(file)

@@ -1,5 +1,7 @@
 """What every learned graph offers: edges, effects, exports and plots."""
 
+from __future__ import annotations
+
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -8,11 +10,11 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from .._arguments import ColumnIndex
+from .._pandas import pd
 from .._types import Bools, Floats, Ints, Name
 
 if TYPE_CHECKING:
@@ -97,7 +99,7 @@ class WeightedGraph(ABC):
         i, j = index.find(source, "source"), index.find(target, "target")
         return float(self._effects_of(np.array([i]))[0, j])
 
-    def to_networkx(self) -> "nx.DiGraph":
+    def to_networkx(self) -> nx.DiGraph:
         """Return a ``DiGraph`` with every column as a node, and the columns of ``edges`` as attributes."""
         import networkx as nx
 
@@ -122,19 +124,19 @@ class WeightedGraph(ABC):
 
         save_graph(self, path)
 
-    def plot(self, around: Hashable | None = None, *, steps: int = 1, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, around: Hashable | None = None, *, steps: int = 1, ax: Axes | None = None) -> Axes:
         """Draw the graph in causal layers, or only what is within ``steps`` edges of ``around``."""
         from .._plot.layers import plot_layers
 
         return plot_layers(self, around, steps, ax)
 
-    def plot_heatmap(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_heatmap(self, *, ax: Axes | None = None) -> Axes:
         """Draw the weights as a matrix in causal order. This suits graphs too large for ``plot``."""
         from .._plot.matrix import plot_heatmap
 
         return plot_heatmap(self, ax)
 
-    def plot_against(self, truth: Any, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_against(self, truth: Any, *, ax: Axes | None = None) -> Axes:
         """Draw which edges are right, reversed, extra and missing. ``truth`` is as for ``compare``."""
         from .._plot.against import plot_against
 

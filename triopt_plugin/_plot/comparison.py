@@ -1,9 +1,10 @@
 """Accuracy against time, for a table from ``compare``."""
 
+from __future__ import annotations
+
 from typing import Any
 
-import pandas as pd
-
+from .._pandas import pd
 from .canvas import NEGATIVE, PLAIN_TEXT, POSITIVE, axes_for
 
 
