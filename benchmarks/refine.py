@@ -65,13 +65,13 @@ def flop_errors(run: Run) -> None:
 
 
 def flop_own(run: Run) -> None:
-    """FLOP's errors on the same tables at its recommended penalty, but for the slowest case."""
+    """FLOP's errors on the same tables at its recommended penalty. Takes over an hour in full."""
 
     def case(graph: str, d: int, seed: int) -> Row:
         tables, truth = _problem(graph, d, seed)
         return {"flop_own": shd(truth, run_flop(tables["raw"], 2.0))}
 
-    show(_summed(run.measure(case, [c for c in _cases(run) if (c["graph"], c["d"]) != ("ER4", 1000)])))
+    show(_summed(run.measure(case, _cases(run))))
 
 
 def flop_speed(run: Run) -> None:
@@ -133,18 +133,20 @@ def networks(run: Run) -> None:
 
 
 def equal_noise(run: Run) -> None:
-    """What refining costs on the paper's own grid, at n = 5000."""
+    """What refining costs on the paper's own grid, at n = 5000. A cell is the mean over the seeds."""
 
-    def case(graph: str, d: int, noise: str) -> Row:
-        table, weights = tp.simulate(5000, d, **family(graph), noise=noise)
+    def case(graph: str, d: int, noise: str, seed: int) -> Row:
+        table, weights = tp.simulate(5000, d, **family(graph), noise=noise, seed=seed)
         plain, refined = (
             f1(weights, tp.discover(table, refine=refine).adjacency) for refine in (False, True)
         )
         return {"plain_f1": plain, "refined_f1": refined, "loss": plain - refined}
 
-    table = run.measure(case, grid(graph=GRAPHS, d=run.size([50], [100, 200, 500, 1000]), noise=NOISES))
-    groups = table.groupby("graph")
-    show(groups[["plain_f1", "refined_f1"]].mean().assign(worst_loss=groups["loss"].max()))
+    sizes = {"d": run.size([50], [100, 200, 500, 1000]), "seed": range(run.size(2, 10))}
+    table = run.measure(case, grid(graph=GRAPHS, noise=NOISES, **sizes))
+    groups, cells = table.groupby("graph"), table.groupby(["graph", "noise", "d"])["loss"].mean()
+    worst = {"worst_cell_loss": cells.groupby("graph").max(), "worst_table_loss": groups["loss"].max()}
+    show(groups[["plain_f1", "refined_f1"]].mean().assign(**worst))
 
 
 def start_up(run: Run) -> None:

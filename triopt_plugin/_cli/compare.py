@@ -99,6 +99,8 @@ def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
         data, weights = simulate(arguments.rows, arguments.variables, **model)
         edges = (weights != 0).sum()
         say(f"Simulated {len(data):,} rows from a DAG of {len(weights):,} nodes and {edges:,} edges.")
+        if options["methods"].get("golem") == {}:
+            say("GOLEM takes a few minutes. To leave it out, use --methods.")
         return compare(data, weights, **options)
     with reading_table(arguments) as table:
         truth = None
