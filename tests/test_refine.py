@@ -49,6 +49,14 @@ def test_unequal_noise_is_recovered_with_least_squares_weights(where):
     assert not result.adjacency[rank[:, None] > rank].any()
 
 
+@pytest.mark.parametrize(("seed", "standardise"), [(7, True), (9, False), (21, True), (31, False)])
+def test_parents_that_help_only_together_are_found(seed, standardise):
+    table, weights = unequal_noise(2000, 200, seed, degree=4)
+    found = tp.discover(table / table.std(axis=0) if standardise else table, refine=True).adjacency
+    problem = np.corrcoef(table.T), 2000, np.log(2000 * 200**2)
+    assert graph_score(*problem, found) <= graph_score(*problem, weights) + 1e-3
+
+
 @pytest.mark.parametrize("degree", [1, 2, 4])
 def test_equal_noise_gives_the_exact_dag_unless_another_scores_better(degree):
     exact = 0

@@ -6,6 +6,7 @@ import pytest
 
 from oracles import graph_score, node_score, unequal_noise
 from triopt_plugin._refine import moves, parents, score
+from triopt_plugin._refine.hidden import hidden_parents
 from triopt_plugin._refine.search import Search
 from triopt_plugin._refine.state import copy_dag, empty_dag, make_model, make_scratch
 
@@ -91,6 +92,19 @@ def test_a_slide_is_a_run_of_adjacent_swaps(started, node, direction):
         commit(dag, node, trail, length - 1)
     assert parent_sets(dag) == sets
     assert_consistent(model, dag)
+
+
+def test_hidden_parents_match_regressions_on_all_predecessors(started):
+    model, order = started[0], np.random.default_rng(0).permutation(D)
+    expected = {}
+    for place, node in enumerate(order):
+        earlier = set(order[:place])
+        for x in earlier:
+            gain = local(model, node, earlier - {x}) - local(model, node, earlier) + PENALTY
+            if gain * (N - place) / N > PENALTY:
+                expected.setdefault(node, set()).add(x)
+    found = hidden_parents(model, empty_dag(order, D - 1))
+    assert expected and {node: set(members) for node, members in found.items()} == expected
 
 
 def test_the_driver_only_ever_lowers_the_true_score(started):

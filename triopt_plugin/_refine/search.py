@@ -8,6 +8,7 @@ import numpy as np
 
 from .._types import Ints
 from .descent import Walk, descend, regrow
+from .hidden import hidden_parents
 from .moves import make_trail
 from .state import REQUIRED, Dag, Model, copy_dag, empty_dag, make_scratch, set_parents
 
@@ -50,7 +51,7 @@ class Search:
             self._deadline = time.monotonic() + self._time_limit
         # Kicks are cheap on small graphs, so try many more than one for each node there.
         patience = effort * max(self._size, min(40_000 // self._size, 2000))
-        fruitless, stalled = 0, False
+        fruitless, stalled, enough = 0, False, 10 * self._model.tolerance
         while not self.timed_out and self.rounds < _MOST_ROUNDS * max(effort, 1):
             before = dag.score.sum()
             if stalled:
@@ -58,11 +59,14 @@ class Search:
             self._sweep(dag, best, (_WIDE if stalled else _NARROW) * self._model.penalty)
             self.rounds += 1
             advance(1)
+            if before - dag.score.sum() <= enough and fruitless >= patience:
+                if not self.timed_out:
+                    self._add_hidden(dag)
+                if before - dag.score.sum() <= enough:
+                    return
             gain = before - dag.score.sum()
-            if gain > 10 * self._model.tolerance:
+            if gain > enough:
                 fruitless, stalled = 0, gain < self._model.penalty * self._size / 4
-            elif fruitless >= patience:
-                return
             else:
                 stalled = True
 
@@ -85,6 +89,16 @@ class Search:
     def _regrow(self, dag: Dag) -> None:
         for nodes in self._batches(np.arange(self._size, dtype=np.int64)):
             regrow(self._model, dag, nodes, self._walk)
+
+    def _add_hidden(self, dag: Dag) -> None:
+        """Let each node choose again, starting from its hidden parents too, and keep what is better."""
+        for node, hidden in hidden_parents(self._model, dag).items():
+            old, score = dag.parents[node, : dag.n_parents[node]].copy(), dag.score[node]
+            wider = np.concatenate([old, hidden])[: self._max_parents]
+            set_parents(dag, node, wider, len(wider), np.inf)
+            regrow(self._model, dag, np.array([node], dtype=np.int64), self._walk)
+            if not dag.score[node] < score:
+                set_parents(dag, node, old, len(old), score)
 
     def _sweep(self, dag: Dag, best: Dag, slack: float) -> None:
         self._walk.pending[:] = True
