@@ -57,6 +57,22 @@ def test_parents_that_help_only_together_are_found(seed, standardise):
     assert graph_score(*problem, found) <= graph_score(*problem, weights) + 1e-3
 
 
+@pytest.mark.parametrize("edge_penalty", [1e9, 1e308])
+@pytest.mark.parametrize(
+    "model",
+    [(500, 12, 2, (0.5, 2)), (15, 12, 2, (0.5, 2)), (400, 60, 12, (2, 4))],
+    ids=["plain", "few rows", "ill-conditioned"],
+)
+@allow_warnings
+def test_a_huge_penalty_leaves_only_the_required_edges(model, edge_penalty):
+    n, d, degree, sizes = model
+    table, weights = tp.simulate(n, d, degree=degree, weight_range=sizes)
+    edge = np.argwhere(weights)[0].tolist()
+    knowledge = tp.Knowledge(required=[edge])
+    found = tp.discover(table, refine=True, edge_penalty=edge_penalty, knowledge=knowledge)
+    assert np.argwhere(found.adjacency).tolist() == [edge]
+
+
 @pytest.mark.parametrize("degree", [1, 2, 4])
 def test_equal_noise_gives_the_exact_dag_unless_another_scores_better(degree):
     exact = 0

@@ -24,9 +24,9 @@ def hidden_parents(model: Model, dag: Dag) -> dict[int, Ints]:
     precisions, found = np.zeros(size), {}
     for place, node in enumerate(order.tolist()):
         # Each predecessor costs a degree of freedom, and so makes chance findings larger.
-        limit = math.expm1(model.penalty / (model.n_rows - place))
-        strong = order[:place][squares[place, :place] > limit * precisions[:place]]
+        cut = -math.expm1(-model.penalty / (model.n_rows - place))
         precisions += squares[place]
+        strong = order[:place][squares[place, :place] > cut * precisions[:place]]
         if len(new := strong[~dag.edge[strong, node] & (model.rules[node, strong] != FORBIDDEN)]):
             found[node] = new
     return found

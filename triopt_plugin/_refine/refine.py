@@ -19,12 +19,14 @@ from .search import Search
 from .state import make_model
 
 _MOST_PARENTS = 400
+_MOST_PENALTY = 100.0  # times n. No edge gains this much in float64, and more would overflow
 
 
 def refine(task: Task, order: Ints, keep_order: bool) -> tuple[Ints, Solution]:
     """Return the order and least-squares weights of the best graph found."""
     n, size = task.n_rows, len(order)
     penalty = task.options.edge_penalty * math.log(n) if task.options.edge_penalty else math.log(n * size**2)
+    penalty = min(penalty, _MOST_PENALTY * n)
     factor = task.factor(order) if task.gram.full_rank else None
     # Number the columns by the paper's order, so that their order in the table plays no part.
     whole = Regressions.of(task.table)
