@@ -258,6 +258,8 @@ def test_what_cannot_fit_is_refused_under_a_cap_on_memory_and_time(call):
         (np.eye(3), {"ordering": "stien"}, "Did you mean 'stein'"),
         (np.eye(3), {"solver": "lbfgs"}, "Unknown solver"),
         (np.eye(3), {"knowledge": {}}, "knowledge must be"),
+        *[(np.eye(3), {name: 1e300}, name) for name in ("lambda1", "epsilon", "scale")],
+        *[(np.eye(3), {name: 1e-300}, name) for name in ("epsilon", "scale")],
         *[
             (np.eye(3), {name: value}, name)
             for name, value in {

@@ -9,6 +9,7 @@ from ._errors import InputError
 from ._knowledge import Knowledge
 
 PAPER_THRESHOLD = 0.3
+_LARGEST = 1e30  # the solver iterates in float32
 
 
 @dataclass
@@ -39,7 +40,9 @@ class Options:
         for name in ("refine", "progress", "drop_incomplete"):
             setattr(self, name, switch(name, getattr(self, name)))
         for name in ("lambda1", "epsilon", "effort"):
-            setattr(self, name, number(name, getattr(self, name)))
+            setattr(self, name, number(name, getattr(self, name), at_most=_LARGEST))
+        if 0 < self.epsilon < 1 / _LARGEST:
+            raise InputError(f"epsilon={self.epsilon:g} is too small to square. Use 0, for the L1 penalty.")
         self.eta = number("eta", self.eta, positive=True)
         self.tol = number("tol", self.tol, positive=True)
         self.seed = whole_number("seed", self.seed, 0)

@@ -18,6 +18,7 @@ from .summary import Summary
 
 EPSILON = float(np.finfo(float).eps)
 _FEWEST_ROWS = 3  # any two rows are perfectly correlated
+_FARTHEST_SCALE = 1e30  # the solver iterates in float32
 
 
 def named(names: Sequence[Name], chosen: Bools) -> list[Name]:
@@ -59,6 +60,19 @@ def varying_columns(summary: Summary, variances: Floats, names: Sequence[Name]) 
             "float64. Multiply the whole table by one number that brings them nearer to 1."
         )
     return np.asarray(varying)
+
+
+def unit_of(variances: Floats, scale: float | None) -> float:
+    """Return ``scale``, or else the smallest standard deviation. Refuse a scale that would overflow."""
+    if not len(variances):
+        return 1.0
+    smallest = float(np.sqrt(variances.min()))
+    if scale and not 1 / _FARTHEST_SCALE < scale / smallest < _FARTHEST_SCALE:
+        raise InputError(
+            f"scale={scale:g} is too far from the table's smallest standard deviation, {smallest:.2g}. "
+            'Use scale="auto".'
+        )
+    return scale or smallest
 
 
 def dropped_rows(summary: Summary) -> list[str]:

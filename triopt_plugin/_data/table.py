@@ -41,7 +41,7 @@ def read_table(source: Source, backend: Backend, scale: float | None, drop_incom
     variances = backend.get(summary.scatter.diagonal()) / n
     varying = checks.varying_columns(summary, variances, names)
     active = np.flatnonzero(varying)
-    unit = scale or (float(np.sqrt(variances[active].min())) if len(active) else 1.0)
+    unit = checks.unit_of(variances[active], scale)
 
     def make_root() -> Array | None:
         root = source.root(mean, backend)
