@@ -1,0 +1,125 @@
+"""Describes the installed public surface as plain data, to hold against a release's record.
+
+To record a new release, run this file with a new folder named after its commit.
+"""
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import re
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import triopt_causallearn
+import triopt_gcastle
+import triopt_plugin as tp
+from triopt_plugin._cli.main import main
+
+FORMATS = ("csv", "tsv", "graphml", "dot", "txt")
+NAMES = ["rain", "=soil", "größe", 'say"x"', "007", "alone"]
+FITS = {
+    "default": ({}, {}),
+    "dense": ({"degree": 4, "noise": "gumbel"}, {}),
+    "large penalty": ({"degree": 4}, {"lambda1": 0.1}),
+    "smooth": ({}, {"epsilon": 1e-4}),
+    "wide": ({"n_rows": 15}, {}),
+    "unequal": ({"noise_scale": (0.5, 2)}, {}),
+    "refined": ({"noise_scale": (0.5, 2), "noise": "exponential"}, {"refine": True}),
+    "refined hubs": ({"noise_scale": (0.5, 2), "graph": "SF", "degree": 4}, {"refine": True, "seed": 3}),
+    "tiers": ({}, {"knowledge": tp.Knowledge([[0, 1, 2], [3, 4]], [(5, 6)], [(7, 8)])}),
+}
+
+
+def parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
+
+
+def signatures():
+    found = {}
+    for package in (tp, triopt_gcastle, triopt_causallearn):
+        for name in package.__all__:
+            item, path = getattr(package, name), f"{package.__name__}.{name}"
+            found[path] = parameters(item) if inspect.isfunction(item) else []
+            if not inspect.isclass(item) or issubclass(item, Exception):
+                continue
+            if item not in (tp.Discovery, tp.Bootstrap, tp.Problem):  # users are given these
+                found[path] = parameters(item)
+            fields = (
+                [field.name for field in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
+            )
+            for member in {*dir(item), *fields, *vars(item).get("__annotations__", ())} - set(dir(tuple)):
+                if not member.startswith("_"):
+                    value = getattr(item, member, None)
+                    found[f"{path}.{member}"] = (
+                        parameters(value) if inspect.isroutine(value) and callable(value) else []
+                    )
+    return found
+
+
+def flags(command):
+    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
+        main([command, "--help"])
+    return sorted(set(re.findall(r"(?:^  |, )(--?[a-z][\w-]*)", text.getvalue(), re.MULTILINE)))
+
+
+def small_result():
+    table = np.column_stack(
+        [tp.simulate(1000, 5, degree=1, seed=2)[0], tp.simulate(1000, 2, degree=0)[0][:, 0]]
+    )
+    return tp.discover(table, NAMES)
+
+
+def shapes():
+    table = tp.simulate(500, 5)[0]
+    result, stable = tp.discover(table), tp.bootstrap(table, 5)
+    return {
+        "edges": list(result.edges()),
+        "bootstrap edges": list(stable.edges()),
+        "compare": list(tp.compare(table, methods=["empty"])),
+        "causal-learn record": list(triopt_causallearn.triopt(table)),
+    }
+
+
+def attributes():
+    table = tp.simulate(500, 5)[0]
+    results = (tp.discover(table), tp.bootstrap(table, 5))
+    return {type(r).__name__: sorted(name for name in dir(r) if not name.startswith("_")) for r in results}
+
+
+def fitted(name):
+    model, options = FITS[name]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.TriOptWarning)
+        table = tp.simulate(**{"n_rows": 1000, "n_columns": 20, "seed": 1} | model)[0]
+        return listed(tp.discover(table, **options))
+
+
+def resampled():
+    return listed(tp.bootstrap(tp.simulate(150, 8, seed=1)[0], 20, seed=4))
+
+
+def listed(result):
+    return {f"{row.source} {row.target}": round(row.weight, 6) for row in result.edges().itertuples()}
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    record = {
+        "signatures": signatures(),
+        "flags": {command: flags(command) for command in ("fit", "compare", "plugins")},
+        "columns": shapes(),
+        "attributes": attributes(),
+        "fits": {name: fitted(name) for name in FITS},
+        "bootstrap": resampled(),
+        "saved": listed(small_result()),
+    }
+    lines = (f"{json.dumps(key)}: {json.dumps(value, sort_keys=True)}" for key, value in record.items())
+    (folder / "record.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    for suffix in FORMATS:
+        small_result().save(folder / f"graph.{suffix}")
