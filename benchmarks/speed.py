@@ -21,10 +21,10 @@ _STAGES = {
     "solver: iterations": ["admm.py:iterate"],
     "solver, in all": ["lasso.py:lasso"],
     "checks on the input": [
-        *("convert.py:to_numbers", "_memory.py:require_room_for", "summary.py:_digits"),
+        *("convert.py:to_numbers", "memory.py:require_room_for", "summary.py:_digits"),
         *("checks.py:varying_columns", "checks.py:table_notes", "checks.py:rescaling_note"),
         *("dependence.py:storage_errors", "dependence.py:_is_rounding"),
-        *("_diagnostics.py:order_notes", "_diagnostics.py:empty_graph_notes"),
+        *("diagnostics.py:order_notes", "diagnostics.py:empty_graph_notes"),
     ],
 }
 
@@ -149,7 +149,7 @@ def profile(run: Run) -> None:
         def total(*names: str) -> float:
             return sum(value for key, value in spent.items() if key.endswith(names))
 
-        whole = total("_discover.py:discover")
+        whole = total("discover.py:discover")
         return [{"stage": stage, "percent": 100 * total(*names) / whole} for stage, names in _STAGES.items()]
 
     show(run.measure(case, [{}]))

@@ -1,5 +1,6 @@
 import io
 import os
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -28,6 +29,14 @@ def where(request):
         yield {"backend": "torch", "device": "cuda" if request.param == "cuda" else "cpu"}
     finally:
         torch.set_default_device(None)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let SIGINT raise KeyboardInterrupt, which a background job does not."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

@@ -1,19 +1,24 @@
 """TriOpt: fast linear causal discovery. Start with ``discover``."""
 
-from ._bootstrap import Bootstrap, bootstrap
+from . import _builtin
+from ._base.errors import AssumptionWarning, ConvergenceWarning, InputError, PluginError, TriOptWarning
 from ._compare.compare import compare
-from ._data.moments import Moments
-from ._discover import causal_order, discover
-from ._errors import AssumptionWarning, ConvergenceWarning, InputError, PluginError, TriOptWarning
+from ._compare.simulate import simulate
 from ._files.graphs import read_graph
 from ._files.knowledge import read_knowledge
-from ._graph.result import Discovery
-from ._hooks import Host, Method, hookimpl
-from ._knowledge import Knowledge
+from ._fit.bootstrap import bootstrap
+from ._fit.discover import causal_order, discover
+from ._knowledge.knowledge import Knowledge
 from ._plot.comparison import plot_comparison
-from ._problem import Problem, Solution
-from ._registry import add_plugin, register, remove_plugin
-from ._simulate import simulate
+from ._plugins.hooks import Host, Method, hookimpl
+from ._plugins.problem import Problem, Solution
+from ._plugins.registry import add_plugin, register, remove_plugin
+from ._plugins.registry import bundle as _bundle
+from ._results.bootstrap import Bootstrap
+from ._results.discovery import Discovery
+from ._table.moments import Moments
+
+_bundle(_builtin, "built-in")
 
 __version__ = "0.1.0"
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from .._errors import InputError, need
+from .._base.errors import InputError, need
 from .base import Backend
 from .on_numpy import NUMPY
 

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from .._types import Array
+from .._base.types import Array
 
 
 class Backend(Protocol):

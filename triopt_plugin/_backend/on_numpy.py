@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack, qr
 
-from .._types import Array
+from .._base.types import Array
 from .base import Backend
 
 _TILE = 128

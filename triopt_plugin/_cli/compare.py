@@ -8,15 +8,17 @@ from typing import Any
 
 import pandas as pd
 
+from .._base.errors import InputError
 from .._compare.compare import DEFAULT_METHODS, compare
-from .._errors import InputError
+from .._compare.simulate import simulate
 from .._files.export import csv_text, replacing
 from .._files.graphs import graph_in
 from .._files.opening import InputFile, ReadOptions
 from .._plot.canvas import check_picture, save_picture
 from .._plot.comparison import plot_comparison
-from .._simulate import simulate
-from .shared import add_reading_arguments, check_outputs, reading_table, report, say, shows_progress
+from .output import check_outputs
+from .reading import add_reading_arguments, reading_table, report
+from .terminal import say, shows_progress
 
 _SHOWN = (
     "status",

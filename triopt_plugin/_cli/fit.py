@@ -1,21 +1,17 @@
 """Learn a graph from a table, and print its edges as CSV."""
 
 import argparse
-import sys
 from typing import Any
 
-from .._arguments import ColumnIndex
-from .._bootstrap import bootstrap
-from .._discover import discover
-from .._errors import InputError
-from .._files.export import CSV_HEADER, check_format, csv_text
 from .._files.knowledge import knowledge_in
 from .._files.opening import InputFile, ReadOptions
 from .._files.tables import FileTable, split_names
-from .._graph.weighted import WeightedGraph
-from .._options import Options
-from .._plot.canvas import MOST_LABELS, check_picture, save_picture
-from .shared import add_reading_arguments, check_outputs, reading_table, report, say, shows_progress
+from .._fit.bootstrap import bootstrap
+from .._fit.discover import discover
+from .._fit.options import Options
+from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
+from .reading import add_reading_arguments, reading_table, report
+from .terminal import shows_progress
 
 _NUMBERS = {
     "w_threshold": "keep weights larger than this in size (default 0.3, or 0 with --refine)",
@@ -41,19 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a text table, xlsx, Parquet or .npy, perhaps gzipped; - for standard input",
     )
-    add(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="write the graph as .csv, .tsv, .graphml, .dot or Tetrad's .txt",
-    )
-    add(
-        "--details",
-        action="store_true",
-        help="also print standardised weights, and which edges are reversible",
-    )
-    add("--plot", metavar="FILE", help="draw the graph as .png, .pdf or .svg; a heat map if it is large")
-    add("--around", metavar="NAME", help="with --plot: draw only this column's neighbours")
+    add_output_arguments(parser)
     add = parser.add_argument_group("the fit").add_argument
     add("--refine", action="store_true", help="search on; for unequal noise, mixed units or scaled columns")
     add("--knowledge", metavar="FILE", help="tiers, forbidden and required edges, in Tetrad's format")
@@ -81,34 +65,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_outputs([arguments.output, arguments.plot], [arguments.file, arguments.knowledge])
-    if arguments.plot:
-        check_picture(arguments.plot)
-    elif arguments.around:
-        raise InputError("--around goes with --plot.")
+    check_output_flags(arguments, [arguments.file, arguments.knowledge])
     with reading_table(arguments) as table:
-        if arguments.output:
-            check_format(arguments.output, table.columns)
-        if arguments.around:
-            ColumnIndex(table.columns).find(arguments.around, "--around")
+        check_output_names(arguments, table.columns)
         options = _options(arguments, table)
         graph = (
             discover(table, **options)
             if arguments.bootstrap is None
             else bootstrap(table, arguments.bootstrap, **options)
         )
-
-    edges = graph.edges()
-    if arguments.output:
-        graph.save(arguments.output)
-    else:
-        shown = [*CSV_HEADER, *(name for name in ("frequency", "lower", "upper") if name in edges)]
-        sys.stdout.write(csv_text(edges if arguments.details else edges[shown]))
-    if arguments.plot:
-        _plot(graph, arguments)
-    say(graph._headline())
-    if graph._directions_are_open and (count := edges["reversible"].sum()):
-        say(f"note: The data cannot settle the direction of {count:,} of these edges. --details marks them.")
+    write_outputs(graph, arguments)
     return 0
 
 
@@ -122,11 +88,3 @@ def _options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
         options["knowledge"] = knowledge_in(file, table.columns, left_out)
         report(file)
     return options | {"progress": shows_progress(arguments)}
-
-
-def _plot(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
-    import matplotlib
-
-    matplotlib.use("Agg")
-    large = len(graph.columns) > MOST_LABELS and not arguments.around
-    save_picture(graph.plot_heatmap() if large else graph.plot(arguments.around), arguments.plot)

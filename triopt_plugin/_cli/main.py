@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
-from .._errors import ColumnError, IncompleteError, InputError, PluginError, TriOptWarning
+from .._base.errors import ColumnError, IncompleteError, InputError, PluginError, TriOptWarning
 from . import compare, fit, plugins
 
 _ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"

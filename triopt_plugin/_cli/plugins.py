@@ -2,7 +2,7 @@
 
 import argparse
 
-from .._registry import KINDS, registry
+from .._plugins.registry import KINDS, registry
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import as_list, number, switch
 from .._backend import NUMPY
-from .._data import checks
-from .._data.sources import open_source
-from .._errors import InputError, TriOptWarning, emit
+from .._base.arguments import as_list, number, switch
+from .._base.errors import InputError, TriOptWarning, emit
+from .._base.lazy import pd
+from .._base.progress import progress_bar
+from .._base.types import Bools, Name
 from .._graph.cpdag import topological_order
-from .._hooks import Method
-from .._pandas import pd
-from .._progress import progress_bar
-from .._registry import registry
-from .._types import Bools, Name
+from .._plugins.hooks import Method
+from .._plugins.registry import registry
+from .._table import checks
+from .._table.sources import open_source
 
 DEFAULT_METHODS = ("triopt", "notears", "golem", "dagma")
 _CPDAG_NOTE = "a CPDAG: only cpdag_shd ranks it fairly against a DAG"
@@ -62,7 +62,7 @@ def compare(
         A row for each method. ``status`` is "ok", "timeout", "crashed", "cyclic", "unavailable",
         "interrupted" or "not run", and ``note`` explains. Ctrl-C returns the rows so far.
     """
-    from .._graph.matching import true_dag
+    from .._results.matching import true_dag
 
     limits = (
         number("time_limit", time_limit, positive=True),

@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from .._errors import TriOptWarning
-from .._graph.matching import from_host
-from .._graph.weighted import WeightedGraph
-from .._hooks import Method
-from .._registry import registry
-from .._simulate import simulate
-from .._types import Bools, Floats, Ints, Name
+from .._base.errors import TriOptWarning
+from .._base.types import Bools, Floats, Ints, Name
+from .._plugins.hooks import Method
+from .._plugins.registry import registry
+from .._results.matching import from_host
+from .._results.weighted import WeightedGraph
+from .simulate import simulate
 
 
 @dataclass

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._discover import discover
-from .._hooks import Method
-from .._types import Floats, Ints
+from .._base.types import Floats, Ints
+from .._fit.discover import discover
+from .._plugins.hooks import Method
 
 
 def builtin_methods() -> dict[str, Method]:

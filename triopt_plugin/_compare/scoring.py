@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Bools, Ints
 from .._graph.cpdag import cpdag, topological_order
-from .._registry import registry
-from .._types import Bools, Ints
+from .._plugins.registry import registry
 from .fitting import Answer
 from .processes import Crashed, TimedOut, run_apart
 

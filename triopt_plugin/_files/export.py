@@ -11,14 +11,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from .._errors import InputError, listing, need
-from .._pandas import pd
-from .._types import Name
-
-if TYPE_CHECKING:
-    from .._graph.weighted import WeightedGraph
+from .._base.errors import InputError, listing, need
+from .._base.lazy import pd
+from .._base.types import Name
+from .._graph.value import Graph
 
 CSV_HEADER = ["source", "target", "weight"]
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
@@ -75,7 +72,7 @@ def check_writable(path: str | PathLike[str]) -> None:
         raise InputError(f"Cannot write {path}: permission denied.")
 
 
-def save_graph(graph: WeightedGraph, path: str | PathLike[str]) -> None:
+def save_graph(graph: Graph, path: str | PathLike[str]) -> None:
     check_format(path, graph.columns)
     with replacing(path) as draft:
         draft.write_text(_FORMATS[Path(path).suffix.lower()][1](graph), encoding="utf-8", newline="")
@@ -97,7 +94,7 @@ def check_format(path: str | PathLike[str], columns: list[Name]) -> None:
         need("pydot", "Writing DOT")
 
 
-def _csv(graph: WeightedGraph, separator: str = ",") -> str:
+def _csv(graph: Graph, separator: str = ",") -> str:
     """Write the edges, then a row with only a source for each column that has none."""
     edges = graph.edges()
     joined = {*edges["source"], *edges["target"]}
@@ -107,7 +104,7 @@ def _csv(graph: WeightedGraph, separator: str = ",") -> str:
     return text + csv_text(alone.reindex(columns=edges.columns), separator).partition("\n")[2]
 
 
-def _graphml(graph: WeightedGraph) -> str:
+def _graphml(graph: Graph) -> str:
     import networkx as nx
 
     return "\n".join(
@@ -115,7 +112,7 @@ def _graphml(graph: WeightedGraph) -> str:
     )
 
 
-def _dot(graph: WeightedGraph) -> str:
+def _dot(graph: Graph) -> str:
     import pydot
 
     def quoted(text: object) -> str:
@@ -135,7 +132,7 @@ def _dot(graph: WeightedGraph) -> str:
     return str(dot.to_string())
 
 
-def _tetrad(graph: WeightedGraph) -> str:
+def _tetrad(graph: Graph) -> str:
     edges = graph.edges()
     lines = [
         f"{k}. {a} --> {b}" for k, (a, b) in enumerate(zip(edges["source"], edges["target"], strict=True), 1)
@@ -144,7 +141,7 @@ def _tetrad(graph: WeightedGraph) -> str:
 
 
 _DOT_UNFIT = r'\\($|["\n])|[\0\r\n]'
-_FORMATS: dict[str, tuple[str, Callable[[WeightedGraph], str], str]] = {
+_FORMATS: dict[str, tuple[str, Callable[[Graph], str], str]] = {
     ".csv": ("CSV", _csv, r"\0|\A\s*\Z"),
     ".tsv": ("TSV", lambda graph: _csv(graph, "\t"), r"\0|\A\s*\Z"),
     ".graphml": ("GraphML", _graphml, r"[\x00-\x08\x0b\x0c\x0e-\x1f\x85\u2028\u2029\ufffe\uffff]"),

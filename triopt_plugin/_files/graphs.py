@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import TriOptWarning, emit, need, shorten
-from .._types import Name
+from .._base.errors import TriOptWarning, emit, need, shorten
+from .._base.types import Name
 from .export import CSV_HEADER, unguard
 from .layout import Row, find_separator, split_rows
 from .numbers import COMMA, POINT, is_number

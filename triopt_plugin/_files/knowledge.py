@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from itertools import product
 from os import PathLike
 
-from .._errors import TriOptWarning, emit, listing
-from .._knowledge import Knowledge
-from .._types import Name
+from .._base.errors import TriOptWarning, emit, listing
+from .._base.types import Name
+from .._knowledge.knowledge import Knowledge
 from .layout import SPACES, split_rows
 from .opening import InputFile, ReadOptions
 

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._memory import require_room_for
+from .._base.memory import require_room_for
 from .numbers import COMMA, MISSING, POINT, UNDECIDED, NumberStyle, is_number, is_text
 from .opening import InputFile
 

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._pandas import pd
-from .._types import Bools, Floats
+from .._base.lazy import pd
+from .._base.types import Bools, Floats
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "*", "?"})
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "infinity": np.inf}

@@ -19,8 +19,8 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
-from .._errors import InputError, listing, need
-from .._pandas import pd
+from .._base.errors import InputError, listing, need
+from .._base.lazy import pd
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _KINDS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"PK\x03\x04": "xlsx"}

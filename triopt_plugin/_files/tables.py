@@ -10,15 +10,15 @@ from typing import IO
 
 import numpy as np
 
-from .._arguments import checked_names, suggestion
 from .._backend import Backend
-from .._data.convert import checked_shape, not_numbers, to_numbers
-from .._data.sources import BlockSource
-from .._data.summary import block_length, complete_rows
-from .._errors import ColumnError, InputError, need
-from .._memory import free_bytes
-from .._pandas import pd
-from .._types import Array, Floats, Name
+from .._base.arguments import checked_names, suggestion
+from .._base.errors import ColumnError, InputError, need
+from .._base.lazy import pd
+from .._base.memory import free_bytes
+from .._base.types import Array, Floats, Name
+from .._table.convert import checked_shape, not_numbers, to_numbers
+from .._table.source import BlockSource
+from .._table.summary import block_length, complete_rows
 from .layout import SPACES, find_layout, find_style
 from .numbers import MISSING, is_number
 from .opening import InputFile, ReadOptions

@@ -1,1 +1,1 @@
-"""Learned graphs, and what can be computed from them. ``[i, j]`` is always the edge i -> j."""
+"""Graph values and algorithms. ``[i, j]`` is always the edge i -> j."""

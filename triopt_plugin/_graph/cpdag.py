@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .._constraints import Constraints
-from .._types import Bools, Ints
+from .._base.types import Bools, Ints
+from .._knowledge.constraints import Constraints
 
 
 def topological_order(edges: Bools) -> Ints | None:

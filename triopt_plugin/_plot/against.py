@@ -1,23 +1,21 @@
 """An estimate against the true graph."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._graph.matching import true_dag
+from .._base.types import Bools
+from .._graph.value import Graph
 from .canvas import add_legend
 from .layers import draw_graph
 from .matrix import draw_cells, matrix_axes
-
-if TYPE_CHECKING:
-    from .._graph.weighted import WeightedGraph
 
 _MOST_NODES_DRAWN = 40
 _COLOURS = {"right": "#999999", "reversed": "#e69f00", "extra": "#cc3311", "missing": "#0077bb"}
 
 
-def plot_against(graph: "WeightedGraph", truth: Any, ax: Any) -> Any:
-    found, true = graph._kept, true_dag(truth, graph.columns)
+def plot_against(graph: Graph, true: Bools, ax: Any) -> Any:
+    found = graph.mask()
     masks = (found & true, found & true.T, found & ~true & ~true.T, true & ~found & ~found.T)
     groups = dict(zip(_COLOURS, map(np.nonzero, masks), strict=True))
     styles: dict[str, dict[str, Any]] = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._pandas import pd
+from .._base.lazy import pd
 from .canvas import NEGATIVE, PLAIN_TEXT, POSITIVE, axes_for
 
 

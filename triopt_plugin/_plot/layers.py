@@ -1,23 +1,21 @@
 """The graph from left to right, in causal layers."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._arguments import ColumnIndex, whole_number
-from .._types import Bools, Floats, Ints, Name
+from .._base.arguments import ColumnIndex, whole_number
+from .._base.types import Bools, Floats, Ints, Name
+from .._graph.value import Graph
 from .canvas import MOST_LABELS, NEGATIVE, NEUTRAL, PLAIN_TEXT, POSITIVE, add_legend, axes_for
-
-if TYPE_CHECKING:
-    from .._graph.weighted import WeightedGraph
 
 _MOST_ARROWS = 1500
 _TALLEST_ISOLATED = 12
 _BENDS = (0.0, 0.08, -0.08, 0.15, -0.15, 0.22, -0.22, 0.3, -0.3)
 
 
-def plot_layers(graph: "WeightedGraph", around: Name | None, steps: int, ax: Any) -> Any:
-    kept, table = graph._kept, graph.edges()
+def plot_layers(graph: Graph, around: Name | None, steps: int, ax: Any) -> Any:
+    kept, table = graph.mask(), graph.edges()
     shown = np.ones(len(kept), dtype=bool)
     centre = None if around is None else ColumnIndex(graph.columns).find(around, "around")
     if centre is not None:
@@ -38,9 +36,9 @@ def plot_layers(graph: "WeightedGraph", around: Name | None, steps: int, ax: Any
         styles = [
             style | {"alpha": share**2} for style, share in zip(styles, table["frequency"], strict=True)
         ]
-    elif graph._directions_are_open:
+    if graph.unsettled.any():
         legend["direction not settled"] = {"color": NEUTRAL, "linestyle": (0, (2, 1))}
-        for style in np.array(styles)[table["reversible"].to_numpy()]:
+        for style in np.array(styles)[graph.unsettled[inside]]:
             style["linestyle"] = (0, (2, 1))
     edges = list(zip(sources[inside].tolist(), targets[inside].tolist(), styles, strict=True))
     ax = draw_graph(graph.columns, nodes, kept, edges, ax, centre)

@@ -1,22 +1,20 @@
 """The graph as a matrix in causal order."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._types import Ints, Name
+from .._base.types import Ints, Name
+from .._graph.value import Graph
 from .canvas import MOST_LABELS, PLAIN_TEXT, axes_for
 
-if TYPE_CHECKING:
-    from .._graph.weighted import WeightedGraph
 
-
-def plot_heatmap(graph: "WeightedGraph", ax: Any) -> Any:
+def plot_heatmap(graph: Graph, ax: Any) -> Any:
     ax = matrix_axes(graph.columns, graph.order, ax)
-    weights = graph.edges()["std_weight"].to_numpy()
+    weights = graph.std_weights
     limit = float(np.clip(abs(weights).max(initial=0), 0.1, 1))
     cells = draw_cells(
-        ax, graph.order, *np.nonzero(graph._kept), array=weights, cmap="RdBu", clim=(-limit, limit)
+        ax, graph.order, graph.sources, graph.targets, array=weights, cmap="RdBu", clim=(-limit, limit)
     )
     ax.set_facecolor("#c8c8c8")  # so that a weak edge, which is nearly white, still shows
     ax.figure.colorbar(cells, ax=ax, shrink=0.7, label="standardised weight", extend="both")

@@ -1,0 +1,1 @@
+"""Errors, types, argument checks, memory and progress. Every layer may use these."""

@@ -1,0 +1,94 @@
+"""Checks on scalar arguments, and look-ups of columns by name or index."""
+
+import difflib
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError, listing
+from .types import Ints, Name
+
+
+def number(name: str, value: Any, *, positive: bool = False, at_most: float = math.inf) -> float:
+    """Return ``value`` as a finite float that is not negative."""
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not real or not math.isfinite(value) or not 0 <= value <= at_most or (positive and value == 0):
+        bounds = "above 0" if positive else "at least 0"
+        bounds += f" and at most {at_most:g}" if at_most < math.inf else ""
+        raise InputError(f"{name} must be a finite number, {bounds}; got {value!r}.")
+    return float(value)
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Return ``value`` as an int of at least ``least``."""
+    if not is_index(value) or value < least:
+        raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    return int(value)
+
+
+def switch(name: str, value: Any) -> bool:
+    """Return ``value`` as a bool. Text such as "false" is refused, since it would count as true."""
+    if not isinstance(value, bool | np.bool_ | Integral) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def is_index(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def as_list(name: str, value: Any) -> list[Any]:
+    """Return a collection as a list of plain Python values. A lone string is not a collection."""
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list; got {value!r}.")
+    items = value.tolist() if hasattr(value, "tolist") else value
+    return [item.item() if isinstance(item, np.generic) else item for item in items]
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """Return " Did you mean ...?" for the nearest choice, or nothing."""
+    folded = {str(choice).casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(str(word).casefold(), folded, n=1)
+    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+
+
+def checked_names(columns: Any, width: int) -> list[Name]:
+    """Return ``width`` distinct names; X1, X2, ... when none are given."""
+    if columns is None:
+        return [f"X{j + 1}" for j in range(width)]
+    names = as_list("columns", columns)
+    if len(names) != width:
+        raise InputError(f"There are {len(names)} names for {width} columns.")
+    # Compared as text, because files and plots could not tell 1 from "1".
+    repeated = [name for name, count in Counter(map(str, names)).items() if count > 1]
+    if repeated:
+        raise InputError(f"Column names are repeated: {listing(repeated)}. Give each column its own name.")
+    return names
+
+
+class ColumnIndex:
+    """Finds columns by name, or else by position."""
+
+    def __init__(self, columns: Sequence[Name]) -> None:
+        self._columns = columns
+        self._positions = {name: j for j, name in enumerate(columns)}
+
+    def find(self, key: Any, where: str) -> int:
+        if isinstance(key, Name) and key in self._positions:
+            return self._positions[key]
+        if is_index(key) and 0 <= key < len(self._columns):
+            return int(key)
+        hint = suggestion(key, self._columns) or f" The columns are {listing(self._columns)}."
+        raise InputError(f"{where} has {key!r}, which is not a column.{hint}")
+
+    def find_all(self, keys: Any, where: str) -> Ints:
+        """Find several columns. Integers are names only if every one of them is a name."""
+        keys = as_list(where, keys)
+        by_position = all(is_index(key) and 0 <= key < len(self._columns) for key in keys)
+        if by_position and not all(key in self._positions for key in keys):
+            return np.array(keys, dtype=np.intp)
+        return np.array([self.find(key, where) for key in keys], dtype=np.intp)

@@ -1,0 +1,56 @@
+"""The flags for reading a table."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .._base.errors import IncompleteError
+from .._files.opening import InputFile, ReadOptions
+from .._files.tables import FileTable, open_table
+from .terminal import say, shows_progress
+
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
+
+def _separator(text: str) -> str:
+    separator = _SEPARATORS.get(text, text)
+    if len(separator) != 1 or separator in '"\r\n' or not separator.isascii():
+        raise argparse.ArgumentTypeError("must be one character, or comma, semicolon, tab or space")
+    return separator
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the table (worked out from the file unless given)")
+    add = group.add_argument
+    add("--columns", action="append", default=[], metavar="NAMES", help="use only these, comma-separated")
+    add("--exclude", action="append", default=[], metavar="NAMES", help="leave these out, comma-separated")
+    add("--drop-incomplete", action="store_true", help="drop rows with a missing or infinite value")
+    add("--missing", action="append", default=[], metavar="TEXT", help="a further mark for a missing value")
+    add("--header", type=int, metavar="LINE", help="the line with the names; 0 if there is none")
+    add("--separator", type=_separator, help="a character, or comma, semicolon, tab or space")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="such as utf-8 or cp1250")
+    add("--sheet", help="the sheet of an xlsx workbook")
+    parser.add_argument("--no-progress", action="store_true", help="no progress bars, even on a terminal")
+
+
+def report(file: InputFile) -> None:
+    """Say what was skipped or guessed, once."""
+    for note in file.notes[file.notes_reported :]:
+        say(f"note: {note}")
+    file.notes_reported = len(file.notes)
+
+
+@contextmanager
+def reading_table(arguments: argparse.Namespace) -> Iterator[FileTable]:
+    names = ("encoding", "separator", "decimal", "header", "sheet", "missing", "columns", "exclude")
+    table = open_table(arguments.file, ReadOptions(**{name: getattr(arguments, name) for name in names}))
+    table.progress = shows_progress(arguments)
+    report(table.file)
+    try:
+        yield table
+    except IncompleteError as error:
+        line = table.first_incomplete_line
+        raise IncompleteError(error.cause + (f" The first is on line {line}." if line else "")) from error
+    finally:
+        report(table.file)

@@ -1,0 +1,1 @@
+"""The doors to a fit, and the stages that each one runs."""

@@ -1,0 +1,146 @@
+"""The two public entry points to a fit."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .._base.errors import emit
+from .._base.types import Ints, Name
+from .._knowledge.knowledge import Knowledge
+from .._results.discovery import Discovery
+from .._table.sources import open_source
+from .options import Options
+from .pipeline import Pipeline
+
+
+def discover(
+    data: Any,
+    columns: Iterable[Name] | None = None,
+    ordering: str | Iterable[Name] = Options.ordering,
+    solver: str = Options.solver,
+    *,
+    eta: float = Options.eta,
+    lambda1: float = Options.lambda1,
+    epsilon: float = Options.epsilon,
+    w_threshold: float | None = None,
+    scale: float | str = Options.scale,
+    refine: bool = False,
+    knowledge: Knowledge | None = None,
+    seed: int = Options.seed,
+    device: str = Options.device,
+    backend: str | None = None,
+    progress: bool = False,
+    max_iter: int = Options.max_iter,
+    tol: float = Options.tol,
+    edge_penalty: float | None = None,
+    effort: float = Options.effort,
+    time_limit: float | None = None,
+    drop_incomplete: bool = False,
+) -> Discovery:
+    """Learn a weighted DAG from a table: a causal order, then a convex fit masked to that order.
+
+    Parameters
+    ----------
+    data : array, DataFrame, torch tensor, Moments, or Dask array or DataFrame
+        One row for each sample. It is never changed.
+    columns : list, optional
+        Names. By default a DataFrame's own, else X1, X2, ...
+    ordering : str or list
+        A registered ordering, or a known order as names or indices, causes first.
+    solver : str
+        A registered solver.
+    eta : float
+        The ridge of the ordering's kernel.
+    lambda1 : float
+        Weight of the sparsity penalty.
+    epsilon : float
+        0 for the L1 penalty; above 0 for the paper's smooth ``sqrt(w^2 + epsilon^2)``.
+    w_threshold : float, optional
+        Keep the weights that are larger than this in size. By default 0.3, or 0 when refining.
+    scale : "auto" or float
+        The number that the whole table is divided by, which sets the units of ``eta`` and ``lambda1``.
+        "auto" takes the smallest standard deviation; 1.0 is the paper to the letter.
+    refine : bool
+        Go on to a score search, which needs neither equal noise variances nor comparable units.
+    knowledge : Knowledge, optional
+        Tiers, forbidden edges and required edges.
+    seed : int
+        Seeds the search. Without ``refine`` the built-in stages use no randomness.
+    device : str
+        "cpu", "cuda", or a numbered GPU such as "cuda:1".
+    backend : {"numpy", "torch"}, optional
+        By default numpy on the CPU, else torch.
+    progress : bool
+        Show progress bars on standard error.
+    max_iter : int
+        Most solver iterations for any one column.
+    tol : float
+        The solver's optimality residual at which to stop, in units of weight.
+    edge_penalty : float, optional
+        When refining, the cost of an edge as a multiple of ``ln n``. By default ``1 + 2 ln d / ln n``.
+    effort : float
+        When refining, how long to keep trying to leave a local optimum. 0 stops at the first.
+    time_limit : float, optional
+        When refining, seconds after which the search returns its best graph so far.
+    drop_incomplete : bool
+        Drop rows with a missing or infinite value, instead of refusing the table.
+
+    Raises
+    ------
+    InputError
+        A ``ValueError`` that names the column, edge or argument at fault.
+    """
+    options = Options(
+        ordering=ordering,
+        solver=solver,
+        eta=eta,
+        lambda1=lambda1,
+        epsilon=epsilon,
+        w_threshold=w_threshold,
+        scale=scale,
+        refine=refine,
+        knowledge=knowledge,
+        seed=seed,
+        device=device,
+        backend=backend,
+        progress=progress,
+        max_iter=max_iter,
+        tol=tol,
+        edge_penalty=edge_penalty,
+        effort=effort,
+        time_limit=time_limit,
+        drop_incomplete=drop_incomplete,
+    )
+    source = open_source(data, columns)
+    result, notes = Pipeline(source.columns, options).fit(source)
+    emit(notes)
+    return result
+
+
+def causal_order(
+    data: Any,
+    ordering: str = Options.ordering,
+    eta: float = Options.eta,
+    scale: float | str = Options.scale,
+    *,
+    columns: Iterable[Name] | None = None,
+    knowledge: Knowledge | None = None,
+    device: str = Options.device,
+    backend: str | None = None,
+    progress: bool = False,
+    drop_incomplete: bool = False,
+) -> Ints:
+    """Run the first stage alone, and return column indices, causes first. See ``discover``."""
+    options = Options(
+        ordering=ordering,
+        eta=eta,
+        scale=scale,
+        knowledge=knowledge,
+        device=device,
+        backend=backend,
+        progress=progress,
+        drop_incomplete=drop_incomplete,
+    )
+    source = open_source(data, columns)
+    order, notes = Pipeline(source.columns, options).order(source)
+    emit(notes)
+    return order

@@ -1,0 +1,83 @@
+"""The settings of a fit, checked before any row is read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._backend import choose_backend
+from .._base.arguments import number, switch, whole_number
+from .._base.errors import InputError
+from .._knowledge.knowledge import Knowledge
+from .._stages.order.values import OrderSettings
+from .._stages.refine.values import SearchSettings
+from .._stages.solve.values import SolveSettings
+
+PAPER_THRESHOLD = 0.3
+_LARGEST = 1e30  # the solver iterates in float32
+
+
+@dataclass
+class Options:
+    """The arguments of ``discover``, which documents them."""
+
+    ordering: Any = "stein"
+    solver: str = "lasso"
+    eta: float = 0.9
+    lambda1: float = 1e-3
+    epsilon: float = 0.0
+    w_threshold: float | None = None
+    scale: float | str = "auto"
+    refine: bool = False
+    knowledge: Knowledge | None = None
+    seed: int = 0
+    device: str = "cpu"
+    backend: str | None = None
+    progress: bool = False
+    max_iter: int = 5000
+    tol: float = 5e-5
+    edge_penalty: float | None = None
+    effort: float = 1.0
+    time_limit: float | None = None
+    drop_incomplete: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("refine", "progress", "drop_incomplete"):
+            setattr(self, name, switch(name, getattr(self, name)))
+        for name in ("lambda1", "epsilon", "effort"):
+            setattr(self, name, number(name, getattr(self, name), at_most=_LARGEST))
+        if 0 < self.epsilon < 1 / _LARGEST:
+            raise InputError(f"epsilon={self.epsilon:g} is too small to square. Use 0, for the L1 penalty.")
+        self.eta = number("eta", self.eta, positive=True)
+        self.tol = number("tol", self.tol, positive=True)
+        self.seed = whole_number("seed", self.seed, 0)
+        self.max_iter = whole_number("max_iter", self.max_iter, 1)
+        for name in ("edge_penalty", "time_limit"):
+            if getattr(self, name) is not None:
+                setattr(self, name, number(name, getattr(self, name), positive=True))
+        default = 0.0 if self.refine else PAPER_THRESHOLD
+        self.threshold = default if self.w_threshold is None else number("w_threshold", self.w_threshold)
+        if isinstance(self.scale, str) and self.scale != "auto":
+            raise InputError(f'scale must be "auto" or a number above 0; got {self.scale!r}.')
+        self.unit = None if isinstance(self.scale, str) else number("scale", self.scale, positive=True)
+        if not isinstance(self.knowledge, Knowledge | None):
+            raise InputError(
+                f"knowledge must be a triopt_plugin.Knowledge; got {type(self.knowledge).__name__}. "
+                "A host's own object goes to that host's adapter."
+            )
+        self.arrays = choose_backend(self.backend, self.device)
+
+    @property
+    def for_order(self) -> OrderSettings:
+        return OrderSettings(self.eta, self.progress)
+
+    @property
+    def for_solver(self) -> SolveSettings:
+        return SolveSettings(
+            self.lambda1, self.epsilon, self.max_iter, self.tol, self.unit is None, self.progress
+        )
+
+    @property
+    def for_search(self) -> SearchSettings:
+        known = not isinstance(self.ordering, str)
+        return SearchSettings(
+            self.edge_penalty, self.effort, self.time_limit, self.seed, known, self.progress
+        )

@@ -1,0 +1,1 @@
+"""Prior knowledge: as the user states it, and as masks over a table's columns."""

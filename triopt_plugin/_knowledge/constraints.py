@@ -1,0 +1,101 @@
+"""Prior knowledge matched to a table's columns, and checked for conflicts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arguments import ColumnIndex
+from .._base.errors import InputError
+from .._base.types import Bools, Ints, Name
+from .knowledge import Knowledge
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Three d x d masks, indexed ``[source, target]``."""
+
+    before: Bools  # i must come before j in the order
+    forbidden: Bools
+    required: Bools
+
+    def select(self, index: Ints) -> "Constraints":
+        """Return the masks for the columns ``index``, in that order."""
+        masks = (self.before, self.forbidden, self.required)
+        return Constraints(*(mask[index].take(index, axis=1) for mask in masks))
+
+    def conflict(self, order: Ints) -> tuple[int, int] | None:
+        """Return a pair (i, j) that ``order`` has the wrong way round, if there is one."""
+        rank = np.argsort(order)
+        wrong = self.before & (rank[:, None] > rank)
+        return divmod(int(wrong.argmax()), len(order)) if wrong.any() else None
+
+    def repair(self, order: Ints) -> Ints:
+        """Return an order that is allowed, moving columns earlier only where they must."""
+        if self.conflict(order) is None:
+            return order
+        before = self.select(order).before
+        waiting = before.sum(axis=1)
+        peeled = []
+        for _ in order:
+            last = np.flatnonzero(waiting == 0)[-1]
+            waiting -= before[:, last]
+            waiting[last] = -1
+            peeled.append(last)
+        return order[peeled[::-1]]
+
+
+def resolve(knowledge: Knowledge | None, columns: Sequence[Name]) -> Constraints | None:
+    """Match knowledge to columns. Unknown names and contradictions are refused."""
+    if knowledge is None or not (knowledge.tiers or knowledge.forbidden or knowledge.required):
+        return None
+    ends = [[end for edge in edges for end in edge] for edges in (knowledge.forbidden, knowledge.required)]
+    groups = [*knowledge.tiers, *ends]
+    found = ColumnIndex(columns).find_all([key for group in groups for key in group], "knowledge")
+    *tiers, banned, needed = np.split(found, np.cumsum([len(group) for group in groups[:-1]]))
+
+    tier_of = np.full(len(columns), np.nan)  # every comparison with NaN fails, which leaves a column free
+    for position, members in enumerate(tiers):
+        for j in members[~np.isnan(tier_of[members])][:1]:
+            raise InputError(f"{columns[j]!r} is in two tiers, {int(tier_of[j])} and {position}.")
+        tier_of[members] = position
+    before = tier_of[:, None] < tier_of
+    forbidden = tier_of[:, None] > tier_of
+    for position in knowledge.forbid_within_tiers:
+        forbidden[np.ix_(tiers[position], tiers[position])] = True
+    forbidden[banned[::2], banned[1::2]] = True
+    np.fill_diagonal(forbidden, False)
+    required = np.zeros_like(forbidden)
+    required[needed[::2], needed[1::2]] = True
+
+    for i, j in needed.reshape(-1, 2)[forbidden[needed[::2], needed[1::2]]][:1]:
+        if tier_of[i] > tier_of[j]:
+            reason = f"runs from tier {int(tier_of[i])} back to tier {int(tier_of[j])}"
+        elif tier_of[i] == tier_of[j] and tier_of[i] in knowledge.forbid_within_tiers:
+            reason = f"lies within tier {int(tier_of[i])}, where edges are forbidden"
+        else:
+            reason = "is also forbidden"
+        raise InputError(f"The required edge {columns[i]!r} -> {columns[j]!r} {reason}.")
+    if len(needed):
+        _require_acyclic(needed.reshape(-1, 2), tiers, columns)
+    return Constraints(before | required, forbidden, required)
+
+
+def _require_acyclic(required: Ints, tiers: list[Ints], columns: Sequence[Name]) -> None:
+    import networkx as nx
+
+    graph = nx.DiGraph(required.tolist())
+    # Negative nodes stand for the gaps between tiers, which keeps the graph sparse.
+    for position, members in enumerate(tiers):
+        start, end = -1 - position, -2 - position
+        graph.add_edge(start, end)
+        graph.add_edges_from(edge for j in members.tolist() for edge in ((start, j), (j, end)))
+    if nx.is_directed_acyclic_graph(graph):
+        return
+    cycle = [source for source, _ in nx.find_cycle(graph)]
+    if min(cycle) >= 0:
+        path = " -> ".join(repr(columns[j]) for j in [*cycle, cycle[0]])
+        raise InputError(f"The required edges form a cycle: {path}.")
+    start = cycle.index(min(cycle))
+    path = ", ".join(repr(columns[j]) for j in cycle[start:] + cycle[:start] if j >= 0)
+    raise InputError(f"The required edges lead from a later tier back to an earlier one, through {path}.")

@@ -1,0 +1,1 @@
+"""A fit in words: the summary, and the pages built on it."""

@@ -1,0 +1,139 @@
+"""How stable each edge is when the rows are resampled."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Bools, Floats, Ints
+from .._graph.cpdag import topological_order
+from .discovery import Discovery
+from .weighted import WeightedGraph
+
+
+class Tally:
+    """For each edge seen so far: its count, its sum, and the few extreme weights that an interval needs."""
+
+    def __init__(self, depth: int) -> None:
+        self.resamples = 0
+        self.cells: Ints = np.zeros(0, dtype=np.intp)
+        self.counts, self.sums = np.zeros(0), np.zeros(0)
+        self.extremes = np.zeros((2, 0, depth))  # the lowest of the weights, and of minus the weights
+
+    def add(self, cells: Ints, weights: Floats) -> None:
+        new = np.setdiff1d(cells, self.cells, assume_unique=True)
+        if len(new):
+            at = np.searchsorted(self.cells, new)
+            absent_so_far = np.where(np.arange(self.extremes.shape[2]) < self.resamples, 0.0, np.inf)
+            self.cells = np.insert(self.cells, at, new)
+            self.counts, self.sums = np.insert(self.counts, at, 0), np.insert(self.sums, at, 0)
+            self.extremes = np.insert(self.extremes, at, absent_so_far, axis=1)
+        at, values = np.searchsorted(self.cells, cells), np.zeros(len(self.cells))
+        values[at] = weights
+        self.counts[at] += 1
+        self.sums += values
+        self.extremes[:, :, -1] = np.minimum(self.extremes[:, :, -1], [values, -values])
+        self.extremes.sort(axis=2)
+        self.resamples += 1
+
+
+class Bootstrap(WeightedGraph):
+    """Edge frequencies and intervals. As a graph, it is the stable edges with their mean weights.
+
+    A frequency is how often this method finds the edge in this table's resamples. It is not the
+    probability that the edge is real: an edge that a broken assumption creates comes back every time.
+
+    Attributes
+    ----------
+    frequencies : d x d array
+        Share of the resamples that have the edge i -> j.
+    lower, upper : d x d array
+        Percentile interval of its weight, counted as 0 in resamples that lack the edge.
+    adjacency, weights : d x d array
+        The edges of at least ``min_frequency``, without the least frequent edge of any cycle.
+    estimate : Discovery
+        The fit on the table itself.
+    n_resamples : int
+    """
+
+    def __init__(self, estimate: Discovery, tally: Tally, confidence: float, min_frequency: float) -> None:
+        self.estimate, self.columns, self.n_resamples = estimate, estimate.columns, tally.resamples
+        self.min_frequency, self._tally = min_frequency, tally
+        self._depth = interval_depth(tally.resamples, confidence)
+        self._stable = _acyclic_edges(tally, min_frequency, estimate)
+        order = topological_order(self._stable)
+        assert order is not None
+        self.order = order
+
+    @cached_property
+    def frequencies(self) -> Floats:
+        return self._matrix(self._tally.counts / self.n_resamples)
+
+    @cached_property
+    def lower(self) -> Floats:
+        return self._matrix(self._tally.extremes[0, :, self._depth - 1])
+
+    @cached_property
+    def upper(self) -> Floats:
+        return self._matrix(0.0 - self._tally.extremes[1, :, self._depth - 1])
+
+    def _matrix(self, values: Floats) -> Floats:
+        matrix = np.zeros(self._stable.shape)
+        matrix.flat[self._tally.cells] = values
+        return matrix
+
+    @property
+    def _kept(self) -> Bools:
+        return self._stable
+
+    @cached_property
+    def _all_weights(self) -> Floats:
+        return self._matrix(self._tally.sums / self._tally.counts)
+
+    def _spread(self) -> Floats:
+        return self.estimate._spread()
+
+    def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
+        return np.zeros(len(sources), dtype=bool)
+
+    def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
+        matrices = {"frequency": self.frequencies, "lower": self.lower, "upper": self.upper}
+        return {name: matrix[sources, targets] for name, matrix in matrices.items()}
+
+    def _headline(self) -> str:
+        return (
+            f"Bootstrap: {self._stable.sum():,} edges in at least {self.min_frequency:.0%} of "
+            f"{self.n_resamples:,} resamples, {len(self.columns):,} columns"
+        )
+
+
+def interval_depth(resamples: int, confidence: float) -> int:
+    """Return k, such that the k-th smallest and largest values bound at least ``confidence``."""
+    return max(int((resamples + 1) * (1 - confidence) / 2 + 1e-9), 1)
+
+
+def _acyclic_edges(tally: Tally, min_frequency: float, estimate: Discovery) -> Bools:
+    """Take stable edges from the most frequent down, and skip any that would close a cycle or cross tiers."""
+    import networkx as nx
+
+    size, constraints = len(estimate.columns), estimate._fit.constraints
+    stable = np.flatnonzero(tally.counts / tally.resamples >= min_frequency)
+    cells = tally.cells[stable]
+    ranked = cells[np.lexsort((~estimate._kept.flat[cells], -tally.counts[stable]))]
+    kept = np.zeros((size, size), dtype=bool)
+    kept.flat[ranked] = True
+    fixed = constraints.before if constraints else np.zeros_like(kept)
+    if topological_order(kept | fixed) is not None:
+        return kept
+    from scipy.sparse import csgraph, csr_array
+
+    _, component = csgraph.connected_components(csr_array(kept | fixed), connection="strong")
+    tangled = component[:, None] == component
+    graph = nx.DiGraph(np.argwhere(fixed & tangled).tolist())
+    graph.add_nodes_from(range(size))
+    for source, target in (divmod(int(cell), size) for cell in ranked[tangled.flat[ranked]]):
+        if nx.has_path(graph, target, source):
+            kept[source, target] = False
+        else:
+            graph.add_edge(source, target)
+    return kept

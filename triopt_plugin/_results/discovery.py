@@ -1,0 +1,102 @@
+"""The result of a fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import number
+from .._base.types import Bools, Floats, Ints, Name
+from .._graph.cpdag import cpdag
+from .._knowledge.constraints import Constraints
+from .._table.regression import Regressions
+from .weighted import WeightedGraph
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Everything about a result that does not depend on the threshold."""
+
+    columns: list[Name]
+    order: Ints
+    weights: Floats
+    converged: bool
+    n_iter: int
+    refined: bool
+    constraints: Constraints | None
+    regressions: Regressions  # of the active columns
+    active: Ints  # the columns that vary
+
+
+class Discovery(WeightedGraph):
+    """A weighted DAG, as ``discover`` returns it. In every matrix, ``[i, j]`` is the edge i -> j.
+
+    Attributes
+    ----------
+    columns, order
+        The names; and the column indices, causes first.
+    weights, raw_weights : d x d array
+        Direct effects after and before the threshold.
+    w_threshold : float
+    n_rows : int
+        Rows that were used.
+    converged : bool
+        Whether the solver met its tolerance, or the search ended before its time limit.
+    n_iter : int
+        Most solver iterations that any column took, or the rounds of the search.
+    """
+
+    def __init__(self, fit: Fit, w_threshold: float) -> None:
+        self._fit = fit
+        self.columns, self.order, self.raw_weights = list(fit.columns), fit.order.copy(), fit.weights
+        self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.regressions.n_rows
+        self.w_threshold = w_threshold
+
+    def with_threshold(self, w_threshold: float) -> "Discovery":
+        """Return the same fit cut at another threshold."""
+        return Discovery(self._fit, number("w_threshold", w_threshold))
+
+    @cached_property
+    def noise_variances(self) -> Floats:
+        """Each column's residual variance after least squares on its parents in the graph."""
+        active = self._fit.active
+        return self._per_column(self._fit.regressions.noise_variances(self._kept[np.ix_(active, active)]))
+
+    @cached_property
+    def cpdag(self) -> Ints:
+        """The adjacency matrix, with 1 in both cells of an edge that an equivalent graph reverses."""
+        return self._pattern.astype(np.int64)
+
+    @cached_property
+    def _kept(self) -> Bools:
+        kept = (self.raw_weights > self.w_threshold) | (self.raw_weights < -self.w_threshold)
+        return kept | self._fit.constraints.required if self._fit.constraints else kept
+
+    @cached_property
+    def _pattern(self) -> Bools:
+        return cpdag(self._kept, self.order, self._fit.constraints)
+
+    @property
+    def _all_weights(self) -> Floats:
+        return self.raw_weights
+
+    def _spread(self) -> Floats:
+        return self._per_column(self._fit.regressions.standard_deviations())
+
+    def _per_column(self, of_active: Floats) -> Floats:
+        values = np.zeros(len(self.columns))
+        values[self._fit.active] = of_active
+        return values
+
+    def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
+        return self._pattern[targets, sources] & self._fit.refined
+
+    def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
+        return {"reversible": self._pattern[targets, sources]}
+
+    def _headline(self) -> str:
+        how = "refined" if self._fit.refined else f"threshold {self.w_threshold:g}"
+        how += "" if self.converged else ", not converged"
+        table = f"{len(self.columns):,} columns, {self.n_rows:,} rows"
+        return f"Discovery: {self._kept.sum():,} edges, {table} ({how})"

@@ -1,0 +1,95 @@
+"""Matches a user's graph, in any usual form, to the columns of a table."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._base.arguments import ColumnIndex
+from .._base.errors import InputError, listing
+from .._base.types import Bools, Name
+from .._plugins.registry import registry
+
+
+def true_dag(truth: Any, columns: list[Name]) -> Bools:
+    """Return the edges of ``truth`` in the order of ``columns``. Weights are dropped; cycles are refused."""
+    nodes, edges = _nodes_and_edges(truth, columns)
+    known, as_text = set(columns), {str(name): name for name in columns}
+    # Files give names back as text, and pandas reads names such as 539 as numbers.
+    keys = nodes if known.issuperset(nodes) else [as_text.get(str(node), node) for node in nodes]
+    if not known.issuperset(keys) and not any(isinstance(node, str) for node in nodes):
+        keys = nodes
+    position = dict(zip(nodes, ColumnIndex(columns).find_all(keys, "truth").tolist(), strict=True))
+    graph = nx.DiGraph([(position[source], position[target]) for source, target in edges])
+    if not nx.is_directed_acyclic_graph(graph):
+        cycle = listing(columns[source] for source, _ in nx.find_cycle(graph))
+        raise InputError(f"truth must be a DAG, but it has a cycle or an undirected edge through {cycle}.")
+    dag = np.zeros((len(columns), len(columns)), dtype=bool)
+    for edge in graph.edges:
+        dag[edge] = True
+    return dag
+
+
+def _nodes_and_edges(truth: Any, columns: list[Name]) -> tuple[list[Name], list[tuple[Name, Name]]]:
+    truth = from_host(truth)
+    if hasattr(truth, "to_networkx"):
+        truth = truth.to_networkx()
+    if isinstance(truth, nx.Graph):
+        if not truth.is_directed():
+            raise InputError("truth must be a directed graph; this networkx graph is undirected.")
+        return list(truth), list(truth.edges())
+    if isinstance(truth, pd.DataFrame):
+        if {"source", "target"} <= set(truth.columns) and set(truth.index) != set(truth.columns):
+            return _from_pairs(truth[["source", "target"]].dropna().to_numpy(dtype=object).tolist())
+        if truth.shape[0] == truth.shape[1] and set(truth.index) == set(truth.columns):
+            unlabelled = isinstance(truth.columns, pd.RangeIndex) and set(columns) != set(truth.columns)
+            names = columns if unlabelled else list(truth.columns)
+            return _from_matrix(truth.loc[truth.columns].to_numpy(), names)
+        if truth.shape[0] == truth.shape[1] and set(map(str, truth.columns)) == set(map(str, columns)):
+            return _from_matrix(truth.to_numpy(), list(truth.columns))
+        return _from_pairs(truth.to_numpy(dtype=object).tolist())
+    if isinstance(truth, str) or hasattr(truth, "__fspath__"):
+        raise InputError(f"truth must be a graph, not a path ({truth!r}). Read it with tp.read_graph.")
+    if sparse.issparse(truth):
+        return _from_matrix(truth.toarray(), columns)
+    if hasattr(truth, "shape"):
+        array = np.asarray(truth)
+        is_list = array.ndim == 2 and array.shape[1] == 2 and array.shape != (len(columns), len(columns))
+        return _from_pairs(array.tolist()) if is_list else _from_matrix(array, columns)
+    try:
+        rows = list(truth)
+    except TypeError as error:
+        raise InputError(f"truth must be a matrix, an edge list or a graph; got {truth!r}.") from error
+    square = len(rows) == len(columns) and all(type(row) is list and len(row) == len(rows) for row in rows)
+    if square and not any(isinstance(cell, str) for cell in rows[0]):
+        return _from_matrix(np.array(rows), columns)
+    return _from_pairs(rows)
+
+
+def from_host(truth: Any) -> Any:
+    """Convert a host's graph object to a labelled matrix, and leave anything else as it is."""
+    for name in registry().names("host"):
+        reader = registry().find("host", name).read_graph
+        if reader and (frame := reader(truth)) is not None:
+            return frame
+    return truth
+
+
+def _from_pairs(rows: list[Any]) -> tuple[list[Name], list[tuple[Name, Name]]]:
+    for row in rows:
+        if not isinstance(row, list | tuple) or len(row) not in (2, 3):
+            raise InputError(
+                f"Each edge of truth must be (source, target), perhaps with a weight; got {row!r}."
+            )
+    edges = [(row[0], row[1]) for row in rows]
+    return list(dict.fromkeys(end for edge in edges for end in edge)), edges
+
+
+def _from_matrix(matrix: Any, names: list[Name]) -> tuple[list[Name], list[tuple[Name, Name]]]:
+    if matrix.shape != (len(names), len(names)):
+        raise InputError(f"truth has shape {matrix.shape}, but the table has {len(names)} columns.")
+    if matrix.dtype.kind not in "biuf" or not np.isfinite(matrix).all():
+        raise InputError("As a matrix, truth must hold finite numbers.")
+    return names, [(names[i], names[j]) for i, j in np.argwhere(matrix)]

@@ -1,0 +1,66 @@
+"""Chooses the next leaf from its scores, within prior knowledge and with a fixed rule for ties."""
+
+import re
+
+import numpy as np
+
+from ..._base.types import Array, Ints
+from ..._knowledge.constraints import Constraints
+from ..._table.gram import Gram
+
+_TIE = 1e-10  # relative
+_BLOCKED = 1e250
+_NUMBER = re.compile(r"\d+")
+
+
+def _sort_key(name: object) -> tuple[str, str]:
+    """Sort names as text, with X2 before X10."""
+    return _NUMBER.sub(lambda digits: digits[0].zfill(20), str(name)), str(name)
+
+
+class LeafPicker:
+    """Keeps track of which column each slot of a shrinking problem holds. Nothing here waits for a GPU."""
+
+    def __init__(self, gram: Gram, constraints: Constraints | None) -> None:
+        self._gram, self._constraints, self._backend = gram, constraints, gram.backend
+        size = gram.size
+        self._name_rank = np.argsort(sorted(range(size), key=lambda j: _sort_key(gram.columns[j])))
+        self._handicap = self._backend.put(1 + _TIE * (1 - self._name_rank / size))
+        self._columns = self._backend.put(np.arange(size), "int64")
+        self._leaves: list[Array] = []
+        self._waiting = None
+        if constraints and constraints.before.any():
+            before = constraints.before
+            self._earlier = self._backend.put(np.ascontiguousarray(before.T), "int8")
+            self._waiting = self._backend.put(before.sum(axis=1))
+
+    def pick(self, scores: Array) -> Array:
+        """Take the slot with the lowest score among those that nothing left has to follow."""
+        backend = self._backend
+        keys = scores * self._handicap
+        if self._waiting is not None:
+            keys += self._waiting[self._columns] * _BLOCKED
+        slot = backend.argmin(keys)
+        self._leaves.append(self._columns[slot])
+        if self._waiting is not None:
+            self._waiting -= backend.pick(self._earlier, self._leaves[-1])
+        return slot
+
+    def keep(self, slots: Array) -> None:
+        """Follow the caller in shrinking to ``slots``."""
+        self._columns, self._handicap = self._columns[slots], self._handicap[slots]
+
+    def order(self) -> Ints:
+        """Return the picked columns, causes first."""
+        order = self._backend.get(self._backend.xp.hstack(self._leaves[::-1]))
+        if len(order) < 2:
+            return order
+        # Two last columns of equal variance, as in any standardised table, tie exactly. Their scores carry
+        # the rounding of every step before, so read the tie from the variances.
+        first, second = order[:2]
+        variances, constraints = self._gram.variances, self._constraints
+        tied = abs(variances[first] - variances[second]) <= _TIE * variances[first]
+        fixed = constraints is not None and constraints.before[first, second]
+        if tied and not fixed and self._name_rank[first] > self._name_rank[second]:
+            order[:2] = second, first
+        return order

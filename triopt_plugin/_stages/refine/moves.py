@@ -1,0 +1,130 @@
+"""Slides one node through the order and leaves it at its best place: the move of BOSS and FLOP.
+
+Passing a node that it is not joined to changes nothing, so a slide jumps from edge to edge. Reversing
+u -> v needs no search either: by Shachter's arc reversal, both ends find their new parents among the
+old parents of the two. A slide therefore costs the same whatever the number of columns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Floats, Ints
+from .compiled import inlined, inner
+from .parents import shrink
+from .score import inverse_factor
+from .state import Dag, Model, Scratch, random_below, set_parents
+
+_MOST_REVERSALS = 256
+
+
+class Trail(NamedTuple):
+    """The reversals of a slide, a row each. On the second axis, 0 is the slider and 1 the node passed."""
+
+    passed: Ints
+    parents: Ints
+    n_parents: Ints
+    score: Floats
+    change: Floats  # in the total score, from the start of the slide
+
+
+def make_trail(max_parents: int) -> Trail:
+    shape = (_MOST_REVERSALS, 2)
+    passed, count = np.zeros(_MOST_REVERSALS, dtype=np.int64), np.zeros(shape, dtype=np.int64)
+    parents = np.zeros((*shape, max_parents + 2), dtype=np.int64)
+    return Trail(passed, parents, count, np.zeros(shape), np.zeros(_MOST_REVERSALS))
+
+
+@inlined
+def reach(model: Model, dag: Dag, node: int, direction: int) -> int:
+    """Return the first position in ``direction`` (-1 or 1) that prior knowledge keeps the node from."""
+    size = len(dag.order)
+    if not len(model.before):
+        return -1 if direction < 0 else size
+    place = dag.position[node] + direction
+    while 0 <= place < size and not (
+        model.before[dag.order[place], node] or model.before[node, dag.order[place]]
+    ):
+        place += direction
+    return int(place)
+
+
+@inner
+def explore(
+    model: Model, dag: Dag, node: int, direction: int, slack: float, scratch: Scratch, trail: Trail
+) -> int:
+    """Record a slide without making it, until it is ``slack`` worse than its best. Return its length."""
+    members, end = scratch.members, reach(model, dag, node, direction)
+    own, own_count = dag.parents[node], dag.n_parents[node]
+    place, others_change, best = dag.position[node], 0.0, 0.0
+    for step in range(len(trail.passed)):
+        if direction < 0:
+            place = end
+            for k in range(own_count):
+                place = max(place, dag.position[own[k]])
+        else:
+            place += 1
+            while place < end and not dag.edge[node, dag.order[place]]:
+                place += 1
+        if place == end:
+            return step
+        other, size = dag.order[place], 0
+        for k in range(dag.n_parents[other]):
+            if dag.parents[other, k] != node:
+                members[size] = dag.parents[other, k]
+                size += 1
+        for k in range(own_count):
+            if own[k] != other and not dag.edge[own[k], other]:
+                members[size] = own[k]
+                size += 1
+        if size >= dag.parents.shape[1]:
+            return step
+        first = 0 if direction < 0 else 1
+        members[size + first], members[size + 1 - first] = node, other
+        inverse_factor(model.correlation, members, size + 2, scratch.factor)
+        for k in range(2):
+            side = (first + k) % 2
+            found = shrink(model, members, size + 1 + k, scratch, trail.parents[step, side])
+            trail.n_parents[step, side], trail.score[step, side] = found
+        own, own_count = trail.parents[step, 0], trail.n_parents[step, 0]
+        others_change += trail.score[step, 1] - dag.score[other]
+        change = others_change + trail.score[step, 0] - dag.score[node]
+        trail.passed[step], trail.change[step] = other, change
+        best = min(best, change)
+        if not change <= best + slack:
+            return step + 1
+    return len(trail.passed)
+
+
+@inner
+def place_at(dag: Dag, node: int, place: int) -> None:
+    at = dag.position[node]
+    direction = 1 if place > at else -1
+    while at != place:
+        dag.order[at] = dag.order[at + direction]
+        dag.position[dag.order[at]] = at
+        at += direction
+    dag.order[place], dag.position[node] = node, place
+
+
+@inlined
+def commit(dag: Dag, node: int, trail: Trail, last: int) -> None:
+    """Make the recorded slide, up to and including the reversal ``last``."""
+    for step in range(last + 1):
+        set_parents(
+            dag, trail.passed[step], trail.parents[step, 1], trail.n_parents[step, 1], trail.score[step, 1]
+        )
+    set_parents(dag, node, trail.parents[last, 0], trail.n_parents[last, 0], trail.score[last, 0])
+    place_at(dag, node, dag.position[trail.passed[last]])
+
+
+@inlined
+def drift(model: Model, dag: Dag, node: int, seed: Ints) -> None:
+    """Move the node to a random place between its parents and its children, which changes no edge."""
+    low, end = reach(model, dag, node, -1), reach(model, dag, node, 1)
+    for k in range(dag.n_parents[node]):
+        low = max(low, dag.position[dag.parents[node, k]])
+    high = dag.position[node] + 1
+    while high < end and not dag.edge[node, dag.order[high]]:
+        high += 1
+    place_at(dag, node, low + 1 + random_below(seed, high - low - 1))

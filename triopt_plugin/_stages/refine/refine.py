@@ -1,0 +1,121 @@
+"""Runs the search from the paper's order, and turns its graph into weights."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._backend import NUMPY
+from ..._base.errors import ConvergenceWarning, TriOptWarning
+from ..._base.progress import progress_bar
+from ..._base.types import Bools, Floats, Ints
+from ..._graph.cpdag import topological_order
+from ..._knowledge.constraints import Constraints
+from ..._table.checks import EPSILON
+from ..._table.gram import Factor, Gram
+from ..._table.regression import Regressions
+from ..solve.values import Solved
+from .equivalents import preferred_dag
+from .search import Search
+from .state import make_model
+from .values import SearchSettings
+
+_MOST_PARENTS = 400
+_MOST_PENALTY = 100.0  # times n. No edge gains this much in float64, and more would overflow
+
+
+def refine(
+    gram: Gram, order: Ints, factor: Factor | None, constraints: Constraints | None, settings: SearchSettings
+) -> Solved:
+    """Return the order and least-squares weights of the best graph found."""
+    n, size = gram.n_rows, len(order)
+    penalty = settings.edge_penalty * math.log(n) if settings.edge_penalty else math.log(n * size**2)
+    penalty = min(penalty, _MOST_PENALTY * n)
+    # Number the columns by the paper's order, so that their order in the table plays no part.
+    whole = Regressions.of(gram)
+    root = None if whole.root is None else whole.root[:, order]
+    regressions = replace(whole, covariance=NUMPY.submatrix(whole.covariance, order), root=root)
+    masks = constraints.select(order) if constraints else None
+
+    found: Ints
+    notes: list[Warning] = []
+    if factor is not None and gram.lost_precision:
+        dag, found, rounds, finished = _prune(factor, regressions, masks, penalty), np.arange(size), 0, True
+        if not settings.keep_order:
+            note = "The table is too ill-conditioned for the search, so the paper's order was kept."
+            notes.append(TriOptWarning(note))
+    else:
+        dag, found, rounds, finished = _search(factor, regressions, masks, penalty, settings)
+    if not finished:
+        notes.append(
+            ConvergenceWarning(
+                f"The search stopped at time_limit={settings.time_limit:g} s, with its best graph so "
+                "far. Raise time_limit to let it finish."
+            )
+        )
+    weights = np.zeros((size, size))
+    for node, column in enumerate(np.ascontiguousarray(dag.T)):
+        parents = np.flatnonzero(column)
+        weights[order[parents], order[node]] = regressions.regress(node, parents)[0]
+    return Solved(order[found], weights, gram, finished, rounds, tuple(notes))
+
+
+def _search(
+    factor: Factor | None,
+    regressions: Regressions,
+    constraints: Constraints | None,
+    penalty: float,
+    settings: SearchSettings,
+) -> tuple[Bools, Ints, int, bool]:
+    n, size = regressions.n_rows, len(regressions.covariance)
+    spread = np.sqrt(regressions.covariance.diagonal())
+    correlation = regressions.covariance / spread / spread[:, None]
+    # A score is n times a log variance, and the variance's relative error grows with the inflation.
+    tolerance = 1e-3 + (0.0 if factor is None else min(n * EPSILON * factor.inflation.max(), penalty / 10))
+    # With few rows, a long list of parents fits the noise.
+    most = min(size - 1, _MOST_PARENTS, max(n // 4, min(2, n - 2)))
+    most = max(most, int(constraints.required.sum(axis=0).max())) if constraints else most
+    model = make_model(correlation, n, penalty, tolerance, constraints)
+    search = Search(model, most, settings.seed, settings.time_limit)
+    dag = search.start(np.arange(size))
+    if settings.keep_order:
+        return dag.edge, dag.order, 0, True
+    second = _by_predictability(correlation, None if factor is None else factor.precisions * spread**2)
+    rival = search.start(constraints.repair(second) if constraints else second)
+    dag = rival if rival.score.sum() < dag.score.sum() - tolerance else dag
+    with progress_bar(settings.progress, "Refining", None, "rounds") as advance:
+        search.run(dag, settings.effort, advance)
+    edges = preferred_dag(dag.edge, dag.order, regressions, constraints)
+    order = topological_order(edges | constraints.before if constraints else edges)
+    assert order is not None
+    return edges, order, search.rounds, not search.timed_out
+
+
+def _by_predictability(correlation: Floats, precisions: Floats | None) -> Ints:
+    """Sort the columns by rising R^2 on all the others; with too few rows, by their squared correlations."""
+    measure = (correlation**2).sum(axis=0) if precisions is None else precisions
+    return np.argsort(measure.astype(np.float32), kind="stable")
+
+
+def _prune(
+    factor: Factor, regressions: Regressions, constraints: Constraints | None, penalty: float
+) -> Bools:
+    """Choose parents by backward steps on the QR root, for a table that cross-products cannot hold."""
+    assert regressions.root is not None
+    size, limit = factor.gram.size, math.expm1(penalty / regressions.n_rows)
+    squares = factor.gram.backend.get(factor.inverse) ** 2
+    required, dag = np.zeros((size, size), dtype=bool), ~np.tri(size, dtype=bool)
+    if constraints:
+        required, dag = constraints.required, dag & ~constraints.forbidden
+    for node in range(1, size):
+        # The gain of each predecessor, given all the others. A lenient cut leaves few for the exact steps.
+        gains = squares[node, :node] / squares[:node, :node].sum(axis=0)
+        dag[:node, node] &= (gains > limit / 4) | required[:node, node]
+        while len(parents := np.flatnonzero(dag[:, node])):
+            upper = NUMPY.qr_upper(regressions.root[:, [*parents, node]])
+            local = NUMPY.invert_lower(upper.T.copy()) ** 2
+            gains = np.where(required[parents, node], np.inf, local[-1, :-1] / local[:-1, :-1].sum(axis=0))
+            if gains.min() > limit:
+                break
+            dag[parents[gains.argmin()], node] = False
+    return dag

@@ -1,0 +1,112 @@
+"""ADMM for a panel of regressions that share one factorisation.
+
+Each row of an array here is one regression. Weights are multiplied by ``sqrt(rho)``, and the iteration
+runs on their correction to a base solution, which is small and so fits in float32. With ``v`` the state:
+
+    u = the penalty's pull at base + v      z = v - u      x = (z - u) K      v += alpha (x - z)
+
+``K = sqrt(rho) (G + rho)^-1 sqrt(rho)``, restricted to the regression's own predecessors. At the optimum
+x = z. In between, ``x - z`` is both the distance between the two copies of the weights and, times rho, the
+violation of the optimality condition, so it is what the iteration stops on.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._backend import Backend
+from ..._base.types import Array, Floats
+
+# Long and short steps in turn need a sixth fewer iterations. Only steps below 2 are sure to converge.
+_EARLY_RELAXATIONS = (1.15, 2.6)
+_EARLY_ITERATIONS = 50
+_RELAXATION = 1.55
+_BRISK = 30  # iterations
+
+
+@dataclass
+class Panel:
+    """Regressions whose predecessors all end within the last few rows of the factor, ``tail``."""
+
+    inverse: Array  # K for the whole leading block
+    tail: Array  # the rows of the factor that some regressions must not use
+    beyond: Array  # 1 where a regression must not use that row of the tail
+    base: Array
+    base_is_ridge: bool  # otherwise it is the least-squares solution
+    pull: Array  # the penalty's largest slope; infinite where forbidden. One row for all, or a row each
+    smoothing: Array | None  # Charbonnier's epsilon for each predecessor
+    error_units: Array  # turns x - z into the units of the tolerance
+
+
+class Outcome(NamedTuple):
+    correction: Array  # to add to the base
+    is_zero: Array
+    errors: Floats
+    n_iter: int
+
+
+def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcome:
+    """Run until every regression is within ``tol``, dropping each as it gets there."""
+    xp, product = backend.xp, backend.product
+    base, pull, beyond, units = panel.base, panel.pull, panel.beyond, panel.error_units
+    state, final, errors = xp.zeros_like(base), xp.zeros_like(base), np.zeros(len(base))
+    weights = base if panel.smoothing is not None else None
+    push, live = -pull, np.arange(len(base))
+    first_check = 9 if tol < 5e-4 else 3  # checks make a GPU wait, and sooner ones seldom pass
+    for n_iter in range(1, max_iter + 1):
+        alpha = _EARLY_RELAXATIONS[n_iter % 2] if n_iter <= _EARLY_ITERATIONS else _RELAXATION
+        u = base + state
+        if weights is None:
+            xp.maximum(xp.minimum(u, pull, out=u), push, out=u)
+        else:
+            weights = _charbonnier_prox(u, weights, pull, panel.smoothing, backend)
+            u -= weights
+        z = state - u
+        right = xp.subtract(z, u, out=u)
+        if panel.base_is_ridge:
+            right += base
+        step = product(right, panel.inverse, alpha, z, -alpha)
+        step = product(product(right, panel.tail.T) * beyond, panel.tail, -alpha, step)
+        if n_iter == max_iter or (n_iter >= first_check and n_iter % 2):
+            scaled = xp.abs(xp.multiply(step, units, out=right), out=right)
+            errors[live] = backend.get(xp.amax(scaled, 1)) / alpha
+            # The slower a regression converges, the larger the error that the same residual hides.
+            done = (errors[live] <= tol * np.clip(_BRISK / n_iter, 0.4, 1)) | (n_iter == max_iter)
+            if done.any():
+                stop, go, rows = (
+                    backend.put(i, "int64") for i in (*map(np.flatnonzero, (done, ~done)), live[done])
+                )
+                if weights is None:
+                    final[rows] = state[stop] + step[stop] * (_RELAXATION / alpha)
+                else:
+                    final[rows] = weights[stop] - base[stop] + step[stop] / alpha
+                    weights = weights[go]
+                live = live[~done]
+                if not len(live):
+                    break
+                state, step, base, beyond, units = state[go], step[go], base[go], beyond[go], units[go]
+                pull, push = (pull[go], push[go]) if pull.ndim == 2 else (pull, push)
+        state += step
+    if panel.smoothing is not None:
+        return Outcome(final, xp.isinf(panel.pull), errors, n_iter)
+    total = panel.base + final
+    u = xp.maximum(xp.minimum(total, panel.pull), -panel.pull)
+    return Outcome(final - u, total == u, errors, n_iter)
+
+
+def _charbonnier_prox(point: Array, guess: Array, pull: Array, smoothing: Array, backend: Backend) -> Array:
+    """Take Newton steps from ``guess`` on ``z + pull z / sqrt(z^2 + smoothing^2) = point``.
+
+    The left side is concave for z > 0, so from the lower bound the steps rise to the root.
+    """
+    xp = backend.xp
+    forbidden, size = xp.isinf(pull), abs(point)
+    pull = xp.where(forbidden, 0.0, pull)
+    floor = xp.maximum(size - pull, size / (1 + pull / smoothing))
+    z = abs(guess)
+    for _ in range(2):
+        squared = z * z + smoothing**2
+        slope = pull / xp.sqrt(squared)
+        z = xp.maximum(z - (z + slope * z - size) / (1 + slope * smoothing**2 / squared), floor)
+    return xp.where(forbidden, 0.0, xp.copysign(z, point))

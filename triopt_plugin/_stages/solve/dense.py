@@ -1,0 +1,76 @@
+"""The route for answers in which most weights are not zero: ADMM on panels, then an exact finish."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._base.types import Array, Floats, Ints
+from ..._table.dependence import refuse_dependence
+from . import admm, exact
+from .masked import Attempt, MaskedProblem
+from .panels import least_squares, panels
+from .steps import plan, step_sizes
+
+
+def solve_dense(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
+    backend, settings, limits = problem.gram.backend, problem.settings, problem.limits
+    rho = step_sizes(problem)
+    ridged = problem.gram.factor(problem.order, rho)
+    if ridged is None:
+        refuse_dependence(problem.gram, problem.order, from_moments=True)
+    dtype, budget, can_finish = plan(problem, ridged.gram.lost_precision)
+    weights = least_squares((problem.factor or ridged).inverse, limits, backend)
+    root_rho, errors, n_iter = np.sqrt(rho), np.zeros(len(limits)), 0
+    for targets, inverse, tail in panels(ridged.inverse, root_rho, limits, dtype, backend):
+        rows, width = backend.put(targets, "int64"), len(inverse)
+        base, scales = weights[rows, :width], root_rho[:width]
+        panel = _panel(problem, targets, base, scales, inverse, tail, dtype)
+        outcome = admm.iterate(panel, settings.tol, budget, backend)
+        outside = backend.put(np.arange(width), "int64") >= backend.put(limits[targets, None], "int64")
+        found = base + outcome.correction / backend.put(scales)
+        weights[rows, :width] = backend.xp.where(outcome.is_zero | outside, 0.0, found)
+        errors[targets], n_iter = outcome.errors, max(n_iter, outcome.n_iter)
+        if can_finish and outcome.n_iter < settings.max_iter:
+            # Without full rank a small residual does not bound the error, so finish every column.
+            for target in targets[~(outcome.errors <= settings.tol) | (problem.factor is None)].tolist():
+                row = weights[target, : int(limits[target])]
+                found, converged, steps = exact.finish(problem, target, row, outcome.n_iter)
+                if converged:
+                    row[:], errors[target] = found, 0.0
+                n_iter = max(n_iter, outcome.n_iter + steps)
+        advance(len(targets))
+    return Attempt(weights, errors, n_iter, ridged.gram)
+
+
+def _panel(
+    problem: MaskedProblem,
+    targets: Ints,
+    base: Array,
+    root_rho: Floats,
+    inverse: Array,
+    tail: Array,
+    dtype: str,
+) -> admm.Panel:
+    backend, width = problem.gram.backend, len(inverse)
+    return admm.Panel(
+        inverse=inverse,
+        tail=tail,
+        beyond=backend.put(np.arange(width - len(tail), width) >= problem.limits[targets, None], dtype),
+        base=backend.put(base * backend.put(root_rho), dtype),
+        base_is_ridge=problem.factor is None,
+        pull=backend.put(problem.pull(targets, width) / root_rho, dtype),
+        smoothing=backend.put(problem.settings.epsilon * root_rho) if problem.smooth else None,
+        error_units=_error_units(problem, targets, root_rho, dtype),
+    )
+
+
+def _error_units(problem: MaskedProblem, targets: Ints, root_rho: Floats, dtype: str) -> Array:
+    backend = problem.gram.backend
+    if problem.smooth:
+        # The gradient at x is rho (z - x) plus the change in the penalty's slope between z and x.
+        units = root_rho / problem.penalty + 1 / problem.settings.epsilon / root_rho
+        return backend.put(np.tile(units, (len(targets), 1)))
+    # Where units make a weight tiny, also hold it to ten times the tolerance in units of noise.
+    noise = np.sqrt(problem.factor.residual_variances) if problem.factor else np.ones(len(problem.order))
+    ratio = backend.put(noise[: len(root_rho)], dtype) / backend.put(noise[targets, None], dtype)
+    return backend.xp.clip(ratio / 10, 1.0, None) / backend.put(root_rho, dtype)

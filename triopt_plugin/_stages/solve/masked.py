@@ -1,0 +1,81 @@
+"""The masked problem in causal order, where each column's predecessors are a leading block."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.errors import InputError
+from ..._base.types import Array, Floats, Ints
+from ..._knowledge.constraints import Constraints
+from ..._table.gram import Factor, Gram
+from .values import SolveSettings
+
+_PRECISION_CAP = 100.0
+
+
+@dataclass(frozen=True)
+class MaskedProblem:
+    """One regression for each place in the order. Every index here is such a place."""
+
+    gram: Gram
+    order: Ints
+    factor: Factor | None  # None if there are too few rows for one
+    masks: Constraints | None
+    limits: Ints  # the leading columns that each regression may draw on
+    penalty: float
+    settings: SolveSettings
+
+    @property
+    def smooth(self) -> bool:
+        return self.settings.epsilon > 0 and self.penalty > 0
+
+    @cached_property
+    def matrix(self) -> Array:
+        """The covariance matrix in causal order."""
+        backend = self.gram.backend
+        return backend.submatrix(self.gram.matrix, backend.put(self.order, "int64"))
+
+    def pull(self, targets: Ints, width: int) -> Floats:
+        """Return the penalty on each weight: one row for all, unless knowledge singles some out."""
+        pull = np.full(width, self.penalty)
+        if self.masks is None:
+            return pull
+        inside = np.arange(width) < self.limits[targets, None]
+        forbidden = self.masks.forbidden[:width, targets].T & inside
+        required = self.masks.required[:width, targets].T
+        if not forbidden.any() and not required.any():
+            return pull
+        return np.where(forbidden, np.inf, np.where(required, 0.0, pull))
+
+
+class Attempt(NamedTuple):
+    """What a solving route returns."""
+
+    weights: Array  # a row for each regression
+    errors: Floats  # the optimality residual of each
+    n_iter: int
+    gram: Gram  # at the precision that the route needed
+
+
+def masked_problem(
+    gram: Gram, order: Ints, factor: Factor | None, constraints: Constraints | None, settings: SolveSettings
+) -> MaskedProblem:
+    if factor is None and settings.lambda1 == 0:
+        raise InputError("lambda1 must be above 0 when there are no more rows than columns.")
+    penalty = settings.lambda1
+    if factor is not None and gram.lost_precision and settings.automatic_unit:
+        # The penalty moves a weight by about lambda1 times a precision. Where weights in the hundreds
+        # make that huge, the smallest variance is the wrong unit and would erase edges.
+        penalty *= min(1.0, _PRECISION_CAP / factor.precisions.max())
+    masks = constraints.select(order) if constraints else None
+    return MaskedProblem(gram, order, factor, masks, _limits(masks, len(order)), penalty, settings)
+
+
+def _limits(masks: Constraints | None, size: int) -> Ints:
+    """A ban within a tier shortens a regression's leading block."""
+    if masks is None:
+        return np.arange(size)
+    allowed = np.tri(size, k=-1, dtype=bool) & ~masks.forbidden.T
+    return np.where(allowed.any(axis=1), size - allowed[:, ::-1].argmax(axis=1), 0)

@@ -1,0 +1,40 @@
+"""ADMM's step sizes, its floating-point precision, and how long it is given."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Floats
+from .masked import MaskedProblem
+
+_RANK_DEFICIENT_RHO = 2.0  # times lambda1
+_BUDGET = 100  # iterations, after which finishing a column alone is cheaper; more if d is large
+_SMOOTH_BUDGET = 200
+_SINGLE_PRECISION_TOL = 2e-6
+
+
+class Plan(NamedTuple):
+    dtype: str
+    budget: int
+    can_finish: bool  # by the exact methods, which work on cross-products
+
+
+def step_sizes(problem: MaskedProblem) -> Floats:
+    """Choose rho. Weights that end at zero settle sooner if it is large, the others if it is small."""
+    gram, lambda1 = problem.gram, problem.settings.lambda1
+    if problem.factor is None:
+        return np.full(gram.size, min(_RANK_DEFICIENT_RHO * lambda1, gram.variances.min()))
+    precisions = problem.factor.mean_precisions
+    reach = lambda1 * np.sqrt(gram.n_rows * precisions / 2)
+    share_at_zero = np.array([math.erf(x) for x in reach.tolist()])  # of the weights that are only noise
+    return np.asarray((0.55 + 3 * share_at_zero) / precisions)
+
+
+def plan(problem: MaskedProblem, lost_precision: bool) -> Plan:
+    settings = problem.settings
+    if lost_precision:
+        return Plan("float64", settings.max_iter, False)
+    budget = max(_SMOOTH_BUDGET if problem.smooth else _BUDGET, len(problem.order) // 10)
+    coarse = settings.tol >= _SINGLE_PRECISION_TOL and not problem.smooth
+    return Plan("float32" if coarse else "float64", min(budget, settings.max_iter), True)

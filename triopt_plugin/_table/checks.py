@@ -1,0 +1,125 @@
+"""Checks on a table that need only its summary."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.errors import (
+    AssumptionWarning,
+    ColumnError,
+    IncompleteError,
+    InputError,
+    TriOptWarning,
+    listing,
+    shorten,
+)
+from .._base.types import Bools, Floats, Name
+from .summary import Summary
+
+EPSILON = float(np.finfo(float).eps)
+_FEWEST_ROWS = 3  # any two rows are perfectly correlated
+_FARTHEST_SCALE = 1e30  # the solver iterates in float32
+
+
+def named(names: Sequence[Name], chosen: Bools) -> list[Name]:
+    return [names[j] for j in np.flatnonzero(chosen).tolist()]
+
+
+def require_complete(summary: Summary, names: Sequence[Name]) -> None:
+    if summary.incomplete_cells.any():
+        cells = zip(names, summary.incomplete_cells, strict=True)
+        counts = shorten([f"{name!r} ({count:,})" for name, count in cells if count])
+        total = summary.count + summary.incomplete_rows
+        raise IncompleteError(
+            f"There are missing (NaN) or infinite values in {summary.incomplete_rows:,} of {total:,} rows, "
+            f"in these columns: {counts}."
+        )
+
+
+def require_rows(summary: Summary, names: Sequence[Name], drop_incomplete: bool) -> None:
+    """Refuse a whole table that has gaps, unless their rows may be dropped, or that has too few rows."""
+    total = summary.count + summary.incomplete_rows
+    if total and (empty := named(names, summary.incomplete_cells == total)):
+        cause = f"There are missing (NaN) or infinite values in all {total:,} rows of {listing(empty)}."
+        raise ColumnError(cause, empty)
+    if not drop_incomplete:
+        require_complete(summary, names)
+    if summary.count < _FEWEST_ROWS:
+        dropped = f", after dropping {summary.incomplete_rows:,}" if summary.incomplete_rows else ""
+        raise InputError(f"Too few rows: {summary.count}{dropped}. A fit needs at least {_FEWEST_ROWS}.")
+
+
+def varying_columns(summary: Summary, variances: Floats, names: Sequence[Name]) -> Bools:
+    """Mark the columns that vary by more than rounding, and refuse sizes that float64 cannot square."""
+    with np.errstate(all="ignore"):
+        size = np.maximum(abs(summary.low), abs(summary.high))
+        varying = np.where(np.isnan(size), variances > 0, summary.high - summary.low > 4 * EPSILON * size)
+    if (extreme := varying & ~((variances > 1e-280) & (variances < 1e280))).any():
+        raise InputError(
+            f"The values of {listing(named(names, extreme))} are too large or too small to square in "
+            "float64. Multiply the whole table by one number that brings them nearer to 1."
+        )
+    return np.asarray(varying)
+
+
+def unit_of(variances: Floats, scale: float | None) -> float:
+    """Return ``scale``, or else the smallest standard deviation. Refuse a scale that would overflow."""
+    if not len(variances):
+        return 1.0
+    smallest = float(np.sqrt(variances.min()))
+    if scale and not 1 / _FARTHEST_SCALE < scale / smallest < _FARTHEST_SCALE:
+        raise InputError(
+            f"scale={scale:g} is too far from the table's smallest standard deviation, {smallest:.2g}. "
+            'Use scale="auto".'
+        )
+    return scale or smallest
+
+
+def dropped_rows(summary: Summary) -> list[str]:
+    dropped, total = summary.incomplete_rows, summary.count + summary.incomplete_rows
+    return [f"Dropped {dropped:,} of {total:,} rows for missing or infinite values."] if dropped else []
+
+
+def table_notes(summary: Summary, variances: Floats, varying: Bools, names: Sequence[Name]) -> list[Warning]:
+    """Warn of dropped rows, of constant and two-valued columns, and of too few rows."""
+    n, d = summary.count, int(varying.sum())
+    notes = dropped_rows(summary)
+    if not varying.all():
+        notes.append(f"Constant columns stay in the graph without edges: {listing(named(names, ~varying))}.")
+    # A variance reaches (mean - low)(high - mean) only if every value is at one end or the other.
+    with np.errstate(all="ignore"):
+        span = summary.high - summary.low
+        gap = (summary.mean - summary.low) * (summary.high - summary.mean) - variances
+        two_valued = varying & (gap <= 1e-11 * variances + 4 * EPSILON * abs(summary.mean) * span)
+        two_valued &= gap <= 1e-3 * variances
+    if two_valued.any():
+        notes.append(
+            f"These columns take only two values: {listing(named(names, two_valued))}. They are fitted as "
+            "numbers, so trust edges into them less."
+        )
+    if n <= d:
+        notes.append(
+            f"There are no more rows than columns (n = {n:,}, d = {d:,}), so many graphs fit equally well. "
+            "Expect false edges; refine=True or a larger lambda1 gives fewer."
+        )
+    return [TriOptWarning(note) for note in notes]
+
+
+def rescaling_note(summary: Summary, variances: Floats, varying: Bools) -> Warning | None:
+    """Warn if the columns were scaled one by one."""
+    if varying.sum() < 2:
+        return None
+    spread, low, high = variances[varying], summary.low[varying], summary.high[varying]
+    two_valued = (summary.mean - summary.low) * (summary.high - summary.mean) <= variances * (1 + 1e-9)
+    slack = 1e-6 * (high - low).max()
+    # Independent columns of equal variance differ by about sqrt(2 / n), far more than this.
+    if np.ptp(spread) <= min(1e-3, 0.01 / np.sqrt(summary.count)) * spread.max():
+        finding = "All columns have the same variance, so they seem to be standardised"
+    elif np.ptp(low) <= slack and np.ptp(high) <= slack and not two_valued[varying].all():
+        finding = "All columns have the same range, so they seem to be min-max scaled"
+    else:
+        return None
+    return AssumptionWarning(
+        f"{finding}. The order rests on the columns' relative scales, and edges may point the wrong way. "
+        "Pass the unscaled values, or use refine=True, which does not depend on units."
+    )

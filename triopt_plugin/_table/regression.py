@@ -1,0 +1,49 @@
+"""Least squares on chosen parents, from the moments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lstsq
+
+from .._backend import NUMPY
+from .._base.types import Bools, Floats, Ints
+from .gram import Gram
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """What a result keeps of its table's varying columns, on the host. It holds no rows."""
+
+    covariance: Floats  # of the active columns, divided by the unit
+    root: Floats | None  # its square root, if the covariance itself is too coarse
+    unit: float
+    n_rows: int
+
+    @classmethod
+    def of(cls, gram: Gram) -> "Regressions":
+        root = gram.backend.get(gram.root) if gram.lost_precision else None
+        return cls(gram.on_host, root, gram.unit, gram.n_rows)
+
+    def regress(self, target: int, parents: Ints) -> tuple[Floats, float]:
+        """Return the weights and the residual variance."""
+        covariance = self.covariance
+        if not len(parents):
+            return np.zeros(0), float(covariance[target, target])
+        if self.root is not None:
+            spread = np.sqrt(covariance.diagonal()[parents])
+            weights = lstsq(self.root[:, parents] / spread, self.root[:, target])[0] / spread
+            return weights, float(((self.root[:, target] - self.root[:, parents] @ weights) ** 2).sum())
+        right, lower = covariance[target, parents], NUMPY.cholesky(NUMPY.submatrix(covariance, parents))
+        if lower is None:
+            weights = lstsq(NUMPY.submatrix(covariance, parents), right)[0]
+        else:
+            weights = NUMPY.cholesky_solve(lower, right)
+        return weights, max(float(covariance[target, target] - right @ weights), 0.0)
+
+    def noise_variances(self, edges: Bools) -> Floats:
+        """Return each column's residual variance given its parents, in the table's own units."""
+        variances = [self.regress(j, np.flatnonzero(column))[1] for j, column in enumerate(edges.T)]
+        return np.array(variances) * self.unit**2
+
+    def standard_deviations(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal()) * self.unit

@@ -1,0 +1,71 @@
+"""One interface over the places that rows come from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from .._backend import Backend
+from .._base.errors import InputError
+from .._base.progress import progress_bar
+from .._base.types import Array, Floats, Name
+from .summary import Summary, block_length, complete_rows, merge, summarise
+
+
+class Source(ABC):
+    """A table whose names are known and whose rows have not been read yet."""
+
+    columns: list[Name]
+    kind: str  # how messages refer to it
+    distinct_rows: int | None = None  # known only for a resample
+
+    @abstractmethod
+    def summarise(self, backend: Backend) -> Summary:
+        """Make the first pass. The caller may overwrite the summary's scatter matrix."""
+
+    def root(self, mean: Floats, backend: Backend) -> Array | None:
+        """Make a second pass for R, where ``R'R`` is the scatter matrix. None if there are no rows."""
+        return None
+
+    def rows(self, backend: Backend, needed_by: str) -> Array:
+        """Return all complete rows as one float64 array, which must not be changed."""
+        raise InputError(
+            f"{needed_by} needs the rows in memory, but was given {self.kind}. Pass an array or a DataFrame."
+        )
+
+
+class BlockSource(Source):
+    """Rows that this process can go through, a block at a time and more than once."""
+
+    progress = False
+
+    @abstractmethod
+    def blocks(self) -> Iterator[Array]:
+        """Yield arrays of numbers, with NaN for missing."""
+
+    def summarise(self, backend: Backend) -> Summary:
+        total = None
+        with progress_bar(self.progress, "Reading", None, "rows") as advance:
+            for block in self.blocks():
+                part = summarise(block, backend)
+                total = part if total is None else merge(total, part, backend)
+                advance(len(block))
+        return total or Summary.empty(len(self.columns), backend)
+
+    def root(self, mean: Floats, backend: Backend) -> Array:
+        upper = backend.zeros((0, len(mean) + 1))
+        for block in self.blocks():
+            upper = extend_root(upper, block, mean, backend)
+        return upper[1:, 1:]
+
+
+def extend_root(upper: Array, values: Array, mean: Floats, backend: Backend) -> Array:
+    """Fold more rows into R of the QR factorisation of ``[1, rows - mean]``.
+
+    The column of ones takes up the rounding error of the mean, which would hide an exact dependence.
+    """
+    xp, centre = backend.xp, backend.put(mean)
+    step = max(block_length(len(mean)), 4 * len(mean))
+    for start in range(0, len(values), step):
+        rows = complete_rows(backend.put(values[start : start + step]), backend) - centre
+        if len(rows):
+            upper = backend.qr_upper(xp.vstack([upper, xp.hstack([xp.ones_like(rows[:, :1]), rows])]))
+    return upper

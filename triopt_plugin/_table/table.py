@@ -1,0 +1,60 @@
+"""Reads a source once, checks it, and scales it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._backend import Backend
+from .._base.memory import require_room_for
+from .._base.types import Array, Floats, Ints
+from . import checks
+from .dependence import storage_errors
+from .gram import Gram
+from .source import Source
+
+
+@dataclass(frozen=True)
+class Table:
+    """A checked table. Only its varying columns, ``active``, take part in a fit."""
+
+    source: Source
+    active: Ints
+    mean: Floats
+    gram: Gram
+    notes: list[Warning]
+    rescaling_note: Warning | None
+
+    def rows(self, needed_by: str) -> Array:
+        """Return the active columns, centred and divided by the unit."""
+        backend = self.gram.backend
+        rows = self.source.rows(backend, needed_by)[:, backend.put(self.active, "int64")]
+        return (rows - backend.put(self.mean[self.active])) / self.gram.unit
+
+
+def read_table(source: Source, backend: Backend, scale: float | None, drop_incomplete: bool) -> Table:
+    """Make the pass over the rows. With no ``scale``, the unit is the smallest standard deviation."""
+    names = source.columns
+    require_room_for(len(names), backend.free_bytes())
+    summary = source.summarise(backend)
+    checks.require_rows(summary, names, drop_incomplete)
+    n, mean = summary.count, summary.mean
+    variances = backend.get(summary.scatter.diagonal()) / n
+    varying = checks.varying_columns(summary, variances, names)
+    active = np.flatnonzero(varying)
+    unit = checks.unit_of(variances[active], scale)
+
+    def make_root() -> Array | None:
+        root = source.root(mean, backend)
+        return None if root is None else root[:, backend.put(active, "int64")] / (unit * n**0.5)
+
+    matrix = summary.scatter
+    if not varying.all():
+        matrix = backend.submatrix(matrix, backend.put(active, "int64"))
+    matrix /= n * unit**2
+    errors = storage_errors(summary)[active] / unit**2
+    full_rank, diagonal = (source.distinct_rows or n) > len(active), backend.get(matrix.diagonal()).copy()
+    gram = Gram(
+        matrix, diagonal, n, full_rank, checks.named(names, varying), unit, errors, backend, make_root
+    )
+    notes = checks.table_notes(summary, variances, varying, names)
+    return Table(source, active, mean, gram, notes, checks.rescaling_note(summary, variances, varying))
