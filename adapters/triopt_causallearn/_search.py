@@ -18,7 +18,7 @@ def triopt(
     *,
     node_names: Iterable[Any] | None = None,
     background_knowledge: BackgroundKnowledge | tp.Knowledge | None = None,
-    refine: bool = False,
+    refine: bool | str = False,
     cpdag: bool = False,
     device: str = "cpu",
     show_progress: bool = False,

@@ -53,7 +53,7 @@ class TriOpt(BaseLearner):
         eta: float = 0.9,
         epsilon: float = 0.0,
         ordering: str | Iterable[Any] = "stein",
-        refine: bool = False,
+        refine: bool | str = False,
         seed: int = 0,
         device_type: str = "cpu",
         device_ids: int | str | None = 0,

@@ -30,10 +30,10 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def switch(name: str, value: Any) -> bool:
+def switch(name: str, value: Any, choices: str = "True or False") -> bool:
     """Return ``value`` as a bool. Text such as "false" is refused, since it would count as true."""
     if not isinstance(value, bool | np.bool_ | Integral) or value not in (0, 1):
-        raise InputError(f"{name} must be True or False; got {value!r}.")
+        raise InputError(f"{name} must be {choices}; got {value!r}.")
     return bool(value)
 
 

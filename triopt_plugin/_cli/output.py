@@ -56,7 +56,7 @@ def check_output_names(arguments: argparse.Namespace, columns: list[Name]) -> No
 
 
 def write_outputs(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
-    edges = graph.edges()
+    edges = graph.edges(details=arguments.details and arguments.command == "auto")
     if arguments.output:
         graph.save(arguments.output)
     else:

@@ -54,8 +54,7 @@ def bootstrap(
         raise InputError(f"Unknown option {name!r}.{suggestion(name, known)}")
     settings, source = Options(seed=seed, **options), open_source(data, columns)
     rows = source.rows(settings.arrays, "The bootstrap")
-    estimate, notes = Pipeline(source.columns, settings).fit(source)
-    emit(notes)
+    estimate = Pipeline(source.columns, settings).fit(source, emit)
 
     pipeline = Pipeline(source.columns, dataclasses.replace(settings, tol=options.get("tol", _RESAMPLE_TOL)))
     rng, tally = np.random.default_rng(settings.seed), Tally(interval_depth(n_resamples, confidence))
@@ -64,12 +63,11 @@ def bootstrap(
         for _ in range(n_resamples):
             drawn = rng.integers(len(rows), size=len(rows))
             try:
-                result, _ = pipeline.fit(Resample(rows, drawn, source.columns, settings.arrays))
+                result = pipeline.refit(Resample(rows, drawn, source.columns, settings.arrays), estimate)
             except InputError as error:
                 failures.append(str(error))
             else:
-                cells = np.flatnonzero(result._kept)
-                tally.add(cells, result.raw_weights.flat[cells])
+                tally.count(result)
                 unconverged += not result.converged
             advance(1)
     if not tally.resamples:

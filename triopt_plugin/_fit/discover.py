@@ -23,7 +23,7 @@ def discover(
     epsilon: float = Options.epsilon,
     w_threshold: float | None = None,
     scale: float | str = Options.scale,
-    refine: bool = False,
+    refine: bool | str = False,
     knowledge: Knowledge | None = None,
     seed: int = Options.seed,
     device: str = Options.device,
@@ -111,9 +111,7 @@ def discover(
         drop_incomplete=drop_incomplete,
     )
     source = open_source(data, columns)
-    result, notes = Pipeline(source.columns, options).fit(source)
-    emit(notes)
-    return result
+    return Pipeline(source.columns, options).fit(source, emit)
 
 
 def causal_order(

@@ -1,6 +1,6 @@
 """The settings of a fit, checked before any row is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from .._backend import choose_backend
@@ -26,7 +26,7 @@ class Options:
     epsilon: float = 0.0
     w_threshold: float | None = None
     scale: float | str = "auto"
-    refine: bool = False
+    refine: bool | str = False
     knowledge: Knowledge | None = None
     seed: int = 0
     device: str = "cpu"
@@ -40,8 +40,10 @@ class Options:
     drop_incomplete: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("refine", "progress", "drop_incomplete"):
+        for name in ("progress", "drop_incomplete"):
             setattr(self, name, switch(name, getattr(self, name)))
+        if not (isinstance(self.refine, str) and self.refine == "auto"):
+            self.refine = switch("refine", self.refine, 'True, False or "auto"')
         for name in ("lambda1", "epsilon", "effort"):
             setattr(self, name, number(name, getattr(self, name), at_most=_LARGEST))
         if 0 < self.epsilon < 1 / _LARGEST:
@@ -64,6 +66,11 @@ class Options:
                 "A host's own object goes to that host's adapter."
             )
         self.arrays = choose_backend(self.backend, self.device)
+
+    def chosen(self) -> dict[str, Any]:
+        """Return the settings that differ from the defaults and can change a result."""
+        values = ((field, getattr(self, field.name)) for field in fields(self) if field.name != "progress")
+        return {f.name: v for f, v in values if type(v) is not type(f.default) or v != f.default}
 
     @property
     def for_order(self) -> OrderSettings:

@@ -1,5 +1,6 @@
 """One fit from start to end. Warnings are collected, not issued."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from .._plugins.problem import Task
 from .._plugins.registry import registry
 from .._results.discovery import Discovery, Fit
 from .._stages.check.diagnostics import empty_graph_notes, order_notes
+from .._stages.check.values import Account
 from .._stages.order.values import Ordered
 from .._stages.solve.values import Solved
 from .._table.dependence import independent_factor
@@ -41,15 +43,31 @@ class Pipeline:
         task, order = self._ordered(self._read(source))
         return self._whole_order(task, order), task.table.notes + order_notes(task.table, task.factor)
 
-    def fit(self, source: Source) -> tuple[Discovery, list[Warning]]:
+    def refit(self, source: Source, like: Discovery) -> Discovery:
+        """Fit a resample by the method that ``like`` used, with no checks and no warnings."""
+        return self.fit(source, lambda notes: None)
+
+    def fit(self, source: Source, warn: Callable[[list[Warning]], None]) -> Discovery:
         options = self._options
         task, order = self._ordered(self._read(source))
         solved = self._weights(task, order)
         notes = [*task.table.notes, *solved.notes]
-        notes += empty_graph_notes(solved, task.constraints, options.threshold, options.refine)
+        notes += empty_graph_notes(solved, task.constraints, options.threshold, bool(options.refine))
         if not options.refine and self._given is None:
             notes += order_notes(task.table, task.factor)
-        return self._result(task, solved), notes
+        method = "A score search." if options.refine else "The paper's method."
+        account = Account(
+            method,
+            "",
+            tuple(source.steps),
+            (),
+            tuple(map(str, notes)),
+            "discover",
+            options.chosen(),
+            task.table.summary.count,
+        )
+        warn(notes)
+        return self._result(task, solved, account)
 
     def _read(self, source: Source) -> Task:
         options, constraints = self._options, self._constraints
@@ -86,7 +104,7 @@ class Pipeline:
             return refine(task.gram, order, task.factor, task.constraints, self._options.for_search)
         return run_solver(self._options.solver, self._solver, task, order)
 
-    def _result(self, task: Task, solved: Solved) -> Discovery:
+    def _result(self, task: Task, solved: Solved, account: Account) -> Discovery:
         table, weights = task.table, solved.weights
         if len(table.active) < len(self._columns):
             weights = np.zeros((len(self._columns),) * 2)
@@ -97,7 +115,8 @@ class Pipeline:
             weights=weights,
             converged=solved.converged,
             n_iter=solved.n_iter,
-            refined=self._options.refine,
+            refined=bool(self._options.refine),
+            account=account,
             constraints=self._constraints,
             regressions=Regressions.of(solved.gram),
             active=table.active,

@@ -1,5 +1,6 @@
 """How stable each edge is when the rows are resampled."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._base.types import Bools, Floats, Ints
 from .._graph.cpdag import topological_order
+from .._stages.check.values import Account
 from .discovery import Discovery
 from .weighted import WeightedGraph
 
@@ -19,6 +21,11 @@ class Tally:
         self.cells: Ints = np.zeros(0, dtype=np.intp)
         self.counts, self.sums = np.zeros(0), np.zeros(0)
         self.extremes = np.zeros((2, 0, depth))  # the lowest of the weights, and of minus the weights
+
+    def count(self, result: Discovery) -> None:
+        """Add the fit of one resample."""
+        cells = np.flatnonzero(result._kept)
+        self.add(cells, result.raw_weights.flat[cells])
 
     def add(self, cells: Ints, weights: Floats) -> None:
         new = np.setdiff1d(cells, self.cells, assume_unique=True)
@@ -89,6 +96,14 @@ class Bootstrap(WeightedGraph):
     @cached_property
     def _all_weights(self) -> Floats:
         return self._matrix(self._tally.sums / self._tally.counts)
+
+    @property
+    def _account(self) -> Account:
+        settings = {"n_resamples": self.n_resamples, **self.estimate._account.settings}
+        return replace(self.estimate._account, call="bootstrap", settings=settings)
+
+    def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:
+        return self.estimate._details(sources, targets) | self.estimate._evidence(sources, targets)
 
     def _spread(self) -> Floats:
         return self.estimate._spread()

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from .._base.arguments import number
 from .._base.types import Bools, Floats, Ints, Name
 from .._graph.cpdag import cpdag
 from .._knowledge.constraints import Constraints
+from .._stages.check.values import Account
 from .._table.regression import Regressions
 from .weighted import WeightedGraph
 
@@ -26,6 +27,7 @@ class Fit:
     refined: bool
     constraints: Constraints | None
     regressions: Regressions  # of the active columns
+    account: Account
     active: Ints  # the columns that vary
 
 
@@ -50,8 +52,13 @@ class Discovery(WeightedGraph):
     def __init__(self, fit: Fit, w_threshold: float) -> None:
         self._fit = fit
         self.columns, self.order, self.raw_weights = list(fit.columns), fit.order.copy(), fit.weights
-        self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.regressions.n_rows
+        self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.account.n_rows
         self.w_threshold = w_threshold
+
+    def _made_by(self, call: str, settings: dict[str, Any]) -> "Discovery":
+        """Return the same fit, recorded as made by another door."""
+        account = replace(self._account, call=call, settings=settings)
+        return Discovery(replace(self._fit, account=account), self.w_threshold)
 
     def with_threshold(self, w_threshold: float) -> "Discovery":
         """Return the same fit cut at another threshold."""
@@ -81,6 +88,10 @@ class Discovery(WeightedGraph):
     def _all_weights(self) -> Floats:
         return self.raw_weights
 
+    @property
+    def _account(self) -> Account:
+        return self._fit.account
+
     def _spread(self) -> Floats:
         return self._per_column(self._fit.regressions.standard_deviations())
 
@@ -94,6 +105,9 @@ class Discovery(WeightedGraph):
 
     def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
         return {"reversible": self._pattern[targets, sources]}
+
+    def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:
+        return {"evidence": np.where(self._pattern[targets, sources], "none", "structure").astype(object)}
 
     def _headline(self) -> str:
         how = "refined" if self._fit.refined else f"threshold {self.w_threshold:g}"

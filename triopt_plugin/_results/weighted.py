@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
-from .._base.arguments import ColumnIndex
+from .._base.arguments import ColumnIndex, switch
 from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints, Name
 from .._files.export import save_graph
@@ -21,6 +21,8 @@ from .._graph.value import Graph, labels
 from .._plot.against import plot_against
 from .._plot.layers import plot_layers
 from .._plot.matrix import plot_heatmap
+from .._report.summary import summary_text
+from .._stages.check.values import Account
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -64,6 +66,14 @@ class WeightedGraph(ABC):
         """Return further columns for ``edges``."""
 
     @abstractmethod
+    def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:
+        """Return the columns that ``edges(details=True)`` adds."""
+
+    @property
+    @abstractmethod
+    def _account(self) -> Account: ...
+
+    @abstractmethod
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
         """Mark the edges whose direction is in doubt."""
 
@@ -79,12 +89,31 @@ class WeightedGraph(ABC):
         """1 at ``[i, j]`` for the edge i -> j, else 0. Always acyclic."""
         return self._kept.astype(np.int64)
 
-    def edges(self) -> pd.DataFrame:
+    def edges(self, details: bool = False) -> pd.DataFrame:
         """Return a row for each edge: ``source``, ``target``, ``weight``, ``std_weight`` and more.
 
         ``std_weight`` is the weight in standard deviations of the target for one of the source.
+        ``details`` adds ``evidence``, what the edge's direction rests on: "knowledge", "structure",
+        "noise shape", "equal noise" or "none".
         """
-        return self._value().edges()
+        return self._value(switch("details", details)).edges()
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """A row for each check: ``passed`` (missing if it was not run), ``finding`` and ``advice``."""
+        checks = self._account.checks
+        return pd.DataFrame(
+            {
+                "passed": pd.array([check.passed for check in checks], dtype="boolean"),
+                "finding": [check.finding for check in checks],
+                "advice": [check.advice for check in checks],
+            },
+            index=pd.Index([check.name for check in checks], name="check"),
+        )
+
+    def summary(self) -> str:
+        """Say what was done to the table, which method was used and why, and which checks failed."""
+        return summary_text(self._headline(), self._value(), self._account)
 
     def total_effects(self) -> pd.DataFrame:
         """Return the effect of each row's column on each column, summed over all directed paths."""
@@ -128,11 +157,12 @@ class WeightedGraph(ABC):
 
         return plot_against(self._value(), true_dag(truth, self.columns), ax)
 
-    def _value(self) -> Graph:
+    def _value(self, with_evidence: bool = False) -> Graph:
         sources, targets = np.nonzero(self._kept)
         weights, spread = self._all_weights[sources, targets], self._spread()
         standard = weights * spread[sources] / spread[targets]
         unsettled, details = self._unsettled(sources, targets), self._details(sources, targets)
+        details |= self._evidence(sources, targets) if with_evidence else {}
         return Graph(self.columns, self.order, sources, targets, weights, standard, unsettled, details)
 
     def _effects_of(self, sources: Ints) -> Floats:

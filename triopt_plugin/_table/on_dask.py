@@ -1,4 +1,4 @@
-"""Dask arrays and DataFrames. Workers reduce their own rows; only d x d results travel."""
+"""Dask arrays and DataFrames. Workers reduce their own rows; only d x d results travel, and a sample."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,10 +13,12 @@ from .._base.arguments import checked_names
 from .._base.errors import InputError
 from .._base.types import Array, Floats, Name
 from .convert import checked_shape, to_numbers
+from .sample import Sample, Sampler, Sampling
 from .source import Source, extend_root
 from .summary import Summary, merge, summarise
 
 _FAN_IN = 4
+_BAND_SPACING = 2**32  # stands in for the lengths of the bands, which are not known
 
 
 class DaskSource(Source):
@@ -38,12 +40,20 @@ class DaskSource(Source):
         summary = self._reduce(_summarise_band, _merge_summaries)
         return replace(summary, scatter=backend.copy(backend.put(summary.scatter)))
 
+    def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
+        if not sampling.needed:
+            return self.summarise(backend), None
+        summary, sampler = self._reduce(_scan_band, _merge_scans, sampling)
+        sample = sampler.sample()
+        summary = replace(summary, scatter=backend.copy(backend.put(summary.scatter)))
+        return summary, None if sample is None else replace(sample, numbered=False)
+
     def root(self, mean: Floats, backend: Backend) -> Array:
         return backend.put(self._reduce(_root_of_band, _merge_roots, mean)[1:, 1:])
 
     def _reduce(self, leaf: Callable[..., Any], combine: Callable[..., Any], *arguments: Any) -> Any:
         names = delayed(self.columns, traverse=False)
-        level = [delayed(leaf)(band, names, *arguments) for band in self._bands]
+        level = [delayed(leaf)(band, names, k, *arguments) for k, band in enumerate(self._bands)]
         while len(level) > 1:
             level = [delayed(combine)(*level[k : k + _FAN_IN]) for k in range(0, len(level), _FAN_IN)]
         return level[0].compute()
@@ -55,7 +65,7 @@ def _numbers(band: list[Any], names: list[Name]) -> Array:
     return to_numbers(band[0] if len(band) == 1 else join(band), names)[0]
 
 
-def _summarise_band(band: list[Any], names: list[Name]) -> Summary:
+def _summarise_band(band: list[Any], names: list[Name], number: int) -> Summary:
     return summarise(_numbers(band, names))
 
 
@@ -63,7 +73,20 @@ def _merge_summaries(*parts: Summary) -> Summary:
     return reduce(merge, parts)
 
 
-def _root_of_band(band: list[Any], names: list[Name], mean: Floats) -> Array:
+def _scan_band(
+    band: list[Any], names: list[Name], number: int, sampling: Sampling
+) -> tuple[Summary, Sampler]:
+    values, sampler = _numbers(band, names), Sampler(sampling, start=number * _BAND_SPACING)
+    sampler.add(values)
+    return summarise(values), Sampler(sampling).merge(sampler)  # merging lets go of the other rows
+
+
+def _merge_scans(*parts: tuple[Summary, Sampler]) -> tuple[Summary, Sampler]:
+    summaries, samplers = zip(*parts, strict=True)
+    return reduce(merge, summaries), reduce(Sampler.merge, samplers)
+
+
+def _root_of_band(band: list[Any], names: list[Name], number: int, mean: Floats) -> Array:
     return extend_root(np.zeros((0, len(mean) + 1)), _numbers(band, names), mean, NUMPY)
 
 

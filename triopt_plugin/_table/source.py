@@ -1,12 +1,13 @@
 """One interface over the places that rows come from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from .._backend import Backend
 from .._base.errors import InputError
 from .._base.progress import progress_bar
-from .._base.types import Array, Floats, Name
+from .._base.types import Array, Floats, Ints, Name
+from .sample import Sample, Sampler, Sampling
 from .summary import Summary, block_length, complete_rows, merge, summarise
 
 
@@ -16,10 +17,22 @@ class Source(ABC):
     columns: list[Name]
     kind: str  # how messages refer to it
     distinct_rows: int | None = None  # known only for a resample
+    # A source that prepares its table says here what a fit has to know. They are read after the first pass.
+    steps: Sequence[str] = ()  # what was done to the table, a sentence each
+    effective_rows: int | None = None  # what the moments are worth as evidence, if less than their count
+    lagged: Sequence[int] = ()  # columns that hold other columns' past values
 
     @abstractmethod
     def summarise(self, backend: Backend) -> Summary:
         """Make the first pass. The caller may overwrite the summary's scatter matrix."""
+
+    def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
+        """Make the first pass, and take a sample of the rows if there are any."""
+        return self.summarise(backend), None
+
+    def name_rows(self, positions: Ints) -> list[str]:
+        """Say where the user finds these rows, which count from 0 as they were read."""
+        return [f"row {position:,}" for position in positions.tolist()]
 
     def root(self, mean: Floats, backend: Backend) -> Array | None:
         """Make a second pass for R, where ``R'R`` is the scatter matrix. None if there are no rows."""
@@ -42,11 +55,20 @@ class BlockSource(Source):
         """Yield arrays of numbers, with NaN for missing."""
 
     def summarise(self, backend: Backend) -> Summary:
+        return self._first_pass(backend, None)
+
+    def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
+        sampler = Sampler(sampling)
+        return self._first_pass(backend, sampler), sampler.sample()
+
+    def _first_pass(self, backend: Backend, sampler: Sampler | None) -> Summary:
         total = None
         with progress_bar(self.progress, "Reading", None, "rows") as advance:
             for block in self.blocks():
                 part = summarise(block, backend)
                 total = part if total is None else merge(total, part, backend)
+                if sampler:
+                    sampler.add(block)
                 advance(len(block))
         return total or Summary.empty(len(self.columns), backend)
 

@@ -11,6 +11,7 @@ from .._base.arguments import checked_names
 from .._base.types import Array, Ints, Name
 from .convert import package_of, to_numbers
 from .moments import Moments
+from .sample import Sample, Sampling
 from .source import BlockSource, Source
 from .summary import Summary, complete_rows, summarise
 
@@ -41,6 +42,9 @@ class Resample(BlockSource):
     def summarise(self, backend: Backend) -> Summary:
         used = np.flatnonzero(self._repeats)
         return summarise(self._rows[backend.put(used, "int64")], backend, self._repeats[used])
+
+    def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
+        return self.summarise(backend), Sample(self._rows, np.sort(self._drawn[: sampling.size]), None)
 
     def blocks(self) -> Iterator[Array]:
         yield self.rows(self._backend, "")

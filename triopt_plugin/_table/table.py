@@ -1,16 +1,20 @@
 """Reads a source once, checks it, and scales it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._backend import Backend
 from .._base.memory import require_room_for
-from .._base.types import Array, Floats, Ints
+from .._base.types import Array, Ints
 from . import checks
 from .dependence import storage_errors
 from .gram import Gram
+from .sample import Sample, Sampling
 from .source import Source
+from .summary import Summary
+
+_FOR_CHECKS = Sampling(4096, 0, False)
 
 
 @dataclass(frozen=True)
@@ -19,8 +23,9 @@ class Table:
 
     source: Source
     active: Ints
-    mean: Floats
+    summary: Summary  # of all the columns, without its scatter matrix
     gram: Gram
+    sample: Sample | None
     notes: list[Warning]
     rescaling_note: Warning | None
 
@@ -28,14 +33,20 @@ class Table:
         """Return the active columns, centred and divided by the unit."""
         backend = self.gram.backend
         rows = self.source.rows(backend, needed_by)[:, backend.put(self.active, "int64")]
-        return (rows - backend.put(self.mean[self.active])) / self.gram.unit
+        return (rows - backend.put(self.summary.mean[self.active])) / self.gram.unit
 
 
-def read_table(source: Source, backend: Backend, scale: float | None, drop_incomplete: bool) -> Table:
+def read_table(
+    source: Source,
+    backend: Backend,
+    scale: float | None,
+    drop_incomplete: bool,
+    sampling: Sampling = _FOR_CHECKS,
+) -> Table:
     """Make the pass over the rows. With no ``scale``, the unit is the smallest standard deviation."""
     names = source.columns
     require_room_for(len(names), backend.free_bytes())
-    summary = source.summarise(backend)
+    summary, sample = source.scan(backend, sampling)
     checks.require_rows(summary, names, drop_incomplete)
     n, mean = summary.count, summary.mean
     variances = backend.get(summary.scatter.diagonal()) / n
@@ -52,9 +63,18 @@ def read_table(source: Source, backend: Backend, scale: float | None, drop_incom
         matrix = backend.submatrix(matrix, backend.put(active, "int64"))
     matrix /= n * unit**2
     errors = storage_errors(summary)[active] / unit**2
-    full_rank, diagonal = (source.distinct_rows or n) > len(active), backend.get(matrix.diagonal()).copy()
+    worth = source.effective_rows or n
+    full_rank, diagonal = (source.distinct_rows or worth) > len(active), backend.get(matrix.diagonal()).copy()
     gram = Gram(
-        matrix, diagonal, n, full_rank, checks.named(names, varying), unit, errors, backend, make_root
+        matrix, diagonal, worth, full_rank, checks.named(names, varying), unit, errors, backend, make_root
     )
     notes = checks.table_notes(summary, variances, varying, names)
-    return Table(source, active, mean, gram, notes, checks.rescaling_note(summary, variances, varying))
+    return Table(
+        source,
+        active,
+        replace(summary, scatter=None),
+        gram,
+        sample,
+        notes,
+        checks.rescaling_note(summary, variances, varying),
+    )

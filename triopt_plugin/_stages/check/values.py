@@ -1,0 +1,32 @@
+"""What a fit can say about itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool | None  # None if it was not run
+    finding: str
+    advice: str = ""
+    bears: bool = True  # on the method that was used
+
+    @property
+    def is_trouble(self) -> bool:
+        return self.passed is False and self.bears
+
+
+@dataclass(frozen=True)
+class Account:
+    """How a graph came about, in plain text. It holds no rows."""
+
+    method: str
+    reason: str
+    steps: tuple[str, ...]  # what was done to the table
+    checks: tuple[Check, ...]
+    notes: tuple[str, ...]  # other warnings of the fit
+    call: str  # the function that repeats the fit, with ``settings`` as its arguments
+    settings: Mapping[str, Any]
+    n_rows: int
