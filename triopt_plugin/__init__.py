@@ -1,4 +1,4 @@
-"""TriOpt: fast linear causal discovery. Start with ``discover``."""
+"""TriOpt: fast linear causal discovery. Start with ``auto``, or ``discover`` for the published method."""
 
 from . import _builtin
 from ._base.errors import AssumptionWarning, ConvergenceWarning, InputError, PluginError, TriOptWarning
@@ -6,6 +6,7 @@ from ._compare.compare import compare
 from ._compare.simulate import simulate
 from ._files.graphs import read_graph
 from ._files.knowledge import read_knowledge
+from ._fit.auto import auto
 from ._fit.bootstrap import bootstrap
 from ._fit.discover import causal_order, discover
 from ._knowledge.knowledge import Knowledge
@@ -37,6 +38,7 @@ __all__ = [
     "Solution",
     "TriOptWarning",
     "add_plugin",
+    "auto",
     "bootstrap",
     "causal_order",
     "compare",

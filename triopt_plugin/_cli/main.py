@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import __version__
 from .._base.errors import ColumnError, IncompleteError, InputError, PluginError, TriOptWarning
-from . import compare, fit, plugins
+from . import auto, compare, fit, plugins
 
 _ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
 
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="triopt", description="Learn a linear causal graph from a table.")
     parser.add_argument("--version", action="version", version=f"triopt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (fit, compare, plugins):
+    for module in (auto, fit, compare, plugins):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
