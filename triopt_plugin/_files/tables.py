@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from abc import abstractmethod
 from collections.abc import Iterator
 from os import PathLike
 from typing import IO
@@ -15,7 +16,7 @@ from .._base.arguments import checked_names, suggestion
 from .._base.errors import ColumnError, InputError, need
 from .._base.lazy import pd
 from .._base.memory import free_bytes
-from .._base.types import Array, Floats, Name
+from .._base.types import Array, Floats, Ints, Name
 from .._table.convert import checked_shape, not_numbers, to_numbers
 from .._table.source import BlockSource
 from .._table.summary import block_length, complete_rows
@@ -46,9 +47,11 @@ class FileTable(BlockSource):
     """The columns of a file that the user's options select."""
 
     kind = "a file"
+    has_rows = True
 
     def __init__(self, file: InputFile, names: list[str]) -> None:
         self.file, self.all_names = file, names
+        self.steps = file.notes  # the same list, which grows as the rows are read
         self.first_incomplete_line: int | None = None
         chosen, dropped = (self._known(flag, words) for flag, words in self._selections())
         wanted = (set(chosen) or set(names)) - set(dropped)
@@ -56,6 +59,14 @@ class FileTable(BlockSource):
         width = checked_shape((None, len(self._used)))
         self.columns = checked_names([names[j] for j in self._used], width)
         self._block_rows = 4 * block_length(width) if width < 2000 else block_length(width)
+
+    @abstractmethod
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """Yield the rows with numbers as float64, and text, dates and categories as they are."""
+
+    def blocks(self) -> Iterator[Array]:
+        for frame in self.frames():
+            yield to_numbers(frame, self.columns)[0]
 
     def _selections(self) -> list[tuple[str, list[str]]]:
         return [("--columns", self.file.options.columns), ("--exclude", self.file.options.exclude)]
@@ -81,6 +92,10 @@ class FileTable(BlockSource):
         return complete_rows(backend.put(self.load(needed_by)), backend)
 
 
+def _with_floats(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.astype({name: float for name, dtype in frame.dtypes.items() if dtype.kind in "biuf"})
+
+
 class ArrayTable(FileTable):
     def __init__(self, file: InputFile) -> None:
         self._array = np.load(file.path, mmap_mode="r")
@@ -96,6 +111,12 @@ class ArrayTable(FileTable):
                 0
             ]
 
+    def frames(self) -> Iterator[pd.DataFrame]:
+        for start in range(0, len(self._array), self._block_rows):
+            block = self._array[start : start + self._block_rows]
+            chosen = block[self.columns] if block.ndim == 1 else block[:, self._used]
+            yield _with_floats(pd.DataFrame(chosen, columns=self.columns))
+
 
 class ParquetTable(FileTable):
     def __init__(self, file: InputFile) -> None:
@@ -107,7 +128,7 @@ class ParquetTable(FileTable):
             file.note("Skipped the stored pandas index, as row labels.")
         super().__init__(file, [name for name in schema.names if name not in index])
 
-    def blocks(self) -> Iterator[Array]:
+    def frames(self) -> Iterator[pd.DataFrame]:
         parquet = need("pyarrow.parquet", "Reading Parquet")
         # Small buffers, or a whole row group would be held at once.
         with (
@@ -115,7 +136,7 @@ class ParquetTable(FileTable):
             parquet.ParquetFile(self.file.path, buffer_size=2**16, pre_buffer=False) as file,
         ):
             for batch in file.iter_batches(self._block_rows, columns=self.columns):
-                yield to_numbers(batch.select(self.columns).to_pandas(ignore_metadata=True), self.columns)[0]
+                yield _with_floats(batch.select(self.columns).to_pandas(ignore_metadata=True))
 
 
 class TextTable(FileTable):
@@ -131,12 +152,31 @@ class TextTable(FileTable):
             if 2 * sum(map(is_number, cells)) < len(cells):
                 example = next(cell for cell in cells if not is_number(cell))
                 kinds[layout.names[j]] = f"text such as {example[:30]!r}"
-        if kinds:
-            raise not_numbers(kinds)
-        self._style = find_style(file, layout, self._fields)
+        self._kinds = kinds
+        self._texts = [j for j in self._fields if layout.names[j] in kinds]
+        self._style = find_style(file, layout, [j for j in self._fields if j not in self._texts])
+        self._skipped: list[int] = []
 
     def blocks(self) -> Iterator[Array]:
-        layout, blank_rows = self._layout, 0
+        if self._kinds:
+            raise not_numbers(self._kinds)
+        return map(self._numbers, self._chunks())
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        for chunk in self._chunks():
+            frame = pd.DataFrame(self._numbers(chunk), columns=self.columns)
+            for j in self._texts:
+                cells = chunk[j].astype("string").str.strip()
+                frame[self._layout.names[j]] = cells.mask(cells.str.lower().isin(self._missing)).array
+            yield frame
+
+    def name_rows(self, positions: Ints) -> list[str]:
+        before = np.array(self._skipped, dtype=int) - np.arange(len(self._skipped)) - self._layout.skip - 1
+        lines = positions + self._layout.skip + 1 + np.searchsorted(before, positions, "right")
+        return [f"line {line}" for line in lines.tolist()]
+
+    def _chunks(self) -> Iterator[pd.DataFrame]:
+        layout, blank_rows, self._skipped = self._layout, 0, []
         # One field more than any line should have, to catch the lines that do.
         n_fields = 1 + max(layout.width, *(len(row.cells) for row in layout.sample), 0)
         with self.file.reading(), self.file.text() as stream:
@@ -147,6 +187,7 @@ class TextTable(FileTable):
                 sep=r"\s+" if layout.separator == SPACES else layout.separator,
                 names=range(n_fields),
                 index_col=False,
+                dtype=dict.fromkeys(self._texts, object),
                 decimal=self._style.decimal if self._style.decimal != layout.separator else "\x01",
                 keep_default_na=False,
                 na_values=[""],
@@ -159,7 +200,8 @@ class TextTable(FileTable):
                 chunk.index += layout.skip + 1
                 blank = chunk.isna().to_numpy().all(axis=1)
                 blank_rows += int(blank.sum())
-                yield self._numbers(chunk[~blank] if blank.any() else chunk)
+                self._skipped += chunk.index[blank].tolist()
+                yield chunk[~blank] if blank.any() else chunk
         if blank_rows:
             self.file.note(f"Skipped {blank_rows:,} blank row{'s' * (blank_rows > 1)}.")
 
@@ -188,8 +230,8 @@ class TextTable(FileTable):
         codes = [code for word in self.file.options.missing if (code := self._style.read(word)) is not None]
         for k, (j, name) in enumerate(zip(self._fields, self.columns, strict=True)):
             cells = chunk[j]
-            if cells.dtype.kind in "biuf":
-                values[:, k] = cells
+            if cells.dtype.kind in "biuf" or j in self._texts:
+                values[:, k] = 0 if j in self._texts else cells
                 continue
             values[:, k], wrong = self._style.read_column(cells, self._missing)
             for line, cell in cells[wrong][:1].items():
