@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, listing
+from .errors import InputError, TriOptWarning, emit, listing
+from .positions import Position
 from .types import Ints, Name
 
 
@@ -71,14 +72,14 @@ def checked_names(columns: Any, width: int) -> list[Name]:
 
 
 class ColumnIndex:
-    """Finds columns by name, or else by position."""
+    """Finds columns by name, or else by position. A ``Position`` is never a name."""
 
     def __init__(self, columns: Sequence[Name]) -> None:
         self._columns = columns
         self._positions = {name: j for j, name in enumerate(columns)}
 
     def find(self, key: Any, where: str) -> int:
-        if isinstance(key, Name) and key in self._positions:
+        if isinstance(key, Name) and not isinstance(key, Position) and key in self._positions:
             return self._positions[key]
         if is_index(key) and 0 <= key < len(self._columns):
             return int(key)
@@ -87,8 +88,19 @@ class ColumnIndex:
 
     def find_all(self, keys: Any, where: str) -> Ints:
         """Find several columns. Integers are names only if every one of them is a name."""
-        keys = as_list(where, keys)
-        by_position = all(is_index(key) and 0 <= key < len(self._columns) for key in keys)
-        if by_position and not all(key in self._positions for key in keys):
-            return np.array(keys, dtype=np.intp)
+        is_array, keys = isinstance(keys, np.ndarray), as_list(where, keys)
+        plain = [key for key in keys if not isinstance(key, Position)]
+        in_range = [key for key in plain if is_index(key) and 0 <= key < len(self._columns)]
+        only_indices = [key for key in in_range if key not in self._positions]
+        either = [key for key in in_range if self._positions.get(key, key) != key]
+        if either and only_indices and len(in_range) == len(plain):
+            keys = [Position(key) for key in keys]
+        elif either and only_indices:
+            raise InputError(
+                f"{where} mixes names with indices such as {only_indices[0]}, so {either[0]} could be "
+                "either. Give every column by name."
+            )
+        elif either and is_array and len(in_range) == len(plain):
+            doubt = f"{where} is an array of integers that could be labels or indices, and is read as labels."
+            emit([TriOptWarning(f"{doubt} Pass a list of labels; for indices, list(data.columns[indices]).")])
         return np.array([self.find(key, where) for key in keys], dtype=np.intp)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._base.errors import emit
+from .._base.positions import as_positions
 from .._base.types import Ints, Name
 from .._knowledge.knowledge import Knowledge
 from .._results.discovery import Discovery
@@ -141,4 +142,4 @@ def causal_order(
     source = open_source(data, columns)
     order, notes = Pipeline(source.columns, options).order(source)
     emit(notes)
-    return order
+    return as_positions(order, source.columns)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.positions import as_positions
 from .._base.types import Bools, Floats, Ints
 from .._graph.cpdag import topological_order
 from .._stages.check.values import Account
@@ -70,7 +71,7 @@ class Bootstrap(WeightedGraph):
         self._stable = _acyclic_edges(tally, min_frequency, estimate)
         order = topological_order(self._stable)
         assert order is not None
-        self.order = order
+        self.order = as_positions(order, self.columns)
 
     @cached_property
     def frequencies(self) -> Floats:

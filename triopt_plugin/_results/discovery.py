@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arguments import number
+from .._base.positions import as_positions
 from .._base.types import Bools, Floats, Ints, Name
 from .._graph.cpdag import cpdag
 from .._knowledge.constraints import Constraints
@@ -51,7 +52,8 @@ class Discovery(WeightedGraph):
 
     def __init__(self, fit: Fit, w_threshold: float) -> None:
         self._fit = fit
-        self.columns, self.order, self.raw_weights = list(fit.columns), fit.order.copy(), fit.weights
+        self.columns, self.raw_weights = list(fit.columns), fit.weights
+        self.order = as_positions(fit.order.copy(), fit.columns)
         self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.account.n_rows
         self.w_threshold = w_threshold
 

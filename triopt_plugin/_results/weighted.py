@@ -122,8 +122,7 @@ class WeightedGraph(ABC):
 
     def total_effect(self, source: Name, target: Name) -> float:
         """Return the change in ``target`` when ``source`` is raised by one, over all directed paths."""
-        index = ColumnIndex(self.columns)
-        i, j = index.find(source, "source"), index.find(target, "target")
+        i, j = ColumnIndex(self.columns).find_all([source, target], "total_effect")
         return float(self._effects_of(np.array([i]))[0, j])
 
     def to_networkx(self) -> nx.DiGraph:
