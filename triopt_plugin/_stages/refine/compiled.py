@@ -1,10 +1,15 @@
-"""The decorators for the search's loops.
+"""The decorators for compiled loops.
 
-numba's cache notices a change only in the file that defines a function. After editing one of these files,
-delete ``__pycache__`` here, or its callers keep the old code.
+numba's cache notices a change only in the file that defines a function, and pip leaves it behind on an
+upgrade. So the name that a function is cached under holds a digest of its whole folder. Compiled code must
+take its helpers and constants from that folder alone.
 """
 
+import hashlib
+import inspect
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,9 +28,18 @@ _OPTIONS = {
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the code on disk if there is anywhere to write it."""
     try:
+        # In the name, and not in numba's index: it unpickles a stale index, whose types may be gone.
+        function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
+    except (OSError, RuntimeError):
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """Hash the sources in a folder, and this file for its options."""
+    sources = [Path(__file__), *sorted(folder.glob("[!.]*.py"))]
+    return hashlib.sha256(b"\0".join(source.read_bytes() for source in sources)).hexdigest()[:12]
 
 
 def inner(function: Function) -> Function:
