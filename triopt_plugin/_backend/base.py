@@ -1,5 +1,6 @@
 """What an algorithm may ask of a backend, beyond the operators that numpy and torch share."""
 
+from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -17,6 +18,12 @@ class Backend(Protocol):
 
     def free_bytes(self) -> int | None:
         """Free memory of the GPU; None on the CPU."""
+
+    def explaining_errors(self) -> AbstractContextManager[None]:
+        """Within this, a device that runs out of memory raises an ``InputError``."""
+
+    def keeps_float32(self) -> bool:
+        """Whether float32 products have all their digits. Settings such as TF32 round them to three."""
 
     def put(self, values: Any, dtype: str = "float64") -> Array:
         """Return ``values`` on the device, with no copy if they are there with that dtype."""

@@ -5,6 +5,7 @@ problems. So every matrix product goes through scipy. Its routines are column-ma
 the transpose of our row-major arrays, which needs no copy.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,12 @@ class NumpyBackend(Backend):
 
     def free_bytes(self) -> None:
         return None
+
+    def explaining_errors(self) -> AbstractContextManager[None]:
+        return nullcontext()  # numpy's MemoryError is clear as it is
+
+    def keeps_float32(self) -> bool:
+        return True
 
     def put(self, values: Any, dtype: str = "float64") -> Array:
         if hasattr(values, "detach"):

@@ -1,5 +1,8 @@
 """The torch backend. Every tensor is made with an explicit device and dtype."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,12 @@ from .._base.types import Array
 from .base import Backend
 
 _BAND = 256
+# The CPU's allocator, the driver and cuBLAS each raise a plain RuntimeError.
+_NO_MEMORY = re.compile("out of memory|can't allocate memory|not enough memory|ALLOC_FAILED")
+
+
+class DeviceMemoryError(InputError, torch.cuda.OutOfMemoryError):
+    """Also torch's own error, for callers who catch that and fall back."""
 
 
 def _add_below(total: Array, a: Array, b: Array, alpha: float) -> Array:
@@ -38,10 +47,35 @@ class TorchBackend(Backend):
         cached = torch.cuda.memory_reserved(self._device) - torch.cuda.memory_allocated(self._device)
         return int(torch.cuda.mem_get_info(self._device)[0] + cached)
 
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except RuntimeError as error:
+            is_memory = isinstance(error, torch.cuda.OutOfMemoryError) or _NO_MEMORY.search(str(error))
+            if not is_memory or isinstance(error, DeviceMemoryError):
+                raise
+            remedy = 'use device="cpu"' if self._device.type == "cuda" else 'use backend="numpy"'
+            raise DeviceMemoryError(
+                f"torch ran out of memory on {self._device}. Free some, select fewer columns, or {remedy}."
+            ) from error
+
+    def keeps_float32(self) -> bool:
+        on_gpu = self._device.type == "cuda"
+        try:
+            autocast = torch.is_autocast_enabled(self._device.type)
+        except TypeError:  # before torch 2.4
+            autocast = torch.is_autocast_enabled() if on_gpu else torch.is_autocast_cpu_enabled()
+        matmul = getattr(torch.backends.cuda if on_gpu else torch.backends.mkldnn, "matmul", None)
+        # Once this newer setting has been used, reading the older one is an error.
+        precision = getattr(matmul, "fp32_precision", None) or torch.get_float32_matmul_precision()
+        return not autocast and precision in ("none", "ieee", "highest")
+
     def put(self, values: Any, dtype: str = "float64") -> Array:
         if not isinstance(values, torch.Tensor):
             values = np.asarray(values, dtype=dtype)
-            shareable = values.flags.writeable and min(values.strides, default=0) >= 0
+            whole_steps = all(step >= 0 and step % values.itemsize == 0 for step in values.strides)
+            shareable = values.flags.writeable and values.flags.aligned and whole_steps
             values = torch.from_numpy(values if shareable else values.copy())
         return values.to(device=self._device, dtype=getattr(torch, dtype))
 

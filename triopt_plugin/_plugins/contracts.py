@@ -13,7 +13,8 @@ from .problem import Solution, Task
 
 
 def run_ordering(name: str, ordering: Callable[..., Any], task: Task) -> Ordered:
-    found = ordering(task)
+    with task.gram.backend.explaining_errors():
+        found = ordering(task)
     if isinstance(found, Ordered):
         return found
     order, size = np.asarray(found), task.gram.size
@@ -24,7 +25,8 @@ def run_ordering(name: str, ordering: Callable[..., Any], task: Task) -> Ordered
 
 
 def run_solver(name: str, solver: Callable[..., Any], task: Task, order: Ints) -> Solved:
-    found = solver(task, order.copy())
+    with task.gram.backend.explaining_errors():
+        found = solver(task, order.copy())
     if isinstance(found, Solved):
         return found
     solution = found if isinstance(found, Solution) else Solution(found)

@@ -36,5 +36,7 @@ def plan(problem: MaskedProblem, lost_precision: bool) -> Plan:
     if lost_precision:
         return Plan("float64", settings.max_iter, False)
     budget = max(_SMOOTH_BUDGET if problem.smooth else _BUDGET, len(problem.order) // 10)
-    coarse = settings.tol >= _SINGLE_PRECISION_TOL and not problem.smooth
+    coarse = (
+        settings.tol >= _SINGLE_PRECISION_TOL and not problem.smooth and problem.gram.backend.keeps_float32()
+    )
     return Plan("float32" if coarse else "float64", min(budget, settings.max_iter), True)
