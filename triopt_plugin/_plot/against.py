@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Bools
+from .._graph.layout import can_lay_out, lay_out
 from .._graph.value import Graph
 from .canvas import add_legend
-from .layers import draw_graph
+from .drawing import Arrow, draw_graph
 from .matrix import draw_cells, matrix_axes
 
 _MOST_NODES_DRAWN = 40
@@ -21,12 +22,16 @@ def plot_against(graph: Graph, true: Bools, ax: Any) -> Any:
     styles: dict[str, dict[str, Any]] = {
         kind: {"color": colour, "linewidth": 1.8} for kind, colour in _COLOURS.items()
     }
-    if len(found) <= _MOST_NODES_DRAWN:
+    if len(found) <= _MOST_NODES_DRAWN and can_lay_out(len(found), sum(mask.sum() for mask in masks)):
         styles["missing"]["linestyle"] = (0, (2, 1.5))
-        edges = [(i, j, styles[kind]) for kind, cells in groups.items() for i, j in zip(*cells, strict=True)]
         rank = np.argsort(graph.order)
-        layout = (found | true | true.T) & (rank[:, None] < rank)
-        ax = draw_graph(graph.columns, graph.order, layout, edges, ax)
+        arrows = [
+            Arrow(i, j, styles[kind]) if rank[i] < rank[j] else Arrow(j, i, styles[kind], backward=True)
+            for kind, cells in groups.items()
+            for i, j in zip(*cells, strict=True)
+        ]
+        ends = np.array([(arrow.left, arrow.right) for arrow in arrows], dtype=np.intp).reshape(-1, 2)
+        ax = draw_graph(list(map(str, graph.columns)), lay_out(len(found), *ends.T), arrows, ax, None)
     else:
         ax = matrix_axes(graph.columns, graph.order, ax)
         for kind, (sources, targets) in groups.items():

@@ -1,0 +1,128 @@
+"""Draws named boxes and routed arrows. One unit of the axes is a point, in a figure of the natural size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import need
+from .._base.types import Floats, Ints
+from .._graph.layout import Layout
+from .canvas import NEUTRAL, PLAIN_TEXT, axes_for
+
+_FONT, _BOX, _ROW, _PADDING, _HEAD = 9, 17, 26, 6, 9
+_LARGEST_INCHES = 40
+
+
+@dataclass(frozen=True)
+class Arrow:
+    left: int
+    right: int
+    style: dict[str, Any]
+    backward: bool = False  # it points from right to left
+
+
+def draw_graph(names: list[str], layout: Layout, arrows: list[Arrow], ax: Any, centre: int | None) -> Any:
+    need("matplotlib", "Plotting")
+    from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
+
+    names = [" ".join(name.splitlines()) for name in names]
+    widths = np.array([_text_width(name) + 2 * _PADDING for name in names])
+    starts, ends = _bands(layout, arrows, widths)
+    x, y = ((starts + ends) / 2)[layout.layers], layout.rows * _ROW
+    lowest = max([layout.rows.max(), *(row for lane in layout.lanes for row in lane)]) * _ROW
+    ax, scale = _fitted_axes(ax, ends[-1], lowest)
+    for j, name in enumerate(names):
+        corner, fill = (x[j] - widths[j] / 2, y[j] - _BOX / 2), "#ffe9a8" if j == centre else "#f6f7f9"
+        shape = "round,pad=0,rounding_size=4"
+        ax.add_artist(FancyBboxPatch(corner, widths[j], _BOX, shape, fc=fill, ec=NEUTRAL, lw=0.7, zorder=3))
+        ax.text(
+            x[j], y[j], name, ha="center", va="center_baseline", size=_FONT * scale, zorder=4, **PLAIN_TEXT
+        )
+    for arrow, levels in zip(arrows, _levels(layout, arrows), strict=True):
+        layers = slice(layout.layers[arrow.left], layout.layers[arrow.right] + 1)
+        runs = np.column_stack([starts[layers] - _HEAD, ends[layers] + _HEAD * arrow.backward])
+        runs[0, 0] = x[arrow.left] + widths[arrow.left] / 2
+        runs[-1, 1] = x[arrow.right] - widths[arrow.right] / 2
+        style = arrow.style | {"linewidth": arrow.style["linewidth"] * min(scale, 1)}
+        path = _path(runs, levels, arrow.backward)
+        patch = FancyArrowPatch(path=path, arrowstyle="-|>", mutation_scale=10 * scale, zorder=2, **style)
+        if "linestyle" in style:  # or the outline of the head is dashed too
+            patch.set_arrowstyle("-")
+            patch.set_capstyle("butt")
+            _add_head(ax, path.vertices[-1], -1 if arrow.backward else 1, style)
+        ax.add_artist(patch).set_in_layout(False)
+    return ax
+
+
+def _add_head(ax: Any, tip: Floats, way: int, style: dict[str, Any]) -> None:
+    from matplotlib.patches import Polygon
+
+    half = 2.4 + 0.6 * style["linewidth"]
+    corners = tip + np.array([[0, 0], [-2 * half * way, half], [-2 * half * way, -half]])
+    ax.add_artist(Polygon(corners, color=style["color"], alpha=style.get("alpha"), linewidth=0, zorder=2))
+
+
+def _text_width(text: str) -> float:
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    return float(text_to_path.get_text_width_height_descent(text, FontProperties(size=_FONT), False)[0])
+
+
+def _bands(layout: Layout, arrows: list[Arrow], widths: Floats) -> tuple[Floats, Floats]:
+    """Return where each layer starts and ends. Edges bend only in the gaps, which grow with the bends."""
+    bands = np.zeros(layout.layers.max() + 1)
+    np.maximum.at(bands, layout.layers, widths)
+    climbs = np.zeros(len(bands))
+    for arrow, lane in zip(arrows, layout.lanes, strict=True):
+        steps = abs(np.diff([layout.rows[arrow.left], *lane, layout.rows[arrow.right]]))
+        np.maximum.at(climbs, layout.layers[arrow.left] + 1 + np.arange(len(steps)), steps)
+    gaps = np.clip(40 + 7 * climbs, 0, 150)
+    ends = np.cumsum(bands + gaps) - gaps[0]
+    return ends - bands, ends
+
+
+def _levels(layout: Layout, arrows: list[Arrow]) -> list[Floats]:
+    """Return each edge's height in each layer. Its ends are spread over the sides of their boxes."""
+    pairs = zip(arrows, layout.lanes, strict=True)
+    levels = [_ROW * np.array([layout.rows[a.left], *lane, layout.rows[a.right]]) for a, lane in pairs]
+    sides: list[tuple[Ints, int, int]] = [
+        (np.array([arrow.left for arrow in arrows]), 0, 1),
+        (np.array([arrow.right for arrow in arrows]), -1, -2),
+    ]
+    for nodes, end, beside in sides:
+        for node in np.unique(nodes):
+            edges = sorted(np.flatnonzero(nodes == node), key=lambda edge: levels[edge][beside])
+            step = min(6, (_BOX - 4) / max(len(edges) - 1, 1))
+            for place, edge in enumerate(edges):
+                levels[edge][end] += step * (place - (len(edges) - 1) / 2)
+    return levels
+
+
+def _path(runs: Floats, levels: Floats, backward: bool) -> Any:
+    """Join level runs, one in each layer, with S-shaped curves."""
+    from matplotlib.path import Path
+
+    if backward:
+        runs, levels = runs[::-1, ::-1], levels[::-1]
+    points, codes = [(runs[0, 0], levels[0])], [Path.MOVETO]
+    for k, ((start, end), level) in enumerate(zip(runs, levels, strict=True)):
+        if k:
+            middle = (runs[k - 1, 1] + start) / 2
+            points += [(middle, levels[k - 1]), (middle, level), (start, level)]
+            codes += [Path.CURVE4] * 3
+        points.append((end, level))
+        codes.append(Path.LINETO)
+    return Path(points, codes)
+
+
+def _fitted_axes(ax: Any, width: float, height: float) -> tuple[Any, float]:
+    """Return axes that hold the drawing, and the points that one of their units takes."""
+    inches = np.array([width + _ROW, height + 2 * _ROW]) / 72
+    inches *= min(np.clip(6.5 / inches[0], 1, 1.4), _LARGEST_INCHES / inches.max())
+    ax = axes_for(ax, max(inches[0], 6.5) + 0.1, inches[1] + 0.6)
+    ax.set(xlim=(-_ROW / 2, width + _ROW / 2), ylim=(height + _ROW, -_ROW), aspect="equal")
+    ax.set_axis_off()
+    ax.figure.draw_without_rendering()
+    return ax, float(ax.bbox.width / (width + _ROW) * 72 / ax.figure.dpi)
