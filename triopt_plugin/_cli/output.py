@@ -7,8 +7,11 @@ from pathlib import Path
 from .._base.arguments import ColumnIndex
 from .._base.errors import InputError
 from .._base.types import Name
-from .._files.export import CSV_HEADER, check_format, check_writable, csv_text
-from .._plot.canvas import MOST_LABELS, check_picture, save_picture
+from .._files.export import CSV_HEADER, check_format, check_writable, csv_text, save_graph
+from .._graph.value import Graph
+from .._plot.canvas import check_picture, save_picture
+from .._plot.layers import is_readable
+from .._report.page import check_report
 from .._results.weighted import WeightedGraph
 from .terminal import say
 
@@ -26,7 +29,9 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also print standardised weights, and which edges are reversible",
     )
-    add("--plot", metavar="FILE", help="draw the graph as .png, .pdf or .svg; a heat map if it is large")
+    add("--evidence", action="store_true", help="as --details, and what each edge's direction rests on")
+    add("--report", metavar="FILE", help="write a .html page to read, explore and send on")
+    add("--plot", metavar="FILE", help="draw the graph as .png, .pdf or .svg; a heat map if it is too dense")
     add("--around", metavar="NAME", help="with --plot: draw only this column's neighbours")
 
 
@@ -41,7 +46,9 @@ def check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
 
 
 def check_output_flags(arguments: argparse.Namespace, inputs: list[str | None]) -> None:
-    check_outputs([arguments.output, arguments.plot], inputs)
+    check_outputs([arguments.output, arguments.plot, arguments.report], inputs)
+    if arguments.report is not None:
+        check_report(arguments.report)
     if arguments.plot:
         check_picture(arguments.plot)
     elif arguments.around:
@@ -56,22 +63,43 @@ def check_output_names(arguments: argparse.Namespace, columns: list[Name]) -> No
 
 
 def write_outputs(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
-    edges = graph.edges(details=arguments.details and arguments.command == "auto")
+    value = graph._value(arguments.evidence or (arguments.details and arguments.command == "auto"))
     if arguments.output:
-        graph.save(arguments.output)
+        save_graph(value, arguments.output)
     else:
+        edges = value.edges()
         shown = [*CSV_HEADER, *(name for name in ("frequency", "lower", "upper") if name in edges)]
-        sys.stdout.write(csv_text(edges if arguments.details else edges[shown]))
+        sys.stdout.write(csv_text(edges if arguments.details or arguments.evidence else edges[shown]))
+    if arguments.report:
+        graph.report(arguments.report)
     if arguments.plot:
         _plot(graph, arguments)
     say(graph._headline())
-    if count := graph._value().unsettled.sum():
-        say(f"note: The data cannot settle the direction of {count:,} of these edges. --details marks them.")
+    if count := value.unsettled.sum():
+        marks = _what_marks_unsettled(graph._value(with_evidence=True), arguments)
+        say(f"note: The data cannot settle the direction of {count:,} of these edges. {marks}")
+
+
+def _what_marks_unsettled(graph: Graph, arguments: argparse.Namespace) -> str:
+    evidence = graph.details["evidence"]
+    kinds = sorted(set(evidence[graph.unsettled]))
+    in_a_table = Path(arguments.output or "out.csv").suffix.lower() in (".csv", ".tsv", ".graphml")
+    if not in_a_table or set(evidence[~graph.unsettled]) & set(kinds):
+        return "--report marks them."
+    if "frequency" not in graph.details and (graph.details["reversible"] == graph.unsettled).all():
+        return "--details marks them as reversible."
+    return f"--evidence marks them as {' or '.join(map(repr, kinds))}."
 
 
 def _plot(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
     import matplotlib
 
     matplotlib.use("Agg")
-    large = len(graph.columns) > MOST_LABELS and not arguments.around
-    save_picture(graph.plot_heatmap() if large else graph.plot(arguments.around), arguments.plot)
+    if arguments.around or is_readable(graph._value()):
+        save_picture(graph.plot(arguments.around), arguments.plot)
+    else:
+        save_picture(graph.plot_heatmap(), arguments.plot)
+        say(
+            f"note: The graph is too large or dense to read as arrows, so {arguments.plot} is a heat map. "
+            "To see a part of it, use --around or --report."
+        )

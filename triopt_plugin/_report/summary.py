@@ -14,10 +14,14 @@ def verdict(graph: Graph, account: Account) -> str:
     failed = [check.name for check in account.checks if check.is_trouble]
     if failed:
         text = f"Treat this graph with doubt. Failed checks: {', '.join(failed)}."
+    elif not any(check.passed for check in account.checks if check.bears):
+        text = "No check was run on this graph."
     elif any(check.passed is None and check.bears for check in account.checks):
         text = "No check speaks against this graph, but some were not run."
     else:
         text = "No check speaks against this graph."
+    if account.notes:
+        text += " Mind the note." if len(account.notes) == 1 else " Mind the notes."
     if count := int(graph.unsettled.sum()):
         text += f" The direction of {count:,} of its {len(graph.sources):,} edges is not settled."
     return text

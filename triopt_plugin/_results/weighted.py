@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from functools import cached_property
@@ -21,6 +20,7 @@ from .._graph.value import Graph, labels
 from .._plot.against import plot_against
 from .._plot.layers import plot_layers
 from .._plot.matrix import plot_heatmap
+from .._report.page import notebook_html, save_report
 from .._report.summary import summary_text
 from .._stages.check.values import Account
 
@@ -142,6 +142,10 @@ class WeightedGraph(ABC):
         """Write the graph as .csv, .tsv, .graphml, .dot, .gv or Tetrad's .txt, by extension."""
         save_graph(self._value(), path)
 
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one .html file that works offline: the verdict, a graph to explore, edges and settings."""
+        save_report(self._value(with_evidence=True), self._account, path)
+
     def plot(self, around: Hashable | None = None, *, steps: int = 1, ax: Axes | None = None) -> Axes:
         """Draw the graph in causal layers, or only what is within ``steps`` edges of ``around``."""
         return plot_layers(self._value(), around, steps, ax)
@@ -173,19 +177,12 @@ class WeightedGraph(ABC):
         effects = solve_triangular(system, impulses.T, trans="T", unit_diagonal=True, overwrite_b=True)
         return np.asarray(effects.T[:, rank] + 0.0)
 
-    def _strongest(self) -> tuple[pd.DataFrame, str]:
+    def __repr__(self) -> str:
         edges = self.edges()
         top = edges.iloc[np.argsort(-edges["std_weight"].abs().to_numpy(), kind="stable")[:_SHOWN_EDGES]]
-        return top, f"... and {len(edges) - len(top):,} weaker edges" if len(edges) > len(top) else ""
-
-    def __repr__(self) -> str:
-        top, rest = self._strongest()
         table = top.to_string(index=False, float_format="{:.3g}".format) if len(top) else ""
+        rest = f"... and {len(edges) - len(top):,} weaker edges" if len(edges) > len(top) else ""
         return "\n".join(part for part in (self._headline(), table, rest) if part)
 
     def _repr_html_(self) -> str:
-        top, rest = self._strongest()
-        table = top.to_html(index=False, float_format="{:.3g}".format) if len(top) else ""
-        # The classes keep a notebook from typesetting a name such as $x$.
-        body = f"<p>{html.escape(self._headline())}</p>{table}<p>{rest}</p>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return notebook_html(self._headline(), self._value(with_evidence=True), self._account)

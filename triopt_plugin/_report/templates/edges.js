@@ -1,0 +1,48 @@
+// The sortable table of edges.
+const alphabet = new Intl.Collator(undefined, { numeric: true });
+const rankOf = [];
+[...names.keys()].sort((a, b) => alphabet.compare(names[a], names[b])).forEach((node, rank) => (rankOf[node] = rank));
+const EVIDENCE = ["knowledge", "structure", "noise shape", "equal noise", "none"];
+
+const fields = [
+  { title: "Cause", key: (edge) => rankOf[edge.source], cell: (edge) => nameButton(edge.source) },
+  { title: "Effect", key: (edge) => rankOf[edge.target], cell: (edge) => nameButton(edge.target) },
+  { title: "Weight", kind: "number", key: (edge) => edge.weight, cell: (edge) => brief(edge.weight) },
+  { title: "Strength", kind: "number", key: strength, cell: (edge) => brief(edge.std) },
+  ...("frequency" in data.edges ? [
+    { title: "Frequency", kind: "number", key: (edge) => edge.frequency, cell: (edge) => `${+(100 * edge.frequency).toFixed(1)}%` },
+    { title: "Interval", kind: "number", key: (edge) => edge.lower, cell: (edge) => `${brief(edge.lower)} to ${brief(edge.upper)}` },
+  ] : []),
+  {
+    title: "Evidence",
+    kind: "evidence",
+    key: (edge) => EVIDENCE.indexOf(edge.evidence) + EVIDENCE.length * edge.unsettled,
+    cell: (edge) => edge.unsettled ? html("span", { class: "doubt" }, `${edge.evidence} (not\u00a0settled)`) : edge.evidence,
+  },
+];
+const listing = { edges: [], field: fields[3], descending: true, most: 20 };
+
+function showEdges(list = listing.edges) {
+  const { field, descending, most } = Object.assign(listing, { edges: list });
+  const sorted = [...list].sort((a, b) => (field.key(a) - field.key(b)) * (descending ? -1 : 1));
+  const row = (edge) => html("tr", {}, fields.map((each) => html("td", { class: each.kind ?? "" }, each.cell(edge))));
+  $("#edges tbody").replaceChildren(...sorted.slice(0, most).map(row));
+  for (const each of fields) each.head.removeAttribute("aria-sort");
+  field.head.setAttribute("aria-sort", descending ? "descending" : "ascending");
+  $("#edge-count").textContent = `${commas(Math.min(most, list.length))} of ${counted(edges.length, "edge")}.`;
+  $("#more").hidden = list.length <= most;
+}
+
+for (const field of fields) {
+  field.head = html("th", { class: field.kind ?? "", scope: "col" }, html("button", { type: "button" }, field.title));
+  field.head.onclick = () => {
+    listing.descending = listing.field === field ? !listing.descending : field.kind === "number";
+    listing.field = field;
+    showEdges();
+  };
+}
+$("#edges thead").append(html("tr", {}, fields.map((field) => field.head)));
+$("#more").onclick = () => {
+  listing.most += 200;
+  showEdges();
+};
