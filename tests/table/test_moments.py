@@ -7,7 +7,10 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+from dask import delayed
 from distributed import Client, LocalCluster
 
 import triopt_plugin as tp
@@ -139,3 +142,44 @@ def test_losing_a_worker_does_not_change_the_answer(client, tmp_path):
 
     assert_same_fit(da.from_array(TABLE, chunks=(400, 20)).map_blocks(die_once, meta=TABLE[:0]))
     assert marker.exists()
+
+
+@pytest.mark.parametrize("options", [{}, {"refine": "auto"}, {"columns": list("vwxyz")}])
+def test_dask_partitions_line_up_by_name(client, lopsided, tmp_path, options):
+    table, _ = lopsided
+    table[:1500].to_csv(tmp_path / "1.csv", index=False)
+    table.iloc[1500:, [2, 0, 4, 1, 3]].to_csv(tmp_path / "2.csv", index=False)
+    assert_same_fit(dd.read_csv(tmp_path / "*.csv"), table, **options)
+
+
+def test_the_second_pass_lines_up_too_and_other_columns_are_refused(client):
+    values, weights = complete_graph(0)
+    table = pd.DataFrame(values).add_prefix("v")
+
+    def frame(*parts):
+        return dd.from_delayed([delayed(part) for part in parts], meta=table[:0], verify_meta=False)
+
+    assert (
+        shd(tp.discover(frame(table[:900], table.iloc[900:, ::-1], pd.DataFrame())).adjacency, weights) == 0
+    )
+    with pytest.raises(ValueError, match="columns differ: 'other', 'v1'"):
+        tp.discover(frame(table[:900], table[900:].rename(columns={"v1": "other"})))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [lambda t: t.to_dict("list"), lambda t: t.to_records(index=False), pl.from_pandas, pa.Table.from_pandas],
+)
+def test_every_kind_of_labelled_chunk_lines_up(lopsided, form):
+    table, _ = lopsided
+    moments = tp.Moments(form(table[:1000])).update(form(table.iloc[1000:, ::-1]))
+    np.testing.assert_allclose(moments.covariance, table.cov())
+
+
+def test_labels_line_up_under_other_names_too(lopsided):
+    table, names = lopsided[0], list("vwxyz")
+    first, flipped = tp.Moments(table[:1000], names), table.iloc[1000:, ::-1]
+    np.testing.assert_allclose(first.merge(tp.Moments(flipped, names)).covariance, table.cov())
+    merged = tp.Moments(table[:500].to_numpy(), names).merge(tp.Moments(table[500:1000], names))
+    np.testing.assert_allclose(merged.update(flipped).covariance, table.cov())
+    np.testing.assert_allclose(tp.Moments.from_covariance(table.cov()[::-1], 3000).covariance, table.cov())

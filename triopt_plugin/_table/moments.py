@@ -7,6 +7,7 @@ import numpy as np
 from .._backend import NUMPY
 from .._base.arguments import checked_names, switch, whole_number
 from .._base.errors import InputError, listing
+from .._base.lazy import is_frame
 from .._base.types import Floats, Name
 from .checks import require_complete
 from .convert import own_names, to_numbers
@@ -43,6 +44,8 @@ class Moments:
         The means are unknown, so the result can be fitted but not updated or merged.
         """
         count = whole_number("count", count, 2)
+        if is_frame(covariance) and covariance.index.is_unique and set(covariance.index) == set(covariance):
+            covariance = covariance.loc[covariance.columns]
         values, names = to_numbers(covariance, columns)
         matrix = _checked_covariance(NUMPY.put(values))
         unknown, digits = np.full(len(names), np.nan), np.full(len(names), float(FULL_DIGITS))
@@ -54,12 +57,12 @@ class Moments:
     def update(self, chunk: Any) -> "Moments":
         """Add rows, and return ``self``. A chunk that is refused changes nothing."""
         values, names = to_numbers(chunk)
-        labels = names if own_names(chunk) is not None else None
+        labels = names if _is_labelled(chunk) else None
         if self._columns is not None and len(names) != len(self._columns):
             raise InputError(f"This chunk has {len(names)} columns; the moments have {len(self._columns)}.")
         expected = self._labels or (self._columns if set(self._columns or ()) == set(names) else None)
         if labels and expected and labels != expected:
-            values, labels = values[:, _positions(expected, labels)], expected
+            values, labels = values[:, positions_of(expected, labels)], expected
         part = summarise(values)
         if not self._drop_incomplete:
             require_complete(part, self._columns or names)
@@ -75,8 +78,11 @@ class Moments:
         merged = Moments(columns=filled[0]._columns, drop_incomplete=self._drop_incomplete)
         merged._summary, merged._labels = filled[0]._summary, filled[0]._labels
         if len(filled) == 2:
-            theirs = other._filled().select(_positions(self.columns, other.columns))
-            merged._summary = _merged(self._filled(), theirs)
+            ours, theirs = self._labels or [], other._labels or []
+            renamed_alike = ours and self.columns == other.columns and set(ours) == set(theirs)
+            index = positions_of(ours, theirs) if renamed_alike else positions_of(self.columns, other.columns)
+            merged._summary = _merged(self._filled(), other._filled().select(index))
+            merged._labels = ours or (theirs and [theirs[j] for j in index]) or None
         return merged
 
     @property
@@ -108,10 +114,18 @@ class Moments:
         return f"Moments({self.count:,} rows, {len(self.columns):,} columns)"
 
 
-def _positions(wanted: list[Name], present: list[Name]) -> list[int]:
+def _is_labelled(chunk: Any) -> bool:
+    has_fields = isinstance(chunk, np.ndarray) and chunk.dtype.names
+    return bool(has_fields) or isinstance(chunk, dict) or own_names(chunk) is not None
+
+
+def positions_of(wanted: list[Name], present: list[Name]) -> list[int]:
+    """Return where one chunk holds each column of another."""
     if odd := set(wanted) ^ set(present):
         raise InputError(f"The columns differ: {listing(sorted(odd, key=str))} are not on both sides.")
     position = {name: j for j, name in enumerate(present)}
+    if len(position) < max(len(wanted), len(present)):
+        raise InputError("The chunks differ in their columns, and repeated names cannot be lined up.")
     return [position[name] for name in wanted]
 
 

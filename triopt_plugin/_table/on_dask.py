@@ -6,6 +6,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from dask import delayed
 
 from .._backend import NUMPY, Backend
@@ -13,6 +14,7 @@ from .._base.arguments import checked_names
 from .._base.errors import InputError
 from .._base.types import Array, Floats, Name
 from .convert import checked_shape, to_numbers
+from .moments import positions_of
 from .sample import Sample, Sampler, Sampling
 from .source import Source, extend_root
 from .summary import Summary, merge, summarise
@@ -34,7 +36,11 @@ class DaskSource(Source):
         width = checked_shape(shape)
         self.columns = checked_names(data.columns if is_frame and columns is None else columns, width)
         pieces = data.to_delayed()
-        self._bands = [[piece] for piece in pieces] if is_frame else pieces.tolist()
+        if is_frame:
+            labels = delayed(list(data.columns), traverse=False)
+            self._bands = [[delayed(_lined_up)(piece, labels)] for piece in pieces]
+        else:
+            self._bands = pieces.tolist()
 
     def summarise(self, backend: Backend) -> Summary:
         summary = self._reduce(_summarise_band, _merge_summaries)
@@ -57,6 +63,14 @@ class DaskSource(Source):
         while len(level) > 1:
             level = [delayed(combine)(*level[k : k + _FAN_IN]) for k in range(0, len(level), _FAN_IN)]
         return level[0].compute()
+
+
+def _lined_up(partition: Any, labels: list[Name]) -> Any:
+    """Put the columns in the frame's order. Dask leaves a partition in the order of its own file."""
+    present = list(partition.columns)
+    if partition.columns.equals(pd.Index(labels)):
+        return partition
+    return partition.iloc[:, positions_of(labels, present)] if len(partition) else np.zeros((0, len(labels)))
 
 
 def _numbers(band: list[Any], names: list[Name]) -> Array:
