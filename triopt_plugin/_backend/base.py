@@ -15,6 +15,7 @@ class Backend(Protocol):
     """
 
     xp: Any  # numpy or torch, for element-wise functions that are spelt alike in both
+    factors_in_place: bool  # otherwise ``cholesky`` and ``cholesky_inverse`` need room for copies
 
     def free_bytes(self) -> int | None:
         """Free memory of the GPU; None on the CPU."""

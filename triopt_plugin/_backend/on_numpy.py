@@ -36,6 +36,7 @@ def _row_by_row(a: Array, b: Array, alpha: float, c: Array, beta: float) -> Arra
 
 class NumpyBackend(Backend):
     xp = np
+    factors_in_place = True
 
     def free_bytes(self) -> None:
         return None
@@ -127,7 +128,8 @@ class NumpyBackend(Backend):
         return lapack.dtrtri(lower.T, overwrite_c=True)[0].T
 
     def qr_upper(self, matrix: Array) -> Array:
-        return qr(matrix, mode="raw", check_finite=False)[1]
+        # Left to copy it, scipy would do so twice: once only to ask for the size of the workspace.
+        return qr(np.array(matrix, order="F"), overwrite_a=True, mode="raw", check_finite=False)[1]
 
 
 NUMPY = NumpyBackend()

@@ -32,6 +32,7 @@ def _add_below(total: Array, a: Array, b: Array, alpha: float) -> Array:
 
 class TorchBackend(Backend):
     xp = torch
+    factors_in_place = False
 
     def __init__(self, device: str) -> None:
         self._device = torch.device(device)

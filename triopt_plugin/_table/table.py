@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._backend import Backend
-from .._base.memory import require_room_for
+from .._base.memory import require_room_for, require_room_for_qr
 from .._base.types import Array, Ints
 from . import checks
 from .dependence import storage_errors
@@ -55,6 +55,7 @@ def read_table(
     unit = checks.unit_of(variances[active], scale)
 
     def make_root() -> Array | None:
+        require_room_for_qr(len(names), n, backend.free_bytes())
         root = source.root(mean, backend)
         return None if root is None else root[:, backend.put(active, "int64")] / (unit * n**0.5)
 

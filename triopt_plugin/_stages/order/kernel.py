@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._backend import Backend
 from ..._base.errors import InputError
-from ..._base.memory import require_memory
+from ..._base.memory import require_room_for_kernel
 from ..._base.progress import progress_bar
 from ..._base.types import Array
 from ..._knowledge.constraints import Constraints
@@ -14,26 +14,36 @@ from .values import Ordered, OrderSettings
 
 PERIODS = {"kernel": 1, "sherman-morrison": 100}
 _SMALLEST_ALPHA = 1e-7
-_KERNEL_ARRAYS = 3
+_MOST_GROWTH = 10  # of the residual, over that of the last fresh inverse
+_HARMLESS_RESIDUAL = 1e-7
 _REMEDY = 'Use ordering="stein", which gives the same order without the n x n kernel.'
 
 
 def kernel_order(
     name: str, table: Table, constraints: Constraints | None, settings: OrderSettings
 ) -> Ordered:
-    """Downdate the inverse kernel, and invert it afresh as often as ``PERIODS[name]`` says."""
+    """Downdate the inverse kernel, and invert it afresh as ``PERIODS[name]`` says, or when it drifts."""
     gram, period = table.gram, PERIODS[name]
     backend, n, size = gram.backend, gram.n_rows, gram.size
     work = f"The {name!r} ordering on {n:,} rows"
-    require_memory(8 * _KERNEL_ARRAYS * n**2, work, _REMEDY, backend.free_bytes())
+    require_room_for_kernel(work, _REMEDY, (n, size), backend.factors_in_place, backend.free_bytes())
     rows = table.rows(f"The {name!r} ordering")
-    inverse = _inverse_kernel(rows, settings.eta, backend)
+    inverse, allowed = None, 0.0
     picker = LeafPicker(gram, constraints)
     slots = backend.put(np.arange(size), "int64")
     with progress_bar(settings.progress, "Ordering", size, "columns") as advance:
         for step in range(1, size + 1):
+            if inverse is not None:
+                gradient = backend.product(inverse, rows)
+                if not _residual(rows, gradient, settings.eta, backend) <= allowed:
+                    inverse = None
+            if inverse is None:
+                inverse = _inverse_kernel(rows, settings.eta, backend)
+                gradient = backend.product(inverse, rows)
+                if period > 1:
+                    fresh = _residual(rows, gradient, settings.eta, backend)
+                    allowed = max(_MOST_GROWTH * fresh, _HARMLESS_RESIDUAL)
             # The Hessian diagonal is minus the squared score, so its largest mean is the smallest norm.
-            gradient = backend.product(inverse, rows)
             leaf = picker.pick((gradient**2).sum(0))
             advance(1)
             if step == size:
@@ -44,10 +54,18 @@ def kernel_order(
             rows = rows[:, others]
             alpha = 1 - (u * v).sum()
             if step % period == 0 or abs(alpha) < _SMALLEST_ALPHA:
-                inverse = _inverse_kernel(rows, settings.eta, backend)
+                inverse = None
             else:
                 inverse = backend.product(v[:, None] / alpha, v[None, :], 1.0, inverse)
     return Ordered(picker.order(), gram)
+
+
+def _residual(rows: Array, gradient: Array, eta: float, backend: Backend) -> float:
+    """Measure how far ``kernel @ gradient`` is from ``rows``, on one mix of the columns, in O(n d)."""
+    mix = (gradient**2).sum(0)[None, :] ** -0.5
+    probe = backend.product(mix, gradient.T)
+    residual = backend.product(mix - backend.product(probe, rows), rows.T) - eta * probe
+    return float(((residual**2).sum() / (probe**2).sum()) ** 0.5)
 
 
 def _inverse_kernel(rows: Array, eta: float, backend: Backend) -> Array:
