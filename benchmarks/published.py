@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 NETWORK_ROWS = 10_000
-SAMPLES = {"sachs": 1, "syntren": 10, "arth150": 5, "ecoli70": 5}
+SAMPLES = {"sachs": 1, "syntren": 10, "arth150": 5, "ecoli70": 5, "light-tunnel": 1, "netsim-1": 1}
+SAMPLES |= dict.fromkeys(["feedback-1", "feedback-2", "feedback-3", "dream4-1"], 1)
+TIERED = ["tiers-abalone", "tiers-airfoil", "tiers-auto-mpg"]
 
 
 def load(folder: Path, name: str, sample: int) -> tuple[pd.DataFrame, np.ndarray]:
