@@ -22,9 +22,9 @@ _STAGES = {
     "solver, in all": ["lasso.py:lasso"],
     "checks on the input": [
         *("convert.py:to_numbers", "memory.py:require_room_for", "summary.py:_digits"),
-        *("checks.py:varying_columns", "checks.py:table_notes", "checks.py:rescaling_note"),
+        *("checks.py:varying_columns", "checks.py:table_notes", "table.py:check_table"),
         *("dependence.py:storage_errors", "dependence.py:_is_rounding"),
-        *("diagnostics.py:order_notes", "diagnostics.py:empty_graph_notes"),
+        *("equal_noise.py:equal_noise", "size.py:enough_for_threshold", "lost_edges.py:empty_graph"),
     ],
 }
 

@@ -2,6 +2,8 @@
 
 import itertools
 import warnings
+from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -86,3 +88,15 @@ def complete_graph(seed):
 
 def unequal_noise(n, d, seed, degree=2):
     return tp.simulate(n, d, degree=degree, noise_scale=(0.5, 2), seed=seed)
+
+
+@contextmanager
+def plugin(**hooks):
+    def hook(result):
+        return tp.hookimpl(lambda: result)
+
+    tp.add_plugin(SimpleNamespace(**{f"triopt_{kind}": hook(items) for kind, items in hooks.items()}), "mine")
+    try:
+        yield
+    finally:
+        tp.remove_plugin("mine")

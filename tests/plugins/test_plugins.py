@@ -1,26 +1,12 @@
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import triopt_plugin as tp
-from oracles import shd
-
-
-@contextmanager
-def plugin(**hooks):
-    def hook(result):
-        return tp.hookimpl(lambda: result)
-
-    tp.add_plugin(SimpleNamespace(**{f"triopt_{kind}": hook(items) for kind, items in hooks.items()}), "mine")
-    try:
-        yield
-    finally:
-        tp.remove_plugin("mine")
+from oracles import plugin, shd
 
 
 def least_squares(problem, order):

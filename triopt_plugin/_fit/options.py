@@ -10,8 +10,11 @@ from .._knowledge.knowledge import Knowledge
 from .._stages.order.values import OrderSettings
 from .._stages.refine.values import SearchSettings
 from .._stages.solve.values import SolveSettings
+from .._table.sample import Sampling
 
 PAPER_THRESHOLD = 0.3
+_SAMPLE_ROWS = 20_000
+_CHECKED_ROWS, _CHECKED_CELLS = 8192, 2**22
 _LARGEST = 1e30  # the solver iterates in float32
 
 
@@ -55,8 +58,8 @@ class Options:
         for name in ("edge_penalty", "time_limit"):
             if getattr(self, name) is not None:
                 setattr(self, name, number(name, getattr(self, name), positive=True))
-        default = 0.0 if self.refine else PAPER_THRESHOLD
-        self.threshold = default if self.w_threshold is None else number("w_threshold", self.w_threshold)
+        if self.w_threshold is not None:
+            self.w_threshold = number("w_threshold", self.w_threshold)
         if isinstance(self.scale, str) and self.scale != "auto":
             raise InputError(f'scale must be "auto" or a number above 0; got {self.scale!r}.')
         self.unit = None if isinstance(self.scale, str) else number("scale", self.scale, positive=True)
@@ -66,6 +69,14 @@ class Options:
                 "A host's own object goes to that host's adapter."
             )
         self.arrays = choose_backend(self.backend, self.device)
+
+    def threshold(self, searched: bool) -> float:
+        return (0.0 if searched else PAPER_THRESHOLD) if self.w_threshold is None else self.w_threshold
+
+    def sampling(self, width: int) -> Sampling:
+        if self.refine == "auto":
+            return Sampling(_SAMPLE_ROWS, self.seed, True)
+        return Sampling(min(max(_CHECKED_CELLS // width, 256), _CHECKED_ROWS), self.seed, False)
 
     def chosen(self) -> dict[str, Any]:
         """Return the settings that differ from the defaults and can change a result."""
@@ -86,5 +97,11 @@ class Options:
     def for_search(self) -> SearchSettings:
         known = not isinstance(self.ordering, str)
         return SearchSettings(
-            self.edge_penalty, self.effort, self.time_limit, self.seed, known, self.progress
+            self.edge_penalty,
+            self.effort,
+            self.time_limit,
+            self.seed,
+            known,
+            self.progress,
+            self.refine == "auto",
         )

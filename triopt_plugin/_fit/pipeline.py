@@ -10,18 +10,21 @@ from .._base.arguments import ColumnIndex
 from .._base.errors import InputError, listing
 from .._base.types import Ints, Name
 from .._knowledge.constraints import Constraints, resolve
-from .._plugins.contracts import run_ordering, run_solver
+from .._plugins.contracts import run_ordering
 from .._plugins.problem import Task
 from .._plugins.registry import registry
-from .._results.discovery import Discovery, Fit
-from .._stages.check.diagnostics import empty_graph_notes, order_notes
-from .._stages.check.values import Account
+from .._results.discovery import Discovery, Fit, Route
+from .._stages.check.equal_noise import equal_noise, noise_along
+from .._stages.check.lost_edges import empty_graph
+from .._stages.check.size import enough_for_threshold
+from .._stages.check.table import check_table
+from .._stages.check.values import Account, Check, warnings_of
 from .._stages.order.values import Ordered
-from .._stages.solve.values import Solved
 from .._table.dependence import independent_factor
 from .._table.regression import Regressions
 from .._table.source import Source
 from .._table.table import read_table
+from .methods import Methods, Outcome
 from .options import Options
 
 
@@ -41,37 +44,60 @@ class Pipeline:
     def order(self, source: Source) -> tuple[Ints, list[Warning]]:
         """Run the first stage alone."""
         task, order = self._ordered(self._read(source))
-        return self._whole_order(task, order), task.table.notes + order_notes(task.table, task.factor)
+        checks = check_table(task.table, searching=False)
+        size = replace(checks.size, bears=not task.gram.full_rank)
+        equal = equal_noise(task.table, noise_along(task.factor, order), checks.outliers)
+        notes = [*task.table.notes, *warnings_of(*checks._replace(size=size).listed(), equal)]
+        return self._whole_order(task, order), notes
+
+    def fit(self, source: Source, warn: Callable[[list[Warning]], None]) -> Discovery:
+        """Read, check, order, find the edges, check again. Early warnings precede the long steps."""
+        options = self._options
+        with options.arrays.explaining_errors():
+            task = self._read(source)
+            checks = check_table(task.table, searching=bool(options.refine))
+            if not task.gram.full_rank:  # otherwise the order may yet refuse the table
+                warn([*task.table.notes, *warnings_of(*checks.listed())])
+
+            task, order = self._ordered(task)
+            noise = noise_along(task.factor, order)
+            equal = equal_noise(task.table, noise, checks.outliers)
+            size = self._rows_for_method(task, checks.size, equal)
+            checks = checks._replace(size=checks.size if options.refine == "auto" else size)
+            if task.gram.full_rank:
+                warn([*task.table.notes, *warnings_of(*checks.listed())])
+
+            methods = Methods(task, order, options, self._solver)
+            if options.refine == "auto":
+                outcome = methods.choose(noise, _objection(equal, size))
+            else:
+                outcome = methods.follow(Route(searched=bool(options.refine)))
+
+        solved, searched = outcome.solved, outcome.route.searched
+        equal = replace(equal, bears=not searched and self._given is None)
+        late = [
+            outcome.independent_noise,
+            *empty_graph(solved, task.constraints, options.threshold(searched), searched),
+        ]
+        warn([*solved.notes, *warnings_of(*late, equal)])
+        return self._result(task, outcome, (equal, *checks.listed(), *late))
 
     def refit(self, source: Source, like: Discovery) -> Discovery:
         """Fit a resample by the method that ``like`` used, with no checks and no warnings."""
-        return self.fit(source, lambda notes: None)
-
-    def fit(self, source: Source, warn: Callable[[list[Warning]], None]) -> Discovery:
-        options = self._options
-        task, order = self._ordered(self._read(source))
-        solved = self._weights(task, order)
-        notes = [*task.table.notes, *solved.notes]
-        notes += empty_graph_notes(solved, task.constraints, options.threshold, bool(options.refine))
-        if not options.refine and self._given is None:
-            notes += order_notes(task.table, task.factor)
-        method = "A score search." if options.refine else "The paper's method."
-        account = Account(
-            method,
-            "",
-            tuple(source.steps),
-            (),
-            tuple(map(str, notes)),
-            "discover",
-            options.chosen(),
-            task.table.summary.count,
-        )
-        warn(notes)
-        return self._result(task, solved, account)
+        with self._options.arrays.explaining_errors():
+            task, order = self._ordered(self._read(source))
+            outcome = Methods(task, order, self._options, self._solver).follow(like._fit.route)
+        return self._result(task, outcome, ())
 
     def _read(self, source: Source) -> Task:
         options, constraints = self._options, self._constraints
-        table = read_table(source, options.arrays, options.unit, options.drop_incomplete)
+        table = read_table(
+            source,
+            options.arrays,
+            options.unit,
+            options.drop_incomplete,
+            options.sampling(len(self._columns)),
+        )
         if constraints and len(table.active) < len(self._columns):
             lost = constraints.required.copy()
             lost[np.ix_(table.active, table.active)] = False
@@ -95,17 +121,34 @@ class Pipeline:
         factor = independent_factor(found.gram, found.order)
         return replace(task, gram=factor.gram, factor=factor), found.order
 
-    def _weights(self, task: Task, order: Ints) -> Solved:
-        if len(order) < 2:
-            return Solved(order, np.zeros((len(order), len(order))), task.gram)
-        if self._options.refine:
-            from .._stages.refine.refine import refine
+    def _rows_for_method(self, task: Task, size: Check, equal: Check) -> Check:
+        """The search copes with fewer rows than the rule of thumb asks; the paper's fit may need more."""
+        options = self._options
+        if options.refine is True:
+            return replace(size, bears=not task.gram.full_rank)
+        if size.passed and equal.passed and task.factor and (threshold := options.threshold(searched=False)):
+            return enough_for_threshold(task.factor, threshold, options.lambda1) or size
+        return size
 
-            return refine(task.gram, order, task.factor, task.constraints, self._options.for_search)
-        return run_solver(self._options.solver, self._solver, task, order)
-
-    def _result(self, task: Task, solved: Solved, account: Account) -> Discovery:
-        table, weights = task.table, solved.weights
+    def _result(self, task: Task, outcome: Outcome, checks: tuple[Check, ...]) -> Discovery:
+        options, table, solved = self._options, task.table, outcome.solved
+        notes = tuple(map(str, [*table.notes, *solved.notes]))
+        account = Account(
+            outcome.route.name(),
+            outcome.reason,
+            tuple(table.source.steps),
+            checks,
+            notes,
+            "discover",
+            options.chosen(),
+            table.summary.count,
+        )
+        fallback = "none"
+        if self._given is not None:
+            fallback = "knowledge"
+        elif not outcome.route.searched and checks and checks[0].passed:
+            fallback = "equal noise"
+        weights, active = solved.weights, table.active.tolist()
         if len(table.active) < len(self._columns):
             weights = np.zeros((len(self._columns),) * 2)
             weights[np.ix_(table.active, table.active)] = solved.weights
@@ -115,13 +158,15 @@ class Pipeline:
             weights=weights,
             converged=solved.converged,
             n_iter=solved.n_iter,
-            refined=bool(self._options.refine),
+            route=outcome.route,
+            by_shape=frozenset((active[i], active[j]) for i, j in outcome.by_shape),
+            fallback=fallback,
             account=account,
             constraints=self._constraints,
             regressions=Regressions.of(solved.gram),
             active=table.active,
         )
-        return Discovery(fit, self._options.threshold)
+        return Discovery(fit, options.threshold(outcome.route.searched))
 
     def _whole_order(self, task: Task, order: Ints) -> Ints:
         """Put the constant columns back: first, unless the user said otherwise."""
@@ -132,6 +177,13 @@ class Pipeline:
             return order
         whole = np.concatenate([np.setdiff1d(np.arange(len(self._columns)), active), active[order]])
         return self._constraints.repair(whole) if self._constraints else whole
+
+
+def _objection(equal: Check, size: Check) -> str:
+    """Say what the cheap checks hold against the paper's method."""
+    if not size.passed:
+        return "there are too few rows for it"
+    return "the noise variances differ, or the columns were rescaled" if equal.passed is False else ""
 
 
 def _given_order(ordering: Any, columns: list[Name], constraints: Constraints | None) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.positions import as_positions
 from .._base.types import Bools, Floats, Ints
-from .._graph.cpdag import topological_order
+from .._graph.cpdag import cpdag, topological_order
 from .._stages.check.values import Account
 from .discovery import Discovery
 from .weighted import WeightedGraph
@@ -104,13 +104,19 @@ class Bootstrap(WeightedGraph):
         return replace(self.estimate._account, call="bootstrap", settings=settings)
 
     def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:
-        return self.estimate._details(sources, targets) | self.estimate._evidence(sources, targets)
+        """Resampling cannot settle a direction: an assumption or a convention repeats in every resample."""
+        estimate = self.estimate
+        reversible = cpdag(self._stable, self.order, estimate._fit.constraints)[targets, sources]
+        reversible |= estimate._pattern[targets, sources] & estimate._kept[sources, targets]
+        grounds = estimate._grounds(sources, targets, reversible)
+        grounds[estimate._kept[targets, sources]] = "none"  # the table itself has it the other way
+        return {"reversible": reversible, "evidence": grounds}
 
     def _spread(self) -> Floats:
         return self.estimate._spread()
 
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
-        return np.zeros(len(sources), dtype=bool)
+        return np.asarray(self._evidence(sources, targets)["evidence"] == "none")
 
     def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
         matrices = {"frequency": self.frequencies, "lower": self.lower, "upper": self.upper}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,19 @@ from .._table.regression import Regressions
 from .weighted import WeightedGraph
 
 
+class Route(NamedTuple):
+    """The stages that followed the order. With none of these, it was the paper's convex fit."""
+
+    searched: bool = False
+    shaped: bool = False
+    thinned: bool = False
+
+    def name(self) -> str:
+        if not self.searched:
+            return "The paper's method: an order by score matching, then a convex fit."
+        return "A search for the best-scoring graph."
+
+
 @dataclass(frozen=True)
 class Fit:
     """Everything about a result that does not depend on the threshold."""
@@ -25,7 +38,9 @@ class Fit:
     weights: Floats
     converged: bool
     n_iter: int
-    refined: bool
+    route: Route
+    by_shape: frozenset[tuple[int, int]]  # edges that the shape of the noise directs
+    fallback: str  # the evidence for an edge that nothing else directs
     constraints: Constraints | None
     regressions: Regressions  # of the active columns
     account: Account
@@ -103,16 +118,31 @@ class Discovery(WeightedGraph):
         return values
 
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
-        return self._pattern[targets, sources] & self._fit.refined
+        if self._fit.fallback != "none":
+            return np.zeros(len(sources), dtype=bool)
+        return np.asarray(self._grounds(sources, targets, self._pattern[targets, sources]) == "none")
 
     def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
         return {"reversible": self._pattern[targets, sources]}
 
     def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:
-        return {"evidence": np.where(self._pattern[targets, sources], "none", "structure").astype(object)}
+        return {"evidence": self._grounds(sources, targets, self._pattern[targets, sources])}
+
+    def _grounds(self, sources: Ints, targets: Ints, reversible: Bools) -> Any:
+        """Name the first thing that each edge's direction rests on."""
+        fit = self._fit
+        grounds = np.full(len(sources), fit.fallback, dtype=object)
+        grounds[[edge in fit.by_shape for edge in zip(sources.tolist(), targets.tolist(), strict=True)]] = (
+            "noise shape"
+        )
+        if fit.fallback != "knowledge":
+            grounds[~reversible] = "structure"
+        if masks := fit.constraints:
+            grounds[masks.before[sources, targets] | masks.forbidden[targets, sources]] = "knowledge"
+        return grounds
 
     def _headline(self) -> str:
-        how = "refined" if self._fit.refined else f"threshold {self.w_threshold:g}"
+        how = "refined" if self._fit.route.searched else f"threshold {self.w_threshold:g}"
         how += "" if self.converged else ", not converged"
         table = f"{len(self.columns):,} columns, {self.n_rows:,} rows"
         return f"Discovery: {self._kept.sum():,} edges, {table} ({how})"

@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._backend import Backend
+from .._backend import NUMPY, Backend
 from .._base.memory import require_room_for, require_room_for_qr
-from .._base.types import Array, Ints
+from .._base.types import Array, Floats, Ints
 from . import checks
 from .dependence import storage_errors
 from .gram import Gram
 from .sample import Sample, Sampling
 from .source import Source
-from .summary import Summary
+from .summary import Summary, complete_rows
 
+_CELLS_AT_ONCE = 2**15
 _FOR_CHECKS = Sampling(4096, 0, False)
 
 
@@ -27,13 +28,28 @@ class Table:
     gram: Gram
     sample: Sample | None
     notes: list[Warning]
-    rescaling_note: Warning | None
 
     def rows(self, needed_by: str) -> Array:
         """Return the active columns, centred and divided by the unit."""
         backend = self.gram.backend
         rows = self.source.rows(backend, needed_by)[:, backend.put(self.active, "int64")]
         return (rows - backend.put(self.summary.mean[self.active])) / self.gram.unit
+
+    def sampled_columns(self) -> Floats | None:
+        """Return the sample's complete rows in the same form, on the host, with a row for each column."""
+        if self.sample is None:
+            return None
+        whole, mean = len(self.active) == len(self.source.columns), self.summary.mean[self.active]
+        columns, filled = np.empty((len(self.active), len(self.sample))), 0
+        step = max(_CELLS_AT_ONCE // len(self.source.columns), 64)
+        for start in range(0, len(self.sample), step):
+            block = self.sample.take(None, self.sample.rows[start : start + step])
+            block = block if np.isfinite(block).all() else complete_rows(block, NUMPY)
+            block = block if whole else block[:, self.active]
+            block -= mean
+            np.multiply(block.T, 1 / self.gram.unit, out=columns[:, filled : filled + len(block)])
+            filled += len(block)
+        return columns[:, :filled]
 
 
 def read_table(
@@ -77,5 +93,4 @@ def read_table(
         gram,
         sample,
         notes,
-        checks.rescaling_note(summary, variances, varying),
     )

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..._base.errors import AssumptionWarning
+
 
 @dataclass(frozen=True)
 class Check:
@@ -16,6 +18,11 @@ class Check:
     @property
     def is_trouble(self) -> bool:
         return self.passed is False and self.bears
+
+
+def warnings_of(*checks: Check) -> list[Warning]:
+    """Return one warning for each failed check that bears on the method."""
+    return [AssumptionWarning(f"{check.finding} {check.advice}") for check in checks if check.is_trouble]
 
 
 @dataclass(frozen=True)

@@ -21,16 +21,13 @@ from .state import make_model
 from .values import SearchSettings
 
 _MOST_PARENTS = 400
-_MOST_PENALTY = 100.0  # times n. No edge gains this much in float64, and more would overflow
 
 
 def refine(
     gram: Gram, order: Ints, factor: Factor | None, constraints: Constraints | None, settings: SearchSettings
 ) -> Solved:
     """Return the order and least-squares weights of the best graph found."""
-    n, size = gram.n_rows, len(order)
-    penalty = settings.edge_penalty * math.log(n) if settings.edge_penalty else math.log(n * size**2)
-    penalty = min(penalty, _MOST_PENALTY * n)
+    size, penalty = len(order), settings.penalty(gram.n_rows, len(order))
     # Number the columns by the paper's order, so that their order in the table plays no part.
     whole = Regressions.of(gram)
     root = None if whole.root is None else whole.root[:, order]
@@ -85,6 +82,8 @@ def _search(
     dag = rival if rival.score.sum() < dag.score.sum() - tolerance else dag
     with progress_bar(settings.progress, "Refining", None, "rounds") as advance:
         search.run(dag, settings.effort, advance)
+        if constraints and settings.turn_banned and (turned := search.turn_banned(dag, constraints)):
+            search.run(dag := turned, settings.effort, advance)
     edges = preferred_dag(dag.edge, dag.order, regressions, constraints)
     order = topological_order(edges | constraints.before if constraints else edges)
     assert order is not None

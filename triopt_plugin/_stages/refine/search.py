@@ -3,19 +3,23 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base.types import Ints
+from ..._graph.cpdag import topological_order
+from ..._knowledge.constraints import Constraints
 from .descent import Walk, descend, regrow
 from .hidden import hidden_parents
 from .moves import make_trail
-from .state import REQUIRED, Dag, Model, copy_dag, empty_dag, make_scratch, set_parents
+from .state import FREE, REQUIRED, Dag, Model, copy_dag, empty_dag, make_scratch, set_parents
 
 _NARROW, _WIDE = 4, 25  # edge penalties that a slide may fall behind its best
 _NO_KICKS = np.zeros(0, dtype=np.int64)
 _SLICE_SECONDS = 0.02
 _MOST_ROUNDS = 1000
+_MOST_TURNS = 200
 
 
 class Search:
@@ -48,7 +52,7 @@ class Search:
         best = empty_dag(dag.order, self._max_parents)
         descend(self._model, dag, best, _NO_KICKS, 0.0, 0, self._walk)  # compiles before the clock starts
         if self._time_limit is not None:
-            self._deadline = time.monotonic() + self._time_limit
+            self._deadline = min(self._deadline, time.monotonic() + self._time_limit)
         # Kicks are cheap on small graphs, so try many more than one for each node there.
         patience = effort * max(self._size, min(40_000 // self._size, 2000))
         fruitless, stalled, enough = 0, False, 10 * self._model.tolerance
@@ -69,6 +73,29 @@ class Search:
                 fruitless, stalled = 0, gain < self._model.penalty * self._size / 4
             else:
                 stalled = True
+
+    def turn_banned(self, dag: Dag, constraints: Constraints) -> Dag | None:
+        """Return a better graph, if one follows from reversing edges that are wanted but forbidden.
+
+        Such ends are not joined, so no slide sees a gain in passing one over the other.
+        """
+        one_way = constraints.forbidden & ~constraints.forbidden.T & ~constraints.before.T
+        if not one_way.any():
+            return None
+        wanted, spare = (empty_dag(dag.order, self._max_parents) for _ in range(2))
+        copy_dag(dag, wanted)
+        rules = np.where(one_way.T, FREE, self._model.rules).astype(np.int8)
+        regrow(self._model._replace(rules=rules), wanted, np.flatnonzero(one_way.any(axis=0)), self._walk)
+        best = dag
+        for source, target in np.argwhere(wanted.edge & one_way)[:_MOST_TURNS].tolist():
+            before = constraints.before.copy()
+            before[target, source] = True
+            if self.timed_out or topological_order(before) is None:
+                continue
+            trial = self.start(replace(constraints, before=before).repair(best.order))
+            self._sweep(trial, spare, _NARROW * self._model.penalty)
+            best = trial if trial.score.sum() < best.score.sum() - self._model.tolerance else best
+        return None if best is dag else best
 
     def _slices(self) -> Iterator[int]:
         """Yield amounts of work that each take a few hundredths of a second, until time is up."""

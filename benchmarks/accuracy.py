@@ -1,0 +1,200 @@
+"""How accurate ``auto`` is. Columns are shuffled, and in SHD a reversed edge counts once."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import triopt_plugin as tp
+from triopt_plugin._compare.processes import Crashed, TimedOut, run_apart
+
+from . import published
+from .harness import GRAPHS, NOISES, Row, Run, f1, family, grid, in_turns, main, seconds, shd, show
+from .refine import UNEQUAL, run_flop
+
+_SHAPES = {
+    "gaussian": lambda rng, size: rng.standard_normal(size),
+    "exponential": lambda rng, size: rng.standard_exponential(size),
+    "gumbel": lambda rng, size: rng.gumbel(size=size) / 1.28,
+    "uniform": lambda rng, size: rng.uniform(-1.73, 1.73, size),
+    "student": lambda rng, size: rng.standard_t(8, size) / 1.15,
+    "mixed": lambda rng, size: np.where(
+        rng.random(size[1]) < 0.5, rng.normal(size=size), rng.laplace(size=size)
+    ),
+}
+
+
+def standardised(n: int, d: int, noise: str, seed: int, graph: str = "ER2") -> tuple[np.ndarray, np.ndarray]:
+    """A table with unequal noise of any shape, and every column at unit variance."""
+    weights, rng = tp.simulate(1, d, **family(graph), seed=seed)[1], np.random.default_rng([seed, 1])
+    table = (_SHAPES[noise](rng, (n, d)) * rng.uniform(*UNEQUAL, d)) @ np.linalg.inv(np.eye(d) - weights)
+    return table / table.std(axis=0), weights
+
+
+def _shuffled(table: Any, truth: np.ndarray, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """The names go too, since they break ties."""
+    order = np.random.default_rng(seed).permutation(len(truth))
+    return np.asarray(table, dtype=float)[:, order], truth[np.ix_(order, order)]
+
+
+def _lingam(table: np.ndarray) -> np.ndarray:
+    from lingam import DirectLiNGAM
+
+    return DirectLiNGAM().fit(table).adjacency_matrix_.T
+
+
+def paper_grid(run: Run) -> None:
+    """On the paper's grid: how often auto has discover's edges, and how often either warns."""
+
+    def case(n: int, d: int, graph: str, noise: str, seed: int) -> Row:
+        table, weights = tp.simulate(n, d, **family(graph), noise=noise, seed=seed)
+        row, found = {}, {}
+        for door in (tp.discover, tp.auto):
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", tp.TriOptWarning)
+                found[door] = door(table).adjacency
+            row |= {f"{door.__name__}_f1": f1(weights, found[door]), f"{door.__name__}_warns": bool(caught)}
+        return row | {"same_edges": np.array_equal(*found.values())}
+
+    sizes = {"n": [2000, 5000], "d": run.size([100], [100, 200, 500, 1000]), "seed": range(run.size(2, 4))}
+    table = run.measure(case, grid(graph=GRAPHS, noise=NOISES, **sizes)).drop(columns="seed")
+    show(table.groupby(["n", "d"]).mean(numeric_only=True))
+    show(table.drop(columns=["n", "d"]).groupby("noise").mean(numeric_only=True))
+    show(table.drop(columns=["n", "d"]).mean(numeric_only=True).to_frame().T.assign(tables=len(table)))
+
+
+def unequal(run: Run) -> None:
+    """Standardised ER2 (d = 50, n = 1000), and weak weights (d = 30, n = 10,000): mean SHD over 20 seeds."""
+
+    def case(kind: str, seed: int) -> Row:
+        if kind == "weak weights":
+            table, weights = tp.simulate(10_000, 30, noise="exponential", weight_range=(0.1, 0.6), seed=seed)
+        else:
+            table, weights = standardised(1000, 50, kind, seed)
+        fits = {"discover": tp.discover, "refined": partial(tp.discover, refine=True), "auto": tp.auto}
+        errors = {name: shd(weights, fit(table).adjacency) for name, fit in fits.items()}
+        return {"edges": np.count_nonzero(weights)} | errors
+
+    kinds = ["exponential", "uniform", "gaussian", "weak weights"]
+    table = run.measure(case, grid(kind=kinds, seed=range(run.size(3, 20))))
+    show(table.drop(columns="seed").groupby("kind", sort=False).mean())
+
+
+def beside_lingam(run: Run) -> None:
+    """Errors and seconds beside DirectLiNGAM on standardised ER2 with d = 50 and n = 1000."""
+
+    def case(noise: str, seed: int) -> Row:
+        (table, weights), found = standardised(1000, run.size(15, 50), noise, seed), []
+        row = {"auto_shd": shd(weights, tp.auto(table).adjacency)} | in_turns(5, auto=partial(tp.auto, table))
+        row["lingam"] = seconds(lambda: found.append(_lingam(table)))
+        return row | {"lingam_shd": shd(weights, found[0]), "ratio": row["lingam"] / row["auto"]}
+
+    show(run.measure(case, grid(noise=["exponential", "uniform"], seed=range(2))))
+
+
+def evidence(run: Run) -> None:
+    """Of the true edges that auto finds, the share that points the right way, by their evidence."""
+
+    def case(n: int, graph: str, noise: str, seed: int) -> list[Row]:
+        table, weights = standardised(n, 30, noise, seed, graph)
+        edges = tp.auto(table, range(30)).edges(details=True)
+        ends = edges["source"].to_numpy(int), edges["target"].to_numpy(int)
+        edges = edges.assign(right=weights[ends] != 0, joined=(weights + weights.T)[ends] != 0)
+        return edges.groupby("evidence")[["right", "joined"]].sum().reset_index().to_dict("records")
+
+    cases = grid(n=[300, 1000, 5000], graph=GRAPHS, noise=list(_SHAPES), seed=range(run.size(1, 4)))
+    table = run.measure(case, cases)
+    for keys in (["evidence"], ["n", "evidence"]):
+        sums = table.groupby(keys)[["right", "joined"]].sum()
+        show(sums.assign(share=sums["right"] / sums["joined"]))
+
+
+def _by_data(run: Run, case: Any) -> None:
+    cases = [c for name, count in published.SAMPLES.items() for c in grid(name=name, sample=range(count))]
+    show(run.measure(case, cases).drop(columns="sample").groupby("name", sort=False).mean())
+
+
+def real(run: Run) -> None:
+    """SHD on every published data set with a graph. The empty graph's is the number of joined pairs."""
+
+    def case(name: str, sample: int) -> Row:
+        table, truth = _shuffled(*published.load(run.data, name, sample))
+        found = {
+            "auto": tp.auto(table),
+            "refined": tp.discover(table, refine=True),
+            "discover": tp.discover(table),
+        }
+        return {"empty": shd(truth, 0 * truth)} | {
+            key: shd(truth, fit.adjacency) for key, fit in found.items()
+        }
+
+    _by_data(run, case)
+
+
+def _peer_errors(method: str, table: np.ndarray, truth: np.ndarray, time_limit: float) -> float:
+    try:
+        _, answer = run_apart(partial(_peer, method, table), time_limit)
+    except (Crashed, TimedOut):
+        return np.nan
+    undirected = answer & answer.T
+    return shd(truth, np.where(undirected & (truth | truth.T), truth & ~np.tril(truth.T), answer))
+
+
+def _peer(method: str, table: np.ndarray) -> Iterator[Any]:
+    from causallearn.search.ConstraintBased.PC import pc
+
+    yield None
+    if method == "pc":
+        ends = pc(table, show_progress=False).G.graph
+        yield (ends == -1) | ((ends == 1) & (ends.T == 1))
+    else:
+        yield (run_flop(table, 2.0) if method == "flop" else _lingam(table)) != 0
+
+
+def real_peers(run: Run) -> None:
+    """The same tables by FLOP, DirectLiNGAM and PC. An undirected edge on a true one counts as right."""
+
+    def case(name: str, sample: int) -> Row:
+        table, truth = _shuffled(*published.load(run.data, name, sample))
+        row: Row = {}
+        for method in run.methods or ("flop", "lingam", "pc"):
+            row[method] = _peer_errors(method, table, truth != 0, run.time_limit)
+        return row
+
+    _by_data(run, case)
+
+
+def directions(run: Run) -> None:
+    """With no knowledge given: right directions on cause-effect pairs, and forward edges between tiers."""
+
+    def count(table: Any, forward: np.ndarray, seed: int) -> Row:
+        table, forward = _shuffled(table, forward, seed)
+        found = tp.auto(table).adjacency == 1
+        return {"right": (found & forward).sum(), "wrong": (found & forward.T).sum()}
+
+    def pair(name: str, number: int, weight: float) -> Row:
+        counts = count(
+            pd.read_csv(run.data / "pairs" / f"{name}.csv"), np.triu(np.ones((2, 2), bool), 1), number
+        )
+        return {key: weight * value for key, value in counts.items()}
+
+    def tiered(name: str) -> Row:
+        table = pd.read_csv(run.data / name / "data.csv")
+        tier = pd.read_csv(run.data / name / "tiers.csv", index_col="name")["tier"].reindex(table.columns)
+        return count(table, tier.to_numpy(float)[:, None] < tier.to_numpy(float), 0)
+
+    listed = enumerate(pd.read_csv(run.data / "pairs" / "weights.csv").itertuples(index=False))
+    pairs = run.measure(pair, [{"name": name, "number": k, "weight": weight} for k, (name, weight) in listed])
+    tiers = run.measure(tiered, grid(name=published.TIERED))
+    sums = pd.DataFrame(
+        {"pairs": pairs[["right", "wrong", "weight"]].sum(), "tiers": tiers[["right", "wrong"]].sum()}
+    ).T
+    show(sums.assign(share=sums["right"] / (sums["right"] + sums["wrong"])).rename_axis("data"))
+    show(tiers)
+
+
+if __name__ == "__main__":
+    main(__doc__, paper_grid, unequal, beside_lingam, evidence, real, real_peers, directions)

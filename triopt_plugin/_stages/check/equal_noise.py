@@ -1,0 +1,94 @@
+"""Whether the noise variances are equal, as the paper's order assumes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.errors import listing
+from ..._base.types import Floats, Ints
+from ..._table.gram import Factor
+from ..._table.table import Table
+from .values import Check
+
+NAME = "equal noise"
+HEAVY_KURTOSIS = 9.0  # of exponential noise, the heaviest in the paper
+_FEWEST_DEGREES_OF_FREEDOM = 10
+_TOLERATED_RATIO = 1.5
+_FAR = 5.0  # standard deviations
+_ADVICE = "Use tp.auto or refine=True, which do not assume this."
+
+
+class Noise(NamedTuple):
+    """Residual variances along an order, for the columns that have enough rows left to tell."""
+
+    columns: Ints
+    variances: Floats
+    freedom: Ints
+
+    def chance(self, kurtosis: float) -> Floats:
+        """Return the standard deviation of the log of each variance."""
+        return np.sqrt((kurtosis - 1) / self.freedom)
+
+    def deviations(self) -> Floats:
+        logs = np.log(self.variances)
+        return np.asarray(logs - np.median(logs))
+
+
+def noise_along(factor: Factor | None, order: Ints) -> Noise | None:
+    if factor is None:
+        return None
+    freedom = factor.gram.n_rows - 1 - np.arange(len(order))
+    usable = freedom >= _FEWEST_DEGREES_OF_FREEDOM
+    if usable.sum() < 2:
+        return None
+    return Noise(order[usable], factor.residual_variances[usable] / freedom[usable], freedom[usable])
+
+
+def equal_noise(table: Table, noise: Noise | None, outliers: Check) -> Check:
+    """Fail when the data plainly breaks the assumption."""
+    if rescaling := _rescaling(table):
+        if outliers.passed is False:  # one wild row gives every column the same variance
+            return Check(NAME, None, "Outliers rule the variances, so they cannot be compared.")
+        finding = (
+            f"{rescaling}. The paper's order rests on the columns' relative scales, so edges may point "
+            "the wrong way."
+        )
+        return Check(NAME, False, finding, "Pass the unscaled values, or use tp.auto or refine=True.")
+    if noise is None:
+        return Check(NAME, None, "There are too few rows, or columns, to compare noise variances.")
+    chance, deviations = noise.chance(HEAVY_KURTOSIS), noise.deviations()
+    ranked = np.sort(noise.variances)
+    low, high = np.interp(np.array([0.1, 0.9]) * (len(ranked) - 1), np.arange(len(ranked)), ranked)
+    far = abs(deviations) > np.log(_TOLERATED_RATIO) + _FAR * chance
+    if not far.any() and high <= low * _TOLERATED_RATIO * np.exp(4 * np.sqrt((chance**2).mean())):
+        return Check(NAME, True, "The noise variances are about equal.")
+    odd = noise.columns[np.argsort(-abs(deviations), kind="stable")[: np.clip(far.sum(), 1, 5)]]
+    finding = (
+        f"The columns' noise variances differ by a factor of up to {ranked[-1] / ranked[0]:,.1f}, most of "
+        f"all in {listing(table.gram.columns[j] for j in odd)}. The paper's order assumes that they are "
+        "about equal, or edges may point the wrong way."
+    )
+    return Check(NAME, False, finding, _ADVICE)
+
+
+def equal_up_to_chance(noise: Noise, kurtosis: float) -> bool:
+    """The stricter test that ``auto`` applies: no tolerance, at the extremes or overall."""
+    scores = noise.deviations() / noise.chance(kurtosis)
+    size = len(scores)
+    return bool(abs(scores).max() <= _FAR and (scores**2).mean() <= 1 + 5 * np.sqrt(2 / size) + 5 / size)
+
+
+def _rescaling(table: Table) -> str | None:
+    """Say if the columns were scaled one by one."""
+    summary, active, gram = table.summary, table.active, table.gram
+    if len(active) < 2:
+        return None
+    # Independent columns of equal variance differ by about sqrt(2 / n), far more than this.
+    if np.ptp(gram.variances) <= min(1e-3, 0.01 / np.sqrt(summary.count)) * gram.variances.max():
+        return "All columns have the same variance, so they seem to be standardised"
+    low, high, mean = summary.low[active], summary.high[active], summary.mean[active]
+    two_valued = (mean - low) * (high - mean) <= gram.variances * gram.unit**2 * (1 + 1e-9)
+    slack = 1e-6 * (high - low).max()
+    if np.ptp(low) <= slack and np.ptp(high) <= slack and not two_valued.all():
+        return "All columns have the same range, so they seem to be min-max scaled"
+    return None

@@ -1,0 +1,74 @@
+"""Whether there are enough rows for the columns, and whether the rows are samples at all."""
+
+import math
+
+import numpy as np
+
+from ..._base.types import Floats
+from ..._table.gram import Factor, Gram
+from ..._table.table import Table
+from .values import Check
+
+NAME = "enough rows"
+_FEWEST_ROWS = 30
+_MOST_FALSE = 0.1  # of the edges
+_GRID = 24
+_SEARCH_ADVICE = "Add rows, or keep fewer columns. Expect weak edges to be missing, and some to be false."
+_PAPER_ADVICE = "Add rows, or use tp.auto or refine=True, which give far fewer false edges."
+
+
+def enough_rows(gram: Gram, searching: bool) -> Check:
+    """The rule of thumb, which needs only the table's shape."""
+    n, d = gram.n_rows, gram.size
+    shape, advice = f"(n = {n:,}, d = {d:,})", _SEARCH_ADVICE if searching else _PAPER_ADVICE
+    if n <= d:
+        finding = f"There are no more rows than columns {shape}, so many graphs fit equally well."
+    elif n < 2 * d:
+        finding = f"There are fewer than two rows for each column {shape}, so chance can pass for an edge."
+    elif n < _FEWEST_ROWS and d > 1:
+        finding = f"There are fewer than {_FEWEST_ROWS} rows {shape}, so chance can pass for an edge."
+    else:
+        return Check(NAME, True, f"There are enough rows for the columns {shape}.")
+    return Check(NAME, False, finding, advice)
+
+
+def enough_for_threshold(factor: Factor, threshold: float, lambda1: float) -> Check | None:
+    """Fail if chance alone would lift many weights over the threshold. This takes the noise as equal."""
+    n, d = factor.gram.n_rows, factor.gram.size
+    places = np.unique(np.linspace(0, d - 1, _GRID).round().astype(int))
+    inflation = np.sort(factor.mean_precisions * factor.residual_variances)[places]
+    # The penalty takes about lambda1 times a precision off each weight.
+    reach = (threshold + lambda1 * inflation[:, None]) * np.sqrt((n - 1 - places) / inflation[:, None] / 2)
+    tails = np.array([[math.erfc(x) for x in row] for row in reach.tolist()])
+    expected = float((tails * places).mean()) * d
+    if expected < 1 or expected < _MOST_FALSE * _count_above(factor, threshold):
+        return None
+    finding = (
+        f"With these rows (n = {n:,}, d = {d:,}), chance alone lifts about {expected:,.0f} weights above "
+        f"w_threshold={threshold:g}."
+    )
+    return Check(NAME, False, finding, _PAPER_ADVICE)
+
+
+def _count_above(factor: Factor, threshold: float) -> int:
+    inverse, size = factor.inverse, factor.gram.size
+    limits = threshold * inverse.diagonal()[:, None]
+    return (
+        sum(int((abs(inverse[k : k + 256]) > limits[k : k + 256]).sum()) for k in range(0, size, 256)) - size
+    )
+
+
+def rows_are_samples(table: Table) -> list[Check]:
+    """Return a failed check for a square symmetric table, and nothing for any other."""
+    width, sample = len(table.source.columns), table.sample
+    if sample is None or table.summary.count != width or len(sample.values) != width:
+        return []
+    first = np.arange(min(width, 64))
+    corner: Floats = sample.take(first, first)
+    if not np.allclose(corner, corner.T, rtol=1e-4, atol=0):
+        return []
+    finding = (
+        f"The table is square and symmetric, like a covariance matrix, but was fitted as {width:,} samples."
+    )
+    advice = "If it is one, give its number of samples with Moments.from_covariance."
+    return [Check("rows are samples", False, finding, advice)]
