@@ -42,6 +42,12 @@ def test_the_shape_of_the_noise_directs_every_edge(noise):
     assert errors <= 6
 
 
+def test_small_dense_graphs_that_mislead_the_search_are_mended():
+    cases = [standardised(1000, 5, "uniform", seed) for seed in (13, 37, 45, 61)]
+    assert sum(shd(tp.discover(table, refine=True).adjacency, weights) for table, weights in cases) > 20
+    assert sum(shd(tp.auto(table).adjacency, weights) for table, weights in cases) <= 4
+
+
 def test_gaussian_noise_gives_the_refined_graph_and_claims_no_more():
     table = standardised(1000, 50, "gaussian", 0)[0]
     edges = tp.auto(table).edges(details=True)

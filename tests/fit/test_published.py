@@ -22,6 +22,7 @@ def test_sachs_is_the_same_graph_by_every_route(data_folder, cli):
     assert shd(learner.causal_matrix, truth) <= 14
 
 
+@allow_warnings
 @pytest.mark.parametrize("name", ["sachs", "arth150"])
 def test_the_equal_noise_check_fires(data_folder, name):
     with pytest.warns(tp.AssumptionWarning, match="refine=True"):

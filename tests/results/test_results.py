@@ -82,6 +82,7 @@ def test_the_bootstrap_is_seeded_and_brackets_the_weights(lopsided, where):
     assert 0.03 < (first.upper - first.lower)[4, 0] < 0.15  # about four standard errors of 1 / sqrt(n)
 
 
+@pytest.mark.filterwarnings("ignore:.*rows are copies of others")
 @pytest.mark.parametrize("ordering", ["stein", "kernel"])
 def test_a_resample_is_a_fit_on_the_rows_drawn(lopsided, where, ordering):
     table = lopsided[0].to_numpy()[:300] + 1e6

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from .._stages.check import residuals
 from .._stages.check.equal_noise import HEAVY_KURTOSIS, Noise, equal_up_to_chance
 from .._stages.check.lost_edges import clear_weights
 from .._stages.check.values import Check
-from .._stages.orient.orient import Oriented, orient, shape_votes, thin
+from .._stages.orient.orient import Oriented, orient, orient_afresh, shape_votes, thin
+from .._stages.orient.roots import MOST_COLUMNS
 from .._stages.solve.values import Solved
 from .options import Options
 
@@ -46,11 +48,10 @@ class Methods:
     def follow(self, route: Route) -> Outcome:
         """Run the stages of a route that is already decided."""
         found = Oriented(self._search() if route.searched else self._solve())
-        if (route.shaped or route.thinned) and (rows := self._rows()) is not None:
-            for wanted, stage in ((route.shaped, orient), (route.thinned, thin)):
-                found = (
-                    stage(found.solved, rows, self._bounds(), self.options.for_search) if wanted else found
-                )
+        stages = compress((orient, orient_afresh, thin), (route.shaped, route.restarted, route.thinned))
+        if any(route[1:]) and (rows := self._rows()) is not None:
+            for stage in stages:
+                found = stage(found.solved, rows, self._bounds(), self.options.for_search)
         return Outcome(found.solved, route, by_shape=found.by_shape)
 
     def choose(self, noise: Noise | None, objection: str) -> Outcome:
@@ -65,16 +66,20 @@ class Methods:
         if rows is None:
             reasons.append(_without_rows("directing edges by the shape of the noise, and testing the model"))
             return Outcome(found.solved, Route(searched=True), " ".join(reasons), independent_noise=_NO_ROWS)
-        settings, left = self.options.for_search, self._residuals(found.solved, rows)
-        if shaped := not left.are_gaussian():
+        settings = self.options.for_search
+        if shaped := not self._residuals(found.solved, rows).are_gaussian():
             reasons.append("The noise is not Gaussian, so its shape directs edges too.")
             found = orient(found.solved, rows, self._bounds(), settings)
-            left = self._residuals(found.solved, rows)
-        check = residuals.independent_noise(left, found.solved.gram, self.task.constraints)
-        if thinned := not check.passed:
+        check = self._test(found.solved, rows)
+        route = Route(searched=True, shaped=shaped)
+        if not check.passed and len(rows) <= MOST_COLUMNS:
+            again = orient_afresh(found.solved, rows, self._bounds(), settings)
+            if (second := self._test(again.solved, rows)).passed:
+                found, check, route = again, second, route._replace(restarted=True)
+        if not check.passed:
             reasons.append("The linear model does not fit, so only strong edges are kept.")
-            found = thin(found.solved, rows, self._bounds(), settings)
-        return Outcome(found.solved, Route(True, shaped, thinned), " ".join(reasons), found.by_shape, check)
+            found, route = thin(found.solved, rows, self._bounds(), settings), route._replace(thinned=True)
+        return Outcome(found.solved, route, " ".join(reasons), found.by_shape, check)
 
     def _papers_answer(self, noise: Noise | None, rows: Floats | None) -> Outcome | str:
         """Return the paper's fit, or what speaks against it. The cheap objections come before the solver."""
@@ -134,6 +139,9 @@ class Methods:
 
     def _residuals(self, solved: Solved, rows: Floats) -> residuals.Residuals:
         return residuals.residuals_of(solved.weights != 0, solved.order, solved.gram, rows)
+
+    def _test(self, solved: Solved, rows: Floats) -> Check:
+        return residuals.independent_noise(self._residuals(solved, rows), solved.gram, self.task.constraints)
 
     def _bounds(self) -> Constraints | None:
         """Return the knowledge, with the user's own order if there is one."""

@@ -21,6 +21,7 @@ class Route(NamedTuple):
 
     searched: bool = False
     shaped: bool = False
+    restarted: bool = False
     thinned: bool = False
 
     def name(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._backend import NUMPY, Backend
-from .._base.memory import require_room_for, require_room_for_qr
+from .._base.memory import require_memory, require_room_for, require_room_for_qr
 from .._base.types import Array, Floats, Ints
 from . import checks
 from .dependence import storage_errors
@@ -15,6 +15,7 @@ from .source import Source
 from .summary import Summary, complete_rows
 
 _CELLS_AT_ONCE = 2**15
+_ARRAYS_TO_COME, _WORKING_CELLS = 4, 2**21  # d x d for the search, and cells for its residuals
 _FOR_CHECKS = Sampling(4096, 0, False)
 
 
@@ -40,6 +41,12 @@ class Table:
         if self.sample is None:
             return None
         whole, mean = len(self.active) == len(self.source.columns), self.summary.mean[self.active]
+        cells = len(self.active) * (len(self.sample) + _ARRAYS_TO_COME * len(self.active)) + _WORKING_CELLS
+        require_memory(
+            8 * cells,
+            f"Choosing a method for {len(self.active):,} columns",
+            "Select fewer, or use refine=True.",
+        )
         columns, filled = np.empty((len(self.active), len(self.sample))), 0
         step = max(_CELLS_AT_ONCE // len(self.source.columns), 64)
         for start in range(0, len(self.sample), step):

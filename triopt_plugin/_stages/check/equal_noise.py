@@ -59,7 +59,8 @@ def equal_noise(table: Table, noise: Noise | None, outliers: Check) -> Check:
     chance, deviations = noise.chance(HEAVY_KURTOSIS), noise.deviations()
     ranked = np.sort(noise.variances)
     low, high = np.interp(np.array([0.1, 0.9]) * (len(ranked) - 1), np.arange(len(ranked)), ranked)
-    far = abs(deviations) > np.log(_TOLERATED_RATIO) + _FAR * chance
+    far = abs(deviations) > np.log(_TOLERATED_RATIO) + (_FAR + 100 / noise.freedom) * chance
+    far &= table.gram.n_rows >= 2 * table.gram.size  # with fewer, the order slips even on equal noise
     if not far.any() and high <= low * _TOLERATED_RATIO * np.exp(4 * np.sqrt((chance**2).mean())):
         return Check(NAME, True, "The noise variances are about equal.")
     odd = noise.columns[np.argsort(-abs(deviations), kind="stable")[: np.clip(far.sum(), 1, 5)]]

@@ -21,7 +21,8 @@ _NOT_GAUSSIAN, _NOT_GAUSSIAN_SHARE = (
     12.0,
     0.1,
 )  # Jarque and Bera's statistic, which chance passes 1 time in 400
-_FALSE_ALARMS, _DEPENDENT_SHARE = 0.003, 0.25
+_FALSE_ALARMS, _DEPENDENT_SHARE = 0.001, 0.25
+_ESTIMATION = 1.1  # weights that are estimated widen the scatter of these correlations a little
 
 
 class Residuals(NamedTuple):
@@ -74,7 +75,7 @@ def independent_noise(residuals: Residuals, gram: Gram, constraints: Constraints
     if constraints:  # columns that may not be joined are not claimed to be independent
         forbidden = constraints.forbidden[np.ix_(columns, columns)]
         strength[forbidden & forbidden.T] = 0
-    limit = -ndtri(_FALSE_ALARMS / (3 * width * (width - 1))) / math.sqrt(size)
+    limit = -_ESTIMATION * ndtri(_FALSE_ALARMS / (3 * width * (width - 1))) / math.sqrt(size)
     dependent = strength.max(axis=1) > limit
     if dependent.mean() <= _DEPENDENT_SHARE:
         return Check(

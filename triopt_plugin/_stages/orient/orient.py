@@ -14,6 +14,7 @@ from ..._table.regression import Regressions
 from ..refine.values import SearchSettings
 from ..solve.values import Solved
 from .climb import REVERSAL_GAIN, Climb, parent_sets
+from .roots import order_by_shape
 from .scores import FlexibleScore, LinearScore, Score
 
 MISFIT_FLOOR = 0.05  # times n: an edge has to take about this share off a residual's variance
@@ -36,6 +37,24 @@ def orient(
     score = LinearScore(Regressions.of(gram), rows, gram.n_rows, settings.penalty(gram.n_rows, gram.size))
     climb = Climb(dag, score, constraints, thorough=dag.sum() <= _THOROUGH_EDGES)
     return _finish(solved, climb, score, constraints, settings)
+
+
+def orient_afresh(
+    solved: Solved, rows: Floats, constraints: Constraints | None, settings: SearchSettings
+) -> Oriented:
+    """Climb from an order that the noise gives, and keep that if it is better than ``solved``.
+
+    In a small dense graph, paths that nearly cancel can lead the search too far astray for a climb to mend.
+    """
+    gram, order = solved.gram, solved.order[order_by_shape(rows[solved.order])]
+    rank = np.argsort(constraints.repair(order) if constraints else order)
+    full = rank[:, None] < rank
+    score = LinearScore(Regressions.of(gram), rows, gram.n_rows, settings.penalty(gram.n_rows, gram.size))
+    known = Climb(_edges(solved, constraints), score, constraints, thorough=True)
+    fresh = Climb(full & ~constraints.forbidden if constraints else full, score, constraints, thorough=True)
+    fresh.prune()
+    found = _finish(solved, fresh, score, constraints, settings)
+    return found if fresh.total() < known.total() else _finish(solved, known, score, constraints, settings)
 
 
 def thin(solved: Solved, rows: Floats, constraints: Constraints | None, settings: SearchSettings) -> Oriented:
