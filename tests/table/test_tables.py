@@ -133,7 +133,7 @@ def test_every_kind_of_gap_is_missing(gap):
 def test_columns_that_are_not_numbers_are_named(lopsided):
     table = lopsided[0].assign(town="Ulm", code=pd.Categorical([1, 2] * 1500), day=pd.Timestamp("2020-01-01"))
     for frame in (table, pl.from_pandas(table.astype({"code": str}))):
-        with pytest.raises(ValueError, match=r"'town' \(text\), 'code' .*'day' \(date.*drop\(columns"):
+        with pytest.raises(ValueError, match=r"'town' \(text\), 'code' .*'day' \(date.*drop\("):
             tp.discover(frame)
 
 

@@ -1,6 +1,8 @@
 """Learn a graph from a table, and print its edges as CSV."""
 
 import argparse
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from .._files.knowledge import knowledge_in
@@ -9,6 +11,7 @@ from .._files.tables import FileTable, split_names
 from .._fit.bootstrap import bootstrap
 from .._fit.discover import discover
 from .._fit.options import Options
+from .._table.objections import all_objections
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, reading_table, report
 from .terminal import shows_progress
@@ -23,27 +26,32 @@ _NUMBERS = {
     "effort": "with --refine: how long to try to leave a local optimum",
     "time_limit": "with --refine: seconds for the search",
 }
-_PASSED_ON = (*_NUMBERS, "ordering", "solver", "scale", "refine", "seed", "max_iter", "device", "backend")
+_PASSED_ON = (*_NUMBERS, "ordering", "solver", "scale", "refine", "max_iter", "backend")
 
 
 def _scale(text: str) -> str | float:
     return text if text == "auto" else float(text)
 
 
+def add_table_argument(parser: argparse.ArgumentParser) -> None:
+    text = "a table: text, a spreadsheet, Parquet, .npy and more, perhaps compressed; - for standard input"
+    parser.add_argument("file", metavar="FILE", help=text)
+
+
+def add_shared_arguments(add: Callable[..., object]) -> None:
+    """Add the flags that ``auto`` has too."""
+    add("--knowledge", metavar="FILE", help="tiers, forbidden and required edges, in Tetrad's format")
+    add("--bootstrap", type=int, metavar="N", help="fit N resamples; give the stable edges with intervals")
+    add("--seed", type=int, default=Options.seed, metavar="N", help="for the search and --bootstrap")
+    add("--device", default=Options.device, help="cpu, cuda or cuda:N")
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        help="a text table, xlsx, Parquet or .npy, perhaps gzipped; - for standard input",
-    )
+    add_table_argument(parser)
     add_output_arguments(parser)
     add = parser.add_argument_group("the fit").add_argument
     add("--refine", action="store_true", help="search on; for unequal noise, mixed units or scaled columns")
-    add("--knowledge", metavar="FILE", help="tiers, forbidden and required edges, in Tetrad's format")
-    add(
-        "--bootstrap", type=int, metavar="N", help="fit N resamples, and give the stable edges with intervals"
-    )
+    add_shared_arguments(add)
     add(
         "--ordering",
         default=Options.ordering,
@@ -58,15 +66,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{name.replace('_', '-')}", type=float, default=default, metavar="X", help=text)
     add("--scale", type=_scale, default="auto", metavar="X", help="divide the table by this (default auto)")
     add("--max-iter", type=int, default=Options.max_iter, metavar="N", help="default %(default)s")
-    add("--seed", type=int, default=Options.seed, metavar="N", help="for --refine and --bootstrap")
-    add("--device", default=Options.device, help="cpu, cuda or cuda:N")
     add("--backend", choices=["numpy", "torch"])
     add_reading_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     check_output_flags(arguments, [arguments.file, arguments.knowledge])
-    with reading_table(arguments) as table:
+    # Objections are gathered outside the reading, which adds the line of the first gap.
+    with ExitStack() as outer, reading_table(arguments) as table:
+        outer.enter_context(all_objections(table, None, arguments.drop_incomplete))
         check_output_names(arguments, table.columns)
         options = _options(arguments, table)
         graph = (
@@ -79,9 +87,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in (*_PASSED_ON, "drop_incomplete")}
+    options = {name: getattr(arguments, name) for name in _PASSED_ON}
     if arguments.order:
         options["ordering"] = split_names(arguments.order, table.all_names)
+    return options | shared_options(arguments, table)
+
+
+def shared_options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
+    options = {name: getattr(arguments, name) for name in ("seed", "device", "time_limit", "drop_incomplete")}
     if arguments.knowledge:
         file = InputFile(arguments.knowledge, ReadOptions())
         left_out: list[Any] = sorted(set(table.all_names) - set(table.columns))

@@ -3,18 +3,15 @@
 import argparse
 import io
 import os
-import re
-import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
-from .._base.errors import ColumnError, IncompleteError, InputError, PluginError, TriOptWarning
+from .._base.errors import InputError, PluginError, TriOptWarning
 from . import auto, compare, fit, plugins
-
-_ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
+from .wording import explain, with_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,32 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
         return 141
     except (InputError, PluginError, ImportError, OSError, MemoryError) as error:
-        print(f"triopt: error: {_explain(error)}", file=sys.stderr)
+        print(f"triopt: error: {explain(error)}", file=sys.stderr)
         return 2
     return status
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"triopt: warning: {_with_flags(str(message))}", file=sys.stderr)
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, ColumnError):
-        flags = " ".join(f"--exclude={shlex.quote(str(name))}" for name in error.columns)
-        return (
-            f"{error.cause} To leave {'them' if len(error.columns) > 1 else 'the column'} out, add: {flags}"
-        )
-    if isinstance(error, IncompleteError):
-        return f"{error.cause} To drop those rows, add: --drop-incomplete"
-    return _with_flags(str(error)) or "out of memory"
-
-
-def _with_flags(message: str) -> str:
-    """Word the library's advice in flags. Quoted text is the user's, and stays as it is."""
-
-    def flag(found: re.Match[str]) -> str:
-        if found[1]:
-            return found[0]
-        return "--refine" if not found[2] else f"--{found[2].replace('_', '-')}{' ' * bool(found[3])}"
-
-    return re.sub(rf"((?<!\w)'[^']*')|refine=True|\b({_ARGUMENTS})\b(=)?", flag, message)
+    print(f"triopt: warning: {with_flags(str(message))}", file=sys.stderr)

@@ -2,18 +2,24 @@
 
 import dataclasses
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
-import numpy as np
-
+from .._backend import NUMPY
 from .._base.arguments import number, suggestion, switch, whole_number
 from .._base.errors import ConvergenceWarning, InputError, TriOptWarning, emit
 from .._base.progress import progress_bar
-from .._base.types import Name
+from .._base.types import Ints, Name
 from .._results.bootstrap import Bootstrap, Tally, interval_depth
-from .._table.sources import Resample, open_source
+from .._results.discovery import Discovery
+from .._table.objections import all_objections
+from .._table.prepare.preparation import Preparation
+from .._table.source import Source
+from .._table.sources import open_source
 from .options import Options
 from .pipeline import Pipeline
+from .prepared import fit_prepared, settings_of
+from .resampling import GroupResampler, Resampler, on_device
 
 _RESAMPLE_TOL = 1e-3  # far below the scatter of a weight between resamples
 
@@ -27,6 +33,8 @@ def bootstrap(
     confidence: float = 0.95,
     min_frequency: float = 0.5,
     progress: bool = False,
+    groups: Any = None,
+    lags: int = 0,
     **options: Any,
 ) -> Bootstrap:
     """Fit resamples of the rows, drawn with replacement, and count the edges.
@@ -43,8 +51,11 @@ def bootstrap(
     min_frequency : float
         Share of the resamples that an edge needs to count as stable.
     progress : bool
+    groups, lags
+        As in ``auto``, with ``refine="auto"``. Rows are then drawn within groups, and in blocks of time.
     **options
-        Any other argument of ``discover``, such as ``knowledge`` or ``refine``.
+        Any other argument of ``discover``, such as ``knowledge`` or ``refine``. With ``refine="auto"``
+        the table is taken as it is, and what ``auto`` fits is resampled.
     """
     n_resamples = whole_number("n_resamples", n_resamples, 1)
     confidence = number("confidence", confidence, positive=True, at_most=1)
@@ -52,20 +63,30 @@ def bootstrap(
     known = [field.name for field in dataclasses.fields(Options)]
     for name in options.keys() - set(known):
         raise InputError(f"Unknown option {name!r}.{suggestion(name, known)}")
-    settings, source = Options(seed=seed, **options), open_source(data, columns)
-    rows = source.rows(settings.arrays, "The bootstrap")
-    estimate = Pipeline(source.columns, settings).fit(source, emit)
+    settings, progress = Options(seed=seed, **options), switch("progress", progress)
+    if settings.refine == "auto":
+        called = {"n_resamples": n_resamples, **settings_of(settings, groups, lags)}
+        estimate, resampler, settings = _prepared(
+            Preparation(data, columns, groups, lags, settings.drop_incomplete), settings
+        )
+        estimate = estimate._made_by("bootstrap", called)
+    elif groups is not None or lags:
+        raise InputError('groups= and lags= go with refine="auto".')
+    else:
+        with all_objections(data, columns, settings.drop_incomplete):
+            source = open_source(data, columns)
+            resampler = _single_rows(source, settings)
+            estimate = Pipeline(source.columns, settings).fit(source, emit)
 
-    pipeline = Pipeline(source.columns, dataclasses.replace(settings, tol=options.get("tol", _RESAMPLE_TOL)))
-    rng, tally = np.random.default_rng(settings.seed), Tally(interval_depth(n_resamples, confidence))
-    failures, unconverged = [], 0
-    with progress_bar(switch("progress", progress), "Bootstrap", n_resamples, "resamples") as advance:
-        for _ in range(n_resamples):
-            drawn = rng.integers(len(rows), size=len(rows))
-            try:
-                result = pipeline.refit(Resample(rows, drawn, source.columns, settings.arrays), estimate)
-            except InputError as error:
-                failures.append(str(error))
+    pipeline = Pipeline(
+        estimate.columns, dataclasses.replace(settings, tol=options.get("tol", _RESAMPLE_TOL))
+    )
+    fit = partial(_fit_resample, pipeline, resampler, estimate)
+    tally, failures, unconverged = Tally(interval_depth(n_resamples, confidence)), [], 0
+    with progress_bar(progress, "Bootstrap", n_resamples, "resamples") as advance:
+        for result in map(fit, resampler.draws(settings.seed, n_resamples)):
+            if isinstance(result, str):
+                failures.append(result)
             else:
                 tally.count(result)
                 unconverged += not result.converged
@@ -85,3 +106,32 @@ def bootstrap(
             ]
         )
     return Bootstrap(estimate, tally, confidence, min_frequency)
+
+
+def _fit_resample(
+    pipeline: Pipeline, resampler: Resampler, estimate: Discovery, drawn: Ints
+) -> Discovery | str:
+    """Return one resample's fit, or why it has none. This changes nothing that another resample sees."""
+    try:
+        return pipeline.refit(resampler.source(drawn), estimate)
+    except InputError as error:
+        return str(error)
+
+
+def _single_rows(source: Source, settings: Options) -> Resampler:
+    backend = settings.arrays
+    rows = source.rows(backend if backend.free_bytes() is None else NUMPY, "The bootstrap")
+    return Resampler(on_device(rows, backend), source.columns, backend)
+
+
+def _prepared(preparation: Preparation, settings: Options) -> tuple[Discovery, Resampler, Options]:
+    raw = preparation.raw
+    if raw.source is not None and not raw.loadable:
+        raise InputError(
+            f"The bootstrap needs the rows in memory, but was given {raw.source.kind}. "
+            "Pass an array or a DataFrame."
+        )
+    estimate, source, settings = fit_prepared(preparation, settings)
+    if source.is_plain:
+        return estimate, _single_rows(source, settings), settings
+    return estimate, GroupResampler(source, preparation, settings.arrays), settings

@@ -1,6 +1,6 @@
 """Checks on a table that need only its summary."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .._base.errors import (
     shorten,
 )
 from .._base.types import Bools, Floats, Name
+from .names import is_row_number
 from .summary import Summary
 
 EPSILON = float(np.finfo(float).eps)
@@ -21,19 +22,48 @@ _FEWEST_ROWS = 3  # any two rows are perfectly correlated
 _FARTHEST_SCALE = 1e30  # the solver iterates in float32
 
 
+class Unusable(ColumnError):
+    """Columns that cannot be fitted, each with its reason. ``auto`` leaves them out and starts again."""
+
+    def __init__(self, cause: str, reasons: Mapping[Name, str] | None = None, doubtful: bool = False) -> None:
+        super().__init__(cause, reasons or ())
+        self.reasons = dict(reasons or {})
+        self.doubtful = doubtful  # they are real variables, which the graph will lack
+
+
+class TooFewComplete(InputError):
+    """There are gaps, and too few rows without one."""
+
+    def __init__(self, cause: str, columns: Sequence[Name] = ()) -> None:
+        super().__init__(cause)
+        self.cause, self.columns = cause, list(columns)
+
+    def __str__(self) -> str:
+        return f"{self.cause} tp.auto models gaps instead of dropping rows."
+
+
 def named(names: Sequence[Name], chosen: Bools) -> list[Name]:
     return [names[j] for j in np.flatnonzero(chosen).tolist()]
 
 
+def _gaps(summary: Summary, names: Sequence[Name]) -> str:
+    cells = zip(names, summary.incomplete_cells, strict=True)
+    counts = shorten([f"{name!r} ({count:,})" for name, count in cells if count])
+    total = summary.count + summary.incomplete_rows
+    return (
+        f"There are missing (NaN) or infinite values in {summary.incomplete_rows:,} of {total:,} rows, "
+        f"in these columns: {counts}."
+    )
+
+
 def require_complete(summary: Summary, names: Sequence[Name]) -> None:
     if summary.incomplete_cells.any():
-        cells = zip(names, summary.incomplete_cells, strict=True)
-        counts = shorten([f"{name!r} ({count:,})" for name, count in cells if count])
-        total = summary.count + summary.incomplete_rows
-        raise IncompleteError(
-            f"There are missing (NaN) or infinite values in {summary.incomplete_rows:,} of {total:,} rows, "
-            f"in these columns: {counts}."
-        )
+        raise IncompleteError(_gaps(summary, names))
+
+
+def enough_complete(complete: int, total: int, width: int) -> bool:
+    """Say whether dropping the other rows is sound advice: it leaves half of them, or ten for each column."""
+    return complete >= max(_FEWEST_ROWS, min(total / 2, 10 * width)) and not complete <= width < total
 
 
 def require_rows(summary: Summary, names: Sequence[Name], drop_incomplete: bool) -> None:
@@ -42,18 +72,27 @@ def require_rows(summary: Summary, names: Sequence[Name], drop_incomplete: bool)
     if total and (empty := named(names, summary.incomplete_cells == total)):
         cause = f"There are missing (NaN) or infinite values in all {total:,} rows of {listing(empty)}."
         raise ColumnError(cause, empty)
-    if not drop_incomplete:
+    if summary.incomplete_cells.any() and not drop_incomplete:
+        if not enough_complete(summary.count, total, len(names)):
+            cause = (
+                f"{_gaps(summary, names)} Too few rows are complete ({summary.count:,}) to fit them alone."
+            )
+            raise TooFewComplete(cause, named(names, summary.incomplete_cells > 0))
         require_complete(summary, names)
     if summary.count < _FEWEST_ROWS:
         dropped = f", after dropping {summary.incomplete_rows:,}" if summary.incomplete_rows else ""
         raise InputError(f"Too few rows: {summary.count}{dropped}. A fit needs at least {_FEWEST_ROWS}.")
 
 
+def spans(low: Floats, high: Floats) -> Bools:
+    """Mark the ranges that are wider than rounding."""
+    with np.errstate(all="ignore"):
+        return np.asarray(high - low > 4 * EPSILON * np.maximum(abs(low), abs(high)))
+
+
 def varying_columns(summary: Summary, variances: Floats, names: Sequence[Name]) -> Bools:
     """Mark the columns that vary by more than rounding, and refuse sizes that float64 cannot square."""
-    with np.errstate(all="ignore"):
-        size = np.maximum(abs(summary.low), abs(summary.high))
-        varying = np.where(np.isnan(size), variances > 0, summary.high - summary.low > 4 * EPSILON * size)
+    varying = np.where(np.isnan(summary.low), variances > 0, spans(summary.low, summary.high))
     if (extreme := varying & ~((variances > 1e-280) & (variances < 1e280))).any():
         raise InputError(
             f"The values of {listing(named(names, extreme))} are too large or too small to square in "
@@ -81,7 +120,7 @@ def dropped_rows(summary: Summary) -> list[str]:
 
 
 def table_notes(summary: Summary, variances: Floats, varying: Bools, names: Sequence[Name]) -> list[Warning]:
-    """Warn of dropped rows, of constant and two-valued columns, and of too few rows."""
+    """Warn of dropped rows, of constant, two-valued and row-number columns, and of too few rows."""
     n, d = summary.count, int(varying.sum())
     notes = dropped_rows(summary)
     if not varying.all():
@@ -92,10 +131,15 @@ def table_notes(summary: Summary, variances: Floats, varying: Bools, names: Sequ
         gap = (summary.mean - summary.low) * (summary.high - summary.mean) - variances
         two_valued = varying & (gap <= 1e-11 * variances + 4 * EPSILON * abs(summary.mean) * span)
         two_valued &= gap <= 1e-3 * variances
-    if two_valued.any():
+    if two_valued.any() and not summary.surveyed:
         notes.append(
             f"These columns take only two values: {listing(named(names, two_valued))}. They are fitted as "
             "numbers, so trust edges into them less."
+        )
+    if not summary.surveyed and (numbering := _row_numbers(summary, variances, names)):
+        notes.append(
+            f"These columns seem to number the rows: {listing(numbering)}. Their edges show only how the "
+            "table was sorted. Leave them out, or use tp.auto."
         )
     if n <= d:
         notes.append(
@@ -103,6 +147,13 @@ def table_notes(summary: Summary, variances: Floats, varying: Bools, names: Sequ
             "Expect false edges; refine=True or a larger lambda1 gives fewer."
         )
     return [TriOptWarning(note) for note in notes]
+
+
+def _row_numbers(summary: Summary, variances: Floats, names: Sequence[Name]) -> list[Name]:
+    """Name the columns that have the range and the variance of 1, 2, ..., n."""
+    n, low = summary.count, summary.low
+    counting = (summary.high - low == n - 1) & (abs(12 * variances - (n**2 - 1)) <= 1e-9 * n**2)
+    return [names[j] for j in np.flatnonzero(counting).tolist() if is_row_number(names[j], low[j], n)]
 
 
 def rescaling_note(summary: Summary, variances: Floats, varying: Bools) -> Warning | None:

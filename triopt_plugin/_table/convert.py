@@ -36,11 +36,11 @@ def checked_shape(shape: tuple[Any, ...]) -> int:
 
 def to_numbers(data: Any, columns: Any = None) -> tuple[Array, list[Name]]:
     """Return a numpy array or a torch tensor of real numbers, with NaN for missing, and the names."""
-    table = _as_array_or_frame(data)
+    table = as_array_or_frame(data)
     width = checked_shape(tuple(table.shape))
     names = checked_names(own_names(table) if columns is None else columns, width)
     if is_frame(table):
-        return _frame_numbers(table, names), names
+        return frame_numbers(table, names), names
     if sparse.issparse(table):
         require_memory(8 * table.shape[0] * width, "Making this sparse table dense", "Use tp.Moments.")
         table = table.toarray()
@@ -49,7 +49,7 @@ def to_numbers(data: Any, columns: Any = None) -> tuple[Array, list[Name]]:
             raise InputError("data holds complex numbers; only real ones can be fitted.")
         return table.detach().to_dense(), names
     if table.dtype.kind not in _NUMBER_KINDS:
-        return _frame_numbers(pd.DataFrame(table), names), names
+        return frame_numbers(pd.DataFrame(table), names), names
     if isinstance(table, np.ma.MaskedArray):
         table = np.ma.filled(table.astype(float), np.nan)
     return np.asarray(table), names
@@ -60,17 +60,22 @@ def own_names(table: Any) -> Any:
     if isinstance(table, np.ndarray):
         labels = getattr(table, "columns", None)
         return labels if labels is not None and table.shape[1:] == (len(labels),) else None
+    if type(table).__name__ == "LazyFrame":
+        return table.collect_schema().names()
     return getattr(table, "columns", None)
 
 
-def _as_array_or_frame(data: Any) -> Any:
+def as_array_or_frame(data: Any) -> Any:
+    """Return an array, a tensor, a sparse matrix or a pandas frame, with text and categories as they are."""
     if isinstance(data, np.ndarray):
         return pd.DataFrame(data) if data.dtype.names and data.ndim == 1 else data
     if is_frame(data) or hasattr(data, "detach") or sparse.issparse(data):
         return data
+    if package_of(data) == "polars" and type(data).__name__ == "LazyFrame":
+        data = data.collect()
     if package_of(data) == "polars" and hasattr(data, "get_columns"):
         checked_shape(data.shape)
-        return pd.DataFrame({column.name: column.to_numpy() for column in data.get_columns()})
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     if package_of(data) == "pyarrow" and hasattr(data, "column_names"):
         return data.to_pandas()
     if isinstance(data, str) or hasattr(data, "__fspath__"):
@@ -85,12 +90,19 @@ def _as_array_or_frame(data: Any) -> Any:
     return np.array(data, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _frame_numbers(frame: pd.DataFrame, names: list[Name]) -> Array:
+def _from_polars(column: Any) -> Any:
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_numpy(), column.dtype.categories.to_list(), ordered=True)
+    return column.to_numpy()
+
+
+def frame_numbers(frame: pd.DataFrame, names: list[Name]) -> Array:
+    """Return a frame's values, or name the columns that are not numbers."""
     dtypes = frame.dtypes.tolist()
     if all(isinstance(dtype, np.dtype) and dtype.kind in _NUMBER_KINDS for dtype in set(dtypes)):
         return frame.to_numpy() if len(set(dtypes)) == 1 else frame.to_numpy(dtype=float)
     series = [column for _, column in frame.items()]
-    kinds = {name: kind for name, column in zip(names, series, strict=True) if (kind := _other_kind(column))}
+    kinds = {name: kind for name, column in zip(names, series, strict=True) if (kind := other_kind(column))}
     if kinds:
         raise not_numbers(kinds)
     values = np.empty(frame.shape, order="F")
@@ -106,7 +118,7 @@ def not_numbers(kinds: dict[Name, str]) -> ColumnError:
     return ColumnError(f"These columns do not hold numbers: {described}.", kinds)
 
 
-def _other_kind(column: pd.Series) -> str | None:
+def other_kind(column: pd.Series) -> str | None:
     """Say what a column holds if it is not numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype) or "dictionary" in str(column.dtype):
         return "category"

@@ -8,19 +8,22 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._base.errors import ColumnError, listing
+from .._base.errors import listing
 from .._base.types import Bools, Floats, Ints
-from .checks import EPSILON
+from .checks import EPSILON, Unusable
 from .gram import MAX_INFLATION, Factor, Gram
 from .summary import Summary
 
-_MOST_REPORTED = 10
+_ALWAYS_REPORTED = 10
+_SEARCH_WORK = 2e10  # each dependent column costs a factorisation
 _SUSPECT_INFLATION = 1e7  # below this, coarse values such as small counts are data and not rounding
 _ROUNDING_SHARE = 0.2
 
 
 def storage_errors(summary: Summary) -> Floats:
     """Bound the variance of the rounding in each column, from its size and the digits that it uses."""
+    if summary.rounding is not None:
+        return summary.rounding
     size = np.nan_to_num(np.maximum(abs(summary.low), abs(summary.high)))
     with np.errstate(all="ignore"):
         step = 10 ** (np.floor(np.log10(size)) + 1 - summary.digits)
@@ -38,17 +41,25 @@ def independent_factor(gram: Gram, order: Ints) -> Factor:
 
 
 def refuse_dependence(gram: Gram, order: Ints, from_moments: bool) -> NoReturn:
-    # The table's own order blames a total rather than one of its parts; the causal order is the fall-back.
+    # The table's own order blames a copy rather than its original; the causal order is the fall-back.
     found = _dependences(gram, np.arange(gram.size), from_moments) or _dependences(gram, order, from_moments)
-    phrases = [
-        f"{gram.columns[column]!r} is a linear function of {listing(gram.columns[j] for j in terms)}"
+    reasons = {
+        gram.columns[column]: f"a linear function of {listing(gram.columns[j] for j in terms)}"
         for column, terms in found
-    ]
-    more = " There may be more." if len(found) == _MOST_REPORTED else ""
+    }
+    phrases = [f"{name!r} is {reason}" for name, reason in reasons.items()]
+    if len(phrases) > _ALWAYS_REPORTED:
+        phrases[_ALWAYS_REPORTED:] = [f"and {len(phrases) - _ALWAYS_REPORTED:,} more"]
+    more = " There may be more." if len(found) == _most_reported(gram) else ""
     cause = f"Some columns repeat or combine others, to rounding: {'; '.join(phrases)}.{more}"
     if from_moments:
         cause += " Moments hold half the digits of the rows: if these have noise of their own, pass the rows."
-    raise ColumnError(cause, [gram.columns[column] for column, _ in found])
+        reasons = {name: f"{reason}, as far as moments can show" for name, reason in reasons.items()}
+    raise Unusable(cause, reasons)
+
+
+def _most_reported(gram: Gram) -> int:
+    return max(int(_SEARCH_WORK / gram.size**3), _ALWAYS_REPORTED)
 
 
 def _is_rounding(factor: Factor) -> Bools:
@@ -58,7 +69,7 @@ def _is_rounding(factor: Factor) -> Bools:
 def _dependences(gram: Gram, order: Ints, from_moments: bool) -> list[tuple[int, list[int]]]:
     """Find dependent columns one at a time, since each spoils the factor's rows after it."""
     found: list[tuple[int, list[int]]] = []
-    while len(found) < _MOST_REPORTED:
+    while len(found) < _most_reported(gram):
         factor = _padded_factor(gram, order) if from_moments else gram.factor(order)
         assert factor is not None
         gram = factor.gram
@@ -67,13 +78,21 @@ def _dependences(gram: Gram, order: Ints, from_moments: bool) -> list[tuple[int,
         if not len(flagged):
             break
         row = int(flagged[0])
-        shares = abs(gram.backend.get(factor.inverse[row, : row + 1])) * np.sqrt(
-            gram.variances[order[: row + 1]]
-        )
-        terms = np.flatnonzero(shares[:row] > max(30.0, 1e-9 * shares.max()))
-        found.append((int(order[row]), sorted(order[terms].tolist())))
-        order = np.delete(order, row)
+        weights = gram.backend.get(factor.inverse[row, : row + 1])
+        shares = abs(weights) * np.sqrt(gram.variances[order[: row + 1]])
+        terms = np.append(np.flatnonzero(shares[:row] > max(30.0, 1e-9 * shares.max())), row)
+        blamed = terms[_odd_one(weights[terms])]
+        found.append((int(order[blamed]), sorted(order[terms[terms != blamed]].tolist())))
+        order = np.delete(order, blamed)
     return found
+
+
+def _odd_one(weights: Floats) -> int:
+    """Find the total or mean among terms that add up to zero: it alone has its sign. Else the last."""
+    for side in (weights > 0, weights < 0):
+        if len(weights) > 2 and side.sum() == 1:
+            return int(side.argmax())
+    return len(weights) - 1
 
 
 def _padded_factor(gram: Gram, order: Ints) -> Factor:

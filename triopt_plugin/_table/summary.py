@@ -26,6 +26,8 @@ class Summary:
     digits: Floats  # significant decimal digits that the column seems to be stored with
     incomplete_cells: Ints  # missing or infinite values in each column
     incomplete_rows: int = 0
+    rounding: Floats | None = None  # variance of the stored values' rounding, if the rows were shifted since
+    surveyed: bool = False  # the source has judged its columns, and its steps say what it found
 
     @classmethod
     def empty(cls, width: int, backend: Backend = NUMPY) -> "Summary":
@@ -76,7 +78,7 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
             return _summarise_complete(values, backend)
         count = length if repeats is None else int(repeats.sum())
         scatter = backend.product(total[:, None], total[None, :], -1 / count, scatter)
-        mean, digits = centre + total / count, _digits(sample[:_DIGIT_SAMPLE], backend)
+        mean, digits = centre + total / count, stored_digits(sample[:_DIGIT_SAMPLE], backend)
     mean, low, high, digits = (backend.get(vector) for vector in (mean, low, high, digits))
     return Summary(count, mean, backend.mirror(scatter), low, high, digits, np.zeros(width, dtype=int))
 
@@ -93,7 +95,7 @@ def _summarise_complete(values: Array, backend: Backend) -> Summary:
     return summary
 
 
-def _digits(sample: Array, backend: Backend) -> Array:
+def stored_digits(sample: Array, backend: Backend) -> Array:
     """Count the significant digits that each column of a few rows uses."""
     xp = backend.xp
     size = xp.where(sample == 0, 1.0, abs(sample))

@@ -1,0 +1,161 @@
+"""Gaps are modelled by EM. The oracles maximise the likelihood directly."""
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from scipy.optimize import minimize
+
+import triopt_plugin as tp
+from oracles import allow_warnings, named_edges, shd, unequal_noise
+from triopt_plugin._backend import NUMPY
+from triopt_plugin._table.prepare import modelled
+from triopt_plugin._table.prepare.preparation import Preparation
+from triopt_plugin._table.prepare.prepared import Prepared
+
+
+def holed(table, share, seed=0):
+    gaps = np.random.default_rng(seed).random(table.shape) < share
+    return table.mask(gaps) if isinstance(table, pd.DataFrame) else np.where(gaps, np.nan, table)
+
+
+def covariance_of(table, groups=None):
+    summary = Prepared(Preparation(table, None, groups, 0), [], False).summarise(NUMPY)
+    return summary.scatter / summary.count
+
+
+def steps(result):
+    return "\n".join(result._account.steps)
+
+
+def restricted_likelihood_fit(table, groups):
+    """Maximise the likelihood of what was seen, with each group's means integrated out."""
+    width, lower = table.shape[1], np.tril_indices(table.shape[1])
+    cases = []
+    for group in np.unique(groups):
+        rows, columns = np.nonzero(~np.isnan(part := table[groups == group]))
+        design = columns[:, None] == np.unique(columns)
+        contrasts = np.linalg.svd(design * 1.0)[0][:, design.shape[1] :]
+        cases.append(
+            (rows[:, None] == rows, np.ix_(columns, columns), contrasts, part[rows, columns] @ contrasts)
+        )
+
+    def covariance(entries):
+        root = np.zeros((width, width))
+        root[lower] = entries
+        return root @ root.T
+
+    def loss(entries):
+        total, matrix = 0.0, covariance(entries)
+        for same_row, cells, contrasts, seen in cases:
+            spread = contrasts.T @ (same_row * matrix[cells]) @ contrasts
+            total += np.linalg.slogdet(spread)[1] + seen @ np.linalg.solve(spread, seen)
+        return total
+
+    return covariance(minimize(loss, np.eye(width)[lower], tol=1e-3).x)
+
+
+@pytest.mark.parametrize(("size", "tolerance"), [(90, 0.03), (30, 0.03), (3, 0.03), (2, 0.05)])
+def test_em_reaches_the_maximum_of_the_likelihood(size, tolerance):
+    rng, groups = np.random.default_rng(0), np.arange(90) // size
+    table = rng.standard_normal((90, 3)) @ [[1, 1, 0], [0, 1, -1], [0, 0, 1]]
+    table = holed(table + 9 * rng.standard_normal((90, 3))[groups], 0.12)
+    expected = restricted_likelihood_fit(table, groups)
+    np.testing.assert_allclose(covariance_of(table, groups), expected, atol=tolerance * expected.max())
+
+
+def test_gaps_that_depend_on_another_column_bring_no_bias():
+    """With gaps in one column the answer is known: regress it on the other where both are seen."""
+    x, noise = np.random.default_rng(0).standard_normal((2, 60_000))
+    y = np.where(x > 0.2, np.nan, 2 * x + noise)
+    seen = ~np.isnan(y)
+    slope = np.polyfit(x[seen], y[seen], 1)[0]
+    expected = np.outer([1, slope], [1, slope]) * x.var() + np.diag([0, np.var(y[seen] - slope * x[seen])])
+    np.testing.assert_allclose(covariance_of(np.column_stack([x, y])), expected, rtol=1e-3)
+
+
+@allow_warnings
+@pytest.mark.parametrize("seed", range(3))
+def test_the_graph_survives_when_no_row_is_complete(seed):
+    table, weights = unequal_noise(2000, 50, seed)
+    result = tp.auto(holed(table, 0.2, seed))
+    assert shd(result.adjacency + result.adjacency.T, abs(weights) + abs(weights.T)) <= 2
+    assert "missing at random" in steps(result)
+    assert result.n_rows == 2000
+
+
+@allow_warnings
+def test_every_form_gives_the_same_result(lopsided, where):
+    table = holed(lopsided[0], 0.1)
+    expected = tp.auto(table)
+    assert len(expected.edges()) == 3
+    forms = [
+        table.astype("Float64"),
+        dd.from_pandas(table, npartitions=5),
+        torch.tensor(table.to_numpy(), device="cpu"),
+    ]
+    for other in forms:
+        result = (
+            tp.bootstrap(other, 1, refine="auto", **where).estimate if other is forms[0] else tp.auto(other)
+        )
+        np.testing.assert_allclose(result.weights, expected.weights, atol=1e-4)
+    assert named_edges(tp.auto(table.iloc[:, ::-1])) == named_edges(expected)
+
+
+@allow_warnings
+@pytest.mark.parametrize("seed", range(3))
+def test_few_rows_do_not_make_a_column_look_like_a_sum(seed):
+    result = tp.auto(holed(unequal_noise(60, 35, seed)[0], 0.05, seed))
+    assert len(result.columns) == 35
+    assert "not settled" not in steps(result)
+
+
+@pytest.mark.parametrize("digits", [6, 15])
+def test_a_total_is_found_among_gaps(lopsided, digits):
+    table = holed(lopsided[0].assign(total=lambda t: t["rain"] + t["sun"]).round(digits), 0.1)
+    assert tp.auto(table).columns == list(lopsided[0])
+
+
+def test_a_rare_column_or_pair_is_named(lopsided):
+    table, rows = lopsided[0], np.arange(3000)
+    with pytest.warns(tp.TriOptWarning, match="Left out 'idle': seen in only 9 of 3,000 rows"):
+        assert len(tp.auto(table.assign(idle=table["idle"].where(rows < 9))).edges()) == 3
+    apart = table.assign(idle=table["idle"].where(rows < 1000), sun=table["sun"].where(rows >= 1000))
+    with pytest.warns(tp.TriOptWarning, match="'idle': seen together with 'sun' in only 0 of"):
+        tp.auto(apart)
+    with pytest.raises(tp.InputError, match="'idle' is seen together with 'sun'"):
+        tp.auto(apart[["idle", "sun", "sun"]].set_axis(["idle", "sun", "twin"], axis=1))
+
+
+def test_a_thinly_seen_column_gains_no_false_edges():
+    table = np.random.default_rng(0).standard_normal((3000, 30))
+    table[300:, 0] = np.nan
+    assert tp.auto(table).edges().empty
+
+
+def test_infinite_values_and_empty_rows_are_reported(lopsided):
+    table = lopsided[0].copy()
+    table.iloc[[5, 2000], 1], table.iloc[7] = -np.inf, np.nan
+    with pytest.warns(tp.TriOptWarning, match=r"infinite values for missing: 'rain' \(2\)"):
+        assert "Left out 1 of 3,000 rows that hold no value" in steps(tp.auto(table))
+
+
+def test_past_the_limit_a_part_of_the_rows_is_fitted(lopsided, monkeypatch):
+    monkeypatch.setattr(modelled, "MOST_WORK", 2e5)
+    result = tp.auto(holed(lopsided[0], 0.3))
+    assert "Fitted an evenly spread" in steps(result)
+    assert 500 < result.n_rows < 2500
+    assert len(result.edges()) == 3
+    monkeypatch.setattr(modelled, "MOST_WORK", 10)
+    with pytest.raises(tp.InputError, match="too much work"):
+        tp.auto(holed(lopsided[0], 0.6))
+
+
+@allow_warnings
+def test_a_wide_table_drops_a_few_rows_or_is_refused():
+    table = tp.simulate(30, 60)[0]
+    table[3, 4] = np.nan
+    assert "Dropped 1 of 30 rows" in steps(tp.auto(table))
+    with pytest.raises(tp.InputError, match="30 rows are too few to model gaps in 60 columns"):
+        tp.auto(holed(table, 0.1))

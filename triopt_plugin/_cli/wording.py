@@ -1,0 +1,56 @@
+"""Words the library's errors and advice in flags."""
+
+import re
+import shlex
+from collections.abc import Sequence
+
+from .._base.errors import ColumnError, IncompleteError
+from .._table.objections import Objections
+
+_ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
+_KEYWORDS = "groups|lags|knowledge"  # plain words too, unless an equals sign follows
+_PHRASES = {
+    "refine=True": "--refine",
+    'refine="auto"': "`triopt auto`",
+    "tp.auto": "`triopt auto`",
+    "tp.Moments.from_covariance": "--covariance N",
+    "Moments.from_covariance": "--covariance N",
+    "result.edges(details=True)": "--evidence",
+    "edges(details=True)": "--evidence",
+    "drop_incomplete=True": "--drop-incomplete",
+}
+_ADVICE = re.compile(
+    rf"(?<!\w)'[^']*'|{'|'.join(map(re.escape, _PHRASES))}"
+    rf"|\b(?P<name>(?:{_ARGUMENTS})\b|(?:{_KEYWORDS})(?==)|^lags(?= must))(?P<value>=(?=[\w\"'-]))?=?"
+)
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, Objections):
+        remedy = _remedy(error.columns, error.drop_rows)
+        return f"This table needs preparing, which `triopt auto` does by itself. {error.cause}{remedy}"
+    if isinstance(error, ColumnError):
+        return error.cause + _remedy(error.columns, drop_rows=False)
+    if isinstance(error, IncompleteError):
+        return error.cause + _remedy([], drop_rows=True)
+    return with_flags(str(error)) or "out of memory"
+
+
+def _remedy(columns: Sequence[object], drop_rows: bool) -> str:
+    aims = [f"leave {'them' if len(columns) > 1 else 'the column'} out"] if columns else []
+    flags = [f"--exclude={shlex.quote(str(name))}" for name in columns]
+    if drop_rows:
+        aims = ["leave out those columns and the incomplete rows" if columns else "drop those rows"]
+        flags.append("--drop-incomplete")
+    return f" To {aims[0]}, add: {' '.join(flags)}" if flags else ""
+
+
+def with_flags(message: str) -> str:
+    """Quoted text is the user's, and stays as it is."""
+
+    def flag(found: re.Match[str]) -> str:
+        if found["name"]:
+            return f"--{found['name'].replace('_', '-')}{' ' * bool(found['value'])}"
+        return _PHRASES.get(found[0], found[0])
+
+    return _ADVICE.sub(flag, message)

@@ -1,0 +1,48 @@
+"""What a column's name says about whole numbers that could be either labels or measurements."""
+
+import re
+
+from .._base.types import Name
+
+_QUANTITY = re.compile(
+    r"(year|yr|quarter|month|week|day|hour|minute|second|time|period|age|dose|dosage|count|rank|level|size"
+    r"|depth|distance|length|temperature)s?"
+)
+_LABELS = {"id", "ids", "uid", "uuid", "guid", "pid", "rowid", "userid", "identifier"}
+_SERIAL = re.compile(
+    r"(index|idx|row|line|no|nr|num|number|serial|key|obs|observation|case|record|sample|subject|patient"
+    r"|participant|respondent|unnamed \d+)?( ?(id|no|nr|num|number))?"
+)
+_FEWEST_ROWS = 10  # a shorter run of whole numbers may be chance, or a design
+_LONG_RUN = 100
+
+
+def _words(name: Name) -> list[str]:
+    """Split at punctuation, and where camelCase begins a word."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold())
+
+
+def is_label(name: Name) -> bool:
+    """Say whether the name is one such as ``id``, ``user_id`` or ``PatientID``."""
+    words = _words(name)
+    return bool(words) and (words[-1] in _LABELS or words[0] in _LABELS)
+
+
+def is_serial(name: Name) -> bool:
+    """Say whether the name is one such as ``index`` or ``case``, which is a label if no value repeats."""
+    return _SERIAL.fullmatch(" ".join(_words(name))) is not None
+
+
+def is_date(name: Name) -> bool:
+    return bool({"date", "datetime", "timestamp"} & set(_words(name)[-1:]))
+
+
+def is_row_number(name: Name, first: float, length: int) -> bool:
+    """Judge a column that counts up by one from ``first``. Years and doses can do that too."""
+    if length < _FEWEST_ROWS or first % 1:
+        return False
+    if is_label(name) or is_serial(name):
+        return True
+    if any(map(_QUANTITY.fullmatch, _words(name))):
+        return False
+    return first in (0, 1) or (length >= _LONG_RUN and first > 0 and not 1500 <= first <= 2200 - length)

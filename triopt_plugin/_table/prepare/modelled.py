@@ -1,0 +1,206 @@
+"""A source whose moments allow for groups and gaps."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._backend import Backend
+from ..._base.errors import ColumnError, InputError, listing, shorten
+from ..._base.memory import free_bytes
+from ..._base.progress import progress_bar
+from ..._base.types import Array, Bools, Floats, Ints, Name
+from ..checks import enough_complete, named
+from ..sample import Sample, Sampler, Sampling
+from ..source import BlockSource
+from ..summary import FULL_DIGITS, Summary, complete_rows
+from .census import Census
+from .em import GapModel, ridge_rows
+from .raw import gathered
+from .verdicts import Doubt
+
+Piece = tuple[Floats, Ints]  # rows with NaN for missing, and their groups
+MOST_WORK = 1e11  # multiplications in one round of EM
+_ALL_WORK = 3e12
+_MOST_ROUNDS = 1000
+_PIECE_CELLS = 2**22
+_ROWS_PER_COLUMN = 20  # that a part of the rows must have, to stand for them all
+_SMALL_GROUP = 12
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows that can be gone through more than once."""
+
+    pieces: Callable[[], Iterable[Piece]]
+    groups: int = 1
+    drop_incomplete: bool = False
+
+
+class Modelled(BlockSource):
+    """Centres each group, and estimates the moments by EM where there are gaps."""
+
+    kind = "a table"
+
+    def __init__(self, rows: Rows, columns: list[Name], start: Floats | None = None) -> None:
+        self._rows, self.columns, self._start = rows, columns, start
+        self.covariance: Floats | None = None  # if EM was needed. It is a ``start`` for similar rows
+        self._means: Floats | None = None
+        self._stretch = 1.0
+        self._notes: list[str] = []
+
+    def blocks(self) -> Iterator[Array]:
+        for values, codes in self._rows.pieces():
+            yield values if self._means is None else (values - self._means[codes]) * self._stretch
+
+    def summarise(self, backend: Backend) -> Summary:
+        return self.scan(backend, Sampling(1, 0, False))[0]
+
+    def root(self, mean: Floats, backend: Backend) -> Array | None:
+        return super().root(mean, backend) if self.covariance is None else None
+
+    def rows(self, backend: Backend, needed_by: str) -> Array:
+        if self.covariance is not None:
+            raise InputError(f"{needed_by} needs complete rows, and this table has gaps.")
+        return complete_rows(backend.put(gathered(self.blocks(), needed_by)), backend)
+
+    def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
+        self._notes = []
+        choose, census = self._route()
+        census.require_varying(self.columns)
+        self.effective_rows = census.freedom
+        if census.missing.any():
+            summary = self._by_em(choose, census, backend)
+            sampler = Sampler(sampling)
+            for block in self.blocks():
+                sampler.add(block)
+            sample = sampler.sample()
+        else:
+            if self._rows.groups > 1:
+                # Stretched, so that dividing by the count of rows still gives each variance.
+                self._means, self._stretch = census.means(), (census.length / census.freedom) ** 0.5
+            summary, sample = super().scan(backend, sampling)
+            summary = replace(summary, incomplete_cells=0 * summary.incomplete_cells, incomplete_rows=0)
+        self.steps = self._notes
+        return replace(summary, rounding=census.rounding()), sample
+
+    def _pieces(self, choose: Callable[[Floats, int], Bools]) -> Iterator[Piece]:
+        start, step = 0, max(_PIECE_CELLS // len(self.columns), 1)
+        for block, block_codes in self._rows.pieces():
+            for first in range(0, len(block), step):
+                values, codes = block[first : first + step], block_codes[first : first + step]
+                chosen = choose(values, start)
+                start += len(values)
+                yield (values, codes) if chosen.all() else (values[chosen], codes[chosen])
+
+    def _census(self, choose: Callable[[Floats, int], Bools]) -> Census:
+        census = Census(self._pieces(choose), len(self.columns), self._rows.groups)
+        if census.freedom < 3:
+            raise InputError(f"Too few rows are left to fit: {census.length}.")
+        return census
+
+    def _route(self) -> tuple[Callable[[Floats, int], Bools], Census]:
+        """Choose the rows to fit: all that hold a value, an even part of them, or the complete ones."""
+        width, length = len(self.columns), 0
+
+        def has_values(values: Floats, start: int) -> Bools:
+            nonlocal length
+            length = start + len(values)
+            return np.asarray(~np.isnan(values).all(axis=1))
+
+        census = self._census(has_values)
+        n, complete = census.length, int(census.rows_by_gaps[0])
+        if length > n:
+            self._notes.append(f"Left out {length - n:,} of {length:,} rows that hold no value.")
+        if complete == n:
+            return has_values, census
+        if self._rows.drop_incomplete:
+            self._notes.append(f"Dropped {n - complete:,} of {n:,} rows for missing or infinite values.")
+            return _complete, self._census(_complete)
+        census.require_varying(self.columns)
+        share = min(MOST_WORK / _work(census), free_bytes() / (32 * width * (n - complete)), 1.0)
+        if census.worth <= width:
+            trouble = f"{n:,} rows are too few to model gaps in {width:,} columns"
+        else:
+            census.require_seen(self.columns)
+            if share == 1:
+                return has_values, census
+            trouble = f"modelling the gaps in {n:,} rows by {width:,} columns is too much work"
+            if share * census.freedom >= max(_ROWS_PER_COLUMN * width, complete):
+                self._notes.append(f"Fitted an evenly spread {share:.0%} of the rows, since {trouble}.")
+
+                def spread(values: Floats, start: int) -> Bools:
+                    return has_values(values, start) & (
+                        (start + np.arange(len(values))) * _GOLDEN % 1 < share
+                    )
+
+                return spread, self._census(spread)
+        if not enough_complete(complete, n, width):
+            gappy = named(self.columns, census.missing > 0)
+            cause = f"There are gaps in {listing(gappy)}. Only {complete:,} rows are complete, and {trouble}."
+            raise (
+                ColumnError(cause, gappy)
+                if 2 * len(gappy) <= width
+                else InputError(f"{cause} Choose fewer columns.")
+            )
+        self._notes.append(Doubt(f"Dropped {n - complete:,} of {n:,} rows for their gaps, since {trouble}."))
+        return _complete, self._census(_complete)
+
+    def _by_em(self, choose: Callable[[Floats, int], Bools], census: Census, backend: Backend) -> Summary:
+        width, n = len(self.columns), census.length
+        centres = census.means()
+        scale = np.fmax.reduce(census.high - census.low) / 6
+        if not ((scale > 1e-140) & (scale < 1e140)).all():
+            raise InputError(
+                "The table's values are too large or too small to square in float64. Rescale them."
+            )
+        ridge, scales = ridge_rows(census.rows_by_gaps * census.freedom / n), scale * scale[:, None]
+        model = GapModel(width, _small_groups(census), ridge)
+        for values, codes in self._pieces(choose):
+            model.add((values - (centres if len(centres) == 1 else centres[codes])) / scale, codes)
+        rounds = int(min(_ALL_WORK / (_work(census) + width**3), _MOST_ROUNDS))
+        with progress_bar(self.progress, "Modelling gaps", None, "rounds") as advance:
+            estimate = model.fit(
+                None if self._start is None else self._start / scales, max(rounds, 20), advance
+            )
+        self.covariance, means = estimate.covariance * scales, centres + estimate.means * scale
+        self.effective_rows = max(min(census.worth, int(census.together().min() * census.freedom / n)), 3)
+        self._notes.append(_gaps_step(census, self.columns, self.effective_rows))
+        if not estimate.converged:
+            self._notes.append(
+                Doubt("EM had not settled when it stopped. Leave out the columns with the most gaps.")
+            )
+        low, high, mean = census.low[0], census.high[0], means[0]
+        if self._rows.groups > 1:
+            self._means, self._stretch, mean = means, (n / census.freedom) ** 0.5, np.zeros(width)
+            low = np.fmin.reduce(census.low - means) * self._stretch
+            high = np.fmax.reduce(census.high - means) * self._stretch
+        scatter = backend.put(self.covariance * (n * (census.freedom - 1) / census.freedom))
+        return Summary(n, mean, scatter, low, high, np.full(width, float(FULL_DIGITS)), 0 * census.missing)
+
+
+def _complete(values: Floats, start: int) -> Bools:
+    return np.asarray(~np.isnan(values).any(axis=1))
+
+
+def _small_groups(census: Census) -> Bools:
+    """Mark the groups with gaps whose means are too uncertain to be taken as known."""
+    sizes = census.sizes
+    has_gaps = (census.seen < sizes[:, None]).any(axis=1)
+    return np.asarray(has_gaps & (sizes > 1) & (sizes <= _SMALL_GROUP) & (len(sizes) > 1))
+
+
+def _work(census: Census) -> float:
+    gaps, small = np.arange(1.0, len(census.rows_by_gaps)), _small_groups(census)
+    tied = (census.sizes[small, None] - census.seen[small]).sum(axis=1)
+    return float(census.rows_by_gaps[1:] @ (len(gaps) ** 2 + 10 * gaps**3) + 10 * (tied**3).sum())
+
+
+def _gaps_step(census: Census, names: list[Name], worth: int) -> str:
+    most = [j for j in np.argsort(-census.missing, kind="stable").tolist() if census.missing[j]]
+    where = shorten([f"{names[j]!r} ({census.missing[j]:,})" for j in most], 6)
+    return (
+        f"Modelled {census.missing.sum():,} missing values by EM, which assumes that they are missing at "
+        f"random: {where}. As evidence, the {census.length:,} rows count as {worth:,}."
+    )
