@@ -197,7 +197,7 @@ def test_many_blocks_give_the_result_and_messages_of_one(fit, monkeypatch, write
     table = TABLE.assign(flat=0.1)
     table.iloc[[7, 280], 0] = np.nan
     whole = [fit(write(table)), fit(write(table), "--drop-incomplete")]
-    monkeypatch.setattr("triopt_plugin._files.tables.block_length", lambda width: 3)
+    monkeypatch.setattr("triopt_plugin._files.tables.base.block_length", lambda width: 3)
     pieces = [fit(write(table)), fit(write(table), "--drop-incomplete")]
     assert [done.err for done in pieces] == [done.err for done in whole]
     assert "'NA' (2)" in pieces[0].err
@@ -235,14 +235,12 @@ def test_edge_lists_and_matrices_in_every_form(tmp_path, content):
     assert set(tp.read_graph(path, NAMES).edges) == set(PAIRS.itertuples(index=False, name=None))
 
 
-def test_a_column_with_no_values_is_blamed_instead_of_the_rows(fit):
-    content = TABLE.assign(spare=np.nan).to_csv(index=False)
-    for flags in ([], ["--drop-incomplete"]):
-        assert (
-            "all 300 rows of 'spare'. To leave the column out, add: --exclude=spare"
-            in fit(content, *flags).err
-        )
-    assert fit(content, "--exclude=spare").edges() == pytest.approx(edges_of(TABLE))
+def test_an_empty_column_is_left_out_with_a_note(fit):
+    table = TABLE.assign(spare=np.nan)
+    for content in (table.to_csv(index=False), binary(table.to_parquet)):
+        done = fit(content)
+        assert "Left out the empty column 'spare'" in done.err
+        assert done.edges() == pytest.approx(edges_of(TABLE))
 
 
 def test_a_stray_byte_in_utf8_is_reported_instead_of_garbling_the_names(fit):

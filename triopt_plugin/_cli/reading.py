@@ -1,8 +1,9 @@
 """The flags for reading a table."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 
 from .._base.errors import IncompleteError
 from .._files.opening import InputFile, ReadOptions
@@ -19,6 +20,15 @@ def _separator(text: str) -> str:
     return separator
 
 
+def _count(least: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be a whole number, at least {least}")
+        return int(text)
+
+    return read
+
+
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the table (worked out from the file unless given)")
     add = group.add_argument
@@ -27,10 +37,24 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--drop-incomplete", action="store_true", help="drop rows with a missing or infinite value")
     add("--missing", action="append", default=[], metavar="TEXT", help="a further mark for a missing value")
     add("--header", type=int, metavar="LINE", help="the line with the names; 0 if there is none")
+    add(
+        "--skip-rows",
+        type=_count(0),
+        default=0,
+        metavar="N",
+        help="skip the first N lines, except --header's",
+    )
+    add(
+        "--skip-footer",
+        type=_count(0),
+        metavar="N",
+        help="skip the last N lines; 0 keeps even totals and notes",
+    )
+    add("--covariance", type=_count(2), metavar="N", help="the file is the covariance matrix of N rows")
     add("--separator", type=_separator, help="a character, or comma, semicolon, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", help="such as utf-8 or cp1250")
-    add("--sheet", help="the sheet of an xlsx workbook")
+    add("--sheet", help="the sheet of a workbook")
     parser.add_argument("--no-progress", action="store_true", help="no progress bars, even on a terminal")
 
 
@@ -43,8 +67,8 @@ def report(file: InputFile) -> None:
 
 @contextmanager
 def reading_table(arguments: argparse.Namespace) -> Iterator[FileTable]:
-    names = ("encoding", "separator", "decimal", "header", "sheet", "missing", "columns", "exclude")
-    table = open_table(arguments.file, ReadOptions(**{name: getattr(arguments, name) for name in names}))
+    options = ReadOptions(**{field.name: getattr(arguments, field.name) for field in fields(ReadOptions)})
+    table = open_table(arguments.file, options)
     table.progress = shows_progress(arguments)
     report(table.file)
     try:

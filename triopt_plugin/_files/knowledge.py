@@ -8,8 +8,8 @@ from os import PathLike
 from .._base.errors import TriOptWarning, emit, listing
 from .._base.types import Name
 from .._knowledge.knowledge import Knowledge
-from .layout import SPACES, split_rows
 from .opening import InputFile, ReadOptions
+from .rows import SPACES, split_rows
 
 _SECTIONS = ("addtemporal", "forbiddirect", "requiredirect", "forbiddengroup", "requiredgroup")
 

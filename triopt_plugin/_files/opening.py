@@ -1,8 +1,6 @@
 """Opens a file of any supported container, and decodes text. Every reader starts here."""
 
-import bz2
 import codecs
-import gzip
 import io
 import lzma
 import re
@@ -19,11 +17,10 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
-from .._base.errors import InputError, listing, need
-from .._base.lazy import pd
+from .._base.errors import InputError
+from . import formats
+from .sheets import sheet_text
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_KINDS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"PK\x03\x04": "xlsx"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -46,6 +43,9 @@ class ReadOptions:
     decimal: str | None = None
     header: int | None = None  # the line with the names, from 1; 0 if there is none
     sheet: str | None = None
+    skip_rows: int = 0  # lines at the top, of which ``header`` is still read
+    skip_footer: int | None = None  # lines at the end; 0 also keeps rows that look like totals
+    covariance: int | None = None  # the count of rows behind a covariance matrix
     missing: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
@@ -67,13 +67,12 @@ class InputFile:
             elif not self.path.is_file():  # a pipe, or an error to report
                 with self.path.open("rb") as stream:
                     self._spool(stream)
-            self._open = self._starts_with(_COMPRESSED, open, open)
-            self.kind = self._starts_with(_KINDS, "text", self._open)
-            if self.kind != "text" and self._open is not open:
-                with self._open(self.path, "rb") as stream:
-                    self._spool(stream)
-            if self.kind == "xlsx":
-                self.kind, self._sheet_text = "text", self._read_sheet()
+            self._open: Any = open
+            self._open = formats.opener_for(self._start())
+            self.kind = self._find_kind()
+            if self.kind in formats.WORKBOOKS:
+                self._sheet_text = sheet_text(self.path, self.kind, options.sheet, self.note)
+                self.kind = "text"
 
     @property
     def is_sheet(self) -> bool:
@@ -117,30 +116,29 @@ class InputFile:
             shutil.copyfileobj(stream, copy)
         self.path, self._open = Path(copy.name), open
 
-    def _starts_with(self, choices: dict[bytes, Any], default: Any, opener: Any) -> Any:
-        with opener(self.path, "rb") as stream:
-            start = stream.read(8)
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise self.error("this is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
-        return next((value for magic, value in choices.items() if start.startswith(magic)), default)
+    def _start(self) -> bytes:
+        with self._open(self.path, "rb") as stream:
+            return bytes(stream.read(formats.START_BYTES))
 
-    def _read_sheet(self) -> str:
-        need("openpyxl", "Reading xlsx")
-        with self.path.open("rb") as stream:
-            if "xl/workbook.xml" not in zipfile.ZipFile(stream).namelist():
-                raise self.error("this is a zip archive, not an xlsx workbook. Unpack it first.")
-            sheets = pd.read_excel(
-                stream, None, header=None, dtype=object, na_filter=False, engine="openpyxl"
-            )
-        filled = [name for name, sheet in sheets.items() if sheet.size]
-        chosen = self.options.sheet or max(filled, key=lambda name: sheets[name].size, default=None)
-        if chosen is None:
-            return ""
-        if chosen not in sheets:
-            raise self.error(f"there is no sheet {chosen!r}; the sheets are {listing(sheets)}.")
-        if len(filled) > 1 and not self.options.sheet:
-            self.note(f"Read the largest sheet, {chosen!r}, of {listing(filled)}. --sheet picks another.")
-        return str(sheets[chosen].to_csv(sep="\t", header=False, index=False, lineterminator="\n"))
+    def _find_kind(self) -> str:
+        start = self._start()
+        kind = formats.kind_of(start)
+        if kind == "text":
+            if foreign := formats.foreign_format(start):
+                raise self._not_text(foreign)
+            return kind
+        if self._open is not open:
+            with self._open(self.path, "rb") as stream:
+                self._spool(stream)
+        if kind != "zip":
+            return kind
+        if workbook := formats.workbook_in(self.path):
+            return workbook
+        raise self.error("this is a zip archive, not an xlsx or ods workbook. Unpack it first.")
+
+    def _not_text(self, what: str = "a binary file") -> InputError:
+        known = "text, a workbook, Parquet, .npy, Stata, SPSS or SAS"
+        return self.error(f"this is {what}, not {known}. Save the table as one of those.")
 
     def _detect(self, data: bytes) -> str:
         if self.options.encoding:
@@ -153,13 +151,19 @@ class InputFile:
         if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
             return marked
         if data.count(0) > len(data) / 4:
-            return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-        if b"\0" in data:
-            raise self.error("this is not text, xlsx, Parquet or .npy.")
+            wide = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+            if formats.is_binary(data.decode(wide, "replace"), 0.01):
+                raise self._not_text()
+            return wide
+        text = data.decode("utf-8", "replace")
+        # Names in UTF-8 may hold control characters.
+        if formats.is_binary(
+            text.replace(self.options.separator or ",", ","), 0.01 if "\ufffd" in text else 0.3
+        ):
+            raise self._not_text()
         try:
             codecs.getincrementaldecoder("utf-8")().decode(data)
         except UnicodeDecodeError as error:
-            text = data.decode("utf-8", "replace")
             if len(text) - len(text.encode("ascii", "ignore")) >= 4 * text.count("\ufffd"):
                 problem = "the file is UTF-8, but a byte here is not. Correct it, or pass --encoding."
                 raise self.error(problem, data.count(b"\n", 0, error.start) + 1) from error

@@ -1,0 +1,80 @@
+"""Reads a graph: an edge list, an adjacency matrix, arrows, GraphML, DOT or Tetrad's text."""
+
+from collections.abc import Iterable
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from ..._base.errors import TriOptWarning, emit, need
+from ..._base.types import Name
+from ..matrix import stored_matrix
+from ..opening import InputFile, ReadOptions
+from . import arrows, dot
+from .adjacency import from_matrix
+from .lists import from_rows, is_saved
+from .value import Found
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def read_graph(path: str | PathLike[str], columns: Iterable[Name] | None = None) -> "nx.DiGraph":
+    """Read what ``save`` writes, other DOT, lines such as ``a -> b``, an edge list or an adjacency matrix.
+
+    Names come back as text. ``columns``, the names of the table, helps to tell a header from an edge.
+    """
+    file = InputFile(path, ReadOptions())
+    graph = graph_in(file, [] if columns is None else [str(name) for name in columns])
+    emit(map(TriOptWarning, file.notes))
+    return graph
+
+
+def graph_in(file: InputFile, columns: list[str]) -> "nx.DiGraph":
+    with file.reading():
+        if file.kind == "npy":
+            return _graph(from_matrix(file, stored_matrix(file), columns))
+        lines = _lines(file)
+        text = "".join(lines).strip(" \t\r\n\x1a")
+        if is_saved(lines):
+            return _graph(from_rows(file, lines, columns))
+        if text.startswith("<") and "<graphml" in text:
+            return _graphml(file, text, columns)
+        if dot.is_dot(text):
+            return _graph(dot.from_dot(file, text, columns))
+        if arrows.is_tetrad(text):
+            return _graph(arrows.from_tetrad(file, lines))
+        if arrows.has_arrows(lines, columns):
+            return _graph(arrows.from_arrows(file, lines, columns))
+        return _graph(from_rows(file, lines, columns))
+
+
+def _lines(file: InputFile) -> list[str]:
+    if file.kind == "parquet":
+        frame = need("pyarrow.parquet", "Reading Parquet").read_table(file.path).to_pandas()
+        return list(frame.to_csv(index=frame.index.dtype.kind == "O").splitlines(keepends=True))
+    if file.kind != "text":
+        raise file.error("graphs are not read from Stata, SPSS or SAS files. Save it as CSV.")
+    with file.text(whole=True) as stream:
+        return stream.readlines()
+
+
+def _graph(found: Found) -> "nx.DiGraph":
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from(found.nodes)
+    graph.add_edges_from((a, b, {} if weight is None else {"weight": weight}) for a, b, weight in found.edges)
+    return graph
+
+
+def _graphml(file: InputFile, text: str, columns: list[str]) -> "nx.DiGraph":
+    import networkx as nx
+
+    try:
+        graph = nx.DiGraph(nx.parse_graphml(text))
+    except (SyntaxError, KeyError, nx.NetworkXError) as error:
+        raise file.error(f"this is not valid GraphML: {error}") from error
+    for key in ("name", "label"):  # where igraph and yEd keep the names
+        names = dict(graph.nodes(data=key))
+        if set(columns).isdisjoint(graph) and len(set(columns).intersection(names.values())) == len(graph):
+            return nx.relabel_nodes(graph, names)
+    return graph

@@ -1,0 +1,84 @@
+"""Reads edges that are written with arrows, alone or in Tetrad's graph text."""
+
+import re
+
+from ..numbers import value_of
+from ..opening import InputFile
+from .value import Found
+
+_ARROW = re.compile(r"((?<!\S)(?:o-+[>o]|<-+o|--+)(?!\S)|<?(?:-+|=+)>|<-+|[→⟶←⟵↔])")
+_WEIGHT = re.compile(r"(.*?)(?:\s*[:,;\t(\[]\s*([-+]?\d*[.,]?\d+)\s*[)\]]?|\s+([-+]?\d*[.,]\d+))")
+_AROUND = " \t,;\x1a"
+
+
+def is_tetrad(text: str) -> bool:
+    return bool(re.search(r"^\s*Graph (Nodes|Edges):", text, re.MULTILINE | re.IGNORECASE))
+
+
+def from_tetrad(file: InputFile, lines: list[str]) -> Found:
+    found, section = Found([], []), ""
+    for number, line in enumerate((line.strip().rstrip("\x1a") for line in lines), 1):
+        if heading := re.fullmatch(r"Graph (\w+)( \w+)?:", " ".join(line.split()), re.IGNORECASE):
+            section = heading[0].lower()
+        elif line and section == "graph nodes:":
+            found.nodes.extend(
+                name.strip() for name in line.split(";" if ";" in line else ",") if name.strip()
+            )
+        elif line and section == "graph edges:":
+            edge = re.fullmatch(r"(?:\d+\.\s+)?(\S+)\s+(-->|<--)\s+(\S+)(\s.*)?", line)
+            if not edge:
+                raise file.error(f"{line!r} is not a directed edge such as 'a --> b'.", number)
+            found.edges.append((edge[1], edge[3], None) if edge[2] == "-->" else (edge[3], edge[1], None))
+    return found
+
+
+def _statements(lines: list[str]) -> list[tuple[int, str]]:
+    stripped = (re.sub(r"(^|\s)(#|//)(\s.*|$)|^(#|//).*", "", line.strip()).strip(_AROUND) for line in lines)
+    return [(number, line) for number, line in enumerate(stripped, 1) if line]
+
+
+def has_arrows(lines: list[str], columns: list[str]) -> bool:
+    statements = [line for _, line in _statements(lines)]
+    marked = sum(bool(_ARROW.search(line)) for line in statements)
+    others = sum(bool(re.search(r"[,;\t]", line)) for line in statements if not _ARROW.search(line))
+    return marked > others and not any(_ARROW.search(name) for name in columns)
+
+
+def from_arrows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
+    found, known = Found([], []), set(columns)
+    for number, line in _statements(lines):
+        chains = re.split(r"[;,]", line)
+        for chain in chains if all(map(_is_chain, chains)) else [line]:
+            parts = [
+                part.strip(_AROUND)
+                for part in _ARROW.split(re.sub(r"^(\d+[.)]|[-*•])\s+(?=[^-<=])", "", chain))
+            ]
+            weight = None if parts[-1] in known else _WEIGHT.fullmatch(parts[-1])
+            parts[-1] = weight[1] if weight else parts[-1]
+            names = [_name(file, number, part, known, len(parts) == 1) for part in parts[::2]]
+            found.nodes.extend(name for name in names if name)
+            for left, arrow, right in zip(names, parts[1::2], names[1:], strict=False):
+                if not re.fullmatch(r"[-=]+>|<-+|[→⟶←⟵]", arrow):
+                    raise file.error(f"{line!r} is not a directed edge such as 'a -> b'.", number)
+                ends = (right, left) if arrow[0] in "<←⟵" else (left, right)
+                found.edges.append((*ends, value_of(weight[2] or weight[3]) if weight else None))
+    found.edges[:] = [edge for edge in found.edges if edge[2] != 0]
+    return found
+
+
+def _is_chain(text: str) -> bool:
+    parts = _ARROW.split(text)
+    return len(parts) > 1 and all(part.strip() for part in parts)
+
+
+def _name(file: InputFile, number: int, text: str, known: set[str], alone: bool) -> str:
+    if text in known:
+        return text
+    if quoted := re.fullmatch(r'"([^"]+)"|\'([^\']+)\'', text):
+        return quoted[1] or quoted[2]
+    if alone and (known or not re.fullmatch(r"[\w.]+", text)):
+        file.note(f"Skipped line {number} of {file.name}, which has no edge ({text[:40]!r}).")
+        return ""
+    if not text or re.search(r'[,;{}<>="\t]', text) or len(text.split()) > 5:
+        raise file.error(f"expected one name on each side of an arrow; got {text[:60]!r}.", number)
+    return text

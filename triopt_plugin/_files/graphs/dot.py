@@ -1,0 +1,127 @@
+"""Reads Graphviz's DOT, through pydot's parser."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any
+
+from ..._base.errors import need, shorten
+from ..opening import InputFile
+from .value import Edge, Found
+
+_COMMENTS = r"(?:\s|//[^\n]*+|#[^\n]*+|/\*.*?\*/)*+"
+_ID = r'(?:"(?:[^"\\]|\\.)*+"|[\w.]*+|<[^{]*>)'
+_START = re.compile(
+    rf"{_COMMENTS}(?:strict\b{_COMMENTS})?(digraph|graph|dag)\b{_COMMENTS}{_ID}{_COMMENTS}\{{",
+    re.DOTALL | re.IGNORECASE,
+)
+_Attributes = dict[str, str]
+
+
+def is_dot(text: str) -> bool:
+    return bool(_START.match(text) or re.match(r"(strict\s+)?digraph\b[^\n,;]*\s*\{", text))
+
+
+def from_dot(file: InputFile, text: str, columns: list[str]) -> Found:
+    if (start := _START.match(text)) and start[1].lower() == "dag":  # DAGitty's word
+        text = f"{text[: start.start(1)]}digraph{text[start.end(1) :]}"
+    graph = _parse(file, text)
+    walk = _Walk()
+    walk.visit(graph.obj_dict, {"dir": "forward" if graph.get_type().lower() == "digraph" else "none"})
+    names = walk.names(set(columns))
+    edges: list[Edge] = []
+    both_ways = []
+    for tail, head, attributes in walk.edges:
+        a, b, effect = names[tail], names[head], attributes.get("effect")
+        direction = attributes["dir"].lower()
+        at_head = attributes.get("arrowhead", "normal") if direction in ("forward", "both") else "none"
+        at_tail = attributes.get("arrowtail", "normal") if direction in ("back", "both") else "none"
+        if "invis" in attributes.get("style", ""):  # it only steers the layout
+            continue
+        if direction == "both" and "odot" in (at_head, at_tail):
+            raise file.error(f"the edge between {a!r} and {b!r} has a circle, so its direction is unknown.")
+        if (at_head == "none") == (at_tail == "none"):
+            both_ways.append(f"{a!r} and {b!r}")
+        pairs = [(a, b)] * (at_head != "none" or at_tail == "none") + [(b, a)] * (
+            at_tail != "none" or at_head == "none"
+        )
+        edges += [(source, target, float(effect) if effect else None) for source, target in pairs]
+    if both_ways:
+        file.note(
+            f"Read the edges of {file.name} that have no one direction both ways: {shorten(both_ways)}."
+        )
+    return Found(list(names.values()), edges)
+
+
+def _parse(file: InputFile, text: str) -> Any:
+    # Not graph_from_dot_data, which prints its errors and ignores what follows a graph.
+    parser = need("pydot.dot_parser", "Reading DOT")
+    grammar = parser.graph_definition() if hasattr(parser, "graph_definition") else parser.graphparser
+    try:
+        graphs = grammar.parse_string(text, parse_all=True)
+    except need("pyparsing", "Reading DOT").ParseBaseException as error:
+        raise file.error(f"this is not valid DOT, at {error.line.strip()[:60]!r}.", error.lineno) from error
+    except RecursionError as error:
+        raise file.error("its groups are nested too deeply.") from error
+    if len(graphs) > 1:
+        file.note(f"Read the first of the {len(graphs)} graphs in {file.name}.")
+    return graphs[0]
+
+
+def _text(token: object) -> str:
+    text = str(token)
+    return text[1:-1].replace('\\"', '"') if text[:1] + text[-1:] in ('""', "<>") else text
+
+
+class _Walk:
+    """Goes through the statements in their order, on which the defaults for edges depend."""
+
+    def __init__(self) -> None:
+        self.labels: dict[str, str | None] = {}  # of every node
+        self.edges: list[tuple[str, str, _Attributes]] = []
+        self._groups: dict[str, list[str]] = {}
+
+    def visit(self, graph: Mapping[str, Any], defaults: _Attributes) -> list[str]:
+        """Take in a graph or a group, and return its nodes."""
+        members = self._groups.setdefault(graph["name"], []) if graph["name"] else []
+        for kind, statement in _statements(graph):
+            attributes = {_text(key): _text(value) for key, value in statement["attributes"].items()}
+            if kind == "subgraphs":
+                members += self.visit(statement, defaults)
+            elif kind == "edges":
+                tails, heads = (self._ends(end, defaults) for end in statement["points"])
+                self.edges += [(a, b, defaults | attributes) for a, b in product(tails, heads)]
+                members += tails + heads
+            elif statement["name"].lower() == "edge":
+                defaults = defaults | attributes
+            elif statement["name"].lower() not in ("node", "graph"):
+                members += (node := self._ends(statement["name"], defaults))
+                self.labels[node[0]] = attributes.get("label", self.labels[node[0]])
+        return list(dict.fromkeys(members))
+
+    def _ends(self, end: Any, defaults: _Attributes) -> list[str]:
+        if not isinstance(end, str):
+            return self.visit(end, defaults)
+        without_port = re.match(r'"(?:[^"\\]|\\.)*"|<.*>|[^:]*', end, re.DOTALL)
+        node = _text(without_port[0] if without_port else end)
+        self.labels.setdefault(node, None)
+        return [node]
+
+    def names(self, known: set[str]) -> dict[str, str]:
+        """Name the nodes by their labels where their own names only number them, as causal-learn's do."""
+        labels = {node: label or node for node, label in self.labels.items()}
+        numbered = all(re.fullmatch(r"\d+", node) and label for node, label in self.labels.items())
+        fitting = len(known.intersection(labels.values())) - len(known.intersection(labels))
+        if len(set(labels.values())) == len(labels) and (fitting > 0 or (numbered and not fitting)):
+            return labels
+        return {node: node for node in labels}
+
+
+def _statements(graph: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    found = [
+        (kind, one)
+        for kind in ("nodes", "edges", "subgraphs")
+        for same in graph[kind].values()
+        for one in same
+    ]
+    return iter(sorted(found, key=lambda pair: pair[1].get("sequence") or 0))

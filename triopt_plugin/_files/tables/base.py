@@ -1,0 +1,159 @@
+"""What all tables on disk share: chosen columns, and rows that come in pieces."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._backend import Backend
+from ..._base.arguments import checked_names, suggestion
+from ..._base.errors import ColumnError, InputError, listing, shorten
+from ..._base.lazy import pd
+from ..._base.memory import free_bytes
+from ..._base.types import Array, Ints, Name
+from ..._table.convert import checked_shape, not_numbers
+from ..._table.source import BlockSource, Source
+from ..._table.summary import block_length, complete_rows
+from ..numbers import ColumnForm, is_number
+from ..opening import InputFile
+from .pieces import Piece, Places
+from .summaries import SummaryRows
+
+
+def split_names(words: list[str], names: list[str]) -> list[str]:
+    """Split comma-separated lists of names, except where the comma is part of a name."""
+    known = set(names)
+    parts = [part for word in words for part in ([word] if word in known else word.split(","))]
+    return [part if part in known else part.strip() for part in parts]
+
+
+class FileTable(Source):
+    """The columns of a file that the user's options select."""
+
+    kind = "a file"
+    has_rows = True  # or else it has only moments
+    progress = False
+    first_incomplete_line: int | None = None
+
+    def __init__(self, file: InputFile, names: list[str]) -> None:
+        self.file, self.all_names = file, names
+        self.steps = file.notes  # the same list, which grows as the rows are read
+        chosen = self._known("--columns", file.options.columns)
+        wanted = set(chosen or names) - set(self._known("--exclude", file.options.exclude))
+        self._used = [j for j, name in enumerate(names) if name in wanted]
+        self.columns = checked_names([names[j] for j in self._used], checked_shape((None, len(self._used))))
+
+    @abstractmethod
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """Yield the rows with numbers as float64, and text, dates and categories as they are."""
+
+    def _known(self, flag: str, words: list[str]) -> list[str]:
+        names = split_names(words, self.all_names)
+        for name in sorted(set(names) - set(self.all_names)):
+            raise self.file.error(
+                f"{flag} has {name!r}, which is no column.{suggestion(name, self.all_names)}"
+            )
+        return names
+
+
+class RowTable(FileTable, BlockSource):
+    """A file of rows. A subclass says what each column holds, and reads the pieces."""
+
+    _unit = "row"  # what the places of a piece count
+
+    def __init__(self, file: InputFile, names: list[str]) -> None:
+        super().__init__(file, names)
+        width = len(self.columns)
+        self._block_rows = 4 * block_length(width) if width < 2000 else block_length(width)
+        self._forms: dict[Name, ColumnForm] = {}  # of the columns of numbers, in their order
+        self._other_kinds: dict[Name, str] = {}
+        self._places = Places()
+        self._summaries = SummaryRows(self._pieces)
+
+    @abstractmethod
+    def _pieces(self) -> Iterator[Piece]: ...
+
+    def _settle(self, kinds: dict[Name, ColumnForm | str], empty: list[Name]) -> None:
+        """Take the form of each column's numbers, or a word for what else it holds."""
+        if 0 < len(empty) < len(self.columns):
+            self.file.note(f"Left out the empty column{'s' * (len(empty) > 1)} {listing(empty)}.")
+            left_out = set(empty)
+            self._used = [j for j in self._used if self.all_names[j] not in left_out]
+            self.columns = [self.all_names[j] for j in self._used]
+        readings: dict[str, list[Name]] = {}
+        for name in self.columns:
+            if isinstance(kind := kinds[name], str):
+                self._other_kinds[name] = kind
+            else:
+                self._forms[name] = kind
+                readings.setdefault(kind.describe(), []).append(name)
+        for reading, names in readings.items():
+            if reading:
+                self.file.note(f"Read {reading} in {listing(names)}.")
+
+    def blocks(self) -> Iterator[Array]:
+        if self._other_kinds:
+            raise not_numbers(self._other_kinds)
+        return (piece.values for piece in self._data())
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        for piece in self._data():
+            frame = pd.DataFrame(piece.values, columns=list(self._forms))
+            if piece.others is not None:
+                frame = pd.concat([frame, piece.others.reset_index(drop=True)], axis=1)[self.columns]
+            yield frame
+
+    def name_rows(self, positions: Ints) -> list[str]:
+        return [f"{self._unit} {place}" for place in self._places.of(positions).tolist()]
+
+    def rows(self, backend: Backend, needed_by: str) -> Array:
+        blocks, room = [np.zeros((0, len(self.columns)))], free_bytes() // 4
+        for block in self.blocks():
+            blocks.append(block)
+            if (room := room - 8 * block.size) < 0:
+                raise InputError(f"{needed_by} needs the rows in memory, and {self.file.name} is too large.")
+        return complete_rows(backend.put(np.vstack(blocks)), backend)
+
+    def _data(self) -> Iterator[Piece]:
+        places = Places()
+        for piece in self._pieces() if self.file.options.skip_footer == 0 else self._summaries.others():
+            for place in sorted(piece.strays)[:1]:
+                raise self._not_a_number(place, *piece.strays[place])
+            places.add(piece.places)
+            self._places = max(self._places, places, key=len)
+            if self._unit == "line" and self.first_incomplete_line is None:
+                incomplete = piece.places[~np.isfinite(piece.values).all(axis=1)]
+                self.first_incomplete_line = int(incomplete[0]) if len(incomplete) else None
+            yield piece
+        self._report_summaries()
+
+    def _not_a_number(self, place: int, name: Name, cell: str) -> ColumnError:
+        remedy = "Correct it, or count it as missing with --missing."
+        if self._forms[name] == ColumnForm() and is_number(cell) and cell[0].isdigit() and cell[-1].isdigit():
+            remedy = "Name the decimal mark with --decimal."
+        elif self._unit == "line":
+            remedy += " --skip-rows and --skip-footer leave out lines."
+        wanted = " or ".join(self._forms[name].answers) or "a number"
+        wanted += " like the others" * is_number(cell)
+        cause = f"{self.file.name}, {self._unit} {place}, column {name!r}: {cell[:60]!r} is not {wanted}."
+        return ColumnError(f"{cause} {remedy}", [name])
+
+    def _report_summaries(self) -> None:
+        found = self._summaries
+        if found.doubled:
+            raise self.file.error(
+                f"{self._unit} {found.doubled} is half the sum of the rows above, so there seem to be "
+                "subtotals among them. Remove those, or keep all rows with --skip-footer 0."
+            )
+        if found.skipped:
+            rows = shorten(
+                [f"{self._unit} {place} ({what})" for place, what in sorted(found.skipped.items())]
+            )
+            self.file.note(f"Skipped what sums up other rows: {rows}. --skip-footer 0 keeps all rows.")
+        if found.below:
+            rows = shorten([f"{self._unit} {place}" for place in found.below])
+            self.file.note(
+                f"Kept as data, though below a summary: {rows}. --skip-footer N skips the last lines."
+            )

@@ -1,0 +1,144 @@
+"""Works out how a text table is laid out, from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..._base.memory import require_room_for
+from ..numbers import is_number
+from ..opening import InputFile
+from ..rows import SPACES, Dialect, Row, find_dialect, later_rows, without_last
+from .header import HeaderSearch
+
+_HEAD_LINES, _HEAD_CHARACTERS, _FEWEST_LINES = 1000, 2**18, 8
+_ROW_LABELS = re.compile(r"Unnamed: 0(\.\d+)?")
+_NAMED_ROW_LABELS = ("id_ref", "row.names", "rownames", "row_names")  # as GEO and R write them
+_QUOTED = re.compile("\u2018.*\u2019|\u201c.*\u201d|„.*\u201c|«.*»|'.*'")
+
+
+class Head(NamedTuple):
+    lines: list[str]
+    dialect: Dialect
+    rows: list[Row]
+    whole: bool  # the file has no more
+
+
+@dataclass
+class Layout:
+    dialect: Dialect
+    header: Row | None
+    names: dict[int, str]  # by position in the line; positions that are left out hold no data
+    width: int
+    aside: int | None  # the position from which cells are notes beside the table
+    skip: int  # lines before the data
+    longest: int  # the most cells in a line
+    sample: list[Row]
+
+
+def read_head(file: InputFile, whole: bool = False) -> Head:
+    """Read the first lines, or all. Those that the options skip are left blank."""
+    options, lines, size, count = file.options, [], 0, 0
+    with file.reading(), file.text() as stream:
+        for number, line in enumerate(stream, 1):
+            skipped = number <= options.skip_rows and number != options.header
+            lines.append("\n" if skipped else line)
+            if skipped or line.startswith("!"):  # GEO's notes are as wide as its table
+                continue
+            if len(line) > 10_000 and not options.columns:
+                marks = next((found for mark in "\t;|," if (found := line.count(mark)) > 100), 0)
+                require_room_for(marks + 1 if marks else len(line.split()))
+            size, count = size + len(line), count + 1
+            enough = count - (options.skip_footer or 0)
+            if not whole and (enough >= _HEAD_LINES or (size > _HEAD_CHARACTERS and enough >= _FEWEST_LINES)):
+                break
+        else:
+            whole = True
+    lines = without_last(lines, options.skip_footer)
+    dialect = find_dialect(file, lines)
+    return Head(lines, dialect, dialect.split(lines), whole)
+
+
+def find_layout(file: InputFile, head: Head) -> Layout:
+    rows = head.rows
+    if not rows:
+        raise file.error("there is no table in it.")
+    late = later_rows([row for row in rows if any(map(is_number, row.cells[:200]))] or rows)
+    width = Counter(row.width for row in late).most_common(1)[0][0]
+    aside = _empty_column(rows, late[0].line, width)
+    if aside is not None:
+        rows = [row._replace(cells=row.cells[:aside]) for row in rows if any(row.cells[:aside])]
+    header, first = HeaderSearch(file, rows, late, width).find()
+    if header is None:
+        names = {
+            j: f"X{j + 1}" for j in range(max(width, *(row.width for row in rows[first : first + 1]), 0))
+        }
+    else:
+        spaced_line = head.lines[header.line - 1] if head.dialect.separator == SPACES else ""
+        names = _names(file, header, spaced_line, rows[first:], width)
+    width = max(names, default=-1) + 1
+    skip = max(rows[first - 1].last_line if header else rows[first].line - 1, file.options.skip_rows)
+    if aside is not None and any(
+        row.width > aside for row in head.rows if header and row.line == header.line
+    ):
+        file.note("Skipped the cells beside the table.")
+    longest = max(len(row.cells) for row in head.rows if row.line > skip or row is head.rows[-1])
+    return Layout(
+        head.dialect, header, names, width, width if file.is_sheet else aside, skip, longest, rows[first:]
+    )
+
+
+def _empty_column(rows: list[Row], middle: int, width: int) -> int | None:
+    """Find the empty column between a table and a few notes to its right."""
+    wider = [row for row in rows if row.width > width and sum(map(bool, row.cells[:width])) > 1]
+    gaps = (
+        j
+        for j in range(width, max((row.width for row in wider), default=0))
+        if not any(r.at(j) for r in wider)
+    )
+    gap = next(gaps, None)
+    # Notes stand together near the top. Cells all the way down are a column with gaps.
+    if gap is None or sum(row.width > gap and row.line >= middle for row in wider) > 2:
+        return None
+    return gap
+
+
+def _names(file: InputFile, header: Row, spaced_line: str, data: list[Row], width: int) -> dict[int, str]:
+    cells = header.cells[: header.width]
+    if spaced_line and len(cells) > width:
+        aligned = re.split(r"\s{2,}|\t", spaced_line.strip().removeprefix("#").strip())
+        cells = cells[1:] if cells[0] == "#" and len(cells) == width + 1 else aligned
+        if len(cells) not in (width, width - 1):
+            problem = (
+                f"there are {header.width} names for {width} columns. Put quotes around names with spaces."
+            )
+            raise file.error(problem, header.line)
+    if cells[0].startswith("# ") and data and re.fullmatch(r"-?\d\.\d{18}e.\d+", data[0].cells[0]):
+        cells[0] = cells[0][2:]  # numpy.savetxt
+    if all(_QUOTED.fullmatch(cell) for cell in cells if cell):
+        cells = [cell[1:-1] for cell in cells]
+    if (len(cells) == width - 1 and len(header.cells) != width) or (spaced_line and len(cells) == width - 1):
+        labels = [row.cells[0] for row in data if row.width > 1]
+        if len(set(labels)) < len(labels) or any(is_number(x) and not x.isdigit() for x in labels):
+            raise file.error(f"there are {len(cells)} names for {width} columns.", header.line)
+        cells = ["", *cells]  # R leaves its row names out of the header
+    names: dict[int, str] = {}
+    index_found = False
+    for j, name in enumerate(cells + [""] * (min(width, len(header.cells)) - len(cells))):
+        if (
+            j == 0
+            and name.lower() in _NAMED_ROW_LABELS
+            and name not in ",".join(file.options.columns + file.options.exclude)
+        ):
+            file.note(f"Skipped the column {name!r}, as row labels.")
+        elif name and (names or not _ROW_LABELS.fullmatch(name)):
+            names[j] = name
+        elif not any(row.at(j) for row in data):
+            continue
+        elif not names and (name or not index_found):
+            index_found = True
+            file.note("Skipped the unnamed first column, as row labels.")
+        else:
+            names[j] = f"X{j + 1}"
+            file.note(f"Column {j + 1} has no name, and is called X{j + 1}.")
+    return names

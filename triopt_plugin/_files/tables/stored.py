@@ -1,0 +1,181 @@
+"""Tables whose files declare the type of each column: .npy, Parquet, Stata, SPSS and SAS."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import need
+from ..._base.lazy import pd
+from ..._base.types import Name
+from ..._table.convert import checked_shape
+from ..numbers import POINT, ColumnForm, missing_marks
+from ..opening import InputFile
+from .base import RowTable
+from .pieces import Piece
+
+_PROGRAMS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
+_FIRST_ROWS = 1000
+_CELLS_AT_ONCE = 2**23  # pyreadstat starts from the top of the file for each read
+
+
+class StoredTable(RowTable):
+    def __init__(self, file: InputFile, names: list[str]) -> None:
+        super().__init__(file, names)
+        self._missing = missing_marks(file.options.missing)
+        self._prepare()
+        first = next(self._read(self.columns, _FIRST_ROWS), pd.DataFrame(columns=self.columns, dtype=float))
+        first = first[:_FIRST_ROWS]
+        kinds = {name: self._kind(cells) for name, cells in first.items()}
+        empty = first.columns[first.isna().all()].tolist()
+        for frame in self._read(empty, self._block_rows) if empty else ():
+            filled = frame.notna().any()
+            kinds |= {name: self._kind(frame[name]) for name in empty if filled[name]}
+            if not (empty := [name for name in empty if not filled[name]]):
+                break
+        self._settle(kinds, empty)
+
+    def _prepare(self) -> None:
+        """Learn what has to be known of the chosen columns before their rows are read."""
+
+    @abstractmethod
+    def _read(self, names: list[Name], length: int) -> Iterator[pd.DataFrame]:
+        """Yield these columns, ``length`` rows at a time."""
+
+    def _kind(self, cells: pd.Series) -> ColumnForm | str:
+        if cells.dtype.kind in "biuf":
+            return ColumnForm()
+        if cells.dtype.kind in "cmM":
+            return "complex" if cells.dtype.kind == "c" else "date or time"
+        is_category = isinstance(cells.dtype, pd.CategoricalDtype)
+        values = cells.cat.categories if is_category else cells.dropna()
+        held = pd.api.types.infer_dtype(values)
+        if held in ("boolean", "decimal") and not is_category:
+            return ColumnForm()
+        if held == "string":
+            form = ColumnForm.of(
+                [text for cell in set(values) if (text := cell.strip()).lower() not in self._missing]
+            )
+            if form and form.answers:
+                return form
+        return "category" if is_category else {"string": "text", "date": "date or time"}.get(held, held)
+
+    def _pieces(self) -> Iterator[Piece]:
+        start, plain = 1, not any(form.answers for form in self._forms.values())
+        codes = [code for word in self.file.options.missing if (code := POINT.read(word)) is not None]
+        for frame in self._read(self.columns, self._block_rows):
+            numbers = frame[list(self._forms)] if self._other_kinds else frame
+            piece = Piece(np.empty(numbers.shape, order="F"), np.arange(start, start := start + len(frame)))
+            if plain and all(dtype.kind in "biuf" for dtype in set(numbers.dtypes)):
+                piece.values = numbers.to_numpy(dtype=float)
+            else:
+                for k, (name, form) in enumerate(self._forms.items()):
+                    if form.answers:
+                        piece.values[:, k], wrong = form.read_column(frame[name], POINT, self._missing)
+                        piece.note_strays(name, frame[name], wrong)
+                    else:
+                        piece.values[:, k] = frame[name].to_numpy(dtype=float, na_value=np.nan)
+            if codes:
+                piece.values = np.where(np.isin(piece.values, codes), np.nan, piece.values)
+            if self._other_kinds:
+                texts = [name for name, kind in self._other_kinds.items() if kind == "text"]
+                piece.others = frame[list(self._other_kinds)].astype(dict.fromkeys(texts, "string"))
+            yield piece
+
+
+class ArrayTable(StoredTable):
+    def __init__(self, file: InputFile) -> None:
+        self._array = np.load(file.path, mmap_mode="r")
+        fields = self._array.dtype.names if self._array.ndim == 1 else None
+        if not fields and self._array.ndim != 2:
+            checked_shape(self._array.shape)
+        super().__init__(file, list(fields or (f"X{j + 1}" for j in range(self._array.shape[1]))))
+
+    def _read(self, names: list[Name], length: int) -> Iterator[pd.DataFrame]:
+        position: dict[Name, int] = {name: j for j, name in enumerate(self.all_names)}
+        used = slice(None) if names == self.all_names else [position[name] for name in names]
+        for start in range(0, len(self._array), length):
+            block = np.asarray(self._array[start : start + length])
+            block = block[list(map(str, names))] if block.ndim == 1 else block[:, used]
+            yield pd.DataFrame(
+                block.astype(block.dtype.newbyteorder("="), copy=False), columns=names, copy=False
+            )
+
+
+class ParquetTable(StoredTable):
+    def __init__(self, file: InputFile) -> None:
+        schema = need("pyarrow.parquet", "Reading Parquet").read_schema(file.path)
+        index = [
+            name for name in (schema.pandas_metadata or {}).get("index_columns", []) if name in schema.names
+        ]
+        if index:
+            file.note("Skipped the stored pandas index, as row labels.")
+        super().__init__(file, [name for name in schema.names if name not in index])
+
+    def _read(self, names: list[Name], length: int) -> Iterator[pd.DataFrame]:
+        parquet = need("pyarrow.parquet", "Reading Parquet")
+        # Small buffers, or a whole row group would be held at once.
+        with (
+            self.file.reading(),
+            parquet.ParquetFile(self.file.path, buffer_size=2**16, pre_buffer=False) as file,
+        ):
+            for batch in file.iter_batches(length, columns=names):
+                yield batch.select(names).to_pandas(ignore_metadata=True, date_as_object=False)
+
+
+class StatisticsTable(StoredTable):
+    """Stata, SPSS and SAS. A column is a category if all its values have labels."""
+
+    def __init__(self, file: InputFile) -> None:
+        self.file, self._program = file, _PROGRAMS[file.kind]
+        self._library = need("pyreadstat", f"Reading {self._program}")
+        self._about = self._call(metadataonly=True)[1]
+        self._labels: dict[Name, dict[float, str]] = {}
+        super().__init__(file, list(self._about.column_names))
+
+    def _call(self, **settings: Any) -> Any:
+        if self.file.options.encoding and self.file.kind != "por":
+            settings["encoding"] = self.file.options.encoding
+        try:
+            return getattr(self._library, f"read_{self.file.kind}")(str(self.file.path), **settings)
+        except (self._library.ReadstatError, self._library.PyreadstatError, UnicodeError) as error:
+            raise self.file.error(f"cannot be read as a {self._program} file: {error}") from error
+
+    def _prepare(self) -> None:
+        about = self._about
+        labels = {
+            name: {
+                code: text
+                for code, text in about.variable_value_labels[name].items()
+                if not isinstance(code, str)
+            }
+            for name in self.columns
+            if name in about.variable_value_labels and about.variable_measure.get(name) != "scale"
+        }
+        for frame in self._read(list(labels), self._block_rows) if labels else ():
+            labels = {name: known for name, known in labels.items() if frame[name].dropna().isin(known).all()}
+        self._labels = {name: dict(sorted(known.items())) for name, known in labels.items()}
+
+    def _read(self, names: list[Name], length: int) -> Iterator[pd.DataFrame]:
+        step = length if length == _FIRST_ROWS else length * max(_CELLS_AT_ONCE // (length * len(names)), 1)
+        for offset in count(0, step):
+            frame = self._call(
+                usecols=names, row_offset=offset, row_limit=step, dates_as_pandas_datetime=True
+            )[0]
+            frame = frame[names].assign(**{str(name): self._restored(name, frame[name]) for name in names})
+            yield from (frame[start : start + length] for start in range(0, len(frame), length))
+            if len(frame) < step:
+                return
+
+    def _restored(self, name: Name, cells: pd.Series) -> pd.Series:
+        if name in self._labels:
+            ordered = self._about.variable_measure.get(name) != "nominal"
+            categories = list(dict.fromkeys(self._labels[name].values()))
+            return cells.map(self._labels[name]).astype(pd.CategoricalDtype(categories, ordered))
+        if self._about.readstat_variable_types[name] == "string":
+            return cells.mask(cells == "")
+        return cells

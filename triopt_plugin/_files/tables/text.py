@@ -1,0 +1,189 @@
+"""Tables in text files and sheets."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ..._base.errors import InputError
+from ..._base.lazy import pd
+from ..._base.types import Bools, Name
+from ..numbers import UNDECIDED, ColumnForm, is_number, missing_marks
+from ..opening import InputFile
+from ..rows import SPACES, Row, later_rows
+from ..sheets import LINE_BREAK
+from .base import RowTable
+from .body import Body, footer_of, note_test
+from .layout import Head, find_layout
+from .pieces import Piece
+from .style import find_style, needs_exact_parser
+
+_CELLS_JUDGED = 50
+
+
+class TextTable(RowTable):
+    _unit = "line"
+
+    def __init__(self, file: InputFile, head: Head) -> None:
+        self._layout = layout = find_layout(file, head)
+        super().__init__(file, list(layout.names.values()))
+        self._missing, self._style, self._exact = missing_marks(file.options.missing), UNDECIDED, False
+        late = later_rows([row for row in layout.sample if any(map(is_number, row.cells[:200]))])[:9]
+        numeric = [
+            j for j in islice(layout.names, 200) if (c := self._cells(late, j)) and is_number(c[len(c) // 2])
+        ]
+        self._is_note = note_test(file, layout, numeric)
+        if head.whole and file.options.skip_footer != 0:
+            del layout.sample[len(layout.sample) - len(footer_of(layout.sample, self._is_note)) :]
+        positions = list(layout.names)
+        self._field: dict[Name, int] = {self.all_names[k]: positions[k] for k in self._used}
+        cells = {name: self._cells(layout.sample, j) for name, j in self._field.items()}
+        if not head.whole:
+            self._look_further(cells)
+        kinds = {name: self._kind(name, some) for name, some in cells.items()}
+        self._settle(kinds, [name for name, some in cells.items() if not some])
+        fields = [self._field[name] for name in self._forms]
+        self._style, self._exact = find_style(file, layout, fields), needs_exact_parser(layout, fields)
+
+    def _cells(self, rows: list[Row], j: int, most: int = _CELLS_JUDGED) -> list[str]:
+        return list(islice((row.at(j) for row in rows if row.at(j).lower() not in self._missing), most))
+
+    def _kind(self, name: Name, cells: list[str]) -> ColumnForm | str:
+        form = ColumnForm.of(cells)
+        if form and form.answers:  # a rare third answer makes it text
+            cells = cells + self._cells(self._layout.sample, self._field[name], len(self._layout.sample))
+            form = ColumnForm.of(cells)
+        return form or f"text such as {next(cell for cell in cells if not is_number(cell))[:30]!r}"
+
+    def _look_further(self, cells: dict[Name, list[str]]) -> None:
+        """Read on until each column that starts empty has shown what it holds."""
+        empty = [name for name, some in cells.items() if not some]
+        for chunk in self._chunks([self._field[name] for name in empty]) if empty else ():
+            for name in empty:
+                texts = (cell.strip() for cell in chunk[self._field[name]].dropna())
+                cells[name] += islice(
+                    (x for x in texts if x.lower() not in self._missing), _CELLS_JUDGED - len(cells[name])
+                )
+            if all(len(cells[name]) == _CELLS_JUDGED for name in empty):
+                break
+
+    def _pieces(self) -> Iterator[Piece]:
+        as_text = [*self._other_kinds, *(name for name, form in self._forms.items() if form.describe())]
+        skipped = dict.fromkeys(("blank row", "comment line", "repeated header"), 0)
+        for chunk in self._chunks([self._field[name] for name in as_text]):
+            blank = chunk.iloc[:, : self._layout.aside].isna().to_numpy().all(axis=1)
+            chunk = chunk[~blank] if blank.any() else chunk
+            piece = self._piece(chunk)
+            comments, headers = self._interruptions(chunk, piece)
+            self._check_length(chunk[~comments] if comments.any() else chunk)
+            for what, rows in zip(skipped, (blank, comments, headers), strict=True):
+                skipped[what] += int(rows.sum())
+            yield piece.without(comments | headers)
+        for what, count in skipped.items():
+            if count:
+                self.file.note(f"Skipped {count:,} {what}{'s' * (count > 1)}.")
+
+    def _chunks(self, as_text: list[int]) -> Iterator[pd.DataFrame]:
+        """Yield cells as pandas reads them, indexed by their lines."""
+        layout, separator = self._layout, self._layout.dialect.separator
+        # One field more than any line should have, to catch the lines that do.
+        n_fields, offset = 1 + max(layout.width, layout.longest), layout.skip + 1
+        with self.file.reading(), self.file.text() as stream:
+            body = Body(self.file, stream, layout, self._is_note)
+            chunks = pd.read_csv(
+                body,
+                sep=r"\s+" if separator == SPACES else separator,
+                quotechar=layout.dialect.quote,
+                names=range(n_fields),
+                index_col=False,
+                dtype=dict.fromkeys(as_text, object) or None,
+                decimal=self._style.decimal if self._style.decimal != separator else "\x01",
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+                chunksize=max(self._block_rows * len(self.columns) // n_fields, 1),
+                **({"float_precision": "round_trip"} if self._exact else {}),
+            )
+            while (chunk := self._next_chunk(chunks, offset)) is not None:
+                breaks = _line_breaks(chunk) if body.has_quotes else np.zeros(len(chunk), dtype=int)
+                chunk.index = chunk.index.to_numpy(dtype=int) + offset + np.cumsum(breaks) - breaks
+                offset += int(breaks.sum())
+                yield chunk
+
+    def _next_chunk(self, chunks: Iterator[pd.DataFrame], offset: int) -> pd.DataFrame | None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.ParserWarning)  # long lines, reported later
+                return next(chunks, None)
+        except pd.errors.ParserError as error:
+            if found := re.search(r"in line (\d+), saw", str(error)):
+                raise self._too_long(int(found[1]) + offset - 1) from error
+            if found := re.search(r"EOF inside string starting at row (\d+)", str(error)):
+                raise self.file.error("a quote is never closed.", int(found[1]) + offset) from error
+            raise
+
+    def _check_length(self, chunk: pd.DataFrame) -> None:
+        width, aside = self._layout.width, self._layout.aside
+        beyond = chunk.iloc[:, width:].notna().to_numpy()
+        # In text, the column between the table and its notes has to stay empty.
+        strict = None if aside is None else aside - width + (not self.file.is_sheet)
+        for line in chunk.index[beyond[:, :strict].any(axis=1)][:1]:
+            raise self._too_long(line)
+        if beyond.any():
+            self.file.note("Skipped the cells beside the table.")
+
+    def _too_long(self, line: int) -> InputError:
+        problem = f"there are more cells than the {self._layout.width} columns. If the separator was misread,"
+        return self.file.error(f"{problem} name it with --separator.", line)
+
+    def _piece(self, chunk: pd.DataFrame) -> Piece:
+        piece = Piece(np.empty((len(chunk), len(self._forms)), order="F"), chunk.index.to_numpy())
+        for k, (name, form) in enumerate(self._forms.items()):
+            cells = chunk[self._field[name]]
+            if cells.dtype.kind in "biuf":
+                piece.values[:, k] = cells
+            else:
+                piece.values[:, k], wrong = form.read_column(cells, self._style, self._missing)
+                piece.note_strays(name, cells, wrong)
+        if codes := [
+            code for word in self.file.options.missing if (code := self._style.read(word)) is not None
+        ]:
+            piece.values[np.isin(piece.values, codes)] = np.nan
+        if self._other_kinds:
+            piece.others = pd.DataFrame(
+                {name: self._texts(chunk[self._field[name]]) for name in self._other_kinds}
+            )
+        return piece
+
+    def _texts(self, cells: pd.Series) -> pd.Series:
+        # Among words, "none" is an answer like any other.
+        missing = self._missing - ({"none"} - {word.lower() for word in self.file.options.missing})
+        texts = cells.astype("string").str.strip()
+        texts = texts.str.replace(LINE_BREAK, "\n") if self.file.is_sheet else texts
+        return texts.mask(texts.str.lower().isin(missing))
+
+    def _interruptions(self, chunk: pd.DataFrame, piece: Piece) -> tuple[Bools, Bools]:
+        """Mark the comments among the rows, and the headers of files that were joined."""
+        comments, headers = np.zeros((2, len(chunk)), dtype=bool)
+        header, fields = self._layout.header, [self._field[name] for name in self._forms]
+        for k in np.flatnonzero(np.isnan(piece.values).all(axis=1)) if fields else ():
+            cells = ["" if pd.isna(cell) else str(cell).strip(" \ufeff") for cell in chunk.iloc[k]]
+            comments[k] = bool(re.match(r"#(\s|$|[a-zA-Z][a-z])|//", cells[0]))
+            headers[k] = header is not None and all(cells[j] == header.at(j) for j in fields)
+        return comments & ~headers, headers
+
+
+def _line_breaks(chunk: pd.DataFrame) -> np.ndarray:
+    """Count the line breaks inside the cells of each row."""
+    breaks = np.zeros(len(chunk), dtype=int)
+    for j in (j for j, dtype in chunk.dtypes.items() if dtype.kind == "O"):
+        cells = chunk[j].tolist()
+        if "\n" in "".join(map(str, cells)):
+            breaks += [str(cell).count("\n") for cell in cells]
+    return breaks
