@@ -1,5 +1,6 @@
 """The search function."""
 
+import inspect
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -9,6 +10,8 @@ from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 import triopt_plugin as tp
 
 from ._graphs import to_general_graph
+
+_CALLED = {"data": "X", "columns": "node_names", "knowledge": "background_knowledge"}
 
 
 def triopt(
@@ -38,6 +41,7 @@ def triopt(
     cpdag : bool
         Return ``G`` as a CPDAG, like ``pc`` and ``ges``.
     show_progress : bool
+        Show progress bars, as ``verbose`` also does.
     **options
         Any other argument of ``triopt_plugin.discover``.
 
@@ -47,11 +51,12 @@ def triopt(
         ``G``, a ``GeneralGraph``; ``B_weighted``, with the effect of i on j at ``[i, j]``; ``order``, the
         column indices with causes first; and ``result``, the ``triopt_plugin.Discovery``.
     """
+    _check_keywords(options)
     knowledge = background_knowledge
     if isinstance(knowledge, BackgroundKnowledge):
         node_names = None if node_names is None else list(node_names)
         knowledge = _knowledge(knowledge, _names(X, node_names))
-    options.setdefault("progress", show_progress)
+    options.setdefault("progress", options.pop("verbose", False) or show_progress)
     result = tp.discover(
         X,
         node_names,
@@ -63,11 +68,19 @@ def triopt(
         **options,
     )
     graph = to_general_graph(result.cpdag if cpdag else result, result.columns)
-    return {"G": graph, "B_weighted": result.weights, "order": result.order, "result": result}
+    return {"G": graph, "B_weighted": result.weights.copy(), "order": result.order.copy(), "result": result}
+
+
+def _check_keywords(options: dict[str, Any]) -> None:
+    known = {*inspect.signature(tp.discover).parameters, "verbose"} - _CALLED.keys()
+    for name in sorted(options.keys() - known):
+        remedy = f" Here it is called {_CALLED[name]}." if name in _CALLED else ""
+        raise tp.InputError(f"triopt has no argument {name}.{remedy}")
 
 
 def _names(X: Any, node_names: Any) -> list[Any]:
-    names = getattr(X, "columns", None) if node_names is None else node_names
+    own = X.column_names if hasattr(type(X), "column_names") else getattr(X, "columns", None)
+    names = (X if isinstance(X, dict) else own) if node_names is None else node_names
     if names is not None:
         return list(names)
     try:

@@ -11,12 +11,10 @@ from castle.common.priori_knowledge import PrioriKnowledge
 
 import triopt_plugin as tp
 
+from ._arguments import Default, carry_over
 
-class _Default(float):
-    """A default that can be told from the same number passed in. gCastle's GUI hides a default of None."""
-
-
-_PAPER_THRESHOLD = _Default(0.3)
+_PAPER_PENALTY, _PAPER_THRESHOLD = Default(1e-3), Default(0.3)
+_MATRICES = ("_causal_matrix", "weight_causal_matrix")
 
 
 class TriOpt(BaseLearner):
@@ -35,7 +33,8 @@ class TriOpt(BaseLearner):
         The GPU to use.
     priori_knowledge : PrioriKnowledge or triopt_plugin.Knowledge, optional
     **options
-        Any other argument of ``triopt_plugin.discover``.
+        Any other argument of ``triopt_plugin.discover``; ``loss_type="l2"`` as in ``Notears``; or
+        ``lambda_1``, ``graph_thres`` and ``equal_variances`` as in ``GOLEM``. The rest are refused.
 
     Attributes
     ----------
@@ -48,7 +47,7 @@ class TriOpt(BaseLearner):
 
     def __init__(
         self,
-        lambda1: float = 1e-3,
+        lambda1: float = _PAPER_PENALTY,
         w_threshold: float | None = _PAPER_THRESHOLD,
         eta: float = 0.9,
         epsilon: float = 0.0,
@@ -61,11 +60,14 @@ class TriOpt(BaseLearner):
         **options: Any,
     ) -> None:
         super().__init__()
-        self.lambda1, self.eta, self.epsilon = lambda1, eta, epsilon
-        self.w_threshold = None if refine and w_threshold is _PAPER_THRESHOLD else w_threshold
-        self.ordering, self.refine, self.seed = ordering, refine, seed
+        named: dict[str, Any] = {"lambda1": lambda1, "w_threshold": w_threshold, "refine": refine}
+        named, self.options = carry_over(named | {"priori_knowledge": priori_knowledge}, options)
+        self.lambda1 = float(lambda1) if named["lambda1"] is _PAPER_PENALTY else named["lambda1"]
+        self.refine, self.priori_knowledge = named["refine"], named["priori_knowledge"]
+        unset = self.refine and named["w_threshold"] is _PAPER_THRESHOLD
+        self.w_threshold = None if unset else named["w_threshold"]
+        self.eta, self.epsilon, self.ordering, self.seed = eta, epsilon, ordering, seed
         self.device_type, self.device_ids = device_type, device_ids
-        self.priori_knowledge, self.options = priori_knowledge, options
         if self._device() != "cpu":
             # gCastle's learners refuse a missing GPU when they are made. One column is enough to find out.
             tp.causal_order(np.arange(3.0)[:, None], device=self._device())
@@ -80,10 +82,24 @@ class TriOpt(BaseLearner):
             ends = ((edge if labels else [result.columns[j] for j in edge]) for edge in undirected)
             required = [*knowledge.required, *(sorted(edge, key=rank.__getitem__) for edge in ends)]
             result = self._discover(data, labels, tp.Knowledge(None, knowledge.forbidden, required))
-        names = pd.Index(result.columns, tupleize_cols=False)
+        alike = len({type(name) for name in result.columns}) == 1  # else pandas turns 1 beside 0.5 into 1.0
+        names = pd.Index(result.columns, dtype=None if alike else object, tupleize_cols=False)
         self.result = result
-        self.causal_matrix = Tensor(result.adjacency, index=names, columns=names)
-        self.weight_causal_matrix = Tensor(result.raw_weights, index=names, columns=names)
+        # Copies, since gCastle's tools and users' scripts write into these.
+        self.causal_matrix = Tensor(result.adjacency.copy(), index=names, columns=names)
+        self.weight_causal_matrix = Tensor(result.raw_weights.copy(), index=names, columns=names)
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Keep the labels beside the matrices, since a ``Tensor`` drops them when it is pickled or copied."""
+        tensors = {name: value for name in _MATRICES if isinstance(value := vars(self).get(name), Tensor)}
+        rest = {name: value for name, value in vars(self).items() if name not in tensors}
+        return rest, {name: (np.asarray(t), t.index, t.columns) for name, t in tensors.items()}
+
+    def __setstate__(self, state: Any) -> None:
+        rest, tensors = (state, {}) if isinstance(state, dict) else state
+        self.__dict__.update(rest)
+        for name, (values, index, columns) in tensors.items():
+            setattr(self, name, Tensor(values, index=index, columns=columns))
 
     def _discover(self, data: Any, labels: Any, knowledge: tp.Knowledge | None) -> tp.Discovery:
         names = ("lambda1", "w_threshold", "eta", "epsilon", "ordering", "refine", "seed")
@@ -104,11 +120,13 @@ class TriOpt(BaseLearner):
 
 def _labels(data: Any, columns: Any) -> Any:
     """Return the names that gCastle would use. Bad ones are passed on for the core to explain."""
-    own = getattr(data, "columns", None)
+    own = data.column_names if hasattr(type(data), "column_names") else getattr(data, "columns", None)
     if isinstance(data, pd.DataFrame):
         return list(data.columns)
     if columns is not None:
         return columns if isinstance(columns, str) or not isinstance(columns, Iterable) else list(columns)
+    if isinstance(data, dict | tp.Moments):
+        return list(data) if isinstance(data, dict) else data.columns
     shape = getattr(data, "shape", None)
     if shape is None and isinstance(data, list | tuple) and data and hasattr(data[0], "__len__"):
         shape = (len(data), len(data[0]))
