@@ -33,7 +33,9 @@ def triopt_hosts() -> dict[str, tp.Host]:
 def triopt_methods() -> dict[str, tp.Method]:
     method = partial(tp.Method, requires=["castle.algorithms", "torch"], install=_INSTALL)
     return {
-        "notears": method(fit=partial(_learn, "Notears"), options={"lambda1": 0.1, "w_threshold": 0.3}),
+        "notears": method(
+            fit=partial(_learn, "Notears"), options={"lambda1": 0.1, "w_threshold": 0.3}, threads=1
+        ),
         "golem": method(fit=partial(_learn, "GOLEM"), centre=True),
         "gcastle-pc": method(fit=partial(_learn, "PC"), kind="cpdag"),
         "gcastle-ges": method(fit=partial(_learn, "GES"), kind="cpdag", centre=True),

@@ -3,6 +3,7 @@
 import argparse
 import ast
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,14 @@ from .output import check_outputs
 from .reading import add_reading_arguments, reading_table, report
 from .terminal import say, shows_progress
 
+# With no table and no methods. GOLEM alone would take minutes.
+_FIRST_TRY = ("triopt", "triopt-auto", "notears", "dagma", "empty")
 _SHOWN = (
     "status",
     "kind",
     "seconds",
     "peak_memory_mb",
+    "threads",
     "edges",
     "gcastle_shd",
     "gcastle_f1",
@@ -40,7 +44,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="EDGES",
         help="the true graph: an edge list, a matrix, GraphML, DOT or Tetrad's text",
     )
-    add("--methods", default=",".join(DEFAULT_METHODS), help="see `triopt plugins` (default %(default)s)")
+    add(
+        "--methods",
+        help=f"see `triopt plugins` (default {','.join(DEFAULT_METHODS)}; "
+        f"to only show a simulation, {','.join(_FIRST_TRY)})",
+    )
+    add(
+        "--threads",
+        action="append",
+        default=[],
+        metavar="[METHOD=]N",
+        help="BLAS threads for every method, or for one (default: what suits each)",
+    )
     add(
         "--set",
         action="append",
@@ -76,7 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output and Path(arguments.output).suffix.lower() != ".csv":
         raise InputError(f"The scores are written as CSV, so end {arguments.output!r} with .csv.")
     table = _compare(arguments)
-    text = csv_text(table.reset_index())
+    text = csv_text((table if arguments.threads else table.drop(columns="threads")).reset_index())
     sys.stdout.write(text if arguments.csv else _readable(table))
     if arguments.output:
         with replacing(arguments.output) as draft:
@@ -93,7 +108,9 @@ def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
     options = {
         name: getattr(arguments, name) for name in ("time_limit", "score_time_limit", "drop_incomplete")
     }
-    options |= {"methods": _methods(arguments), "progress": shows_progress(arguments)}
+    methods = _methods(arguments)
+    options |= {"methods": methods, "threads": _threads(arguments.threads, list(methods))}
+    options["progress"] = shows_progress(arguments)
     if arguments.file is None:
         if arguments.truth:
             raise InputError("--truth needs a table to go with it.")
@@ -101,8 +118,10 @@ def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
         data, weights = simulate(arguments.rows, arguments.variables, **model)
         edges = (weights != 0).sum()
         say(f"Simulated {len(data):,} rows from a DAG of {len(weights):,} nodes and {edges:,} edges.")
-        if options["methods"].get("golem") == {}:
+        if methods.get("golem") == {}:
             say("GOLEM takes a few minutes. To leave it out, use --methods.")
+        elif arguments.methods is None and "golem" not in methods:
+            say("GOLEM takes a few minutes, so it is left out. To run it, name it in --methods.")
         return compare(data, weights, **options)
     with reading_table(arguments) as table:
         truth = None
@@ -117,9 +136,12 @@ def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
 
 
 def _methods(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
-    methods: dict[str, dict[str, Any]] = {
-        name.strip(): {} for name in arguments.methods.split(",") if name.strip()
-    }
+    names: Sequence[str] = DEFAULT_METHODS
+    if arguments.methods is not None:
+        names = [name.strip() for name in arguments.methods.split(",") if name.strip()]
+    elif not (arguments.file or arguments.csv or arguments.output):  # scripts count on the rows of a CSV
+        names = [*_FIRST_TRY, *("golem" for setting in arguments.set if setting.startswith("golem."))]
+    methods: dict[str, dict[str, Any]] = {name: {} for name in names}
     for setting in arguments.set:
         key, equals, text = setting.partition("=")
         method, _, option = key.rpartition(".")
@@ -130,6 +152,19 @@ def _methods(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
         except (ValueError, SyntaxError):
             methods[method][option] = text
     return methods
+
+
+def _threads(settings: list[str], methods: list[str]) -> dict[str, int]:
+    everyone, single = {}, {}
+    for setting in settings:
+        method, equals, count = setting.rpartition("=")
+        if not count.isdecimal():
+            raise InputError(f"--threads takes N or METHOD=N; got {setting!r}.")
+        if equals:
+            single[method] = int(count)
+        else:
+            everyone = dict.fromkeys(methods, int(count))
+    return everyone | single
 
 
 def _readable(table: pd.DataFrame) -> str:

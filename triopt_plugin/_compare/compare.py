@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._backend import NUMPY
-from .._base.arguments import as_list, number, switch
+from .._base.arguments import as_list, number, suggestion, switch, whole_number
 from .._base.errors import InputError, TriOptWarning, emit
 from .._base.lazy import pd
 from .._base.progress import progress_bar
@@ -37,6 +37,7 @@ def compare(
     score_time_limit: float = 20,
     drop_incomplete: bool = False,
     progress: bool = False,
+    threads: int | str | Mapping[str, int] | None = None,
 ) -> pd.DataFrame:
     """Run several learners on one table, each in its own process, and score them with the hosts' metrics.
 
@@ -55,6 +56,9 @@ def compare(
     score_time_limit : float
         Seconds for each of the hosts' metrics. One that takes longer is skipped, with those after it.
     drop_incomplete, progress : bool
+    threads : int, dict or "auto", optional
+        BLAS and OpenMP threads for every method, or for some by label. By default, and with "auto", a method
+        gets the number that suits it, or else yours. Passing this adds the column ``threads``.
 
     Returns
     -------
@@ -68,7 +72,7 @@ def compare(
         number("time_limit", time_limit, positive=True),
         number("score_time_limit", score_time_limit, positive=True),
     )
-    chosen, source = _chosen(methods), open_source(data, columns)
+    chosen, source = _with_threads(_chosen(methods), threads), open_source(data, columns)
     true_edges = None if truth is None else true_dag(truth, source.columns)
     table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
     checks.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
@@ -93,7 +97,13 @@ def compare(
                 rows[label] |= {"status": "interrupted", "note": "stopped by Ctrl-C"}
                 break
             advance(1)
-    return _table(rows, graphs, truth is not None)
+    if threads is None:
+        for label, row in rows.items():
+            if chosen[label].threads and "threads" in row:
+                used = f"ran on {row['threads']} thread{'s' * (row['threads'] > 1)}"
+                row["note"] = "; ".join(filter(None, [row["note"], used]))
+    table = _table(rows, graphs, truth is not None)
+    return table.drop(columns="threads") if threads is None else table
 
 
 def _chosen(methods: Any) -> dict[str, Method]:
@@ -121,6 +131,21 @@ def _chosen(methods: Any) -> dict[str, Method]:
     return chosen
 
 
+def _with_threads(chosen: dict[str, Method], threads: Any) -> dict[str, Method]:
+    if isinstance(threads, str) and threads != "auto":
+        raise InputError(
+            f'threads must be a number, a dict from labels to numbers, or "auto"; got {threads!r}.'
+        )
+    counts = {} if threads is None or isinstance(threads, str) else threads
+    counts = counts if isinstance(counts, Mapping) else dict.fromkeys(chosen, counts)
+    for label in counts.keys() - chosen.keys():
+        raise InputError(f"threads has {label!r}, which is not among the methods.{suggestion(label, chosen)}")
+    changed = {
+        label: replace(chosen[label], threads=whole_number("threads", n, 1)) for label, n in counts.items()
+    }
+    return chosen | changed
+
+
 def _label(item: Any) -> str:
     learner = item[0] if isinstance(item, tuple) and item else item
     return learner if isinstance(learner, str) else getattr(learner, "__name__", type(learner).__name__)
@@ -143,7 +168,7 @@ def _run(
         row |= {"status": "unavailable", "note": reason}
         return None
     try:
-        _, answer = run_apart(partial(fit_method, method, data_file, columns), limits[0])
+        _, answer = run_apart(partial(fit_method, method, data_file, columns), limits[0], method.threads)
     except TimedOut:
         row |= {"status": "timeout", "note": f"no answer in the time limit of {limits[0]:g} s"}
         return None
@@ -154,6 +179,7 @@ def _run(
         return None
     edges = answer.edges
     row |= {"kind": answer.kind, "seconds": answer.seconds, "peak_memory_mb": answer.peak_memory_mb}
+    row["threads"] = answer.threads
     row["edges"] = int(np.triu(edges | edges.T).sum())
     directed = edges if answer.kind == "dag" else edges & ~edges.T
     if edges.diagonal().any() or topological_order(directed) is None:
@@ -183,5 +209,5 @@ def _table(rows: dict[str, dict[str, Any]], graphs: dict[str, Bools], scored: bo
             for other, second in skeletons.items():
                 either = (first | second).sum()
                 rows[label][f"agreement_{other}"] = (first & second).sum() / either if either else 1.0
-    names = ["status", "kind", "seconds", "peak_memory_mb", "edges", *extra, "note"]
+    names = ["status", "kind", "seconds", "peak_memory_mb", "threads", "edges", *extra, "note"]
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="method")).reindex(columns=names)

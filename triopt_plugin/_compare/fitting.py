@@ -15,7 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+from threadpoolctl import threadpool_info
 
+from .._base.arguments import checked_names
 from .._base.errors import TriOptWarning
 from .._base.types import Bools, Floats, Ints, Name
 from .._plugins.hooks import Method
@@ -32,6 +34,7 @@ class Answer:
     order: Ints | None
     seconds: float
     peak_memory_mb: float
+    threads: int
     warnings: list[str]
 
 
@@ -48,8 +51,9 @@ def fit_method(method: Method, data_file: str, columns: list[Name]) -> Iterator[
         simple = {name: value for name, value in options.items() if isinstance(value, str | int | float)}
         with warnings.catch_warnings(), contextlib.suppress(ValueError):
             warnings.simplefilter("ignore")
-            method.fit(simulate(200, 8)[0], **simple)
-    if _takes_columns(method.fit):
+            # Unequal and skewed noise, so that a method which chooses its steps loads them all.
+            method.fit(simulate(500, 8, noise="exponential", noise_scale=(0.3, 3))[0], **simple)
+    if named := _takes_columns(method.fit):
         options["columns"] = columns
     yield None
     with warnings.catch_warnings(record=True) as caught:
@@ -57,11 +61,14 @@ def fit_method(method: Method, data_file: str, columns: list[Name]) -> Iterator[
         before, start = reset_peak_memory(), time.perf_counter()
         found = method.fit(data, **options)
         seconds, peak = time.perf_counter() - start, peak_memory()
-    edges, may_be_undirected = _edges(found, columns)
+    if isinstance(found, WeightedGraph):
+        (edges, order), may_be_undirected = _own_edges(found, columns, named), False
+    else:
+        (edges, may_be_undirected), order = _edges(found, columns, named), None
     kind = "cpdag" if may_be_undirected and (edges & edges.T).any() else method.kind
-    order = found.order if isinstance(found, WeightedGraph) else None
+    threads = max((pool["num_threads"] for pool in threadpool_info()), default=method.threads or 1)
     notes = [str(warning.message) for warning in caught if isinstance(warning.message, TriOptWarning)]
-    yield Answer(edges, kind, order, seconds, max(peak - before, 0) / 1e6, notes)
+    yield Answer(edges, kind, order, seconds, max(peak - before, 0) / 1e6, threads, notes)
 
 
 def as_function(learner: Any) -> Any:
@@ -85,21 +92,36 @@ def _takes_columns(function: Any) -> bool:
         return False
 
 
-def _edges(found: Any, columns: list[Name]) -> tuple[Bools, bool]:
+def _own_edges(found: WeightedGraph, columns: list[Name], named: bool) -> tuple[Bools, Ints]:
+    """Return the edges and the order of one of our results, which may have left columns out."""
+    names = columns if named else checked_names(None, len(columns))
+    if not set(found.columns) <= set(names):
+        return _edges(found._kept, columns, False)[0], np.asarray(found.order)
+    position = {name: j for j, name in enumerate(names)}
+    index = np.array([position[name] for name in found.columns])
+    edges = np.zeros((len(names), len(names)), dtype=bool)
+    edges[np.ix_(index, index)] = found._kept
+    return edges, np.concatenate([np.setdiff1d(np.arange(len(names)), index), index[found.order]])
+
+
+def _edges(found: Any, columns: list[Name], named: bool) -> tuple[Bools, bool]:
     """Return a learner's answer as a matrix, and whether it was one of a host's own graph objects."""
-    if isinstance(found, WeightedGraph):
-        return found._kept, False
+
+    def are_names(nodes: Any) -> bool:
+        """A learner that was not told the names numbers its nodes by position."""
+        return set(nodes) <= set(columns) and (named or not set(nodes) <= set(range(len(columns))))
+
     if hasattr(found, "is_directed"):
         import networkx as nx
 
-        nodes = columns if set(found) <= set(columns) else list(range(len(columns)))
+        nodes = columns if are_names(found) else list(range(len(columns)))
         return nx.to_numpy_array(
             nx.compose(nx.empty_graph(nodes, found.__class__), found), nodes, weight=None
         ) != 0, False
     converted = from_host(found)
     is_hosts = converted is not found
     if isinstance(converted, pd.DataFrame) and set(converted.index) == set(converted.columns) == set(columns):
-        converted = converted if is_hosts else converted.loc[columns, columns]
+        converted = converted.loc[columns, columns] if are_names(converted) and not is_hosts else converted
     matrix = np.asarray(converted.toarray() if hasattr(converted, "toarray") else converted)
     if (
         matrix.shape != (len(columns),) * 2

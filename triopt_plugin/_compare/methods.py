@@ -1,10 +1,11 @@
-"""The methods that belong to no host: TriOpt's variants, DAGMA, FLOP and two floors."""
+"""The methods that belong to no host: TriOpt's variants, DAGMA, FLOP, DirectLiNGAM and two floors."""
 
 from typing import Any
 
 import numpy as np
 
 from .._base.types import Floats, Ints
+from .._fit.auto import auto
 from .._fit.discover import discover
 from .._plugins.hooks import Method
 
@@ -12,12 +13,17 @@ from .._plugins.hooks import Method
 def builtin_methods() -> dict[str, Method]:
     return {
         "triopt": Method(fit=discover, warm_up=True),
+        "triopt-auto": Method(fit=auto, warm_up=True),
         "triopt-kernel": Method(fit=discover, options={"ordering": "kernel"}, warm_up=True),
         "triopt-sherman-morrison": Method(
             fit=discover, options={"ordering": "sherman-morrison"}, warm_up=True
         ),
         "triopt-refined": Method(fit=discover, options={"refine": True}, warm_up=True),
-        "dagma": Method(fit=_dagma, options={"lambda1": 0.03, "w_threshold": 0.3}, requires=["dagma.linear"]),
+        # It alternates between numpy's BLAS and scipy's, whose threads then fight over the cores.
+        "dagma": Method(
+            fit=_dagma, options={"lambda1": 0.03, "w_threshold": 0.3}, threads=1, requires=["dagma.linear"]
+        ),
+        "lingam": Method(fit=_lingam, requires=["lingam"]),
         "flop": Method(fit=_flop, kind="cpdag", options={"lambda_bic": 2.0}, requires=["flopsearch"]),
         "empty": Method(fit=_empty),
         "variance-sort": Method(fit=_variance_sort, warm_up=True),
@@ -34,6 +40,12 @@ def _flop(data: Floats, lambda_bic: float, restarts: int = 0) -> Ints:
     from flopsearch import flop
 
     return np.asarray(flop(data, lambda_bic, restarts=restarts))
+
+
+def _lingam(data: Floats, **options: Any) -> Floats:
+    from lingam import DirectLiNGAM
+
+    return np.asarray(DirectLiNGAM(**options).fit(data).adjacency_matrix_).T
 
 
 def _empty(data: Floats) -> Floats:

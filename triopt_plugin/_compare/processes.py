@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
@@ -19,6 +20,15 @@ import cloudpickle
 import psutil
 
 _START_UP_SECONDS = 300
+_WATCH_SECONDS = 0.2
+# Set before the child starts, so that they also hold for libraries that it loads late.
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 # The path comes first, so that the child finds the same modules as the parent.
 _BOOT = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
@@ -34,7 +44,9 @@ class Crashed(Exception):
     pass
 
 
-def run_apart(work: Callable[[], Iterator[Any]], time_limit: float) -> Iterator[Any]:
+def run_apart(
+    work: Callable[[], Iterator[Any]], time_limit: float, threads: int | None = None
+) -> Iterator[Any]:
     """Yield what ``work`` yields in another process.
 
     The first item says that start-up is over. Each later one must come within ``time_limit`` seconds.
@@ -47,7 +59,8 @@ def run_apart(work: Callable[[], Iterator[Any]], time_limit: float) -> Iterator[
     with tempfile.TemporaryFile() as log:
         # In a session of its own, so that Ctrl-C reaches only this process, which then stops the child.
         child = subprocess.Popen(
-            [sys.executable, "-P", "-c", _BOOT],
+            [sys.executable, "-P", "-c", _BOOT, str(os.getpid())],
+            env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads)) if threads else None,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
@@ -101,6 +114,15 @@ def _last_words(code: int, log: IO[bytes]) -> str:
     return f"the process {how}" + (f": {lines[-1]}" if lines else "")
 
 
+def _end_with(process_id: int) -> None:
+    """Exit when that process does. A thread that waited on stdin would deadlock imports on Windows."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(process_id)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)
+
+
 def serve() -> None:
     """The child's side. Whatever the work prints goes to the log, and not into the messages."""
     channel = os.fdopen(os.dup(1), "wb")
@@ -110,13 +132,10 @@ def serve() -> None:
         channel.write(pickle.dumps((kind, value)))
         channel.flush()
 
-    def end_with_parent(descriptor: int) -> None:
-        os.read(descriptor, 1)
-        os._exit(1)
-
     try:
+        # The id is passed, since in a virtual environment on Windows the direct parent is a launcher.
+        threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
         work = pickle.load(sys.stdin.buffer)
-        threading.Thread(target=end_with_parent, args=(os.dup(0),), daemon=True).start()
         for item in work():
             send("item", item)
     except BaseException as error:  # a panic in Rust is no Exception

@@ -73,6 +73,8 @@ class Method(_NeedsPackages):
         Subtract each column's mean first.
     warm_up
         Fit a small table first, untimed, for a learner that compiles or loads code on first use.
+    threads
+        Threads for its BLAS and OpenMP, if it is known to do best on that many. By default it inherits them.
     requires, install
         The modules to import before the clock starts, and the command that installs them.
     """
@@ -82,6 +84,7 @@ class Method(_NeedsPackages):
     options: Mapping[str, Any] = field(default_factory=dict)
     centre: bool = False
     warm_up: bool = False
+    threads: int | None = None
 
 
 class Hooks:
