@@ -44,6 +44,8 @@ def through_causallearn(table, rules, **options):
         for name in tier:
             prior.add_node_to_tier(GraphNode(name), position)
     for position in rules.get("forbid_within_tiers", []):
+        if not hasattr(prior, "forbid_within_tier"):
+            pytest.skip("this causal-learn cannot forbid edges within a tier")
         prior.forbid_within_tier(position)
     for kind in ("forbidden", "required"):
         for edge in rules.get(kind, []):
