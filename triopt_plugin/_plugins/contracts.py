@@ -25,8 +25,7 @@ def run_ordering(name: str, ordering: Callable[..., Any], task: Task) -> Ordered
 
 
 def run_solver(name: str, solver: Callable[..., Any], task: Task, order: Ints) -> Solved:
-    with task.gram.backend.explaining_errors():
-        found = solver(task, order.copy())
+    found = solver(task, order.copy())
     if isinstance(found, Solved):
         return found
     solution = found if isinstance(found, Solution) else Solution(found)
