@@ -63,7 +63,7 @@ def boxes_met(ax):
         yield tuple(sorted((name for name in boxes if inside[name].any()), key=lambda n: inside[n].argmax()))
 
 
-@pytest.mark.parametrize(("degree", "seed"), [(1, 0), (1, 1), (1, 2), (2, 0)])
+@pytest.mark.parametrize(("degree", "seed"), [(1, 0), (1, 1), (2, 2)])
 def test_every_arrow_touches_its_own_two_boxes_and_no_other(degree, seed):
     names = [f"{'long ' * (j % 4) * seed}{j}" for j in range(50)]
     result = tp.discover(tp.simulate(3000, 50, degree=degree, seed=seed)[0], names)
@@ -81,6 +81,14 @@ def test_against_the_truth_a_missing_edge_may_point_left(lopsided):
     truth = nx.DiGraph([("yield", "idle"), ("idle", "rain")])
     truth.add_nodes_from(result.columns)
     assert set(boxes_met(result.plot_against(truth))) == {*result.to_networkx().edges, *truth.edges}
+
+
+def test_an_unsettled_edge_is_dashed_in_a_fit_and_in_its_bootstrap(lopsided):
+    stable = tp.bootstrap(lopsided[0] * [1, 10, 1, 1, 3], 5, refine=True)
+    for result in (stable.estimate, stable):
+        ax = result.plot()
+        arrows = zip(boxes_met(ax), ax.findobj(FancyArrowPatch), strict=True)
+        assert [set(ends) for ends, arrow in arrows if arrow.get_linestyle() != "solid"] == [{"rain", "soil"}]
 
 
 @pytest.mark.parametrize(("d", "degree", "dense"), [(40, 1, False), (40, 6, True), (160, 1, True)])

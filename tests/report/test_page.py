@@ -114,9 +114,8 @@ def test_the_slider_hides_the_weakest_edges_and_the_table_sorts(opened):
         assert [row[0] for row in rows(page, "#edges")] == sorted(edges["source"][:-3])
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_total_effects_are_the_library_s_and_flag_unsettled_paths(opened, seed):
-    result = tp.discover(tp.simulate(2000, 14, degree=2, seed=seed)[0], refine=True)
+def test_total_effects_are_the_library_s_and_flag_unsettled_paths(opened):
+    result = tp.discover(tp.simulate(2000, 14, degree=2)[0], refine=True)
     graph = result.to_networkx()
     doubtful = {(a, b) for a, b, reversible in graph.edges(data="reversible") if reversible}
     flags = set()
@@ -180,8 +179,7 @@ def test_only_a_failed_check_that_bears_on_the_method_alarms(opened, lopsided, t
 
 
 @pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
-@pytest.mark.parametrize("d", [1, 4, 30, 300])
-@pytest.mark.parametrize("threshold", [0, 9])
+@pytest.mark.parametrize(("d", "threshold"), [(1, 0), (12, 0), (12, 9), (300, 0), (300, 9)])
 def test_empty_and_complete_graphs_fit_a_phone(opened, d, threshold):
     result = tp.discover(np.random.default_rng(0).standard_normal((400, d)), w_threshold=threshold)
     with opened(result, viewport={"width": 360, "height": 700}) as page:

@@ -41,6 +41,14 @@ def test_the_code_in_a_report_repeats_the_fit(lopsided, tmp_path, fit):
     assert f"triopt-plugin {tp.__version__}" in page and "3,000 rows by 5 columns" in page
 
 
+def test_a_report_on_groups_and_lags_holds_no_label_of_a_row(lopsided, tmp_path):
+    labels = np.repeat(["Ann Lee", "Bo Chan"], 1500)
+    tp.auto(lopsided[0], groups=labels, lags=1).report(path := tmp_path / "fit.html")
+    page = path.read_text("utf-8")
+    assert "groups=labels_of_the_rows, lags=1" in page and "rain[t-1]" in page
+    assert "Ann Lee" not in page
+
+
 @pytest.mark.parametrize("kind", [list, tuple, np.array, pd.Series, pd.Categorical, pd.DataFrame])
 def test_labels_of_rows_stay_out_of_the_settings(lopsided, kind):
     account = tp.discover(lopsided[0])._account
@@ -113,7 +121,7 @@ def test_columns_that_are_printed_and_saved(cli, file, tmp_path, command, column
     assert len(tp.read_graph(path).edges) == len(tp.read_graph(other).edges) == 3
 
 
-@pytest.mark.parametrize("command", ["fit --refine", "auto"])
+@pytest.mark.parametrize("command", ["fit --refine", "fit --refine --bootstrap 5", "auto"])
 def test_the_note_names_a_flag_that_marks_the_unsettled_edges(cli, lopsided, tmp_path, command):
     (lopsided[0] * [1, 10, 1, 1, 3]).to_csv(path := tmp_path / "table.csv", index=False)
     flag, mark = re.search(

@@ -76,19 +76,16 @@ def write_outputs(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
         _plot(graph, arguments)
     say(graph._headline())
     if count := value.unsettled.sum():
-        marks = _what_marks_unsettled(graph._value(with_evidence=True), arguments)
+        marks = _what_marks_unsettled(value, arguments)
         say(f"note: The data cannot settle the direction of {count:,} of these edges. {marks}")
 
 
 def _what_marks_unsettled(graph: Graph, arguments: argparse.Namespace) -> str:
-    evidence = graph.details["evidence"]
-    kinds = sorted(set(evidence[graph.unsettled]))
-    in_a_table = Path(arguments.output or "out.csv").suffix.lower() in (".csv", ".tsv", ".graphml")
-    if not in_a_table or set(evidence[~graph.unsettled]) & set(kinds):
+    if arguments.output and Path(arguments.output).suffix.lower() not in (".csv", ".tsv", ".graphml"):
         return "--report marks them."
     if "frequency" not in graph.details and (graph.details["reversible"] == graph.unsettled).all():
         return "--details marks them as reversible."
-    return f"--evidence marks them as {' or '.join(map(repr, kinds))}."
+    return "--evidence marks them as 'none'."
 
 
 def _plot(graph: WeightedGraph, arguments: argparse.Namespace) -> None:

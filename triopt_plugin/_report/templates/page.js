@@ -3,7 +3,7 @@ const SMALLEST_SCALE = 0.72, LARGEST_SCALE = 1.15, NARROWEST = 200;
 const degree = (node) => into[node].length + outOf[node].length;
 const busiest = [...names.keys()].sort((a, b) => degree(b) - degree(a));
 const strengths = Float64Array.from(edges, strength).sort();
-const view = { whole: Boolean(data.opensWhole), chosen: null, related: null, cut: 0, fitted: null, width: 0 };
+const view = { whole: Boolean(data.opensWhole), asked: null, chosen: null, related: null, cut: 0, fitted: null, width: 0 };
 const shown = (edge) => strength(edge) >= view.cut;
 
 // Dims whatever is on no path into or out of the chosen column.
@@ -59,8 +59,10 @@ function scrollToChosen() {
   const [canvas, shape] = [$("#canvas"), $(".node.chosen")];
   if (!shape) return;
   const [frame, box] = [canvas, shape].map((element) => element.getBoundingClientRect());
-  if (box.left < frame.left || box.right > frame.right) canvas.scrollLeft += box.left - frame.left - (frame.width - box.width) / 2;
-  if (box.top < frame.top || box.bottom > frame.bottom) canvas.scrollTop += box.top - frame.top - frame.height / 2;
+  const right = box.x + box.width / 2 - (frame.x + frame.width / 2);
+  const down = box.y + box.height / 2 - (frame.y + frame.height / 2);
+  if (Math.abs(right) > 0.35 * frame.width) canvas.scrollLeft += right;
+  if (Math.abs(down) > 0.35 * frame.height) canvas.scrollTop += down;
 }
 
 function listEdges() {
@@ -68,7 +70,9 @@ function listEdges() {
   showEdges((only ? [...into[view.chosen], ...outOf[view.chosen]] : edges).filter(shown));
 }
 
+// Null clears the choice, but the neighbours view always needs a centre.
 function choose(node) {
+  view.asked = node;
   view.chosen = node ?? (view.whole ? null : view.chosen ?? busiest[0]);
   $("#only").hidden = view.chosen === null;
   if (view.chosen === null) {
@@ -140,7 +144,7 @@ $(".switch").hidden = !data.layout;
 for (const [id, whole] of [["#whole", true], ["#near", false]]) {
   $(id).onclick = () => {
     view.whole = whole;
-    choose(view.chosen);
+    choose(view.asked);
   };
 }
 $("#only input").onchange = listEdges;
