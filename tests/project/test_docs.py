@@ -18,9 +18,17 @@ CLAIMS = {
     "tutorial.md": (
         "assert abs(estimate.value - 1.2) < 0.1\n"
         "assert abs(result.total_effect('watering', 'harvest') - 1.2) < 0.1\n"
-        "assert len(stable.edges()) == 6 and table['watering'].corr(table['harvest']) < -0.1"
+        "assert abs(table['watering'].corr(table['harvest']) + 0.46) < 0.01\n"
+        "assert not first.checks.passed['outliers'] and 'row 700' in first.checks.finding['outliers']\n"
+        "assert not {'field', 'remarks'} & set(first.columns) and 'Failed' not in second.summary()\n"
+        "loose = second.edges(details=True).query('evidence == \"none\"')\n"
+        "assert len(loose) == 3 and {*loose.source, *loose.target} == {'rain', 'watering', 'moisture'}\n"
+        "assert second.to_networkx().to_undirected().edges == result.to_networkx().to_undirected().edges\n"
+        "assert len(result.edges()) == 5 and 'Failed' not in result.summary()"
     ),
 }
+# The one line of a page that must warn.
+WARNS = {"tutorial.md": "first = tp.auto(table)"}
 
 
 def blocks(page, language):
@@ -29,10 +37,11 @@ def blocks(page, language):
     )
 
 
-def run(script, folder):
+def run(script, folder, warns=None):
     done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    assert not re.search("(TriOpt|Assumption|Convergence)Warning", done.stderr)
+    warned = re.findall(r"(?:TriOpt|Assumption|Convergence)Warning.*\s*(.*)", done.stderr)
+    assert set(warned) == ({warns} if warns else set()), done.stderr
     return done.stdout
 
 
@@ -43,7 +52,7 @@ def test_examples_run(page, tmp_path, cli, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.chdir(tmp_path)
     Path("page.py").write_text("\n".join([*blocks(page, "python"), CLAIMS.get(page.name, "")]), "utf-8")
-    assert run("page.py", tmp_path)
+    assert run("page.py", tmp_path, WARNS.get(page.name))
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("triopt "):
             assert cli(*shlex.split(line, comments=True)[1:]).code == 0
