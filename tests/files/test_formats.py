@@ -157,6 +157,7 @@ def archive(buffer):
         (pickle.dumps(FIELD), "a Python pickle"),
         (binary(FIELD.to_feather), "Feather"),
         (gzip.compress(b"X\n\0\0\0\3\0\4"), "an R data file"),
+        (TEXT.replace("crop", "crop\0"), "line 1: there is a NUL"),
         (binary(archive), "a zip archive"),
         (np.arange(300.0).tobytes(), "a binary file"),
         (FIELD.to_numpy().tobytes(), "a binary file"),
@@ -166,7 +167,7 @@ def archive(buffer):
         (b"$FL2@(#) SPSS" + bytes(50), "SPSS file"),
         (bytes(12) + b"\xc2\xea\x81\x60" + bytes(500), "SAS file"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_other_binary_files_are_named_and_not_shown(cli, tmp_path, content, named):
     done = cli("fit", saved(tmp_path, content))

@@ -52,6 +52,9 @@ CHAINS = [
     MATRIX.to_csv(index=False),
     MATRIX.reset_index(drop=True).to_csv(),
     MATRIX.loc[["soil", "rain"], ["soil", "crop"]].to_csv(),
+    MIXED.T.assign(Summe=MIXED.sum()).T.to_csv(),
+    (WITH_SUMS := MIXED.assign(All=MIXED.sum(axis=1))).T.assign(All=WITH_SUMS.sum()).T.to_csv(),
+    "```\nrain,soil\nsoil,crop\n```\n",
     binary(MIXED.to_parquet),
     binary(MIXED.to_excel),
 ]
@@ -75,6 +78,7 @@ def test_the_tables_names_tell_nodes_from_other_words(tmp_path):
     labelled = nx.DiGraph([("n0", "n1"), ("n1", "n2")])
     nx.set_node_attributes(labelled, dict(zip(labelled, NAMES, strict=True)), "name")
     for content in (
+        "RAIN,soil\nsoil,\uff43rop\n",
         "rain wets soil\nsoil feeds crop\n",
         "digraph { a [label=rain]; b [label=soil]; a -> b -> crop }",
         "\n".join(nx.generate_graphml(labelled)),
@@ -124,6 +128,7 @@ NO_GRAPHS = [
     "rain -> soil\nsoil -- crop\n",
     "rain -> soil\nsoil <-> crop\n",
     "rain -> soil, crop\n",
+    MIXED.to_csv().replace("soil,0,0,1", "soil,0,0,#REF!"),
     TEXT,
     FIELD[["rain", "soil"]].to_csv(index=False),
     binary(FIELD.to_stata),

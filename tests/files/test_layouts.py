@@ -16,6 +16,7 @@ AROUND = {
     "one unit": (f"{HEADER}\n,,Zentner\n{BODY}", UNITS),
     "units in brackets": (f"{HEADER}\n[Zoll],(Anteil),[dt]\n{BODY}", UNITS),
     "a unit of 1": (f"{HEADER}\nmm/h,1,kg m-2\n{BODY}", UNITS),
+    "numbered columns": (f"{HEADER}\n1,2,3\n{BODY}", UNITS),
     "repeated units": (f"{HEADER}\nPunkte,Punkte,Noten\n{BODY}", UNITS),
     "units and types": (f"Trial\n{HEADER}\nmm,°C,t/ha\nAvg,Avg,Smp\n{BODY}", "lines 3 to 4, as units"),
     "a ruler": (f"{HEADER}\n----,-----,---\n{BODY}".replace(",", " "), UNITS),
@@ -56,6 +57,12 @@ def test_the_table_is_found_and_the_rest_is_named(tmp_path, monkeypatch, form, s
     frame, notes = read(tmp_path, AROUND[form][0])
     assert_same(frame, FIELD)
     assert AROUND[form][1] in notes
+
+
+def test_notes_reach_the_summary(tmp_path):
+    text = tp.discover(opened(tmp_path, f"{HEADER}\nmm,%,kg\n{BODY}Source: survey\n")).summary()
+    assert UNITS in text
+    assert "below the table" in text
 
 
 def test_units_under_two_names(tmp_path):
@@ -125,6 +132,23 @@ def test_yes_and_no_are_numbers(tmp_path, yes, no):
     frame, notes = read(tmp_path, FIELD.assign(wet=np.where(wet, yes, no)).to_csv(index=False))
     assert_same(frame, FIELD.assign(wet=wet))
     assert f"{yes.lower()} as 1" in notes
+
+
+@pytest.mark.parametrize("negative", ["({})", "{}-"])
+def test_negative_numbers_as_accountants_write_them(tmp_path, negative):
+    table = (FIELD - FIELD.iloc[0] - 0.5).round(2)
+    frame, notes = read(
+        tmp_path, table.map(lambda x: negative.format(-x) if x < 0 else x).to_csv(index=False)
+    )
+    assert_same(frame, table)
+    assert "as -12" in notes
+    with pytest.raises(tp.InputError, match="line 62"):
+        read(tmp_path, table.to_csv(index=False) + f"1,{negative.format(2.5)},3\n")
+
+
+def test_an_accent_is_the_same_however_it_is_stored(tmp_path):
+    frame = read(tmp_path, FIELD.assign(site=["S\u00fcd", "Su\u0308d"] * 30).to_csv(index=False))[0]
+    assert set(frame["site"]) == {"Süd"}
 
 
 def test_a_third_answer_makes_text_and_a_bare_share_is_refused(tmp_path):

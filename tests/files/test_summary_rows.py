@@ -6,6 +6,7 @@ import pytest
 from reading import FIELD, TEXT, assert_same, binary, opened, read, small_blocks
 
 import triopt_plugin as tp
+from triopt_plugin._files.tables.tally import Tally
 
 
 def below(*rows, table=FIELD):
@@ -92,6 +93,14 @@ def test_a_grand_total_betrays_subtotals_that_were_missed(tmp_path):
     above_their_rows = with_subtotals([1] * 59, grand=False)
     with pytest.raises(tp.InputError, match="seem to be subtotals"):
         read(tmp_path, plain(below(SUMS, table=above_their_rows)))
+
+
+def test_a_balanced_design_is_not_tried_row_by_row(tmp_path, monkeypatch):
+    tried, explain = [], Tally.explain
+    monkeypatch.setattr(Tally, "explain", lambda *arguments: tried.append(1) or explain(*arguments))
+    table = pd.DataFrame([[1, -1], [1, -1], [-1, 1], [-1, 1]] * 1000, columns=["a", "b"])
+    assert_same(read(tmp_path, table.to_csv(index=False))[0], table)
+    assert 0 < len(tried) < 200
 
 
 def clean_table(rng):

@@ -1,6 +1,7 @@
 """Reads a matrix of numbers, with names above it, beside it, in both places or in neither."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +35,7 @@ class Matrix:
 
 def _loosely(name: str) -> str:
     """R changes the names above a table, but not those beside it."""
-    return re.sub(r"^x(?=\d)|\W|_", "", name.casefold())
+    return re.sub(r"^x(?=\d)|\W|_", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _counts(cells: list[str]) -> bool:
@@ -82,7 +83,8 @@ def stored_matrix(file: InputFile) -> Matrix:
 
 def _header_and_body(file: InputFile, rows: list[Row]) -> tuple[Row | None, list[Row]]:
     def holds_numbers(row: Row) -> bool:
-        return any(map(is_number, row.cells)) and not any(map(is_text, row.cells[1:]))
+        numbers, words = sum(map(is_number, row.cells)), sum(map(is_text, row.cells[1:]))
+        return numbers > words
 
     widest = [row for row in rows if row.width > 1] or rows
     margin = min((next(j for j, cell in enumerate(row.cells) if cell) for row in widest), default=0)

@@ -14,6 +14,7 @@ from .._base.types import Bools, Floats
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "*", "?"})
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
 _SIGNED = re.compile(r"([-+\u2212]?)([$€£¥₹]?)\s*(.*?)\s*([%‰$€£¥₹]?)", re.DOTALL)
+_OWED = re.compile(r"\(([$€£¥₹]?\d[\d.,' ]*[%€]?)\)|(\d[\d.,' ]*)-")
 _YES = "yes y t ja ja ja oui sí si sì sim tak да wahr vrai verdadero vero verdadeiro waar"
 _NO = "no n f nein nee nej non no no no não nie нет falsch faux falso falso falso onwaar"
 _ANSWERS = list(zip(_YES.split(), _NO.split(), strict=True))
@@ -55,13 +56,16 @@ class ColumnForm:
 
     sign: str = ""
     answers: tuple[str, ...] = ()
+    accounts: bool = False  # negative numbers are written (12) or 12-
 
     @classmethod
     def of(cls, cells: list[str]) -> ColumnForm | None:
         """Judge by some cells that are not missing. None if they are mostly text."""
         if 2 * sum(map(is_number, cells)) >= len(cells):
             signs = [sign for cell in cells if (sign := without_sign(cell)[1]) and is_number(cell)]
-            return cls(signs[0] if 2 * len(signs) > len(cells) else "")
+            owed = any(_OWED.fullmatch(cell) and is_number(cell) for cell in cells)
+            accounts = owed and not any(re.match(r"-.*\d", cell) for cell in cells)
+            return cls(signs[0] if 2 * len(signs) > len(cells) else "", accounts=accounts)
         words = {cell.lower() for cell in cells}
         for pair in _ANSWERS:
             if words == set(pair) or (pair[0] == "yes" and words < set(pair)):
@@ -71,8 +75,10 @@ class ColumnForm:
     def read(self, cell: str, style: NumberStyle) -> float | None:
         if self.answers:
             return float(cell.lower() == self.answers[0]) if cell.lower() in self.answers else None
-        if not self.sign:
+        if not self.sign and not self.accounts:
             return style.read(cell)
+        if not self.accounts and _OWED.fullmatch(cell):
+            return None
         bare, sign = without_sign(cell)
         value = style.read(bare)
         # Beside 12%, a bare 0.5 could be half or half a percent.
@@ -91,11 +97,14 @@ class ColumnForm:
         """Say how the cells are read, unless they are plain."""
         if self.answers:
             return f"{self.answers[0]} as 1 and {self.answers[1]} as 0"
-        return self.sign and (f"12{self.sign} as 12" if self.sign in "%‰" else f"{self.sign}12 as 12")
+        shown = f"12{self.sign}" if self.sign in "%‰" else f"{self.sign}12"
+        return f"({shown}) or {shown}- as -12" if self.accounts else self.sign and f"{shown} as 12"
 
 
 def without_sign(cell: str) -> tuple[str, str]:
-    """Split a percent or currency sign off a number."""
+    """Split a percent or currency sign off a number, and put any minus in front."""
+    if owed := _OWED.fullmatch(cell):
+        cell = f"-{owed[1] or owed[2]}"
     parts = None if cell[:1].isdigit() and cell[-1].isdigit() else _SIGNED.fullmatch(cell)
     return (parts[1] + parts[3], parts[2] + parts[4]) if parts and (parts[2] or parts[4]) else (cell, "")
 
@@ -108,6 +117,8 @@ def value_of(cell: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    if cell[:1] == "(" and len(cell) == 3:  # it numbers a column or a footnote
+        return False
     return value_of(cell) is not None
 
 

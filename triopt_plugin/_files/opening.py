@@ -156,6 +156,12 @@ class InputFile:
                 raise self._not_text()
             return wide
         text = data.decode("utf-8", "replace")
+        if (
+            "\0" in text
+            and data.count(0) < len(data) / 50
+            and not formats.is_binary(text.replace("\0", ""), 0)
+        ):
+            raise self.error("there is a NUL character. Remove it.", data.count(b"\n", 0, data.index(0)) + 1)
         # Names in UTF-8 may hold control characters.
         if formats.is_binary(
             text.replace(self.options.separator or ",", ","), 0.01 if "\ufffd" in text else 0.3

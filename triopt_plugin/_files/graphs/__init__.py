@@ -1,10 +1,12 @@
 """Reads a graph: an edge list, an adjacency matrix, arrows, GraphML, DOT or Tetrad's text."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from ..._base.errors import TriOptWarning, emit, need
+from ..._base.errors import TriOptWarning, emit, listing, need
 from ..._base.types import Name
 from ..matrix import stored_matrix
 from ..opening import InputFile, ReadOptions
@@ -29,22 +31,41 @@ def read_graph(path: str | PathLike[str], columns: Iterable[Name] | None = None)
 
 
 def graph_in(file: InputFile, columns: list[str]) -> "nx.DiGraph":
+    import networkx as nx
+
     with file.reading():
-        if file.kind == "npy":
-            return _graph(from_matrix(file, stored_matrix(file), columns))
-        lines = _lines(file)
-        text = "".join(lines).strip(" \t\r\n\x1a")
-        if is_saved(lines):
-            return _graph(from_rows(file, lines, columns))
-        if text.startswith("<") and "<graphml" in text:
-            return _graphml(file, text, columns)
-        if dot.is_dot(text):
-            return _graph(dot.from_dot(file, text, columns))
-        if arrows.is_tetrad(text):
-            return _graph(arrows.from_tetrad(file, lines))
-        if arrows.has_arrows(lines, columns):
-            return _graph(arrows.from_arrows(file, lines, columns))
+        graph = _as_written(file, columns)
+    # A name that differs from one column only in case, or in how it is stored, means that column.
+    alike = Counter(map(_key, columns))
+    column_of = {_key(name): name for name in columns if alike[_key(name)] == 1}
+    known = set(columns)
+    meant = {name: column_of[_key(name)] for name in graph if name not in known and _key(name) in column_of}
+    if not meant:
+        return graph
+    file.note(f"Took {listing(meant)} in {file.name} to mean {listing(meant.values())}.")
+    return nx.relabel_nodes(graph, meant)
+
+
+def _key(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def _as_written(file: InputFile, columns: list[str]) -> "nx.DiGraph":
+    if file.kind == "npy":
+        return _graph(from_matrix(file, stored_matrix(file), columns))
+    lines = _lines(file)
+    text = "".join(lines).strip(" \t\r\n\x1a")
+    if is_saved(lines):
         return _graph(from_rows(file, lines, columns))
+    if text.startswith("<") and "<graphml" in text:
+        return _graphml(file, text, columns)
+    if dot.is_dot(text):
+        return _graph(dot.from_dot(file, text, columns))
+    if arrows.is_tetrad(text):
+        return _graph(arrows.from_tetrad(file, lines))
+    if arrows.has_arrows(lines, columns):
+        return _graph(arrows.from_arrows(file, lines, columns))
+    return _graph(from_rows(file, lines, columns))
 
 
 def _lines(file: InputFile) -> list[str]:
@@ -54,7 +75,10 @@ def _lines(file: InputFile) -> list[str]:
     if file.kind != "text":
         raise file.error("graphs are not read from Stata, SPSS or SAS files. Save it as CSV.")
     with file.text(whole=True) as stream:
-        return stream.readlines()
+        lines = stream.readlines()
+    for k in (0, -1) if lines and lines[0].startswith("```") else ():  # copied with its code fence
+        lines[k] = "\n" if lines[k].startswith("```") else lines[k]
+    return lines
 
 
 def _graph(found: Found) -> "nx.DiGraph":

@@ -11,12 +11,14 @@ from .value import Found
 
 
 def from_matrix(file: InputFile, matrix: Matrix, columns: list[str]) -> Found:
-    matrix = matrix.aligned()
+    matrix = _without_margins(file, matrix).aligned()
     values, sources, targets = matrix.values, matrix.labels, matrix.names
     square = len(values) == values.shape[1]
     if sources and targets and set(sources).isdisjoint({*targets, *columns}) and square:
         file.note(f"Took the rows of {file.name}, {listing(sources, 3)}, in the order of its columns.")
         sources = None
+    elif sources and targets and square and (odd := sorted(set(sources) ^ set(targets))):
+        file.note(f"These names in {file.name} label only a row or only a column: {listing(odd)}.")
     # An empty cell is no edge, but only where labels show that the matrix is whole.
     if (not sources and not square) or np.isinf(values).any() or (not targets and np.isnan(values).any()):
         raise file.error(
@@ -37,3 +39,18 @@ def from_matrix(file: InputFile, matrix: Matrix, columns: list[str]) -> Found:
     file.note(f"Read {file.name} as a matrix, with sources in {'columns' if transposed else 'rows'}.")
     cells = np.argwhere(np.nan_to_num(values))
     return Found(nodes, [(sources[i], targets[j], float(values[i, j])) for i, j in cells])
+
+
+def _without_margins(file: InputFile, matrix: Matrix) -> Matrix:
+    """Drop a last row and a last column of totals, if what is left has the same names on both sides."""
+    values, names, labels = matrix.values, matrix.names or [], matrix.labels or []
+    cells = np.nan_to_num(values)
+    row = cells[-1].any() and np.allclose(cells[:-1].sum(axis=0), cells[-1])
+    column = cells[:, -1].any() and np.allclose(cells[:, :-1].sum(axis=1), cells[:, -1])
+    for n, d in (
+        (len(labels) - int(a), len(names) - int(b)) for a, b in ((row, column), (row, 0), (0, column))
+    ):
+        if n > 1 and (n, d) != values.shape and sorted(labels[:n]) == sorted(names[:d]):
+            file.note(f"Skipped the totals at the edge of {file.name}.")
+            return Matrix(values[:n, :d], names[:d], labels[:n], matrix.corner)
+    return matrix

@@ -8,7 +8,7 @@ from .value import Found
 
 _ARROW = re.compile(r"((?<!\S)(?:o-+[>o]|<-+o|--+)(?!\S)|<?(?:-+|=+)>|<-+|[→⟶←⟵↔])")
 _WEIGHT = re.compile(r"(.*?)(?:\s*[:,;\t(\[]\s*([-+]?\d*[.,]?\d+)\s*[)\]]?|\s+([-+]?\d*[.,]\d+))")
-_AROUND = " \t,;\x1a"
+_AROUND = " \t\u00a0,;\x1a"
 
 
 def is_tetrad(text: str) -> bool:

@@ -57,6 +57,7 @@ def _parse(file: InputFile, text: str) -> Any:
     # Not graph_from_dot_data, which prints its errors and ignores what follows a graph.
     parser = need("pydot.dot_parser", "Reading DOT")
     grammar = parser.graph_definition() if hasattr(parser, "graph_definition") else parser.graphparser
+    getattr(parser, "top_graphs", []).clear()  # where pydot 3.0 keeps the graphs that it read before
     try:
         graphs = grammar.parse_string(text, parse_all=True)
     except need("pyparsing", "Reading DOT").ParseBaseException as error:

@@ -99,6 +99,8 @@ def _known_fields(rows: list[Row], known: set[str]) -> _Fields | None:
         or (len(known) == 3 and all(map(is_number, last.cells)) and last.width > 2)
     ):
         return None
+    if not last.cells[0] and len(rows) == 1:  # the names of a matrix, and no more
+        return None
     for k, row in enumerate(rows[:30]):
         for a, b in ((0, 1), (1, 2), (0, 2)):  # the last is Cytoscape's, with the kind of edge between
             if known.intersection([row.at(a), row.at(b)]) and known.issuperset([last.at(a), last.at(b)]):
@@ -154,7 +156,7 @@ def _edges(file: InputFile, rows: list[Row], fields: _Fields, known: set[str]) -
             raise file.error("this edge has no source.", row.line)
         found.nodes.extend([source, target] if target else [source])
         if target:
-            value = (COMMA if "," in weight else POINT).read(weight.strip())
+            value = (COMMA if weight.rfind(",") > weight.rfind(".") else POINT).read(weight.strip())
             found.edges.append((source, target, value))
             if value is None and weight.strip():
                 unread.append(f"line {row.line} ({weight[:30]!r})")

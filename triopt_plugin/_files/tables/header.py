@@ -52,6 +52,7 @@ class HeaderSearch:
             )
         if names is None:
             return None, first
+        first += first < len(rows) and self._numbers_the_columns(first)
         if notes := [row.line for row in rows[names + 1 : first]]:
             self._file.note(
                 f"Skipped {line_span(notes)}, as units or notes below the names on line {rows[names].line}."
@@ -198,6 +199,13 @@ class HeaderSearch:
         far = any(_is_far(name, column) for name, column in numbers.items())
         unnamed = not numbers and len(cells) == self._width  # such as NA and null
         return counting or padded or unnamed or chance < (0.01 if far else 1e-4)
+
+    def _numbers_the_columns(self, k: int) -> bool:
+        """Tell 1, 2, 3 below the names, as official tables have it, from a first row of data."""
+        cells = [cell for cell in self._rows[k].cells if cell.isdigit()]
+        counting = len(cells) > 2 and cells == [str(j + 1) for j in range(len(cells))]
+        far = (_is_far(cell, column) for cell, column in self._below(k).items())
+        return counting and self._are_labels(k) and 2 * sum(far) > len(cells)
 
     def _are_a_scale(self, k: int) -> bool:
         """Tell years, or even steps such as wavelengths, from a first row of data."""

@@ -17,6 +17,7 @@ _FEWEST_ROWS, _FIRST_ROWS = 3, 200
 _UNLIKELY = 1e-6  # the chance of a match by luck, below which a row is skipped
 _UNLIKELY_AGAIN = 1e-2  # the same, for a subtotal that follows another
 _LABELLED = 1e-4  # what a word among the numbers adds to the evidence
+_MOST_MISSES = 50  # sums that stay small, as in a balanced design, would have every other row tried
 _PRICE = 30  # of each further row, for the many ways to match
 
 
@@ -83,6 +84,7 @@ class _Scan:
     def __init__(self, width: int) -> None:
         self._all = Tally(_judged(np.zeros((0, width))).shape[1])
         self._group = self._all  # the rows since the last subtotal
+        self._misses = 0  # rows of the group that came near its sum
         self.skipped: dict[int, str] = {}
         self.below: list[int] = []
         self.doubled: int | None = None
@@ -91,18 +93,22 @@ class _Scan:
     def without_subtotals(self, piece: Piece) -> Piece:
         values, start, reach = _judged(piece.values), 0, 4096
         dropped = np.zeros(len(piece), dtype=bool)
-        while start < len(values):
+        while start < len(values) and self._misses < _MOST_MISSES:
             end = min(start + reach, len(values))
             for k in (start + self._candidates(values[start:end])).tolist():
                 self._add(values[start:k])
-                start = k
+                start, self._misses = k, self._misses + 1
+                if self._misses >= _MOST_MISSES:
+                    break
                 if self._is_subtotal(values[k], int(piece.places[k]) in piece.strays):
                     self.skipped[int(piece.places[k])], dropped[k] = "subtotal", True
                     self._group, start, reach = Tally(values.shape[1]), k + 1, 64
+                    self._misses = 0
                     break
             else:
                 self._add(values[start:end])
                 start, reach = end, min(4 * reach, 2**16)
+        self._add(values[start:])
         return piece.without(dropped)
 
     @np.errstate(all="ignore")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from itertools import islice
@@ -164,9 +165,10 @@ class TextTable(RowTable):
     def _texts(self, cells: pd.Series) -> pd.Series:
         # Among words, "none" is an answer like any other.
         missing = self._missing - ({"none"} - {word.lower() for word in self.file.options.missing})
-        texts = cells.astype("string").str.strip()
-        texts = texts.str.replace(LINE_BREAK, "\n") if self.file.is_sheet else texts
-        return texts.mask(texts.str.lower().isin(missing))
+        codes, distinct = pd.factorize(cells)
+        texts = [unicodedata.normalize("NFC", cell.strip()).replace(LINE_BREAK, "\n") for cell in distinct]
+        known = pd.array([None if text.lower() in missing else text for text in texts], dtype="string")
+        return pd.Series(known.take(codes, allow_fill=True), index=cells.index)
 
     def _interruptions(self, chunk: pd.DataFrame, piece: Piece) -> tuple[Bools, Bools]:
         """Mark the comments among the rows, and the headers of files that were joined."""
