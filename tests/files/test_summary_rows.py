@@ -116,7 +116,9 @@ def clean_table(rng):
         lambda: np.round(np.exp(3 + 2 * common + 0.3 * rng.normal(size=shape))),
         lambda: np.round(rng.normal(10, 3, shape), rng.integers(1, 4)),
         lambda: np.round(np.cumsum(rng.exponential(size=shape), axis=0), 2),
-        lambda: 2.0 ** (np.arange(n)[:: rng.choice([1, -1]), None] % 30) * rng.integers(1, 9, d),
+        lambda: (
+            rng.choice([1.5, 2]) ** (np.arange(n)[:: rng.choice([1, -1]), None] % 30) * rng.integers(1, 9, d)
+        ),
         lambda: np.vstack([rng.choice([10, 30], (n - 1, d)), np.full(d, 20)]),  # a design with a centre point
     ]
     names = [
@@ -134,7 +136,7 @@ def check_clean_table(folder, seed):
     # These are the names that pandas gives, and nothing can tell them from data.
     named = named or table.iloc[0].tolist() == list(range(table.shape[1]))
     title = "A trial\n\n" if rng.random() < 0.2 and named else ""
-    text = title + table.to_csv(index=False, header=named, sep=separator, float_format="%.12g")
+    text = title + table.to_csv(index=False, header=named, sep=separator, float_format="%.14g")
     names = table.columns if named else [f"X{j + 1}" for j in range(table.shape[1])]
     assert_same(read(folder, text)[0], table.set_axis(names, axis=1))
 

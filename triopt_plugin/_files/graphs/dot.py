@@ -56,7 +56,10 @@ def from_dot(file: InputFile, text: str, columns: list[str]) -> Found:
 def _parse(file: InputFile, text: str) -> Any:
     # Not graph_from_dot_data, which prints its errors and ignores what follows a graph.
     parser = need("pydot.dot_parser", "Reading DOT")
-    grammar = parser.graph_definition() if hasattr(parser, "graph_definition") else parser.graphparser
+    is_old = hasattr(parser, "graph_definition")
+    if is_old and re.search(r"\}\s*-[->]|-[->]\s*(\{|subgraph\b)", text):  # it would lose edges
+        raise ImportError("Reading edges of groups in DOT needs pydot 4. Run: pip install --upgrade pydot")
+    grammar = parser.graph_definition() if is_old else parser.graphparser
     getattr(parser, "top_graphs", []).clear()  # where pydot 3.0 keeps the graphs that it read before
     try:
         graphs = grammar.parse_string(text, parse_all=True)

@@ -9,6 +9,7 @@ from ..._base.types import Bools, Floats
 
 TOTAL, DOUBLED = "total", "half of the total"
 _KEPT_ROWS, _GRID_ROWS = 10_000, 100
+_FEWEST_ROWS = 8  # behind any statistic but the total
 _TELLING = 0.05  # a likelier match is no evidence, since columns that go together all match at once
 _QUARTILES = {"lower quartile": 25, "median": 50, "upper quartile": 75}
 
@@ -125,8 +126,11 @@ class Tally:
         chances = np.maximum(self.likelihoods(row, windows)[close], seen.mean(axis=0))
         once = np.unique(row[close], return_index=True)[1]  # columns with one value may be near copies
         telling = chances[once][(chances[once] < _TELLING) & (row[close][once] != 0)]
-        # In a series that doubles, every row is the total of those before.
-        doubling = name == TOTAL and (abs(2 * self._last - row) <= windows)[:, close].all()
+        # In a series that doubles, every row is the total of those before; growing by half, it is half that.
+        growth = {TOTAL: 2, DOUBLED: 1.5}.get(name, np.nan)
+        doubling = (abs(growth * self._last - row) <= windows)[:, close].all()
+        if name != TOTAL and self.rows < _FEWEST_ROWS:
+            return 1.0
         if seen.all(axis=1).any() or doubling or len(telling) < (1 if name == TOTAL else 2):
             return 1.0
         return min(float(telling.prod()) * math.comb(int((~np.isnan(row)).sum()), int(close.sum())), 1.0)
