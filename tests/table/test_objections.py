@@ -74,6 +74,15 @@ def test_dropping_rows_is_not_advised_where_too_few_would_stay(cli, tmp_path, sh
     assert all("auto" in message and not re.search("drop.incomplete", message) for message in messages)
 
 
+def test_auto_is_not_advised_for_a_cell_that_it_would_refuse_too(cli, lopsided, tmp_path):
+    table = lopsided[0].astype({"idle": object})
+    table.loc[2500, "idle"] = "oops"
+    table.to_csv(path := tmp_path / "table.csv", index=False)
+    refused = cli("fit", path).err
+    assert "'oops' is not a number" in refused
+    assert "`triopt auto`" not in refused
+
+
 def test_a_column_that_is_mostly_gaps_goes_instead_of_the_rows(lopsided):
     table = lopsided[0].assign(rare=np.where(np.arange(3000) < 4, np.arange(3000.0), np.nan))
     with pytest.raises(tp.InputError, match=r"pass data.drop\(columns=\['rare'\]\)\.$"):

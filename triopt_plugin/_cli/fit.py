@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
 from .._files.knowledge import knowledge_in
@@ -72,9 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     check_output_flags(arguments, [arguments.file, arguments.knowledge])
-    # Objections are gathered outside the reading, which adds the line of the first gap.
-    with ExitStack() as outer, reading_table(arguments) as table:
-        outer.enter_context(all_objections(table, None, arguments.drop_incomplete))
+    with reading_table(arguments) as table, all_objections(table, None, arguments.drop_incomplete):
         check_output_names(arguments, table.columns)
         options = _options(arguments, table)
         graph = (

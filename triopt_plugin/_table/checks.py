@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._base.errors import (
-    AssumptionWarning,
     ColumnError,
     IncompleteError,
     InputError,
@@ -120,8 +119,7 @@ def dropped_rows(summary: Summary) -> list[str]:
 
 
 def table_notes(summary: Summary, variances: Floats, varying: Bools, names: Sequence[Name]) -> list[Warning]:
-    """Warn of dropped rows, of constant, two-valued and row-number columns, and of too few rows."""
-    n, d = summary.count, int(varying.sum())
+    """Warn of dropped rows, and of constant, two-valued and row-number columns."""
     notes = dropped_rows(summary)
     if not varying.all():
         notes.append(f"Constant columns stay in the graph without edges: {listing(named(names, ~varying))}.")
@@ -141,11 +139,6 @@ def table_notes(summary: Summary, variances: Floats, varying: Bools, names: Sequ
             f"These columns seem to number the rows: {listing(numbering)}. Their edges show only how the "
             "table was sorted. Leave them out, or use tp.auto."
         )
-    if n <= d:
-        notes.append(
-            f"There are no more rows than columns (n = {n:,}, d = {d:,}), so many graphs fit equally well. "
-            "Expect false edges; refine=True or a larger lambda1 gives fewer."
-        )
     return [TriOptWarning(note) for note in notes]
 
 
@@ -154,23 +147,3 @@ def _row_numbers(summary: Summary, variances: Floats, names: Sequence[Name]) -> 
     n, low = summary.count, summary.low
     counting = (summary.high - low == n - 1) & (abs(12 * variances - (n**2 - 1)) <= 1e-9 * n**2)
     return [names[j] for j in np.flatnonzero(counting).tolist() if is_row_number(names[j], low[j], n)]
-
-
-def rescaling_note(summary: Summary, variances: Floats, varying: Bools) -> Warning | None:
-    """Warn if the columns were scaled one by one."""
-    if varying.sum() < 2:
-        return None
-    spread, low, high = variances[varying], summary.low[varying], summary.high[varying]
-    two_valued = (summary.mean - summary.low) * (summary.high - summary.mean) <= variances * (1 + 1e-9)
-    slack = 1e-6 * (high - low).max()
-    # Independent columns of equal variance differ by about sqrt(2 / n), far more than this.
-    if np.ptp(spread) <= min(1e-3, 0.01 / np.sqrt(summary.count)) * spread.max():
-        finding = "All columns have the same variance, so they seem to be standardised"
-    elif np.ptp(low) <= slack and np.ptp(high) <= slack and not two_valued[varying].all():
-        finding = "All columns have the same range, so they seem to be min-max scaled"
-    else:
-        return None
-    return AssumptionWarning(
-        f"{finding}. The order rests on the columns' relative scales, and edges may point the wrong way. "
-        "Pass the unscaled values, or use refine=True, which does not depend on units."
-    )

@@ -53,9 +53,13 @@ def _gathered(first: _Objection, data: Any, raw: Raw, dropping: bool, renamed: b
         if not (settled := bool(kept)):
             break
         following = _next_objection(raw, kept, dropping or drop_rows)
-        if following is None or following.cause in causes:
+        if following is None:
             break
+        if following.cause in causes:  # a cell that the reader of a file refuses, as it would for auto
+            return ColumnError(" ".join(causes), out)
         found = following
+    if isinstance(first, IncompleteError) and (line := getattr(data, "first_incomplete_line", None)):
+        causes[0] += f" The first is on line {line}."
     cause, left_out = " ".join(causes), list(out) if settled else []
     advice = "tp.auto takes a table as it is, and says what it did."
     if settled:
