@@ -21,8 +21,8 @@ _NOT_GAUSSIAN, _NOT_GAUSSIAN_SHARE = (
     12.0,
     0.1,
 )  # Jarque and Bera's statistic, which chance passes 1 time in 400
-_FALSE_ALARMS, _DEPENDENT_SHARE = 0.001, 0.25
-_ESTIMATION = 1.1  # weights that are estimated widen the scatter of these correlations a little
+_FALSE_ALARMS, _DEPENDENT_SHARE = 0.003, 0.25
+_LEAST_DEPENDENCE = 0.05  # with many rows, less than this would be significant and harmless
 
 
 class Residuals(NamedTuple):
@@ -75,8 +75,8 @@ def independent_noise(residuals: Residuals, gram: Gram, constraints: Constraints
     if constraints:  # columns that may not be joined are not claimed to be independent
         forbidden = constraints.forbidden[np.ix_(columns, columns)]
         strength[forbidden & forbidden.T] = 0
-    limit = -_ESTIMATION * ndtri(_FALSE_ALARMS / (3 * width * (width - 1))) / math.sqrt(size)
-    dependent = strength.max(axis=1) > limit
+    limit = -ndtri(_FALSE_ALARMS / (3 * width * (width - 1))) / math.sqrt(size)
+    dependent = strength.max(axis=1) > max(limit, _LEAST_DEPENDENCE)
     if dependent.mean() <= _DEPENDENT_SHARE:
         return Check(
             NAME, True, "The residuals look independent, as they are when the linear model is right."
