@@ -12,6 +12,7 @@ import numpy as np
 
 from .._backend import Backend
 from .._base.types import Array, Floats, Ints, Name
+from .thin import thin_factor
 
 # Rounding in the cross-products is magnified by a column's variance over its residual variance.
 # Up to this ratio, weights keep about four decimals.
@@ -43,7 +44,7 @@ class Gram:
     matrix: Array
     variances: Floats
     n_rows: int
-    full_rank: bool  # there are enough rows for an inverse
+    distinct_rows: int
     columns: list[Name]
     unit: float
     storage_errors: Floats  # variance of the rounding in each column's stored values
@@ -54,6 +55,16 @@ class Gram:
     @property
     def size(self) -> int:
         return len(self.columns)
+
+    @property
+    def full_rank(self) -> bool:
+        """Whether there are enough rows for an inverse."""
+        return min(self.distinct_rows, self.n_rows) > self.size
+
+    @cached_property
+    def thin(self) -> Array:
+        """F, with fewer rows than the table, such that ``F'F`` is the matrix."""
+        return thin_factor(self.matrix, min(self.distinct_rows - 1, self.size), self.backend)
 
     @property
     def lost_precision(self) -> bool:

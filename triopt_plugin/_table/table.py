@@ -88,9 +88,9 @@ def read_table(
     matrix /= n * unit**2
     errors = storage_errors(summary)[active] / unit**2
     worth = source.effective_rows or n
-    full_rank, diagonal = (source.distinct_rows or worth) > len(active), backend.get(matrix.diagonal()).copy()
+    distinct, diagonal = source.distinct_rows or n, backend.get(matrix.diagonal()).copy()
     gram = Gram(
-        matrix, diagonal, worth, full_rank, checks.named(names, varying), unit, errors, backend, make_root
+        matrix, diagonal, worth, distinct, checks.named(names, varying), unit, errors, backend, make_root
     )
     notes = checks.table_notes(summary, variances, varying, names)
     return Table(

@@ -17,6 +17,7 @@ from ..._table.dependence import refuse_dependence
 from ..._table.gram import MAX_INFLATION, Gram
 from .leaves import LeafPicker
 from .values import Ordered, OrderSettings
+from .wide import peel_wide
 
 _BAND = 64
 
@@ -27,7 +28,8 @@ def stein_order(gram: Gram, constraints: Constraints | None, settings: OrderSett
     ridge = settings.eta / gram.n_rows
     picker = LeafPicker(gram, constraints)
     with progress_bar(settings.progress, "Ordering", gram.size, "columns") as advance:
-        if not _peel_in_blocks(gram, ridge, picker, advance):
+        matrix = peel_wide(gram, ridge, picker, advance)
+        if not _peel_in_blocks(matrix, ridge, picker, gram.backend, advance):
             columns, gram = np.arange(gram.size), gram.precise()
             factor = gram.factor(columns, np.full(gram.size, ridge))
             if factor is None:
@@ -47,22 +49,23 @@ def _downdate_vectors(p: Array, a: Array, leaf: Array, backend: Backend) -> tupl
     return u, (a - u * (backend.pick(a, leaf) * scale * 0.5)) * scale
 
 
-def _precision(gram: Gram, ridge: float) -> Array | None:
+def _precision(covariance: Array, ridge: float, backend: Backend) -> Array | None:
     """Return P, or None if the cross-products are too coarse for it."""
-    backend = gram.backend
-    matrix = backend.copy(gram.matrix)
+    matrix = backend.copy(covariance)
     backend.add_to_diagonal(matrix, ridge)
     lower = backend.cholesky(matrix)
     if lower is None:
         return None
     precision = backend.cholesky_inverse(lower)
-    return precision if (backend.get(precision.diagonal()) * gram.variances).max() <= MAX_INFLATION else None
+    return precision if (precision.diagonal() * covariance.diagonal()).max() <= MAX_INFLATION else None
 
 
-def _peel_in_blocks(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[int], object]) -> bool:
+def _peel_in_blocks(
+    covariance: Array, ridge: float, picker: LeafPicker, backend: Backend, advance: Callable[[int], object]
+) -> bool:
     """Delay the downdates and apply them as matrix products, as a blocked pivoted Cholesky does."""
-    backend, xp, pick = gram.backend, gram.backend.xp, gram.backend.pick
-    precision = _precision(gram, ridge)
+    xp, pick = backend.xp, backend.pick
+    precision = _precision(covariance, ridge, backend)
     if precision is None:
         return False
     # From here on, only the lower triangles are kept up to date.

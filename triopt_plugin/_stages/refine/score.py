@@ -3,7 +3,7 @@
 import math
 
 from ..._base.types import Floats, Ints
-from .compiled import inlined, inner
+from ..compiled import inlined, inner
 from .state import Model
 
 SMALLEST_VARIANCE = 1e-14  # of a standardised column; anything less is rounding

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..._base.types import Bools, Floats, Ints
 from ..._knowledge.constraints import Constraints
-from .compiled import compiled, inlined
+from ..compiled import compiled, inlined
 
 FORBIDDEN, FREE, REQUIRED = -1, 0, 1
 

@@ -1,4 +1,4 @@
-"""The route for answers in which most weights are not zero: ADMM on panels, then an exact finish."""
+"""The route that suits any problem: ADMM on panels, then an exact finish."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,8 @@ from .panels import least_squares, panels
 from .steps import plan, step_sizes
 
 
-def solve_dense(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
+def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlier: Attempt | None) -> Attempt:
+    """Solve every regression, or those that ``earlier`` left unfinished, in its array of weights."""
     backend, settings, limits = problem.gram.backend, problem.settings, problem.limits
     rho = step_sizes(problem)
     ridged = problem.gram.factor(problem.order, rho)
@@ -21,6 +22,11 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object]) -> Att
     dtype, budget, can_finish = plan(problem, ridged.gram.lost_precision)
     weights = least_squares((problem.factor or ridged).inverse, limits, backend)
     root_rho, errors, n_iter = np.sqrt(rho), np.zeros(len(limits)), 0
+    if earlier is not None:
+        done, n_iter = earlier.errors <= settings.tol, earlier.n_iter
+        rows = backend.put(np.flatnonzero(~done), "int64")
+        earlier.weights[rows], limits = weights[rows], np.where(done, 0, limits)
+        weights = earlier.weights
     for targets, inverse, tail in panels(ridged.inverse, root_rho, limits, dtype, backend):
         rows, width = backend.put(targets, "int64"), len(inverse)
         base, scales = weights[rows, :width], root_rho[:width]
@@ -32,11 +38,13 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object]) -> Att
         errors[targets], n_iter = outcome.errors, max(n_iter, outcome.n_iter)
         if can_finish and outcome.n_iter < settings.max_iter:
             # Without full rank a small residual does not bound the error, so finish every column.
-            for target in targets[~(outcome.errors <= settings.tol) | (problem.factor is None)].tolist():
-                row = weights[target, : int(limits[target])]
-                found, converged, steps = exact.finish(problem, target, row, outcome.n_iter)
-                if converged:
-                    row[:], errors[target] = found, 0.0
+            slow = targets[~(outcome.errors <= settings.tol) | (problem.factor is None)]
+            if len(slow):
+                rows = backend.put(slow, "int64")
+                found, finished, steps = exact.finish(
+                    problem, slow, backend.get(weights[rows]), outcome.n_iter
+                )
+                weights[rows], errors[slow[finished]] = backend.put(found), 0.0
                 n_iter = max(n_iter, outcome.n_iter + steps)
         advance(len(targets))
     return Attempt(weights, errors, n_iter, ridged.gram)
@@ -70,7 +78,6 @@ def _error_units(problem: MaskedProblem, targets: Ints, root_rho: Floats, dtype:
         # The gradient at x is rho (z - x) plus the change in the penalty's slope between z and x.
         units = root_rho / problem.penalty + 1 / problem.settings.epsilon / root_rho
         return backend.put(np.tile(units, (len(targets), 1)))
-    # Where units make a weight tiny, also hold it to ten times the tolerance in units of noise.
-    noise = np.sqrt(problem.factor.residual_variances) if problem.factor else np.ones(len(problem.order))
-    ratio = backend.put(noise[: len(root_rho)], dtype) / backend.put(noise[targets, None], dtype)
-    return backend.xp.clip(ratio / 10, 1.0, None) / backend.put(root_rho, dtype)
+    return backend.copy(problem.tolerance_units(targets, len(root_rho), dtype).T) / backend.put(
+        root_rho, dtype
+    )

@@ -2,85 +2,88 @@
 
 Both methods minimise ``w'Gw / 2 - g'w + sum(pull * penalty(w))`` from a warm start, where ``pull`` is 0 for
 a required weight and infinite for a forbidden one. They return the weights, whether these meet the
-optimality conditions, and the number of steps.
+optimality conditions, and the number of steps. They run on the host, since every step would wait for a GPU.
 """
 
 import numpy as np
 
-from ..._backend import Backend
-from ..._base.types import Array
+from ..._backend import NUMPY
+from ..._base.types import Array, Bools, Floats, Ints
 from .masked import MaskedProblem
 
 _ROUNDING = 1e-15
 _ADDED_AT_ONCE = 8
 
 
-def finish(problem: MaskedProblem, target: int, start: Array, spent: int) -> tuple[Array, bool, int]:
-    """Finish one regression from ``start``, in the iterations that are left."""
-    backend, settings, limit = problem.gram.backend, problem.settings, len(start)
-    pull = backend.put(problem.pull(np.array([target]), limit).ravel())
-    single = (problem.matrix, problem.matrix[target, :limit], backend.copy(start), pull)
-    if problem.smooth:
-        return newton(
-            *single, settings.epsilon, settings.tol * problem.penalty, settings.max_iter - spent, backend
-        )
-    return active_set(*single, settings.max_iter - spent, backend)
+def finish(problem: MaskedProblem, targets: Ints, starts: Floats, spent: int) -> tuple[Floats, Bools, int]:
+    """Finish regressions in the iterations that are left. One that does not converge keeps its start."""
+    settings, weights, finished, most = problem.settings, starts.copy(), np.zeros(len(targets), dtype=bool), 0
+    for k, (target, limit) in enumerate(zip(targets.tolist(), problem.limits[targets].tolist(), strict=True)):
+        pull, left = problem.pull(targets[k : k + 1], limit).ravel(), settings.max_iter - spent
+        single = (problem.matrix, problem.matrix[target, :limit], starts[k, :limit].copy(), pull)
+        if problem.smooth:
+            found, finished[k], steps = newton(
+                *single, settings.epsilon, settings.tol * problem.penalty, left
+            )
+        else:
+            found, finished[k], steps = active_set(*single, left)
+        if finished[k]:
+            weights[k, :limit] = found
+        most = max(most, steps)
+    return weights, finished, most
 
 
-def _solve(matrix: Array, index: Array, extra: Array, right: Array, backend: Backend) -> Array:
+def _solve(matrix: Array, index: Array, extra: Array, right: Array) -> Array:
     """Solve on the rows and columns ``index``, with ``extra`` on the diagonal, and more if it is singular."""
     padding = 0.0
     while True:
-        block = backend.submatrix(matrix, index)
-        backend.add_to_diagonal(block, extra + padding * block.diagonal())
-        lower = backend.cholesky(block)
+        block = NUMPY.submatrix(matrix, index)
+        NUMPY.add_to_diagonal(block, extra + padding * block.diagonal())
+        lower = NUMPY.cholesky(block)
         if lower is not None:
-            return backend.cholesky_solve(lower, right)
+            return NUMPY.cholesky_solve(lower, right)
         padding = max(100 * padding, 10 * _ROUNDING)
 
 
-def _slope(
-    matrix: Array, target: Array, weights: Array, index: Array, backend: Backend
-) -> tuple[Array, Array]:
+def _slope(matrix: Array, target: Array, weights: Array, index: Array) -> tuple[Array, Array]:
     """Return ``g - Gw`` for weights that are zero outside ``index``, and the size of its rounding error."""
     size = len(target)
-    spread = backend.xp.sqrt(matrix.diagonal()[:size])
-    slope = target - backend.product(weights[index][None, :], matrix[index, :size])[0]
+    spread = np.sqrt(matrix.diagonal()[:size])
+    slope = target - NUMPY.product(weights[index][None, :], matrix[index, :size])[0]
     return slope, _ROUNDING * spread * (abs(weights) * spread).sum()
 
 
 def active_set(
-    matrix: Array, target: Array, weights: Array, pull: Array, max_steps: int, backend: Backend
+    matrix: Array, target: Array, weights: Array, pull: Array, max_steps: int
 ) -> tuple[Array, bool, int]:
     """Minimise with L1: solve with the signs fixed, drop what crosses zero, add what should enter."""
-    xp = backend.xp
-    signs, active = xp.sign(weights), (weights != 0) | (pull == 0)
+    signs, active = np.sign(weights), (weights != 0) | (pull == 0)
     consistent = False
     for step in range(1, max_steps + 1):
-        index = xp.where(active)[0]
+        index = np.where(active)[0]
         if len(index):
             now, wanted = weights[index], signs[index] * pull[index]
-            goal = _solve(matrix, index, 0.0, target[index] - wanted, backend)
+            goal = _solve(matrix, index, 0.0, target[index] - wanted)
             crossing = goal * wanted < 0
             if crossing.any():
                 # Until the signs first agree, drop every crossing at once. From then on stop at the first,
                 # so that the objective falls at each step and the method cannot cycle.
                 if consistent:
-                    reach = xp.where(crossing, now / xp.where(crossing, now - goal, 1.0), 1.0)
+                    reach = np.where(crossing, now / np.where(crossing, now - goal, 1.0), 1.0)
                     crossing &= reach <= reach.min()
                     goal = now + reach.min() * (goal - now)
-                weights[index] = xp.where(crossing, 0.0, goal)
+                weights[index] = np.where(crossing, 0.0, goal)
                 active[index[crossing]] = False
                 continue
             weights[index] = goal
         consistent = True
-        slope, noise = _slope(matrix, target, weights, index, backend) if len(index) else (target, 0.0)
-        excess = xp.where(active, 0.0, abs(slope) - pull * (1 + 1e-9) - noise)
+        slope, noise = _slope(matrix, target, weights, index) if len(index) else (target, 0.0)
+        excess = np.where(active, 0.0, abs(slope) - pull * (1 + 1e-9) - noise)
         if excess.max() <= 0:
             return weights, True, step
-        entering = xp.argsort(-excess / xp.sqrt(matrix.diagonal()[: len(target)]))[:_ADDED_AT_ONCE]
+        entering = np.argsort(-excess / np.sqrt(matrix.diagonal()[: len(target)]))[:_ADDED_AT_ONCE]
         entering = entering[excess[entering] > 0]
-        active[entering], signs[entering] = True, xp.sign(slope[entering])
+        active[entering], signs[entering] = True, np.sign(slope[entering])
     return weights, False, max_steps
 
 
@@ -92,26 +95,24 @@ def newton(
     epsilon: float,
     tol: float,
     max_steps: int,
-    backend: Backend,
 ) -> tuple[Array, bool, int]:
     """Minimise with the Charbonnier penalty, until the gradient is within ``tol``.
 
     The penalty's slope is a variable of its own (Chan, Golub and Mulet), which spares a line search.
     """
-    xp = backend.xp
-    index = xp.where(xp.isfinite(pull))[0]
+    index = np.where(np.isfinite(pull))[0]
     if not len(index):
         return weights, True, 0
-    pull, dual = pull[index], xp.zeros_like(weights[index])
+    pull, dual = pull[index], np.zeros_like(weights[index])
     for step in range(1, max_steps + 1):
         now = weights[index]
-        size = xp.sqrt(now**2 + epsilon**2)
-        slope, noise = _slope(matrix, target, weights, index, backend)
+        size = np.sqrt(now**2 + epsilon**2)
+        slope, noise = _slope(matrix, target, weights, index)
         descent = slope[index] - pull * now / size
         if (abs(descent) - noise[index]).max() <= tol:
             return weights, True, step
         curvature = (1 - dual * now / size) / size
-        change = _solve(matrix, index, pull * curvature, descent, backend)
+        change = _solve(matrix, index, pull * curvature, descent)
         weights[index] = now + change
-        dual = xp.clip(now / size + curvature * change, -1.0, 1.0)
+        dual = np.clip(now / size + curvature * change, -1.0, 1.0)
     return weights, False, max_steps

@@ -9,6 +9,7 @@ from ..._knowledge.constraints import Constraints
 from ..._table.gram import Factor, Gram
 from .dense import solve_dense
 from .masked import masked_problem
+from .routes import first_route
 from .values import Solved, SolveSettings
 
 
@@ -19,7 +20,10 @@ def lasso(
     problem, backend = masked_problem(gram, order, factor, constraints, settings), gram.backend
     with progress_bar(settings.progress, "Fitting", len(order), "columns") as advance:
         advance(int((problem.limits == 0).sum()))
-        found = solve_dense(problem, advance)
+        route = first_route(problem)
+        found = route(problem, advance) if route else None
+        if found is None or not (found.errors <= settings.tol).all():
+            found = solve_dense(problem, advance, found)
     notes = []
     if len(unfinished := np.flatnonzero(~(found.errors <= settings.tol))):
         notes.append(

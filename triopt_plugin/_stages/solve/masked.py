@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._backend import NUMPY
 from ..._base.errors import InputError
 from ..._base.types import Array, Floats, Ints
 from ..._knowledge.constraints import Constraints
@@ -32,10 +33,18 @@ class MaskedProblem:
         return self.settings.epsilon > 0 and self.penalty > 0
 
     @cached_property
-    def matrix(self) -> Array:
-        """The covariance matrix in causal order."""
+    def matrix(self) -> Floats:
+        """The covariance matrix in causal order, on the host."""
+        return np.asarray(NUMPY.submatrix(self.gram.on_host, self.order))
+
+    def tolerance_units(self, targets: Ints, width: int, dtype: str) -> Array:
+        """Return a column for each regression. Where units make a weight tiny, this also holds it to ten
+        times the tolerance in units of noise.
+        """
         backend = self.gram.backend
-        return backend.submatrix(self.gram.matrix, backend.put(self.order, "int64"))
+        noise = np.sqrt(self.factor.residual_variances) if self.factor else np.ones(len(self.order))
+        ratio = backend.put(noise[:width, None] / 10, dtype) / backend.put(noise[targets], dtype)
+        return backend.xp.clip(ratio, 1.0, None)
 
     def pull(self, targets: Ints, width: int) -> Floats:
         """Return the penalty on each weight: one row for all, unless knowledge singles some out."""

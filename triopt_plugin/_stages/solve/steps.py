@@ -25,10 +25,19 @@ def step_sizes(problem: MaskedProblem) -> Floats:
     gram, lambda1 = problem.gram, problem.settings.lambda1
     if problem.factor is None:
         return np.full(gram.size, min(_RANK_DEFICIENT_RHO * lambda1, gram.variances.min()))
-    precisions = problem.factor.mean_precisions
-    reach = lambda1 * np.sqrt(gram.n_rows * precisions / 2)
-    share_at_zero = np.array([math.erf(x) for x in reach.tolist()])  # of the weights that are only noise
-    return np.asarray((0.55 + 3 * share_at_zero) / precisions)
+    return np.asarray((0.55 + 3 * share_at_zero(problem)) / problem.factor.mean_precisions)
+
+
+def share_at_zero(problem: MaskedProblem) -> Floats:
+    """For each predecessor, estimate how often a weight on it that is only noise ends at zero."""
+    assert problem.factor is not None
+    reach = problem.settings.lambda1 * np.sqrt(problem.gram.n_rows * problem.factor.mean_precisions / 2)
+    return np.array([math.erf(x) for x in reach.tolist()])
+
+
+def float_type(problem: MaskedProblem) -> str:
+    coarse = problem.settings.tol >= _SINGLE_PRECISION_TOL and problem.gram.backend.keeps_float32()
+    return "float32" if coarse else "float64"
 
 
 def plan(problem: MaskedProblem, lost_precision: bool) -> Plan:
@@ -36,7 +45,4 @@ def plan(problem: MaskedProblem, lost_precision: bool) -> Plan:
     if lost_precision:
         return Plan("float64", settings.max_iter, False)
     budget = max(_SMOOTH_BUDGET if problem.smooth else _BUDGET, len(problem.order) // 10)
-    coarse = (
-        settings.tol >= _SINGLE_PRECISION_TOL and not problem.smooth and problem.gram.backend.keeps_float32()
-    )
-    return Plan("float32" if coarse else "float64", min(budget, settings.max_iter), True)
+    return Plan("float64" if problem.smooth else float_type(problem), min(budget, settings.max_iter), True)

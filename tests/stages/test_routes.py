@@ -1,0 +1,113 @@
+"""Every solving route ends at the same optimum, and the wide order is the paper's."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import triopt_plugin as tp
+from oracles import algorithm_1, allow_warnings, exact_lasso
+from triopt_plugin._stages.solve import dual, lasso, routes, sparse
+
+
+@pytest.fixture
+def taken(monkeypatch):
+    """Let small tables take the compiled route, and record the routes that run."""
+    monkeypatch.setattr(routes, "_COMPILED_FROM_COLUMNS", 0)
+    names = []
+    for module, name in ((routes, "solve_dual"), (sparse, "solve_sparse"), (lasso, "solve_dense")):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, real=real, name=name: names.append(name) or real(*a))
+    return names
+
+
+def violation(table, result, lambda1, knowledge=None):
+    """How far the weights are from the lasso's optimality conditions, in units of the penalty."""
+    centred, weights, rank = table - table.mean(axis=0), result.raw_weights, np.argsort(result.order)
+    slope = centred.T @ (centred - centred @ weights) / len(table) / lambda1
+    wrong = np.where(weights != 0, abs(slope - np.sign(weights)), abs(slope) - 1)
+    for edge in knowledge.forbidden if knowledge else ():
+        wrong[edge] = abs(weights[edge]) * 1e9
+    for edge in knowledge.required if knowledge else ():
+        wrong[edge] = abs(slope[edge])
+    return wrong[rank[:, None] < rank].max()
+
+
+@pytest.mark.parametrize("graph", ["ER", "SF"])
+@pytest.mark.parametrize(
+    ("lambda1", "route"), [(0.001, "dual"), (0.007, "dense"), (0.05, "sparse"), (1, "sparse")]
+)
+def test_each_route_is_the_exact_lasso(graph, lambda1, route, taken, where):
+    table = tp.simulate(800, 45, degree=3, graph=graph)[0]
+    result = tp.discover(table, lambda1=lambda1, scale=1.0, **where)
+    assert taken == [f"solve_{route}"]
+    np.testing.assert_allclose(
+        result.raw_weights, exact_lasso(table, result.order.tolist(), lambda1), rtol=0, atol=1e-3
+    )
+
+
+@allow_warnings
+@pytest.mark.parametrize("seed", range(24))
+def test_the_active_set_meets_the_optimality_conditions(seed, taken):
+    rng = np.random.default_rng(seed)
+    n, lambda1 = [5, 20, 39, 41, 60, 400][seed % 6], [0.3, 0.001][seed % 6 < 3]
+    table = tp.simulate(n, 40, degree=1 + seed % 3, seed=seed)[0]
+    if seed % 4 == 0 and n < 40:  # copies of rows and of a column, and ties
+        table = np.round(table)[rng.integers(n, size=n)] + (np.arange(n) == 0)[:, None] / 2
+        table[:, 7] = table[:, 8]
+    knowledge = tp.Knowledge(
+        forbidden=[(int(a), int(b)) for a, b in rng.integers(2, 40, (99, 2))], required=[(0, 1)]
+    )
+    result = tp.discover(table, lambda1=lambda1, scale=1.0, knowledge=knowledge if seed % 2 else None)
+    assert result.converged and taken[0] == "solve_sparse"
+    assert violation(table, result, lambda1, knowledge if seed % 2 else None) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "lambda1"), [(dual, "_MOST_SWEEPS", 0.001), (sparse, "_CAPACITY", 0.1)]
+)
+def test_admm_finishes_what_a_route_leaves(module, limit, lambda1, taken, monkeypatch):
+    monkeypatch.setattr(module, limit, 4)
+    table = tp.simulate(800, 45, degree=3)[0]
+    result = tp.discover(table, lambda1=lambda1, scale=1.0)
+    assert result.converged and taken[1:] == ["solve_dense"]
+    np.testing.assert_allclose(
+        result.raw_weights, exact_lasso(table, result.order.tolist(), lambda1), rtol=0, atol=1e-3
+    )
+
+
+def test_the_smooth_gradient_vanishes_across_panels_and_tiers(taken, where):
+    table = tp.simulate(1500, 200, degree=2)[0]
+    order = tp.causal_order(table).tolist()
+    knowledge = tp.Knowledge(
+        [order[:20], order[20:]], required=[(order[3], order[150])], forbid_within_tiers=[0]
+    )
+    result = tp.discover(table, epsilon=1e-4, scale=1.0, knowledge=knowledge, **where)
+    centred, weights = table - table.mean(axis=0), result.raw_weights
+    slope = centred.T @ (centred - centred @ weights) / 1500 / 1e-3
+    pull = weights / np.hypot(weights, 1e-4)
+    pull[order[3], order[150]] = 0
+    slope -= pull
+    assert taken == ["solve_dual"]
+    rank = np.argsort(result.order)
+    assert abs(slope[(rank[:, None] < rank) & (rank >= 20)]).max() < 1e-4
+    assert not weights[:, order[:20]].any()
+
+
+@allow_warnings
+@pytest.mark.parametrize(("n", "d"), [(4, 30), (12, 90), (30, 260)])
+def test_the_order_of_a_wide_table_is_algorithm_1(n, d, where):
+    table = tp.simulate(n, d, seed=n)[0]
+    assert tp.causal_order(table, scale=1.0, **where).tolist() == algorithm_1(table)
+    assert tp.causal_order(tp.Moments(table), scale=1.0, **where).tolist() == algorithm_1(table)
+
+
+def test_small_and_default_fits_compile_nothing():
+    script = (
+        "import sys, triopt_plugin as tp\n"
+        "tp.discover(tp.simulate(2000, 400)[0]); tp.auto(tp.simulate(2000, 100)[0])\n"
+        "tp.discover(tp.simulate(500, 50)[0], lambda1=0.1); tp.discover(tp.simulate(20, 50)[0])\n"
+        "assert 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-W", "ignore", "-c", script], check=True)

@@ -1,0 +1,217 @@
+"""One lasso regression by an active set: solve with the signs fixed, drop what crosses zero, add violators.
+
+Every step after the start lowers the objective, so the method cannot cycle.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._base.types import Floats, Ints
+from ...compiled import compiled, inlined, inner
+from .factor import backward, dot, forward, remove_row, subtract
+
+_ROUNDING = 1e-15
+_SINGULAR = 1e-13  # of a column's variance
+_FEWEST_ADDED, _MOST_ADDED = 4, 24
+
+
+class Table(NamedTuple):
+    covariance: Floats
+    spread: Floats  # the roots of its diagonal
+    thin: Floats  # for a short table, a row for each column, whose products are the covariance; else empty
+    rank: int
+
+
+class Work(NamedTuple):
+    """One thread's scratch. The first four have an entry for each active weight."""
+
+    members: Ints
+    values: Floats
+    slopes: Floats  # of the penalty
+    solved: Floats  # lower^-1 (covariance with the target - slopes)
+    lower: Floats
+    goal: Floats
+    turns: Floats
+    gradient: Floats
+    entering: Ints
+    merit: Floats
+
+
+def make_work(size: int, capacity: int) -> Work:
+    vectors = np.zeros((4, capacity + 2))
+    members, entering = np.zeros(capacity + 2, dtype=np.int64), np.zeros(_MOST_ADDED + 1, dtype=np.int64)
+    lower, turns = np.zeros((capacity + 1, (capacity + 8) | 8)), np.zeros((2, capacity + 2))
+    return Work(
+        members,
+        vectors[0],
+        vectors[1],
+        vectors[2],
+        lower,
+        vectors[3],
+        turns,
+        np.zeros(size),
+        entering,
+        np.zeros(_MOST_ADDED + 1),
+    )
+
+
+@inner
+def _project(table: Table, work: Work, column: int, size: int) -> float:
+    """Write the column's row of the factor, and return its variance given the active ones."""
+    row, covariances = work.lower[size], table.covariance[column]
+    for k in range(size):
+        row[k] = covariances[work.members[k]]
+    forward(work.lower, row, size)
+    return float(covariances[column] - dot(row, row, size))
+
+
+@inner
+def _append(
+    table: Table, work: Work, target: int, column: int, value: float, slope: float, variance: float, size: int
+) -> None:
+    row = work.lower[size]
+    row[size] = math.sqrt(variance)
+    work.members[size], work.values[size], work.slopes[size] = column, value, slope
+    work.solved[size] = (table.covariance[target, column] - slope - dot(row, work.solved, size)) / row[size]
+
+
+@inner
+def _drop(work: Work, place: int, size: int) -> None:
+    remove_row(work.lower, work.solved, place, size, work.turns)
+    for k in range(place, size - 1):
+        work.members[k], work.values[k], work.slopes[k] = (
+            work.members[k + 1],
+            work.values[k + 1],
+            work.slopes[k + 1],
+        )
+
+
+@inner
+def _settle(work: Work, size: int, starting: bool) -> int:
+    """Move to the minimum under the present signs, dropping weights that reach zero. Return the new size."""
+    goal, values = work.goal, work.values
+    while True:
+        for k in range(size):
+            goal[k] = work.solved[k]
+        backward(work.lower, goal, size)
+        reach, first, before = 1.0, -1, size
+        for k in range(size - 1, -1, -1):
+            if goal[k] * work.slopes[k] < 0:
+                share = values[k] / (values[k] - goal[k])
+                if starting or share == 0:  # no move is needed, so all of these can go at once
+                    _drop(work, k, size)
+                    size -= 1
+                elif share <= reach:
+                    reach, first = share, k
+        if size < before:
+            continue
+        for k in range(size):
+            values[k] += reach * (goal[k] - values[k])
+        if first < 0:
+            return size
+        _drop(work, first, size)
+        size -= 1
+
+
+@inlined
+def _price(table: Table, work: Work, target: int, pull: Floats, limit: int, size: int, count: int) -> int:
+    """List the ``count`` weights that most want to enter, the keenest first. Return how many there are."""
+    gradient, thin, noise = work.gradient, table.thin, table.spread[target]
+    if 3 * size > thin.shape[1] > 0:
+        residual = work.goal
+        for k in range(thin.shape[1]):
+            residual[k] = thin[target, k]
+        for k in range(size):
+            subtract(residual, work.values[k], thin[work.members[k]], thin.shape[1])
+        for j in range(limit):
+            gradient[j] = dot(thin[j], residual, thin.shape[1])
+    else:
+        for j in range(limit):
+            gradient[j] = table.covariance[target, j]
+        for k in range(size):
+            subtract(gradient, work.values[k], table.covariance[work.members[k]], limit)
+    for k in range(size):
+        gradient[work.members[k]] = 0.0
+        noise += abs(work.values[k]) * table.spread[work.members[k]]
+    found = 0
+    for j in range(limit):
+        excess = abs(gradient[j]) - pull[j] * (1 + 1e-9) - _ROUNDING * noise * table.spread[j]
+        if excess > 0 and (found < count or excess > work.merit[found - 1]):
+            found = min(found + 1, count)
+            at = found - 1
+            while at > 0 and work.merit[at - 1] < excess:
+                work.merit[at], work.entering[at] = work.merit[at - 1], work.entering[at - 1]
+                at -= 1
+            work.merit[at], work.entering[at] = excess, j
+    return found
+
+
+@inlined
+def _exchange(table: Table, work: Work, target: int, column: int, pull: float, size: int) -> int:
+    """Bring in a column that the active ones span, along the line that leaves the fit as it is.
+
+    Return the new size, or -1 if the factor would be singular.
+    """
+    mixture, values = work.lower[size], work.values
+    backward(work.lower, mixture, size)
+    gradient = dot(mixture, work.slopes, size)
+    sign, reach, first = math.copysign(1.0, gradient), math.inf, -1
+    for k in range(size):
+        if sign * mixture[k] * work.slopes[k] > 0 and values[k] / (sign * mixture[k]) < reach:
+            reach, first = values[k] / (sign * mixture[k]), k
+    if first < 0 or abs(gradient) <= pull * (1 + 1e-9):
+        return size
+    subtract(values, reach * sign, mixture, size)
+    _drop(work, first, size)
+    variance = _project(table, work, column, size - 1)
+    if not variance > 0:
+        return -1
+    _append(table, work, target, column, reach * sign, sign * pull, variance, size - 1)
+    return size
+
+
+@compiled
+def regress(
+    table: Table, work: Work, target: int, limit: int, pull: Floats, weights: Floats, max_steps: int
+) -> int:
+    """Overwrite the start in ``weights`` with the optimum, and return the steps.
+
+    They are negative, and ``weights`` is left as it was, if the steps or the room ran out.
+    """
+    size, capacity, count = 0, len(work.lower) - 1, _FEWEST_ADDED
+    for j in range(limit):
+        if (weights[j] != 0 or pull[j] == 0) and pull[j] < math.inf and size < min(capacity, table.rank):
+            variance = _project(table, work, j, size)
+            if variance > _SINGULAR * table.covariance[j, j]:
+                _append(
+                    table, work, target, j, weights[j], math.copysign(pull[j], weights[j]), variance, size
+                )
+                size += 1
+    for step in range(1, max_steps + 1):
+        size = _settle(work, size, step == 1)
+        found = _price(table, work, target, pull, limit, size, count)
+        if not found:
+            for j in range(limit):
+                weights[j] = 0.0
+            for k in range(size):
+                weights[work.members[k]] = work.values[k]
+            return step
+        before = size
+        for k in range(found):
+            j = work.entering[k]
+            variance = _project(table, work, j, size)
+            if size < table.rank and variance > _SINGULAR * table.covariance[j, j]:
+                if size == capacity:
+                    return -step
+                _append(table, work, target, j, 0.0, math.copysign(pull[j], work.gradient[j]), variance, size)
+                size += 1
+            elif size == before:
+                size = _exchange(table, work, target, j, pull[j], size)
+                if size < 0:
+                    return -step
+                if size < table.rank:
+                    break
+        count = min(max(size // 6, _FEWEST_ADDED), _MOST_ADDED)
+    return -max_steps

@@ -1,0 +1,42 @@
+"""Chooses the route to try first, from the share of weights that are expected to end at zero."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .dual import solve_dual
+from .masked import Attempt, MaskedProblem
+from .steps import share_at_zero
+
+Route: TypeAlias = Callable[[MaskedProblem, Callable[[int], object]], Attempt]
+
+_FEW_ZEROS, _MANY_ZEROS = 0.25, 0.5
+_PRECISION_RANGE = 1e12  # either way, which leaves float32 room for the products
+# Compiling takes seconds, once. Smaller fits, and the default penalty on a long table, never wait for it.
+_COMPILED_FROM_COLUMNS, _COMPILED_FROM_PENALTY = 300, 0.003
+
+
+def first_route(problem: MaskedProblem) -> Route | None:
+    """Return None where ADMM, which suits anything, is the best there is."""
+    factor, large = problem.factor, len(problem.order) >= _COMPILED_FROM_COLUMNS
+    if problem.gram.lost_precision or problem.penalty == 0:
+        return None
+    share = 1.0 if factor is None else float(share_at_zero(problem).mean())
+    if share > _MANY_ZEROS and large and not problem.smooth:
+        if factor is None or problem.penalty >= _COMPILED_FROM_PENALTY:
+            from .sparse import solve_sparse
+
+            return solve_sparse
+    elif factor is not None and share < _FEW_ZEROS and not _has_bans(problem):
+        scaled = problem.penalty * factor.precisions
+        if scaled.min() > 1 / _PRECISION_RANGE and scaled.max() < _PRECISION_RANGE:
+            return solve_dual
+    return None
+
+
+def _has_bans(problem: MaskedProblem) -> bool:
+    """A forbidden weight within a regression's block has no bound on its slope, and converges slowly."""
+    if problem.masks is None:
+        return False
+    return bool((problem.masks.forbidden & (np.arange(len(problem.limits))[:, None] < problem.limits)).any())

@@ -1,0 +1,46 @@
+"""The route for answers in which most weights are zero: an active set for each column, on all cores."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._base.threads import in_parallel
+from ..._base.types import Floats, Ints
+from .masked import Attempt, MaskedProblem
+from .panels import least_squares
+from .pivoting.active_set import Table, make_work, regress
+
+_START = 0.2  # least-squares weights above this, in units of noise, make the first active set
+_CAPACITY = 1024
+_CHUNK = 8
+
+
+def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
+    """This runs on the host, after one transfer."""
+    backend, size, factor = problem.gram.backend, len(problem.order), problem.factor
+    if factor is None:
+        thin = np.ascontiguousarray(backend.get(problem.gram.thin).T[problem.order])
+        weights, rank = np.zeros((size, size)), thin.shape[1]
+    else:
+        thin, rank = np.zeros((0, 0)), size
+        weights = backend.get(least_squares(factor.inverse, problem.limits, backend))
+    table = Table(problem.matrix, np.sqrt(problem.matrix.diagonal()), thin, rank)
+    noise = np.sqrt(factor.residual_variances) if factor else np.ones(size)
+
+    def solve(targets: Ints) -> Ints:
+        work, steps = make_work(size, rank if factor is None else min(size, _CAPACITY)), []
+        for target, limit in zip(targets.tolist(), problem.limits[targets].tolist(), strict=True):
+            start: Floats = weights[target]
+            start[abs(start) * noise < _START * noise[target]] = 0
+            pull = problem.pull(np.array([target]), limit).ravel()
+            steps.append(regress(table, work, target, limit, pull, start, problem.settings.max_iter))
+        return np.array(steps)
+
+    waiting, steps = np.flatnonzero(problem.limits)[::-1], np.zeros(size, dtype=int)
+    chunks = [waiting[k : k + _CHUNK] for k in range(0, len(waiting), _CHUNK)]
+    for chunk, found in zip(chunks, in_parallel(solve, chunks), strict=True):
+        steps[chunk] = found
+        advance(int((found > 0).sum()))
+    return Attempt(
+        backend.put(weights), np.where(steps < 0, np.inf, 0.0), int(abs(steps).max()), problem.gram
+    )
