@@ -18,9 +18,10 @@ KNOWLEDGE = tp.Knowledge([["rain", "sun"], ["soil"]], [("idle", "sun")], [("idle
 FITS = {
     "plain": lambda table: tp.discover(table),
     "order": lambda table: tp.discover(table, ordering=np.array([1, 2, 3, 4, 0]), lambda1=np.float32(0.25)),
+    "recut": lambda table: tp.auto(table).with_threshold(1),
     "knowledge": lambda table: tp.discover(table, knowledge=KNOWLEDGE, refine=True),
     "auto": lambda table: tp.auto(table, knowledge=KNOWLEDGE, seed=3),
-    "bootstrap": lambda table: tp.bootstrap(table, 9, 4, w_threshold=0.8),
+    "bootstrap": lambda table: tp.bootstrap(table, 9, 4, confidence=0.5, min_frequency=0.9, w_threshold=0.8),
 }
 
 

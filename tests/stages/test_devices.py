@@ -48,7 +48,7 @@ def test_a_missing_gpu_is_an_error():
         tp.discover(np.eye(4), device="cuda", backend="numpy")
 
 
-@pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning")
+@pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
 @pytest.mark.parametrize(("n", "lambda1", "most"), [(3000, 0.001, 20), (3000, 0.1, 120), (100, 0.001, 120)])
 def test_the_solver_waits_once_for_two_iterations_and_finishes_on_the_host(n, lambda1, most):
     tensor = torch.from_numpy(tp.simulate(n, 200)[0])

@@ -18,6 +18,7 @@ import json, sys, warnings
 import numpy as np, psutil, triopt_plugin as tp
 from triopt_plugin._base import memory
 from triopt_plugin._compare.fitting import peak_memory, reset_peak_memory
+from triopt_plugin._stages.solve import routes
 
 def table(n, d, link):
     values = np.random.default_rng(0).standard_normal((n, d))
@@ -35,7 +36,7 @@ def fit(values, free):
     return peak_memory() - start
 
 warnings.simplefilter("ignore")
-memory._ALWAYS_FITS, found = 0, {}
+memory._ALWAYS_FITS, routes._COMPILED_FROM_COLUMNS, found = 0, 0, {}
 for route, (n, d, link, options) in json.loads(sys.argv[1]).items():
     options["backend"], values = sys.argv[2], table(n, d, link)
     fit(table(n // 2, max(d // 4, 4), link), 1e12)  # loads code, and lets BLAS take its own buffers

@@ -14,3 +14,15 @@ def progress_bar(show: bool, label: str, total: int | None, unit: str) -> Iterat
 
     with tqdm(total=total, desc=label, unit=f" {unit}") as bar:
         yield bar.update
+
+
+@contextmanager
+def waiting(show: bool, label: str) -> Iterator[None]:
+    """Say on standard error what a wait with no steps is for."""
+    if not show:
+        yield
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(desc=label, bar_format="{desc}: {elapsed}"):
+        yield

@@ -18,9 +18,10 @@ _MOST_GROUP_COLUMNS = 5
 def call_text(account: Account) -> str:
     """Return Python that repeats the fit of ``table``."""
     arguments = ["table", *(f"{name}={_setting(name, value)}" for name, value in account.settings.items())]
-    if len(line := f"tp.{account.call}({', '.join(arguments)})") <= _WIDTH:
+    end = ")" if account.recut_at is None else f").with_threshold({account.recut_at!r})"
+    if len(line := f"tp.{account.call}({', '.join(arguments)}{end}") <= _WIDTH:
         return line
-    return "\n".join([f"tp.{account.call}(", *(f"    {argument}," for argument in arguments), ")"])
+    return "\n".join([f"tp.{account.call}(", *(f"    {argument}," for argument in arguments), end])
 
 
 def versions() -> dict[str, str]:

@@ -67,6 +67,7 @@ class Bootstrap(WeightedGraph):
     def __init__(self, estimate: Discovery, tally: Tally, confidence: float, min_frequency: float) -> None:
         self.estimate, self.columns, self.n_resamples = estimate, estimate.columns, tally.resamples
         self.min_frequency, self._tally = min_frequency, tally
+        self._levels = {"confidence": confidence, "min_frequency": min_frequency}
         self._depth = interval_depth(tally.resamples, confidence)
         self._stable = _acyclic_edges(tally, min_frequency, estimate)
         order = topological_order(self._stable)
@@ -100,7 +101,7 @@ class Bootstrap(WeightedGraph):
 
     @property
     def _account(self) -> Account:
-        settings = {"n_resamples": self.n_resamples, **self.estimate._account.settings}
+        settings = {"n_resamples": self.n_resamples, **self._levels, **self.estimate._account.settings}
         return replace(self.estimate._account, call="bootstrap", settings=settings)
 
     def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:

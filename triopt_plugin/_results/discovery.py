@@ -66,8 +66,8 @@ class Discovery(WeightedGraph):
         Most solver iterations that any column took, or the rounds of the search.
     """
 
-    def __init__(self, fit: Fit, w_threshold: float) -> None:
-        self._fit = fit
+    def __init__(self, fit: Fit, w_threshold: float, recut: bool = False) -> None:
+        self._fit, self._recut = fit, recut
         self.columns, self.raw_weights = list(fit.columns), fit.weights
         self.order = as_positions(fit.order.copy(), fit.columns)
         self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.account.n_rows
@@ -80,7 +80,7 @@ class Discovery(WeightedGraph):
 
     def with_threshold(self, w_threshold: float) -> "Discovery":
         """Return the same fit cut at another threshold."""
-        return Discovery(self._fit, number("w_threshold", w_threshold))
+        return Discovery(self._fit, number("w_threshold", w_threshold), recut=True)
 
     @cached_property
     def noise_variances(self) -> Floats:
@@ -102,13 +102,21 @@ class Discovery(WeightedGraph):
     def _pattern(self) -> Bools:
         return cpdag(self._kept, self.order, self._fit.constraints)
 
+    @cached_property
+    def _pattern_by_shape(self) -> Bools:
+        """The CPDAG, once the edges that the noise directs, and those that follow from them, are settled."""
+        masks, none = self._fit.constraints, np.zeros_like(self._kept)
+        before = masks.before.copy() if masks else none.copy()
+        before[tuple(np.transpose(list(self._fit.by_shape)))] = True
+        return cpdag(self._kept, self.order, Constraints(before, masks.forbidden if masks else none, none))
+
     @property
     def _all_weights(self) -> Floats:
         return self.raw_weights
 
     @property
     def _account(self) -> Account:
-        return self._fit.account
+        return replace(self._fit.account, recut_at=self.w_threshold) if self._recut else self._fit.account
 
     def _spread(self) -> Floats:
         return self._per_column(self._fit.regressions.standard_deviations())
@@ -133,9 +141,10 @@ class Discovery(WeightedGraph):
         """Name the first thing that each edge's direction rests on."""
         fit = self._fit
         grounds = np.full(len(sources), fit.fallback, dtype=object)
-        grounds[[edge in fit.by_shape for edge in zip(sources.tolist(), targets.tolist(), strict=True)]] = (
-            "noise shape"
-        )
+        if fit.by_shape:
+            grounds[self._pattern[targets, sources] & ~self._pattern_by_shape[targets, sources]] = (
+                "noise shape"
+            )
         if fit.fallback != "knowledge":
             grounds[~reversible] = "structure"
         if masks := fit.constraints:

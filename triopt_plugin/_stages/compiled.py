@@ -10,6 +10,7 @@ import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -53,3 +54,20 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like ``inner``, for a helper with few callers: pasting it into them compiles sooner."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def is_ready(loop: Any) -> bool:
+    """Whether a ``compiled`` function can run with no compiling, from memory or from the disk."""
+    if not hasattr(loop, "py_func") or loop.signatures:
+        return True
+    folder = loop.stats.cache_path
+    return bool(folder) and any(Path(folder).glob(f"*.{loop.py_func.__qualname__}-*.nbi"))
+
+
+@cache
+def interpreted(loop: Any) -> Callable[..., Any]:
+    """Return a loop as plain Python, calling the plain forms of its helpers too."""
+    plain = loop.py_func
+    used = {name: plain.__globals__.get(name) for name in plain.__code__.co_names}
+    helpers = {name: interpreted(value) for name, value in used.items() if hasattr(value, "py_func")}
+    return FunctionType(plain.__code__, plain.__globals__ | helpers)

@@ -37,3 +37,4 @@ class Account:
     call: str  # the function that repeats the fit, with ``settings`` as its arguments
     settings: Mapping[str, Any]
     n_rows: int
+    recut_at: float | None = None  # by ``with_threshold``, after the call

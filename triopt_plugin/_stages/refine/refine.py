@@ -73,7 +73,7 @@ def _search(
     most = min(size - 1, _MOST_PARENTS, max(n // 4, min(2, n - 2)))
     most = max(most, int(constraints.required.sum(axis=0).max())) if constraints else most
     model = make_model(correlation, n, penalty, tolerance, constraints)
-    search = Search(model, most, settings.seed, settings.time_limit)
+    search = Search(model, most, settings.seed, settings.time_limit, settings.progress)
     dag = search.start(np.arange(size))
     if settings.keep_order:
         return dag.edge, dag.order, 0, True
@@ -81,9 +81,9 @@ def _search(
     rival = search.start(constraints.repair(second) if constraints else second)
     dag = rival if rival.score.sum() < dag.score.sum() - tolerance else dag
     with progress_bar(settings.progress, "Refining", None, "rounds") as advance:
-        search.run(dag, settings.effort, advance)
+        search.run(dag, settings.effort, advance, settings.brisk)
         if constraints and settings.turn_banned and (turned := search.turn_banned(dag, constraints)):
-            search.run(dag := turned, settings.effort, advance)
+            search.run(dag := turned, settings.effort, advance, settings.brisk)
     edges = preferred_dag(dag.edge, dag.order, regressions, constraints)
     order = topological_order(edges | constraints.before if constraints else edges)
     assert order is not None

@@ -12,6 +12,7 @@ from ..._graph.cpdag import topological_order
 from ..._knowledge.constraints import Constraints
 from .descent import Walk, descend, regrow
 from .hidden import hidden_parents
+from .loops import Loops
 from .moves import make_trail
 from .state import FREE, REQUIRED, Dag, Model, copy_dag, empty_dag, make_scratch, set_parents
 
@@ -19,13 +20,17 @@ _NARROW, _WIDE = 4, 25  # edge penalties that a slide may fall behind its best
 _NO_KICKS = np.zeros(0, dtype=np.int64)
 _SLICE_SECONDS = 0.02
 _MOST_ROUNDS = 1000
+_BRISK_KICKS = 800
 _MOST_TURNS = 200
 
 
 class Search:
     """Minimises the score over orders and parent sets."""
 
-    def __init__(self, model: Model, max_parents: int, seed: int, time_limit: float | None) -> None:
+    def __init__(
+        self, model: Model, max_parents: int, seed: int, time_limit: float | None, progress: bool = False
+    ) -> None:
+        self._call = Loops(len(model.correlation), progress)
         self._model, self._max_parents, self._size = model, max_parents, len(model.correlation)
         self._rng, self._time_limit = np.random.default_rng(seed), time_limit
         self._deadline = math.inf
@@ -43,18 +48,21 @@ class Search:
         required = self._model.rules == REQUIRED
         for node in np.flatnonzero(required.any(axis=1)).tolist():
             parents = np.flatnonzero(required[node])
-            set_parents(dag, node, parents, len(parents), np.inf)
+            self._call(set_parents, dag, node, parents, len(parents), np.inf)
         self._regrow(dag)
         return dag
 
-    def run(self, dag: Dag, effort: float, advance: Callable[[int], object]) -> None:
-        """Improve ``dag`` in place. Sweeps come first; once they stall, kicks and wider sweeps follow."""
+    def run(self, dag: Dag, effort: float, advance: Callable[[int], object], brisk: bool = False) -> None:
+        """Improve ``dag`` in place. Sweeps come first; once they stall, kicks and wider sweeps follow.
+
+        If ``brisk``, stop sooner where kicks only ever lead back to the same graph.
+        """
         best = empty_dag(dag.order, self._max_parents)
-        descend(self._model, dag, best, _NO_KICKS, 0.0, 0, self._walk)  # compiles before the clock starts
         if self._time_limit is not None:
-            self._deadline = min(self._deadline, time.monotonic() + self._time_limit)
+            self._deadline = min(self._deadline, self._clock() + self._time_limit)
         # Kicks are cheap on small graphs, so try many more than one for each node there.
         patience = effort * max(self._size, min(40_000 // self._size, 2000))
+        limit = min(patience, max(self._size, _BRISK_KICKS)) if brisk else patience
         fruitless, stalled, enough = 0, False, 10 * self._model.tolerance
         while not self.timed_out and self.rounds < _MOST_ROUNDS * max(effort, 1):
             before = dag.score.sum()
@@ -63,13 +71,14 @@ class Search:
             self._sweep(dag, best, (_WIDE if stalled else _NARROW) * self._model.penalty)
             self.rounds += 1
             advance(1)
-            if before - dag.score.sum() <= enough and fruitless >= patience:
+            if before - dag.score.sum() <= enough and fruitless >= limit:
                 if not self.timed_out:
                     self._add_hidden(dag)
                 if before - dag.score.sum() <= enough:
                     return
             gain = before - dag.score.sum()
             if gain > enough:
+                limit = patience if stalled else limit
                 fruitless, stalled = 0, gain < self._model.penalty * self._size / 4
             else:
                 stalled = True
@@ -83,9 +92,11 @@ class Search:
         if not one_way.any():
             return None
         wanted, spare = (empty_dag(dag.order, self._max_parents) for _ in range(2))
-        copy_dag(dag, wanted)
+        self._call(copy_dag, dag, wanted)
         rules = np.where(one_way.T, FREE, self._model.rules).astype(np.int8)
-        regrow(self._model._replace(rules=rules), wanted, np.flatnonzero(one_way.any(axis=0)), self._walk)
+        self._call(
+            regrow, self._model._replace(rules=rules), wanted, np.flatnonzero(one_way.any(axis=0)), self._walk
+        )
         best = dag
         for source, target in np.argwhere(wanted.edge & one_way)[:_MOST_TURNS].tolist():
             before = constraints.before.copy()
@@ -97,12 +108,16 @@ class Search:
             best = trial if trial.score.sum() < best.score.sum() - self._model.tolerance else best
         return None if best is dag else best
 
+    def _clock(self) -> float:
+        """Compiling does not count against the time limit."""
+        return time.monotonic() - self._call.compiling_seconds
+
     def _slices(self) -> Iterator[int]:
         """Yield amounts of work that each take a few hundredths of a second, until time is up."""
         amount = 8
-        while (started := time.monotonic()) < self._deadline:
+        while (started := self._clock()) < self._deadline:
             yield amount
-            amount = 2 * amount if time.monotonic() - started < _SLICE_SECONDS else max(amount // 2, 1)
+            amount = 2 * amount if self._clock() - started < _SLICE_SECONDS else max(amount // 2, 1)
             amount = min(amount, 256)
         self.timed_out = True
 
@@ -115,31 +130,42 @@ class Search:
 
     def _regrow(self, dag: Dag) -> None:
         for nodes in self._batches(np.arange(self._size, dtype=np.int64)):
-            regrow(self._model, dag, nodes, self._walk)
+            self._call(regrow, self._model, dag, nodes, self._walk)
 
     def _add_hidden(self, dag: Dag) -> None:
         """Let each node choose again, starting from its hidden parents too, and keep what is better."""
         for node, hidden in hidden_parents(self._model, dag).items():
             old, score = dag.parents[node, : dag.n_parents[node]].copy(), dag.score[node]
             wider = np.concatenate([old, hidden])[: self._max_parents]
-            set_parents(dag, node, wider, len(wider), np.inf)
-            regrow(self._model, dag, np.array([node], dtype=np.int64), self._walk)
+            self._call(set_parents, dag, node, wider, len(wider), np.inf)
+            self._call(regrow, self._model, dag, np.array([node], dtype=np.int64), self._walk)
             if not dag.score[node] < score:
-                set_parents(dag, node, old, len(old), score)
+                self._call(set_parents, dag, node, old, len(old), score)
 
     def _sweep(self, dag: Dag, best: Dag, slack: float) -> None:
         self._walk.pending[:] = True
         left = 200 * self._size  # rounding could otherwise keep a few nodes trading places for ever
         for amount in self._slices():
-            done = descend(self._model, dag, best, _NO_KICKS, slack, min(amount, left), self._walk)
+            done = self._call(
+                descend, self._model, dag, best, _NO_KICKS, slack, min(amount, left), self._walk
+            )
             left -= done
             if done < amount:
                 break
         self._regrow(dag)
 
     def _kick(self, dag: Dag, best: Dag, count: int) -> int:
-        copy_dag(dag, best)
+        self._call(copy_dag, dag, best)
         self._walk.pending[:] = False
         for nodes in self._batches(self._rng.permutation(count) % self._size):
-            descend(self._model, dag, best, nodes, _NARROW * self._model.penalty, 10 * self._size, self._walk)
+            self._call(
+                descend,
+                self._model,
+                dag,
+                best,
+                nodes,
+                _NARROW * self._model.penalty,
+                10 * self._size,
+                self._walk,
+            )
         return count

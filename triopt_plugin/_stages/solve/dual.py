@@ -60,6 +60,7 @@ def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Atte
         solve = _solve_smooth if problem.smooth else _solve_sharp
         found, errors[targets], sweeps = solve(problem, targets, base, blocks, regressions)
         weights[rows, :width], n_iter = found, max(n_iter, sweeps)
+        del blocks, regressions  # before the next, larger ones are made
         advance(int((errors[targets] <= problem.settings.tol).sum()))
     return Attempt(weights, errors, n_iter, problem.gram)
 

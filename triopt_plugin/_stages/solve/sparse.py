@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._base.progress import waiting
 from ..._base.threads import in_parallel
 from ..._base.types import Floats, Ints
+from ..compiled import is_ready
 from .masked import Attempt, MaskedProblem
 from .panels import least_squares
 from .pivoting.active_set import Table, make_work, regress
@@ -36,8 +38,13 @@ def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> At
             steps.append(regress(table, work, target, limit, pull, start, problem.settings.max_iter))
         return np.array(steps)
 
-    waiting, steps = np.flatnonzero(problem.limits)[::-1], np.zeros(size, dtype=int)
-    chunks = [waiting[k : k + _CHUNK] for k in range(0, len(waiting), _CHUNK)]
+    joined, steps = np.flatnonzero(problem.limits)[::-1], np.zeros(size, dtype=int)
+    chunks = [joined[k : k + _CHUNK] for k in range(0, len(joined), _CHUNK)]
+    with waiting(
+        problem.settings.progress and not is_ready(regress),
+        "Compiling the solver, which only the first use waits for",
+    ):
+        regress(table, make_work(1, 1), 0, 0, np.zeros(0), np.zeros(0), 1)
     for chunk, found in zip(chunks, in_parallel(solve, chunks), strict=True):
         steps[chunk] = found
         advance(int((found > 0).sum()))

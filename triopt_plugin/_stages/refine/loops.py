@@ -1,0 +1,40 @@
+"""Runs the search's loops compiled or, for a small table whose code is not compiled yet, as plain Python."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._base.progress import waiting
+from ..compiled import interpreted, is_ready
+
+_MOST_INTERPRETED_COLUMNS = 16
+_INTERPRETED_SECONDS = 3.0  # in a process. Past that, compiling is the quicker way
+_spent = [0.0]
+
+
+class Loops:
+    """Calls a loop in whichever form is quicker. Both take the same steps on the same arrays."""
+
+    def __init__(self, size: int, progress: bool) -> None:
+        self._small, self._progress = size <= _MOST_INTERPRETED_COLUMNS, progress
+        self._ready: set[Callable[..., Any]] = set()
+        self.compiling_seconds = 0.0
+
+    def __call__(self, loop: Callable[..., Any], *arguments: Any) -> Any:
+        if loop in self._ready:
+            return loop(*arguments)
+        started, ready = time.monotonic(), is_ready(loop)
+        if not ready and self._small and _spent[0] < _INTERPRETED_SECONDS:
+            with np.errstate(all="ignore"):
+                found = interpreted(loop)(*arguments)
+            _spent[0] += time.monotonic() - started
+            return found
+        with waiting(
+            self._progress and not ready, "Compiling the search, which only the first use waits for"
+        ):
+            found = loop(*arguments)
+        self._ready.add(loop)
+        self.compiling_seconds += time.monotonic() - started
+        return found
