@@ -1,9 +1,5 @@
 """``refine=True`` beside FLOP and BOSS. Errors are SHD between CPDAGs."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 from typing import Any
 
@@ -13,8 +9,7 @@ import pandas as pd
 import triopt_plugin as tp
 from triopt_plugin._graph.cpdag import cpdag, topological_order
 
-from . import published
-from .harness import GRAPHS, NOISES, Row, Run, f1, family, grid, in_turns, main, seconds, shd, show
+from .harness import GRAPHS, NOISES, Row, Run, f1, family, grid, in_turns, main, shd, show
 
 UNEQUAL = (0.5, 2.0)
 
@@ -111,27 +106,6 @@ def dense(run: Run) -> None:
     show(table.groupby(["method", "status"], sort=False)[["cpdag_shd", "seconds"]].sum(min_count=1))
 
 
-def networks(run: Run) -> None:
-    """Sachs, SynTReN, ARTH150 and ecoli70: plain, refined and FLOP."""
-
-    def case(name: str, sample: int) -> Row:
-        table, weights = published.load(run.data, name, sample)
-        plain, refined, truth = tp.discover(table), tp.discover(table, refine=True), true_cpdag(weights)
-        return {
-            "edges": np.count_nonzero(weights),
-            "plain_shd": shd(weights, plain.adjacency),
-            "refined_shd": shd(weights, refined.adjacency),
-            "plain_cpdag_shd": shd(truth, plain.cpdag),
-            "refined_cpdag_shd": shd(truth, refined.cpdag),
-            "flop_cpdag_shd": shd(truth, run_flop(table, our_penalty(table))),
-            "flop_own_cpdag_shd": shd(truth, run_flop(table, 2.0)),
-        }
-
-    cases = [c for name, count in published.SAMPLES.items() for c in grid(name=name, sample=range(count))]
-    groups = run.measure(case, cases).drop(columns="sample").groupby("name", sort=False)
-    show(groups.mean().assign(worst_refined_shd=groups["refined_shd"].max()))
-
-
 def equal_noise(run: Run) -> None:
     """What refining costs on the paper's own grid, at n = 5000. A cell is the mean over the seeds."""
 
@@ -149,21 +123,5 @@ def equal_noise(run: Run) -> None:
     show(groups[["plain_f1", "refined_f1"]].mean().assign(**worst))
 
 
-def start_up(run: Run) -> None:
-    """A whole process that makes one small refined fit, with an empty cache and then a full one."""
-    script = "import triopt_plugin as tp; tp.discover(tp.simulate(200, 10)[0], refine=True)"
-
-    def case() -> Row:
-        with tempfile.TemporaryDirectory() as cache:
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-
-            def process() -> None:
-                subprocess.run([sys.executable, "-c", script], env=environment, check=True)
-
-            return {"first_seconds": seconds(process)} | in_turns(5, later_seconds=process)
-
-    show(run.measure(case, [{}]))
-
-
 if __name__ == "__main__":
-    main(__doc__, flop_errors, flop_own, flop_speed, dense, networks, equal_noise, start_up)
+    main(__doc__, flop_errors, flop_own, flop_speed, dense, equal_noise)
