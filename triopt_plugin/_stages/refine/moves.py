@@ -49,6 +49,36 @@ def reach(model: Model, dag: Dag, node: int, direction: int) -> int:
     return int(place)
 
 
+@inlined
+def _reverse(model: Model, size: int, first: int, step: int, scratch: Scratch, trail: Trail) -> None:
+    """Give new parents to the two members after the first ``size``, which are the parents of either."""
+    members, memo = scratch.members, scratch.memo
+    key = memo.tags[1, members[size]] + memo.tags[2, members[size + 1]]
+    for k in range(size):
+        key += memo.tags[0, members[k]]
+    slot = key & (len(memo.keys) - 1)
+    known, kept, at = memo.keys[slot] == key, memo.lists[slot], 2
+    if not known:
+        inverse_factor(model.correlation, members, size + 2, scratch.factor)
+        memo.keys[slot] = key
+    for k in range(2):
+        side = (first + k) % 2
+        parents = trail.parents[step, side]
+        if known:
+            count, score = int(kept[k]), memo.scores[slot, k]
+            for i in range(count):
+                parents[i] = kept[at + i]
+        else:
+            count, score = shrink(model, members, size + 1 + k, scratch, parents)
+            kept[k], memo.scores[slot, k] = count, score
+            if at + count > len(kept):
+                memo.keys[slot] = 0
+            for i in range(min(count, len(kept) - at)):
+                kept[at + i] = parents[i]
+        trail.n_parents[step, side], trail.score[step, side] = count, score
+        at += count
+
+
 @inner
 def explore(
     model: Model, dag: Dag, node: int, direction: int, slack: float, scratch: Scratch, trail: Trail
@@ -81,11 +111,7 @@ def explore(
             return step
         first = 0 if direction < 0 else 1
         members[size + first], members[size + 1 - first] = node, other
-        inverse_factor(model.correlation, members, size + 2, scratch.factor)
-        for k in range(2):
-            side = (first + k) % 2
-            found = shrink(model, members, size + 1 + k, scratch, trail.parents[step, side])
-            trail.n_parents[step, side], trail.score[step, side] = found
+        _reverse(model, size, first, step, scratch, trail)
         own, own_count = trail.parents[step, 0], trail.n_parents[step, 0]
         others_change += trail.score[step, 1] - dag.score[other]
         change = others_change + trail.score[step, 0] - dag.score[node]

@@ -10,6 +10,7 @@ from ..._knowledge.constraints import Constraints
 from ..compiled import compiled, inlined
 
 FORBIDDEN, FREE, REQUIRED = -1, 0, 1
+_MEMO_WIDTH = 96
 
 
 class Model(NamedTuple):
@@ -34,6 +35,15 @@ class Dag(NamedTuple):
     edge: Bools  # [parent, child]
 
 
+class Memo(NamedTuple):
+    """Outcomes of reversals, by a hash of the nodes involved. Kicks try the same ones again and again."""
+
+    tags: Ints  # random, for each node as a shared parent, as the cause and as the effect
+    keys: Ints
+    scores: Floats
+    lists: Ints  # two counts, then the two lists of parents
+
+
 class Scratch(NamedTuple):
     """Work space, so that the loops allocate nothing."""
 
@@ -41,6 +51,7 @@ class Scratch(NamedTuple):
     factor: Floats
     precision: Floats
     rows: Floats
+    memo: Memo
 
 
 def make_model(
@@ -66,9 +77,16 @@ def empty_dag(order: Ints, max_parents: int) -> Dag:
 
 def make_scratch(size: int, max_parents: int) -> Scratch:
     most = max_parents + 2
-    square = (most, most)
+    square, slots = (most, most), 1 << min(max(16 * size, 4096), 2**16).bit_length()
+    tags = np.random.default_rng(0).integers(2**53, size=(3, size))
+    lists = np.zeros((slots, min(2 * most + 2, _MEMO_WIDTH)), dtype=np.int32)
+    memo = Memo(tags, np.zeros(slots, dtype=np.int64), np.zeros((slots, 2)), lists)
     return Scratch(
-        np.zeros(2 * most, dtype=np.int64), np.zeros(square), np.zeros(square), np.zeros((most + 2, size))
+        np.zeros(2 * most, dtype=np.int64),
+        np.zeros(square),
+        np.zeros(square),
+        np.zeros((most + 2, size)),
+        memo,
     )
 
 
