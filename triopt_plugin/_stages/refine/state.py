@@ -77,7 +77,7 @@ def empty_dag(order: Ints, max_parents: int) -> Dag:
 
 def make_scratch(size: int, max_parents: int) -> Scratch:
     most = max_parents + 2
-    square, slots = (most, most), 1 << min(max(16 * size, 4096), 2**16).bit_length()
+    square, slots = (most, most), 1 << min(max(12 * size, 4000), 2**16 - 1).bit_length()
     tags = np.random.default_rng(0).integers(2**53, size=(3, size))
     lists = np.zeros((slots, min(2 * most + 2, _MEMO_WIDTH)), dtype=np.int32)
     memo = Memo(tags, np.zeros(slots, dtype=np.int64), np.zeros((slots, 2)), lists)

@@ -11,6 +11,8 @@ from .masked import Attempt, MaskedProblem
 from .panels import least_squares, panels
 from .steps import plan, step_sizes
 
+_ROWS_AT_ONCE = 128
+
 
 def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlier: Attempt | None) -> Attempt:
     """Solve every regression, or those that ``earlier`` left unfinished, in its array of weights."""
@@ -25,7 +27,9 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlie
     if earlier is not None:
         done, n_iter = earlier.errors <= settings.tol, earlier.n_iter
         rows = backend.put(np.flatnonzero(~done), "int64")
-        earlier.weights[rows], limits = weights[rows], np.where(done, 0, limits)
+        for some in (rows[k : k + _ROWS_AT_ONCE] for k in range(0, len(rows), _ROWS_AT_ONCE)):
+            earlier.weights[some] = weights[some]
+        limits = np.where(done, 0, limits)
         weights = earlier.weights
     for targets, inverse, tail in panels(ridged.inverse, root_rho, limits, dtype, backend):
         rows, width = backend.put(targets, "int64"), len(inverse)
