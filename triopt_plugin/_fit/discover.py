@@ -8,6 +8,7 @@ from .._base.positions import as_positions
 from .._base.types import Ints, Name
 from .._knowledge.knowledge import Knowledge
 from .._results.discovery import Discovery
+from .._table.objections import all_objections
 from .._table.sources import open_source
 from .options import Options
 from .pipeline import Pipeline
@@ -111,8 +112,9 @@ def discover(
         time_limit=time_limit,
         drop_incomplete=drop_incomplete,
     )
-    source = open_source(data, columns)
-    return Pipeline(source.columns, options).fit(source, emit)
+    with all_objections(data, columns, options.drop_incomplete):
+        source = open_source(data, columns)
+        return Pipeline(source.columns, options).fit(source, emit)
 
 
 def causal_order(
@@ -139,7 +141,8 @@ def causal_order(
         progress=progress,
         drop_incomplete=drop_incomplete,
     )
-    source = open_source(data, columns)
-    order, notes = Pipeline(source.columns, options).order(source)
+    with all_objections(data, columns, options.drop_incomplete):
+        source = open_source(data, columns)
+        order, notes = Pipeline(source.columns, options).order(source)
     emit(notes)
     return as_positions(order, source.columns)
