@@ -55,6 +55,7 @@ ROUTES = {
     "short and wide": (100, 600, 0, {"max_iter": 10}),
     "search": (1800, 600, 0, {"refine": True, "effort": 0}),
     "auto": (1800, 600, 0, {"refine": "auto", "effort": 0}),
+    "auto, long": (8000, 150, 0, {"refine": "auto", "effort": 0}),
     "kernel": (1000, 4, 0, {"ordering": "kernel"}),
     "downdated kernel": (600, 104, 0, {"ordering": "sherman-morrison"}),
 }
