@@ -83,9 +83,9 @@ def test_the_precise_route_is_budgeted_only_when_it_is_taken(monkeypatch):
 
 
 def test_the_limit_that_a_refusal_names_is_the_widest_table_allowed():
-    with pytest.raises(tp.InputError, match="about 4,396 columns"):
-        memory.require_room_for(4397, 10**9)
-    memory.require_room_for(4396, 10**9)
+    with pytest.raises(tp.InputError, match="about 4,315 columns"):
+        memory.require_room_for(4316, 10**9)
+    memory.require_room_for(4315, 10**9)
 
 
 V2 = {

@@ -13,7 +13,7 @@ from .errors import InputError
 
 _ALWAYS_FITS = 2**26
 _ARRAYS_PER_FIT = 6  # d x d arrays alive at the peak of a fit, rounded up
-_ROWS_PER_FIT = 2048  # and rows of d cells, in the solver's panels and in blocks of the table
+_ROWS_PER_FIT = 3072  # and rows of d cells, in the solver's panels and in blocks of the table
 _QR_ARRAYS = 7  # d x d, beside the covariance matrix
 _QR_BLOCK_COPIES = 4
 _KERNEL_TABLE_COPIES = 5
