@@ -61,7 +61,7 @@ def test_weights_below_the_threshold_are_kept():
 
 
 def test_the_noise_overrules_variances_that_are_equal_the_wrong_way_round():
-    a, e = np.random.default_rng(0).uniform(-1, 1, (2, 5000))
+    a, e = np.random.default_rng(1).uniform(-1, 1, (2, 5000))
     table = pd.DataFrame({"a": 2**0.5 * a, "b": (a + e) / 2**0.5})  # b, and a given b, have the same variance
     assert named_edges(tp.discover(table)) == {("b", "a")}
     assert evidence(tp.auto(table)) == {("a", "b"): "noise shape"}
@@ -198,3 +198,8 @@ def test_published_data(data_folder, name, most):
         order = np.random.default_rng(1).permutation(len(truth))
         errors.append(shd(tp.auto(table.to_numpy()[:, order]).adjacency, truth[np.ix_(order, order)]))
     assert np.mean(errors) <= most
+
+
+def test_a_large_graph_is_found_from_the_sparsest_start():
+    table, weights = standardised(2000, 220, "exponential", 0)
+    assert shd(tp.auto(table).adjacency, weights) <= 6

@@ -8,7 +8,7 @@ import pytest
 
 import triopt_plugin as tp
 from oracles import algorithm_1, allow_warnings, exact_lasso
-from triopt_plugin._stages.solve import dual, lasso, routes, sparse
+from triopt_plugin._stages.solve import lasso, routes, sparse
 
 
 @pytest.fixture
@@ -35,9 +35,7 @@ def violation(table, result, lambda1, knowledge=None):
 
 
 @pytest.mark.parametrize("graph", ["ER", "SF"])
-@pytest.mark.parametrize(
-    ("lambda1", "route"), [(0.001, "dual"), (0.007, "dense"), (0.05, "sparse"), (1, "sparse")]
-)
+@pytest.mark.parametrize(("lambda1", "route"), [(0.001, "dense"), (0.1, "sparse"), (1, "sparse")])
 def test_each_route_is_the_exact_lasso(graph, lambda1, route, taken, where):
     table = tp.simulate(800, 45, degree=3, graph=graph)[0]
     result = tp.discover(table, lambda1=lambda1, scale=1.0, **where)
@@ -64,11 +62,8 @@ def test_the_active_set_meets_the_optimality_conditions(seed, taken):
     assert violation(table, result, lambda1, knowledge if seed % 2 else None) < 1e-5
 
 
-@pytest.mark.parametrize(
-    ("module", "limit", "lambda1"), [(dual, "_MOST_SWEEPS", 0.001), (sparse, "_CAPACITY", 0.1)]
-)
-def test_admm_finishes_what_a_route_leaves(module, limit, lambda1, taken, monkeypatch):
-    monkeypatch.setattr(module, limit, 4)
+def test_admm_finishes_what_a_route_leaves(taken, monkeypatch, lambda1=0.1):
+    monkeypatch.setattr(sparse, "_CAPACITY", 4)
     table = tp.simulate(800, 45, degree=3)[0]
     result = tp.discover(table, lambda1=lambda1, scale=1.0)
     assert result.converged and taken[1:] == ["solve_dense"]

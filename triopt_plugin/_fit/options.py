@@ -45,7 +45,7 @@ class Options:
     def __post_init__(self) -> None:
         for name in ("progress", "drop_incomplete"):
             setattr(self, name, switch(name, getattr(self, name)))
-        if not (isinstance(self.refine, str) and self.refine == "auto", self.refine == "auto"):
+        if not (isinstance(self.refine, str) and self.refine == "auto"):
             self.refine = switch("refine", self.refine, 'True, False or "auto"')
         for name in ("lambda1", "epsilon", "effort"):
             setattr(self, name, number(name, getattr(self, name), at_most=_LARGEST))
@@ -103,6 +103,6 @@ class Options:
             self.seed,
             known,
             self.progress,
-            self.refine == "auto",
-            self.refine == "auto",
+            brisk=self.refine == "auto",
+            turn_banned=self.refine == "auto",
         )

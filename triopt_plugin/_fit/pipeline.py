@@ -43,7 +43,8 @@ class Pipeline:
 
     def order(self, source: Source) -> tuple[Ints, list[Warning]]:
         """Run the first stage alone."""
-        task, order = self._ordered(self._read(source))
+        with self._options.arrays.explaining_errors():
+            task, order = self._ordered(self._read(source))
         checks = check_table(task.table, searching=False)
         size = replace(checks.size, bears=not task.gram.full_rank)
         equal = equal_noise(task.table, noise_along(task.factor, order), checks.outliers)

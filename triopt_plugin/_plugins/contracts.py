@@ -13,8 +13,7 @@ from .problem import Solution, Task
 
 
 def run_ordering(name: str, ordering: Callable[..., Any], task: Task) -> Ordered:
-    with task.gram.backend.explaining_errors():
-        found = ordering(task)
+    found = ordering(task)
     if isinstance(found, Ordered):
         return found
     order, size = np.asarray(found), task.gram.size

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._backend import NUMPY
 from ..._base.errors import ConvergenceWarning, TriOptWarning
@@ -17,10 +18,12 @@ from ..._table.regression import Regressions
 from ..solve.values import Solved
 from .equivalents import preferred_dag
 from .search import Search
+from .sparsest import sparsest_order
 from .state import make_model
 from .values import SearchSettings
 
 _MOST_PARENTS = 400
+_SPARSEST_FROM = 200  # columns. Below that, a poor start costs little
 
 
 def refine(
@@ -66,7 +69,8 @@ def _search(
 ) -> tuple[Bools, Ints, int, bool]:
     n, size = regressions.n_rows, len(regressions.covariance)
     spread = np.sqrt(regressions.covariance.diagonal())
-    correlation = regressions.covariance / spread / spread[:, None]
+    correlation = regressions.covariance / spread
+    correlation /= spread[:, None]
     # A score is n times a log variance, and the variance's relative error grows with the inflation.
     tolerance = 1e-3 + (0.0 if factor is None else min(n * EPSILON * factor.inflation.max(), penalty / 10))
     # With few rows, a long list of parents fits the noise.
@@ -77,7 +81,10 @@ def _search(
     dag = search.start(np.arange(size))
     if settings.keep_order:
         return dag.edge, dag.order, 0, True
-    second = _by_predictability(correlation, None if factor is None else factor.precisions * spread**2)
+    if settings.brisk and factor is not None and _SPARSEST_FROM <= size <= n / 2:
+        second = sparsest_order(_precision(factor), n)
+    else:
+        second = _by_predictability(correlation, None if factor is None else factor.precisions * spread**2)
     rival = search.start(constraints.repair(second) if constraints else second)
     dag = rival if rival.score.sum() < dag.score.sum() - tolerance else dag
     with progress_bar(settings.progress, "Refining", None, "rounds") as advance:
@@ -90,9 +97,14 @@ def _search(
     return edges, order, search.rounds, not search.timed_out
 
 
+def _precision(factor: Factor) -> Floats:
+    upper, _ = lapack.dlauum(factor.gram.backend.get(factor.inverse).T)
+    return np.asarray(NUMPY.mirror(upper.T))
+
+
 def _by_predictability(correlation: Floats, precisions: Floats | None) -> Ints:
     """Sort the columns by rising R^2 on all the others; with too few rows, by their squared correlations."""
-    measure = (correlation**2).sum(axis=0) if precisions is None else precisions
+    measure = np.einsum("ij,ij->j", correlation, correlation) if precisions is None else precisions
     return np.argsort(measure.astype(np.float32), kind="stable")
 
 

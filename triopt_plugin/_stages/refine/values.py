@@ -14,7 +14,7 @@ class SearchSettings:
     seed: int
     keep_order: bool  # choose only the parents
     progress: bool
-    brisk: bool  # stop sooner where kicks keep leading back to the same graph
+    brisk: bool  # start a large graph from a sparser order, and stop sooner where kicks never help
     turn_banned: bool  # where knowledge forbids an edge that the data wants, try its reverse
 
     def penalty(self, n_rows: int, n_columns: int) -> float:

@@ -1,4 +1,4 @@
-"""The route for a small penalty, which leaves most weights near their least-squares values.
+"""The route for a small smooth penalty, which leaves most weights near their least-squares values.
 
 With P the precision matrix of a regression's predecessors, the optimum is ``w = least squares - lambda P s``,
 where s is the penalty's slope at w. Under L1, s is a sign except at the few weights that end at zero, and P
@@ -57,8 +57,7 @@ def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Atte
         rows, width = backend.put(targets, "int64"), len(inverse)
         base, blocks = weights[rows, :width], _blocks(inverse, tail, backend)
         regressions = _regressions(problem, targets, base, inverse, tail, dtype)
-        solve = _solve_smooth if problem.smooth else _solve_sharp
-        found, errors[targets], sweeps = solve(problem, targets, base, blocks, regressions)
+        found, errors[targets], sweeps = _solve_smooth(problem, targets, base, blocks, regressions)
         weights[rows, :width], n_iter = found, max(n_iter, sweeps)
         del blocks, regressions  # before the next, larger ones are made
         advance(int((errors[targets] <= problem.settings.tol).sum()))
@@ -87,16 +86,6 @@ def _regressions(
     )  # which rounding could undercut
     base = backend.copy(backend.put(base, dtype).T)
     return _Regressions(base, stiffness, free, beyond, problem.tolerance_units(targets, width, dtype))
-
-
-def _solve_sharp(
-    problem: MaskedProblem, targets: Ints, base: Array, blocks: list[_Block], regressions: _Regressions
-) -> tuple[Array, Floats, int]:
-    backend, settings = problem.gram.backend, problem.settings
-    slopes, shift, errors, sweeps = _sweep(blocks, regressions, settings.tol, settings.max_iter, backend)
-    is_zero = (abs(slopes) < 1) & (regressions.free > 0)
-    is_zero[len(is_zero) - len(regressions.beyond) :] |= regressions.beyond < 0
-    return backend.xp.where(is_zero.T, 0.0, base + shift.T), errors, sweeps
 
 
 def _solve_smooth(
@@ -150,6 +139,13 @@ def _sweep(
     state, in_tail = xp.zeros_like(xp.vstack([live.base, live.beyond])), xp.zeros_like(live.beyond)
     # Under L1, one over the stiffness; else the weights at which the penalty was last made linear.
     carried = backend.copy(live.base) if epsilon else live.free / live.stiffness
+    one = xp.ones_like(state[0, :1])[0]
+    minus_one = -one
+    if not epsilon:
+        state[:width] = xp.clip(live.base * carried, -1.0, 1.0)
+        for block in blocks:
+            in_tail = product(block.tail, state[block.rows], 1.0, in_tail)
+        xp.multiply(in_tail, live.beyond, out=state[width:])
     places, last, first_check = np.arange(len(errors)), min(max_iter, _MOST_SWEEPS), 6 if tol < 2e-4 else 4
     for sweep in range(1, last + 1):
         checking = sweep == last or (sweep >= first_check and sweep % 2 == 0)
@@ -168,7 +164,7 @@ def _sweep(
                 new = effect + live.base[rows]
                 new *= carried[rows] if damping == 1 else carried[rows] * damping
                 new += old
-                xp.clip(new, -1.0, 1.0, out=new)
+                xp.maximum(xp.minimum(new, one, out=new), minus_one, out=new)
                 change = new - old
                 old[...] = new
             in_tail = product(block.tail, change, 1.0, in_tail)

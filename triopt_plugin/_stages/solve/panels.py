@@ -21,6 +21,7 @@ def panels(
     """
     size = len(limits)
     length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
+    length += -length % 16  # matrix products are a quarter faster on whole vectors
     store = backend.zeros((size * size,), dtype)
     for start in range(0, size, length):
         stop = min(start + length, size)
