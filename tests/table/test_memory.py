@@ -39,7 +39,7 @@ warnings.simplefilter("ignore")
 memory._ALWAYS_FITS, routes._COMPILED_FROM_COLUMNS, found = 0, 0, {}
 for route, (n, d, link, options) in json.loads(sys.argv[1]).items():
     options["backend"], values = sys.argv[2], table(n, d, link)
-    fit(table(n // 2, max(d // 4, 4), link), 1e12)  # loads code, and lets BLAS take its own buffers
+    fit(values, 1e12)  # loads or compiles all of the route's code, and lets BLAS take its own buffers
     peak = fit(values, 1e12)
     found[route] = peak, fit(values, peak - 1)
 print(json.dumps(found))
