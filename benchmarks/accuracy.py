@@ -156,12 +156,15 @@ def _peer(method: str, table: np.ndarray) -> Iterator[Any]:
 
 def real_peers(run: Run) -> None:
     """The same tables by FLOP, DirectLiNGAM and PC. An undirected edge on a true one counts as right."""
+    failed = set()  # a method that fails on one sample of a data set is not tried on the next
 
     def case(name: str, sample: int) -> Row:
         table, truth = _shuffled(*published.load(run.data, name, sample))
         row: Row = {}
         for method in run.methods or ("flop", "lingam", "pc"):
-            row[method] = _peer_errors(method, table, truth != 0, run.time_limit)
+            if (name, method) not in failed:
+                row[method] = _peer_errors(method, table, truth != 0, run.time_limit)
+                failed.update([(name, method)] if np.isnan(row[method]) else [])
         return row
 
     _by_data(run, case)

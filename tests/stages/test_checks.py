@@ -1,5 +1,6 @@
 """Tables that would give a wrong graph in silence, and clean ones that must stay silent."""
 
+import re
 import warnings
 
 import numpy as np
@@ -65,6 +66,19 @@ def test_too_few_rows_warn_before_the_solver_starts(shape):
     with plugin(solvers={"slow": lambda problem, order: 1 / 0}), pytest.raises(tp.AssumptionWarning):
         tp.discover(noise(*shape), solver="slow")
     assert fitted(tp.auto, noise(*shape))[0].adjacency.sum() <= 3
+
+
+@pytest.mark.parametrize("graph", ["ER", "SF"])
+@pytest.mark.parametrize(("n", "d"), [(100, 20), (200, 100), (300, 100), (500, 200)])
+def test_the_count_of_chance_edges_is_near_the_false_edges_found(n, d, graph):
+    table, weights = tp.simulate(n, d, degree=2 if graph == "ER" else 5, graph=graph)
+    result, messages = fitted(tp.discover, table)
+    said = int(re.search(r"lifts about (\d+)", warning_of("enough rows", result, messages))[1])
+    assert 0.5 < said / result.adjacency[weights + weights.T == 0].sum() < 2
+
+
+def test_the_papers_hardest_setting_has_enough_rows():
+    assert tp.discover(tp.simulate(2000, 1000, degree=4)[0]).checks.loc["enough rows", "passed"]
 
 
 @pytest.mark.parametrize("door", DOORS)

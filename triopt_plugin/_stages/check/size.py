@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import erfc
 
 from ..._base.types import Floats
 from ..._table.gram import Factor, Gram
@@ -12,7 +13,9 @@ from .values import Check
 NAME = "enough rows"
 _FEWEST_ROWS = 30
 _MOST_FALSE = 0.1  # of the edges
-_GRID = 24
+_BANDS = 64
+# The penalty takes lambda1 times its precision off a weight, and more through those that err along with it.
+_SHRINKAGE = 3.0
 _SEARCH_ADVICE = "Add rows, or keep fewer columns. Expect weak edges to be missing, and some to be false."
 _PAPER_ADVICE = "Add rows, or use tp.auto or refine=True, which give far fewer false edges."
 
@@ -33,21 +36,34 @@ def enough_rows(gram: Gram, searching: bool) -> Check:
 
 
 def enough_for_threshold(factor: Factor, threshold: float, lambda1: float) -> Check | None:
-    """Fail if chance alone would lift many weights over the threshold. This takes the noise as equal."""
+    """Fail if chance alone would lift many weights over the threshold."""
     n, d = factor.gram.n_rows, factor.gram.size
-    places = np.unique(np.linspace(0, d - 1, _GRID).round().astype(int))
-    inflation = np.sort(factor.mean_precisions * factor.residual_variances)[places]
-    # The penalty takes about lambda1 times a precision off each weight.
-    reach = (threshold + lambda1 * inflation[:, None]) * np.sqrt((n - 1 - places) / inflation[:, None] / 2)
-    tails = np.array([[math.erfc(x) for x in row] for row in reach.tolist()])
-    expected = float((tails * places).mean()) * d
-    if expected < 1 or expected < _MOST_FALSE * _count_above(factor, threshold):
+    scatter = factor.residual_variances / np.maximum(n - 1 - np.arange(d), 1)
+    # A bound first: no weight is less certain than in the regression on all the columns.
+    most = erfc(threshold / np.sqrt(2 * factor.precisions * scatter.max())) @ np.arange(d - 1.0, -1, -1)
+    if most < 1 or most < (tolerated := max(_MOST_FALSE * _count_above(factor, threshold), 1)):
+        return None
+    if (expected := _expected_above(factor, scatter, threshold, lambda1)) < tolerated:
         return None
     finding = (
         f"With these rows (n = {n:,}, d = {d:,}), chance alone lifts about {expected:,.0f} weights above "
         f"w_threshold={threshold:g}."
     )
     return Check(NAME, False, finding, _PAPER_ADVICE)
+
+
+def _expected_above(factor: Factor, scatter: Floats, threshold: float, lambda1: float) -> float:
+    """Count the weights that would pass if all were truly zero, from one regression in each band."""
+    size, backend = factor.gram.size, factor.gram.backend
+    length, precisions, expected = math.ceil(size / _BANDS), np.zeros(size), 0.0
+    for start in range(0, size, length):
+        squares = backend.get(factor.inverse[start : start + length]) ** 2
+        middle = start + len(squares) // 2
+        leading = (precisions + squares[: middle - start].sum(axis=0))[:middle]
+        reach = (threshold + _SHRINKAGE * lambda1 * leading) / np.sqrt(2 * leading * scatter[middle])
+        expected += len(squares) * float(erfc(reach).sum())
+        precisions += squares.sum(axis=0)
+    return expected
 
 
 def _count_above(factor: Factor, threshold: float) -> int:
