@@ -17,6 +17,7 @@ import numpy as np
 
 from ..._backend import Backend
 from ..._base.types import Array, Floats
+from .charbonnier import shrink
 
 # Long and short steps in turn need a sixth fewer iterations. Only steps below 2 are sure to converge.
 _EARLY_RELAXATIONS = (1.15, 2.6)
@@ -96,17 +97,6 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
 
 
 def _charbonnier_prox(point: Array, guess: Array, pull: Array, smoothing: Array, backend: Backend) -> Array:
-    """Take Newton steps from ``guess`` on ``z + pull z / sqrt(z^2 + smoothing^2) = point``.
-
-    The left side is concave for z > 0, so from the lower bound the steps rise to the root.
-    """
     xp = backend.xp
-    forbidden, size = xp.isinf(pull), abs(point)
-    pull = xp.where(forbidden, 0.0, pull)
-    floor = xp.maximum(size - pull, size / (1 + pull / smoothing))
-    z = abs(guess)
-    for _ in range(2):
-        squared = z * z + smoothing**2
-        slope = pull / xp.sqrt(squared)
-        z = xp.maximum(z - (z + slope * z - size) / (1 + slope * smoothing**2 / squared), floor)
-    return xp.where(forbidden, 0.0, xp.copysign(z, point))
+    forbidden = xp.isinf(pull)
+    return xp.where(forbidden, 0.0, shrink(point, guess, xp.where(forbidden, 0.0, pull), smoothing, backend))

@@ -1,51 +1,48 @@
 """The route for a small smooth penalty, which leaves most weights near their least-squares values.
 
 With P the precision matrix of a regression's predecessors, the optimum is ``w = least squares - lambda P s``,
-where s is the penalty's slope at w. Under L1, s is a sign except at the few weights that end at zero, and P
-is well conditioned on so few. So Gauss-Seidel on s needs about ten sweeps, and no second factorisation.
-
-Each column of an array here is one regression. Blocks interleave, since neighbours in the causal order are
-the most strongly coupled, and the members of a block move at once.
+where s is the penalty's slope at w. That is close to a sign except at the few weights that end near zero,
+and P is well conditioned on so few. So Newton's method on s needs only a few conjugate gradients for each
+step, and no second factorisation. Each row of an array here is one regression.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._backend import Backend
 from ..._base.types import Array, Floats, Ints
+from .charbonnier import shrink
 from .masked import Attempt, MaskedProblem
 from .panels import least_squares, panels
 from .steps import float_type
 
-_BLOCKS = 8
-_MOST_SWEEPS, _MOST_ANCHORS = 60, 4
-_DAMPED_FROM, _DAMPING = 24, 0.7  # by then, what is left is mostly oscillating within a block
-_WARM_TOL = 3e-4
-
-
-@dataclass(frozen=True)
-class _Block:
-    """The rows of P for every ``_BLOCKS``-th predecessor, beside those of the factor's tail."""
-
-    rows: slice
-    matrix: Array
-    tail: Array
+_START_STEPS, _STRIDE, _MOMENTUM = 6, 0.5, 0.4
+_ROUGH_STEPS, _MOST_STEPS = 2, 12  # of Newton's method. The rough ones take their weights in single precision
+_GRADIENTS = 6  # in a step
+_SOFTEST = 1e4  # times the stiffness. Beyond it, a weight's rounding would rule the inner products
 
 
 @dataclass(frozen=True)
 class _Regressions:
-    base: Array  # the weights where the state is zero
-    stiffness: Array  # lambda times the diagonal of P
-    free: Array  # 1 where a weight is penalised, and 0 where it is required or out of reach
-    beyond: Array  # -1 where a regression must not use that row of the tail
-    units: Array  # of the tolerance
-    anchor: Array = None  # for the smooth penalty: the slopes where the state is zero
+    """A panel, with lambda P for its whole leading block."""
 
-    def select(self, index: Array, backend: Backend) -> "_Regressions":
-        arrays = (getattr(self, field.name) for field in fields(self))
-        return _Regressions(*(None if a is None else backend.take_columns(a, index) for a in arrays))
+    inverse: Array
+    tail: Array
+    beyond: Array  # 1 where a regression must not use that row of the tail
+    stiffness: Array  # the diagonal of each regression's own lambda P
+    free: Array  # 1 where a weight is penalised, and 0 where it is required or out of reach
+    backend: Backend
+
+    def push(self, slopes: Array, sign: float, total: Array) -> Array:
+        """Add ``sign lambda P slopes`` to ``total``, which this consumes."""
+        product = self.backend.product
+        total = product(slopes, self.inverse, sign, total)
+        return product(product(slopes, self.tail.T) * self.beyond, self.tail, -sign, total)
+
+    def select(self, rows: Array) -> "_Regressions":
+        return replace(self, beyond=self.beyond[rows], stiffness=self.stiffness[rows], free=self.free[rows])
 
 
 def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
@@ -55,157 +52,101 @@ def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Atte
     scales, dtype = np.full(size, problem.penalty**0.5), float_type(problem)
     for targets, inverse, tail in panels(problem.factor.inverse, scales, limits, dtype, backend):
         rows, width = backend.put(targets, "int64"), len(inverse)
-        base, blocks = weights[rows, :width], _blocks(inverse, tail, backend)
-        regressions = _regressions(problem, targets, base, inverse, tail, dtype)
-        found, errors[targets], sweeps = _solve_smooth(problem, targets, base, blocks, regressions)
-        weights[rows, :width], n_iter = found, max(n_iter, sweeps)
-        del blocks, regressions  # before the next, larger ones are made
+        regressions = _regressions(problem, targets, inverse, tail, dtype)
+        found, errors[targets], steps = _solve(problem, targets, weights[rows, :width], regressions)
+        weights[rows, :width], n_iter = found, max(n_iter, steps)
         advance(int((errors[targets] <= problem.settings.tol).sum()))
     return Attempt(weights, errors, n_iter, problem.gram)
 
 
-def _blocks(inverse: Array, tail: Array, backend: Backend) -> list[_Block]:
-    count = min(_BLOCKS, len(inverse))
-    slices = [slice(k, len(inverse), count) for k in range(count)]
-    return [
-        _Block(rows, backend.xp.hstack([inverse[rows], tail.T[rows]]), backend.copy(tail[:, rows]))
-        for rows in slices
-    ]
+def _regressions(problem: MaskedProblem, targets: Ints, inverse: Array, tail: Array, dtype: str) -> _Regressions:
+    backend, width = problem.gram.backend, len(inverse)
+    inside = np.arange(width) < problem.limits[targets, None]
+    beyond = backend.put(~inside[:, width - len(tail) :], dtype)
+    free = backend.put(inside & (problem.pull(targets, width) > 0), dtype)
+    stiffness = inverse.diagonal() - backend.product(beyond, tail * tail)
+    stiffness = backend.xp.maximum(stiffness, 1e-4 * inverse.diagonal())  # which rounding could undercut
+    return _Regressions(inverse, tail, beyond, stiffness, free, backend)
 
 
-def _regressions(
-    problem: MaskedProblem, targets: Ints, base: Array, inverse: Array, tail: Array, dtype: str
-) -> _Regressions:
-    backend, width, limits = problem.gram.backend, len(inverse), problem.limits[targets]
-    inside = np.arange(width)[:, None] < limits
-    beyond = backend.put(inside[width - len(tail) :], dtype) - 1
-    free = backend.put(inside & (np.atleast_2d(problem.pull(targets, width)).T > 0), dtype)
-    stiffness = backend.product((tail * tail).T, beyond) + inverse.diagonal()[:, None]
-    stiffness = backend.xp.maximum(
-        stiffness, 1e-4 * inverse.diagonal()[:, None]
-    )  # which rounding could undercut
-    base = backend.copy(backend.put(base, dtype).T)
-    return _Regressions(base, stiffness, free, beyond, problem.tolerance_units(targets, width, dtype))
-
-
-def _solve_smooth(
-    problem: MaskedProblem, targets: Ints, base: Array, blocks: list[_Block], regressions: _Regressions
-) -> tuple[Array, Floats, int]:
-    """Start from L1's slopes. Then take the weights afresh in float64, and sweep on the small correction."""
+def _solve(problem: MaskedProblem, targets: Ints, base: Array, live: _Regressions) -> tuple[Array, Floats, int]:
+    """Return the weights, their errors and the iterations. Finished regressions drop out."""
     assert problem.factor is not None
-    backend, settings, width = problem.gram.backend, problem.settings, base.shape[1]
-    factor, dtype = backend.copy(problem.factor.inverse[:width, :width]), float_type(problem)
-    inside = backend.put(np.arange(width)[:, None] < problem.limits[targets])
-    slopes, _, _, sweeps = _sweep(blocks, regressions, _WARM_TOL, settings.max_iter, backend)
-    slopes = backend.put(slopes)
-    for turn in range(_MOST_ANCHORS + 1):
-        whitened = backend.product(factor, slopes) * inside
-        weights = backend.product(factor.T, whitened, -problem.penalty, backend.copy(base.T))
-        wanted = weights / backend.xp.sqrt(weights * weights + settings.epsilon**2)
-        errors = backend.get(backend.xp.amax(abs(wanted - slopes) * regressions.free, 0))
-        left = backend.put(np.flatnonzero(~(errors <= settings.tol)), "int64")
-        if not len(left) or turn == _MOST_ANCHORS or sweeps >= min(settings.max_iter, 2 * _MOST_SWEEPS):
-            break
-        anchored = replace(regressions, base=backend.put(weights, dtype), anchor=backend.put(slopes, dtype))
-        change, _, _, more = _sweep(
-            blocks,
-            anchored.select(left, backend),
-            settings.tol / 2,
-            settings.max_iter - sweeps,
-            backend,
-            settings.epsilon,
-        )
-        slopes[:, left] += change
-        sweeps += more
-    return weights.T, errors, sweeps
+    backend, settings, dtype, width = live.backend, problem.settings, float_type(problem), base.shape[1]
+    xp, epsilon, rough = backend.xp, settings.epsilon, backend.put(base, dtype)
+    n_iter = min(_START_STEPS, settings.max_iter)
+    slopes, point = _slopes_under_l1(rough, live, n_iter), None
+    factor = backend.copy(problem.factor.inverse[:width, :width])
+    inside = backend.put(np.arange(width) < problem.limits[targets, None])
+    found, errors, places = xp.zeros_like(base), np.zeros(len(base)), np.arange(len(base))
+    for step in range(_MOST_STEPS + 1):
+        count = min(_GRADIENTS, settings.max_iter - n_iter) if step < _MOST_STEPS else 0
+        if step < _ROUGH_STEPS and count:
+            weights = live.push(slopes, -1.0, backend.copy(rough))
+        else:
+            slopes = backend.put(slopes)
+            whitened = backend.product(slopes, factor.T) * inside
+            weights = backend.product(whitened, factor, -problem.penalty, backend.copy(base))
+            wanted = weights / xp.sqrt(weights * weights + epsilon**2)
+            errors[places] = backend.get(xp.amax(abs(wanted - slopes) * live.free, 1))
+            found[backend.put(places, "int64")] = weights
+            left = np.flatnonzero(~(errors[places] <= settings.tol))
+            if not len(left) or not count:
+                break
+            go, places = backend.put(left, "int64"), places[left]
+            live, base, inside, slopes = live.select(go), base[go], inside[go], slopes[go]
+            weights, point = backend.put(weights[go], dtype), None if point is None else point[go]
+        change, point = _newton_step(weights, backend.put(slopes, dtype), point, live, epsilon, count)
+        slopes, n_iter = xp.clip(slopes + change, -1.0, 1.0), n_iter + count
+    return found, errors, n_iter
 
 
-def _sweep(
-    blocks: list[_Block],
-    live: _Regressions,
-    tol: float,
-    max_iter: int,
-    backend: Backend,
-    epsilon: float = 0.0,
-) -> tuple[Array, Array, Floats, int]:
-    """Return the state, its effect on the weights, the errors and the sweeps. Finished columns drop out."""
-    xp, product, width = backend.xp, backend.product, len(live.base)
-    final_state, final_shift, errors = (
-        xp.zeros_like(live.base),
-        xp.zeros_like(live.base),
-        np.zeros(live.base.shape[1]),
-    )
-    # Below the state: the tail's product with it, masked, which takes the unwanted rows back out of P.
-    state, in_tail = xp.zeros_like(xp.vstack([live.base, live.beyond])), xp.zeros_like(live.beyond)
-    # Under L1, one over the stiffness; else the weights at which the penalty was last made linear.
-    carried = backend.copy(live.base) if epsilon else live.free / live.stiffness
-    one = xp.ones_like(state[0, :1])[0]
-    minus_one = -one
-    if not epsilon:
-        state[:width] = xp.clip(live.base * carried, -1.0, 1.0)
-        for block in blocks:
-            in_tail = product(block.tail, state[block.rows], 1.0, in_tail)
-        xp.multiply(in_tail, live.beyond, out=state[width:])
-    places, last, first_check = np.arange(len(errors)), min(max_iter, _MOST_SWEEPS), 6 if tol < 2e-4 else 4
-    for sweep in range(1, last + 1):
-        checking = sweep == last or (sweep >= first_check and sweep % 2 == 0)
-        damping = _DAMPING if sweep > _DAMPED_FROM else 1.0
-        if checking:
-            shift, residual = xp.empty_like(live.base), xp.empty_like(live.base)
-        for block in blocks:
-            rows = block.rows
-            effect, old = product(block.matrix, state, -1.0), state[rows]
-            if epsilon:
-                change, error = _smooth_step(
-                    effect, old, carried[rows], live, rows, epsilon, damping, backend
-                )
-                old += change
-            else:
-                new = effect + live.base[rows]
-                new *= carried[rows] if damping == 1 else carried[rows] * damping
-                new += old
-                xp.maximum(xp.minimum(new, one, out=new), minus_one, out=new)
-                change = new - old
-                old[...] = new
-            in_tail = product(block.tail, change, 1.0, in_tail)
-            xp.multiply(in_tail, live.beyond, out=state[width:])
-            if checking:
-                moved = change * live.stiffness[rows]
-                shift[rows] = effect - moved
-                residual[rows] = error if epsilon else moved * live.units[rows]
-        if checking:
-            errors[places] = backend.get(xp.amax(abs(residual), 0)) / (1.0 if epsilon else damping)
-            done = (errors[places] <= tol) | (sweep == last)
-            if done.any():
-                stop, go, at = (
-                    backend.put(i, "int64") for i in (*map(np.flatnonzero, (done, ~done)), places[done])
-                )
-                final_state[:, at], final_shift[:, at] = state[:width, stop], shift[:, stop]
-                if done.all():
-                    break
-                places, live = places[~done], live.select(go, backend)
-                state, in_tail, carried = (backend.take_columns(a, go) for a in (state, in_tail, carried))
-    return final_state, final_shift, errors, sweep
+def _slopes_under_l1(base: Array, live: _Regressions, count: int) -> Array:
+    """Come near the slopes for epsilon = 0, by projected gradient steps with momentum."""
+    xp, reach = live.backend.xp, live.free / live.stiffness
+    before = slopes = xp.clip(base * reach, -1.0, 1.0)
+    reach *= _STRIDE
+    for _ in range(count):
+        moved = live.push(slopes, -1.0, live.backend.copy(base)) * reach
+        moved += slopes + _MOMENTUM * (slopes - before)
+        before, slopes = slopes, xp.clip(moved, -1.0, 1.0, out=moved)
+    return slopes
 
 
-def _smooth_step(
-    effect: Array,
-    state: Array,
-    point: Array,
-    live: _Regressions,
-    rows: slice,
-    epsilon: float,
-    damping: float,
-    backend: Backend,
+def _newton_step(
+    weights: Array, slopes: Array, point: Array | None, live: _Regressions, epsilon: float, count: int
 ) -> tuple[Array, Array]:
-    """Take one Newton step on each slope, with the curvature of Chan, Golub and Mulet. Moves ``point``."""
-    xp, stiffness = backend.xp, live.stiffness[rows]
-    weights, slopes = effect + live.base[rows], state + live.anchor[rows]
+    """Return the change in the slopes, and where the penalty was made linear.
+
+    That point is where each weight would settle if the others held still.
+    """
+    backend, stiffness, xp = live.backend, live.stiffness, live.backend.xp
+    point = shrink(weights + stiffness * slopes, weights if point is None else point, stiffness, epsilon, backend)
     reciprocal = 1 / xp.sqrt(point * point + epsilon**2)
     wanted = point * reciprocal
-    curvature = abs(1 - slopes * wanted) * reciprocal
-    error = (wanted - slopes + curvature * (weights - point)) * live.free[rows]
-    change = error / (1 + stiffness * curvature)
-    change = xp.minimum(xp.maximum(change * damping, -1 - slopes), 1 - slopes)
-    point[...] = weights - stiffness * change
-    return change, error
+    curvature = abs(1 - slopes * wanted) * reciprocal  # Chan, Golub and Mulet's, which damps large moves
+    step = (wanted - slopes + curvature * (weights - point)) / (1 + stiffness * curvature)
+    softness = 1 / xp.maximum(curvature, 1 / (_SOFTEST * stiffness))
+    return _conjugate_gradients(step * live.free, softness, live, count), point
+
+
+def _conjugate_gradients(step: Array, softness: Array, live: _Regressions, count: int) -> Array:
+    """Solve with ``lambda P + diag(softness)``, given ``step``, the solution with only its diagonal."""
+    xp, diagonal = live.backend.xp, live.stiffness + softness
+    reach, residual = live.free / diagonal, step * diagonal
+    total, direction, size = xp.zeros_like(step), step, _dots(residual, step, xp)
+    for _ in range(count):
+        image = live.push(direction, 1.0, softness * direction)
+        length = size / _dots(direction, image, xp)
+        total += length * direction
+        residual -= xp.multiply(image, length, out=image)
+        step = xp.multiply(residual, reach, out=image)
+        before, size = size, _dots(residual, step, xp)
+        direction *= size / before
+        direction += step
+    return total
+
+
+def _dots(first: Array, second: Array, xp: Array) -> Array:
+    """Return a column of the rows' inner products, kept off zero."""
+    return abs(xp.einsum("ij,ij->i", first, second))[:, None] + 1e-36
