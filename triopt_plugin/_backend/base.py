@@ -49,6 +49,9 @@ class Backend(Protocol):
     def fill(self, vector: Array, index: Array, value: float) -> None:
         """Set ``vector[index]`` for an index from ``argmin``."""
 
+    def positions(self, indices: list[Array]) -> NDArray[Any]:
+        """Return indices from ``argmin`` as one array on the host."""
+
     def take_columns(self, matrix: Array, index: Array) -> Array:
         """Return a row-major copy of some columns."""
 
@@ -60,11 +63,11 @@ class Backend(Protocol):
     def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
         """Return ``alpha a b + beta c`` for matrices. A row-major ``c`` is updated in place."""
 
-    def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
-        """Add ``alpha rows' rows`` to the lower triangle of ``total``, which it consumes."""
+    def mix(self, weights: Array, rows: Array) -> Array:
+        """Return ``weights rows`` for a complex vector and matrix."""
 
-    def add_cross(self, total: Array, a: Array, b: Array, alpha: float) -> Array:
-        """Add ``alpha (a' b + b' a)`` to the lower triangle of ``total``, which it consumes."""
+    def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
+        """Add ``alpha rows' rows`` to the lower triangle of ``total``, which it consumes. No conjugate."""
 
     def mirror(self, matrix: Array) -> Array:
         """Copy the lower triangle onto the upper one. Consumes ``matrix``."""

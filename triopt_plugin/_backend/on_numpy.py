@@ -73,6 +73,9 @@ class NumpyBackend(Backend):
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector[index] = value
 
+    def positions(self, indices: list[Array]) -> NDArray[Any]:
+        return np.array(indices, dtype=np.int64)
+
     def take_columns(self, matrix: Array, index: Array) -> Array:
         return matrix.take(index, axis=1, mode="clip")
 
@@ -97,12 +100,13 @@ class NumpyBackend(Backend):
             return gemm(alpha, left, right, trans_a=flip_left, trans_b=flip_right).T
         return gemm(alpha, left, right, beta, np.ascontiguousarray(c).T, flip_left, flip_right, True).T
 
+    def mix(self, weights: Array, rows: Array) -> Array:
+        return blas.zgemv(1.0, rows.T, weights) if len(rows) else 0.0
+
     def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         columns, flip = _transposed(rows)
-        return blas.dsyrk(alpha, columns, 1.0, total.T, flip, False, True).T
-
-    def add_cross(self, total: Array, a: Array, b: Array, alpha: float) -> Array:
-        return blas.dsyr2k(alpha, a.T, b.T, 1.0, total.T, False, False, True).T
+        syrk = blas.zsyrk if total.dtype == np.complex128 else blas.dsyrk
+        return syrk(alpha, columns, 1.0, total.T, flip, False, True).T
 
     def mirror(self, matrix: Array) -> Array:
         for start in range(0, len(matrix), _TILE):

@@ -22,14 +22,6 @@ class DeviceMemoryError(InputError, torch.cuda.OutOfMemoryError):
     """Also torch's own error, for callers who catch that and fall back."""
 
 
-def _add_below(total: Array, a: Array, b: Array, alpha: float) -> Array:
-    """torch has no symmetric product, so skip the upper triangle of ``a' b`` band by band."""
-    for start in range(0, len(total), _BAND):
-        stop = start + _BAND
-        total[start:stop, :stop].addmm_(a[:, start:stop].T, b[:, :stop], alpha=alpha)
-    return total
-
-
 class TorchBackend(Backend):
     xp = torch
     factors_in_place = False
@@ -102,6 +94,9 @@ class TorchBackend(Backend):
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector.index_fill_(0, index, value)
 
+    def positions(self, indices: list[Array]) -> NDArray[Any]:
+        return self.get(torch.hstack(indices))
+
     def take_columns(self, matrix: Array, index: Array) -> Array:
         return matrix.index_select(1, index)
 
@@ -116,11 +111,15 @@ class TorchBackend(Backend):
             return a @ b if alpha == 1 else (a @ b).mul_(alpha)
         return c.addmm_(a, b, beta=beta, alpha=alpha)
 
-    def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
-        return _add_below(total, rows, rows, alpha)
+    def mix(self, weights: Array, rows: Array) -> Array:
+        return weights @ rows
 
-    def add_cross(self, total: Array, a: Array, b: Array, alpha: float) -> Array:
-        return _add_below(total, torch.vstack([a, b]), torch.vstack([b, a]), alpha)
+    def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
+        # torch has no symmetric product, so skip the upper triangle band by band.
+        for start in range(0, len(total), _BAND):
+            stop = start + _BAND
+            total[start:stop, :stop].addmm_(rows[:, start:stop].T, rows[:, :stop], alpha=alpha)
+        return total
 
     def mirror(self, matrix: Array) -> Array:
         for start in range(0, len(matrix), _BAND):

@@ -126,6 +126,6 @@ class Gram:
                 squares = inverse[start:stop, :stop] ** 2
                 totals[:, :stop] += backend.product(counts[:, start:stop], squares)
                 sums[start:stop] = backend.product(squares, scales[:stop])
-        inflation, rounding = np.nan_to_num(backend.get(sums), nan=np.inf).T
+        inflation, rounding = np.fmin(backend.get(sums), np.inf).T  # NaN too counts as infinite
         precisions, summed = backend.get(totals)
         return Factor(self, inverse, residual_variances, precisions, summed / blocks, inflation, rounding)

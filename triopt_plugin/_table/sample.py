@@ -46,6 +46,8 @@ class Sample:
             return NUMPY.put(values[at[0]] if columns is None else values[at[0][:, None], at[1]])
         if columns is None:
             return NUMPY.put(values[rows])
+        if values.flags.c_contiguous:  # twice as fast as a pair of indices
+            return NUMPY.put(values.take(rows[:, None] * values.shape[1] + columns))
         return NUMPY.put(values[np.ix_(rows, columns)])
 
 

@@ -1,5 +1,6 @@
 """The one pass over the rows: everything that a fit and its checks need, in a form that merges."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from .._base.types import Array, Floats, Ints
 
 FULL_DIGITS = 16
 _BLOCK_CELLS = 2**19
+_LONG_ROW = 2048
 _CENTRE_SAMPLE = 64
-_DIGIT_SAMPLE = 12
+_DIGIT_SAMPLE, _MOST_DECIMALS = 12, 12
 _PER_COLUMN = ("mean", "low", "high", "digits", "incomplete_cells")
 
 
@@ -65,10 +67,11 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
         step = block_length(width)
         for start in range(0, length, step):
             block = backend.put(values[start : start + step])
-            low, high = xp.minimum(low, xp.amin(block, 0)), xp.maximum(high, xp.amax(block, 0))
+            low = xp.minimum(low, _down_columns(xp.amin, block, backend))
+            high = xp.maximum(high, _down_columns(xp.amax, block, backend))
             block = block - centre
             if repeats is None:
-                total += block.sum(0)
+                total += _down_columns(xp.sum, block, backend)
             else:
                 roots = backend.put(np.sqrt(repeats[None, start : start + step]))
                 block *= roots.T
@@ -81,6 +84,16 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
         mean, digits = centre + total / count, stored_digits(sample[:_DIGIT_SAMPLE], backend)
     mean, low, high, digits = (backend.get(vector) for vector in (mean, low, high, digits))
     return Summary(count, mean, backend.mirror(scatter), low, high, digits, np.zeros(width, dtype=int))
+
+
+def _down_columns(reduce: Callable[[Array, int], Array], block: Array, backend: Backend) -> Array:
+    """Reduce each column. numpy is slow on short rows, so lay several end to end first."""
+    (length, width), fold = block.shape, _LONG_ROW // block.shape[1]
+    if backend is not NUMPY or fold < 2 or length < 4 * fold or not block.flags.c_contiguous:
+        return reduce(block, 0)
+    whole = length - length % fold
+    folded = reduce(block[:whole].reshape(-1, fold * width), 0).reshape(fold, width)
+    return reduce(np.concatenate([folded, block[whole:]]), 0)
 
 
 def _summarise_complete(values: Array, backend: Backend) -> Summary:
@@ -99,9 +112,15 @@ def stored_digits(sample: Array, backend: Backend) -> Array:
     """Count the significant digits that each column of a few rows uses."""
     xp = backend.xp
     size = xp.where(sample == 0, 1.0, abs(sample))
-    scaled = size / 10 ** xp.floor(xp.log10(size)) * backend.put(10.0 ** np.arange(13))[:, None, None]
-    too_few = (abs(scaled - xp.round(scaled)) > 2e-15 * scaled).any(1)
-    digits = backend.put(xp.where(too_few[-1], FULL_DIGITS, 1 + too_few.sum(0)))
+    mantissas = size / 10 ** xp.floor(xp.log10(size))
+
+    def too_few(decimals: Ints) -> Array:
+        scaled = mantissas * backend.put(10.0**decimals)[:, None, None]
+        return (abs(scaled - xp.round(scaled)) > 2e-15 * scaled).any(1)
+
+    full = too_few(np.array([_MOST_DECIMALS]))[0]
+    counted = 0 if full.all() else too_few(np.arange(_MOST_DECIMALS)).sum(0)
+    digits = backend.put(xp.where(full, FULL_DIGITS, 1 + counted))
     single_precision = (backend.put(sample, "float32") == sample).all(0)
     return xp.where(single_precision & (digits > 8), 7.5, digits)
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import fft
 
 from ..._base.errors import listing
 from ..._base.types import Bools, Floats, Ints
@@ -45,12 +46,13 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
         finding = f"At least {repeats:,} rows are copies of others, so the evidence for edges is overstated."
         return Check(NAME, False, finding, "Remove the copies, as with data.drop_duplicates().")
     # Sorting a table by one column harms nothing, and a column's past is in the model. Allow for both.
-    steps = np.diff(values, axis=1)
-    is_sorted = np.flatnonzero((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1))[:1]
-    known = np.vstack([values[is_sorted], _centred(table, sample, np.flatnonzero(is_past))])
-    tested, values = np.delete(tested, is_sorted), np.delete(values, is_sorted, axis=0)
-    if len(known) and len(tested):
-        values = values - np.linalg.lstsq(known.T, values.T, rcond=None)[0].T @ known
+    earlier, later = values[:, :-1], values[:, 1:]
+    is_sorted = np.flatnonzero((earlier <= later).all(axis=1) | (earlier >= later).all(axis=1))[:1]
+    if len(is_sorted) or is_past.any():
+        known = np.vstack([values[is_sorted], _centred(table, sample, np.flatnonzero(is_past))])
+        tested, values = np.delete(tested, is_sorted), np.delete(values, is_sorted, axis=0)
+        if len(tested):
+            values = values - np.linalg.lstsq(known.T, values.T, rcond=None)[0].T @ known
     # It takes two such columns to make a false edge.
     if len(tested) + len(is_sorted) >= 2:
         related, correlation, lag = _echoes(values, table)
@@ -112,12 +114,12 @@ def _echoes(values: Floats, table: Table) -> tuple[Bools, float, int]:
     """Mark the rows of ``values`` with autocorrelation, and return the strongest with its lag."""
     size, n = values.shape[1], table.summary.count
     limit = 3 * np.sqrt(np.einsum("ij,ij->i", values, values) / size)[:, None] + 1e-300
-    values = np.clip(values / limit, -1, 1)  # so that two large cells make no echo
+    values = (values / limit).astype(np.float32).clip(-1, 1)  # so that two large cells make no echo
     values -= values.mean(axis=1, keepdims=True)
     length = 1 << (size - 1).bit_length()
-    spectrum = np.fft.rfft(values, length)
-    products = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, length)
-    echoes = products[:, 1 : 1 + size // 4] / (products[:, :1] + 1e-300)
+    spectrum = fft.rfft(values, length)
+    products = fft.irfft(spectrum.real**2 + spectrum.imag**2, length)
+    echoes = products[:, 1 : 1 + size // 4] / (products[:, :1] + 1e-30)
     chance = math.sqrt(2 * math.log(20 * table.gram.size * echoes.shape[1]) / size)
     # Centring within groups makes their rows slightly opposed.
     slack = 2 * (1 - table.gram.n_rows / n)

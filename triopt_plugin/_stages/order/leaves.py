@@ -10,12 +10,14 @@ from ..._table.gram import Gram
 
 _TIE = 1e-10  # relative
 _BLOCKED = 1e250
-_NUMBER = re.compile(r"\d+")
+_NUMBER = re.compile(r"(\d+)")
 
 
 def _sort_key(name: object) -> tuple[str, str]:
     """Sort names as text, with X2 before X10."""
-    return _NUMBER.sub(lambda digits: digits[0].zfill(20), str(name)), str(name)
+    parts = _NUMBER.split(text := str(name))
+    parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
+    return "".join(parts), text
 
 
 class LeafPicker:
@@ -52,7 +54,7 @@ class LeafPicker:
 
     def order(self) -> Ints:
         """Return the picked columns, causes first."""
-        order = self._backend.get(self._backend.xp.hstack(self._leaves[::-1]))
+        order = self._backend.positions(self._leaves[::-1])
         if len(order) < 2:
             return order
         # Two last columns of equal variance, as in any standardised table, tie exactly. Their scores carry

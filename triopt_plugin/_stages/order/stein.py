@@ -2,7 +2,8 @@
 
 With G the covariance matrix and ``P = (G + eta/n I)^-1``, the push-through identity turns the paper's leaf
 into the smallest diagonal entry of ``A = P - eta/n P P``. Removing a leaf is a Schur complement:
-``P -= u u'`` and ``A -= u w' + w u'``.
+``P -= u u'`` and ``A -= u w' + w u'``. For a tiny h, those are the two parts of the Schur complement of
+``P + i h A``, so one complex matrix carries both.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,8 @@ from .leaves import LeafPicker
 from .values import Ordered, OrderSettings
 from .wide import peel_wide
 
-_BAND = 64
+_BAND = 128
+_TINY = 2.0**-40  # h, whose square is lost in rounding
 
 
 def stein_order(gram: Gram, constraints: Constraints | None, settings: OrderSettings) -> Ordered:
@@ -42,13 +44,6 @@ def _block_size(size: int) -> int:
     return min(max(64, size // 40), size)
 
 
-def _downdate_vectors(p: Array, a: Array, leaf: Array, backend: Backend) -> tuple[Array, Array]:
-    """Return u and w from the leaf's rows of P and A."""
-    scale = backend.pick(p, leaf) ** -0.5
-    u = p * scale
-    return u, (a - u * (backend.pick(a, leaf) * scale * 0.5)) * scale
-
-
 def _precision(covariance: Array, ridge: float, backend: Backend) -> Array | None:
     """Return P, or None if the cross-products are too coarse for it."""
     matrix = backend.copy(covariance)
@@ -60,39 +55,43 @@ def _precision(covariance: Array, ridge: float, backend: Backend) -> Array | Non
     return precision if (precision.diagonal() * covariance.diagonal()).max() <= MAX_INFLATION else None
 
 
+def _paired(precision: Array, ridge: float, backend: Backend) -> Array:
+    """Return the lower triangle of ``P + i h A``."""
+    pair = backend.zeros(precision.shape, "complex128")
+    for start in range(0, len(pair), _BAND):
+        rows, stop = slice(start, start + _BAND), start + _BAND
+        pair.real[rows, :stop] = band = backend.copy(precision[rows, :stop])
+        pair.imag[rows, :stop] = backend.product(
+            precision[rows], precision[:stop].T, -ridge * _TINY, band, _TINY
+        )
+    return pair
+
+
 def _peel_in_blocks(
     covariance: Array, ridge: float, picker: LeafPicker, backend: Backend, advance: Callable[[int], object]
 ) -> bool:
     """Delay the downdates and apply them as matrix products, as a blocked pivoted Cholesky does."""
     xp, pick = backend.xp, backend.pick
-    precision = _precision(covariance, ridge, backend)
-    if precision is None:
+    if (matrix := _precision(covariance, ridge, backend)) is None:
         return False
-    # From here on, only the lower triangles are kept up to date.
-    criterion = backend.add_gram(backend.copy(precision), precision, -ridge)
+    matrix = _paired(matrix, ridge, backend)
     while True:
-        size, steps = len(precision), _block_size(len(precision))
-        scores = criterion.diagonal() * 0.5
-        us, ws = backend.zeros((steps, size)), backend.zeros((steps, size))
-        leaves = []
+        size, steps = len(matrix), _block_size(len(matrix))
+        scores = matrix.diagonal().imag * 0.5
+        vectors, leaves = backend.zeros((steps, size), "complex128"), []
         for k in range(steps):
-            leaf = picker.pick(scores)
-            past_u, past_w = us[:k], ws[:k]
-            u_leaf, w_leaf = pick(past_u.T, leaf), pick(past_w.T, leaf)
-            p = backend.pick_symmetric(precision, leaf) - u_leaf @ past_u
-            a = backend.pick_symmetric(criterion, leaf) - w_leaf @ past_u - u_leaf @ past_w
-            us[k], ws[k] = u, w = _downdate_vectors(p, a, leaf, backend)
-            scores -= u * w
+            leaves.append(leaf := picker.pick(scores))
+            row, past = backend.pick_symmetric(matrix, leaf), vectors[:k]
+            row -= backend.mix(pick(past.T, leaf), past)
+            vector = xp.multiply(row, 1 / xp.sqrt(pick(row, leaf)), out=vectors[k])
+            scores -= vector.real * vector.imag
             backend.fill(scores, leaf, np.inf)
-            leaves.append(leaf)
         advance(steps)
         if steps == size:
             return True
-        slots = backend.put(np.delete(np.arange(size), backend.get(xp.hstack(leaves))), "int64")
+        slots = backend.put(np.delete(np.arange(size), backend.positions(leaves)), "int64")
         picker.keep(slots)
-        us, ws = backend.take_columns(us, slots), backend.take_columns(ws, slots)
-        precision = backend.add_gram(_shrunk(precision, slots, backend), us, -1.0)
-        criterion = backend.add_cross(_shrunk(criterion, slots, backend), us, ws, -1.0)
+        matrix = backend.add_gram(_shrunk(matrix, slots, backend), backend.take_columns(vectors, slots), -1.0)
 
 
 def _shrunk(lower: Array, slots: Array, backend: Backend) -> Array:
@@ -118,8 +117,8 @@ def _peel_from_root(
         row = backend.copy(backend.pick(root, leaf))[None, :]
         p = backend.product(row, root.T)
         a = p - ridge * backend.product(backend.product(p, root), root.T)
-        u, w = _downdate_vectors(p[0], a[0], leaf, backend)
-        scores -= u * w
+        along = p[0] / backend.pick(p[0], leaf)
+        scores -= along * (a[0] - p[0] * (backend.pick(a[0], leaf) / backend.pick(p[0], leaf) * 0.5))
         backend.fill(scores, leaf, np.inf)
-        root = backend.product(p.T / backend.pick(p[0], leaf), row, -1.0, root)
+        root = backend.product(along[:, None], row, -1.0, root)
         advance(1)

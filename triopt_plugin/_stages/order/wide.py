@@ -44,7 +44,7 @@ def peel_wide(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[i
             backend.fill(scores, leaf, np.inf)
             inverse = backend.product(v.T / alpha, v, 1.0, inverse)
         advance(steps)
-        slots = np.delete(np.arange(len(left)), backend.get(xp.hstack(leaves)))
+        slots = np.delete(np.arange(len(left)), backend.positions(leaves))
         picker.keep(kept := backend.put(slots, "int64"))
         thin, left = thin[kept], left[slots]
     return backend.submatrix(gram.matrix, backend.put(left, "int64"))

@@ -18,6 +18,7 @@ import numpy as np
 from ..._backend import Backend
 from ..._base.types import Array, Floats
 from .charbonnier import shrink
+from .panels import Inverses
 
 # Long and short steps in turn need a sixth fewer iterations. Only steps below 2 are sure to converge.
 _EARLY_RELAXATIONS = (1.15, 2.6)
@@ -28,11 +29,9 @@ _BRISK = 30  # iterations
 
 @dataclass
 class Panel:
-    """Regressions whose predecessors all end within the last few rows of the factor, ``tail``."""
+    """Regressions whose predecessors all end within a few places of each other."""
 
-    inverse: Array  # K for the whole leading block
-    tail: Array  # the rows of the factor that some regressions must not use
-    beyond: Array  # 1 where a regression must not use that row of the tail
+    inverses: Inverses  # K
     base: Array
     base_is_ridge: bool  # otherwise it is the least-squares solution
     pull: Array  # the penalty's largest slope; infinite where forbidden. One row for all, or a row each
@@ -49,8 +48,8 @@ class Outcome(NamedTuple):
 
 def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcome:
     """Run until every regression is within ``tol``, dropping each as it gets there."""
-    xp, product = backend.xp, backend.product
-    base, pull, beyond, units = panel.base, panel.pull, panel.beyond, panel.error_units
+    xp = backend.xp
+    base, pull, inverses, units = panel.base, panel.pull, panel.inverses, panel.error_units
     state, final, errors = xp.zeros_like(base), xp.zeros_like(base), np.zeros(len(base))
     weights = base if panel.smoothing is not None else None
     push, live = -pull, np.arange(len(base))
@@ -67,13 +66,12 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
         right = xp.subtract(z, u, out=u)
         if panel.base_is_ridge:
             right += base
-        step = product(right, panel.inverse, alpha, z, -alpha)
-        step = product(product(right, panel.tail.T) * beyond, panel.tail, -alpha, step)
+        step = inverses.add_product(right, alpha, z, -alpha)
         if n_iter == max_iter or (n_iter >= first_check and n_iter % 2):
             scaled = xp.abs(xp.multiply(step, units, out=right), out=right)
             errors[live] = backend.get(xp.amax(scaled, 1)) / alpha
             # The slower a regression converges, the larger the error that the same residual hides.
-            done = (errors[live] <= tol * np.clip(_BRISK / n_iter, 0.4, 1)) | (n_iter == max_iter)
+            done = (errors[live] <= tol * min(max(_BRISK / n_iter, 0.4), 1)) | (n_iter == max_iter)
             if done.any():
                 stop, go, rows = (
                     backend.put(i, "int64") for i in (*map(np.flatnonzero, (done, ~done)), live[done])
@@ -86,7 +84,13 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
                 live = live[~done]
                 if not len(live):
                     break
-                state, step, base, beyond, units = state[go], step[go], base[go], beyond[go], units[go]
+                state, step, base, units, inverses = (
+                    state[go],
+                    step[go],
+                    base[go],
+                    units[go],
+                    inverses.select(go),
+                )
                 pull, push = (pull[go], push[go]) if pull.ndim == 2 else (pull, push)
         state += step
     if panel.smoothing is not None:

@@ -8,7 +8,7 @@ from ..._base.types import Array, Floats, Ints
 from ..._table.dependence import refuse_dependence
 from . import admm, exact
 from .masked import Attempt, MaskedProblem
-from .panels import least_squares, panels
+from .panels import Inverses, least_squares, panels
 from .steps import plan, step_sizes
 
 _ROWS_AT_ONCE = 128
@@ -31,10 +31,10 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlie
             earlier.weights[some] = weights[some]
         limits = np.where(done, 0, limits)
         weights = earlier.weights
-    for targets, inverse, tail in panels(ridged.inverse, root_rho, limits, dtype, backend):
-        rows, width = backend.put(targets, "int64"), len(inverse)
+    for targets, inverses in panels(ridged.inverse, root_rho, limits, dtype, backend):
+        rows, width = backend.put(targets, "int64"), inverses.width
         base, scales = weights[rows, :width], root_rho[:width]
-        panel = _panel(problem, targets, base, scales, inverse, tail, dtype)
+        panel = _panel(problem, targets, base, scales, inverses, dtype)
         outcome = admm.iterate(panel, settings.tol, budget, backend)
         outside = backend.put(np.arange(width), "int64") >= backend.put(limits[targets, None], "int64")
         found = base + outcome.correction / backend.put(scales)
@@ -59,15 +59,12 @@ def _panel(
     targets: Ints,
     base: Array,
     root_rho: Floats,
-    inverse: Array,
-    tail: Array,
+    inverses: Inverses,
     dtype: str,
 ) -> admm.Panel:
-    backend, width = problem.gram.backend, len(inverse)
+    backend, width = problem.gram.backend, inverses.width
     return admm.Panel(
-        inverse=inverse,
-        tail=tail,
-        beyond=backend.put(np.arange(width - len(tail), width) >= problem.limits[targets, None], dtype),
+        inverses=inverses,
         base=backend.put(base * backend.put(root_rho), dtype),
         base_is_ridge=problem.factor is None,
         pull=backend.put(problem.pull(targets, width) / root_rho, dtype),

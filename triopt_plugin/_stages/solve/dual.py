@@ -7,7 +7,7 @@ step, and no second factorisation. Each row of an array here is one regression.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..._backend import Backend
 from ..._base.types import Array, Floats, Ints
 from .charbonnier import shrink
 from .masked import Attempt, MaskedProblem
-from .panels import least_squares, panels
+from .panels import Inverses, least_squares, panels
 from .steps import float_type
 
 _START_STEPS, _STRIDE, _MOMENTUM = 6, 0.5, 0.4
@@ -26,23 +26,16 @@ _SOFTEST = 1e4  # times the stiffness. Beyond it, a weight's rounding would rule
 
 @dataclass(frozen=True)
 class _Regressions:
-    """A panel, with lambda P for its whole leading block."""
-
-    inverse: Array
-    tail: Array
-    beyond: Array  # 1 where a regression must not use that row of the tail
-    stiffness: Array  # the diagonal of each regression's own lambda P
+    inverses: Inverses  # lambda P
+    stiffness: Array  # its diagonal
     free: Array  # 1 where a weight is penalised, and 0 where it is required or out of reach
     backend: Backend
 
-    def push(self, slopes: Array, sign: float, total: Array) -> Array:
-        """Add ``sign lambda P slopes`` to ``total``, which this consumes."""
-        product = self.backend.product
-        total = product(slopes, self.inverse, sign, total)
-        return product(product(slopes, self.tail.T) * self.beyond, self.tail, -sign, total)
+    def weights(self, base: Array, slopes: Array) -> Array:
+        return self.inverses.add_product(slopes, -1.0, self.backend.copy(base))
 
     def select(self, rows: Array) -> "_Regressions":
-        return replace(self, beyond=self.beyond[rows], stiffness=self.stiffness[rows], free=self.free[rows])
+        return _Regressions(self.inverses.select(rows), self.stiffness[rows], self.free[rows], self.backend)
 
 
 def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
@@ -50,26 +43,25 @@ def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Atte
     backend, limits, size = problem.gram.backend, problem.limits, len(problem.limits)
     weights, errors, n_iter = least_squares(problem.factor.inverse, limits, backend), np.zeros(size), 0
     scales, dtype = np.full(size, problem.penalty**0.5), float_type(problem)
-    for targets, inverse, tail in panels(problem.factor.inverse, scales, limits, dtype, backend):
-        rows, width = backend.put(targets, "int64"), len(inverse)
-        regressions = _regressions(problem, targets, inverse, tail, dtype)
+    for targets, inverses in panels(problem.factor.inverse, scales, limits, dtype, backend):
+        rows, width = backend.put(targets, "int64"), inverses.width
+        regressions = _regressions(problem, targets, inverses, dtype)
         found, errors[targets], steps = _solve(problem, targets, weights[rows, :width], regressions)
         weights[rows, :width], n_iter = found, max(n_iter, steps)
         advance(int((errors[targets] <= problem.settings.tol).sum()))
     return Attempt(weights, errors, n_iter, problem.gram)
 
 
-def _regressions(problem: MaskedProblem, targets: Ints, inverse: Array, tail: Array, dtype: str) -> _Regressions:
-    backend, width = problem.gram.backend, len(inverse)
-    inside = np.arange(width) < problem.limits[targets, None]
-    beyond = backend.put(~inside[:, width - len(tail) :], dtype)
-    free = backend.put(inside & (problem.pull(targets, width) > 0), dtype)
-    stiffness = inverse.diagonal() - backend.product(beyond, tail * tail)
-    stiffness = backend.xp.maximum(stiffness, 1e-4 * inverse.diagonal())  # which rounding could undercut
-    return _Regressions(inverse, tail, beyond, stiffness, free, backend)
+def _regressions(problem: MaskedProblem, targets: Ints, inverses: Inverses, dtype: str) -> _Regressions:
+    backend, width = problem.gram.backend, inverses.width
+    outside = np.arange(width) >= problem.limits[targets, None]
+    free = backend.put(~outside & (problem.pull(targets, width) > 0), dtype)
+    return _Regressions(inverses, inverses.diagonals() + backend.put(outside, dtype), free, backend)
 
 
-def _solve(problem: MaskedProblem, targets: Ints, base: Array, live: _Regressions) -> tuple[Array, Floats, int]:
+def _solve(
+    problem: MaskedProblem, targets: Ints, base: Array, live: _Regressions
+) -> tuple[Array, Floats, int]:
     """Return the weights, their errors and the iterations. Finished regressions drop out."""
     assert problem.factor is not None
     backend, settings, dtype, width = live.backend, problem.settings, float_type(problem), base.shape[1]
@@ -82,7 +74,7 @@ def _solve(problem: MaskedProblem, targets: Ints, base: Array, live: _Regression
     for step in range(_MOST_STEPS + 1):
         count = min(_GRADIENTS, settings.max_iter - n_iter) if step < _MOST_STEPS else 0
         if step < _ROUGH_STEPS and count:
-            weights = live.push(slopes, -1.0, backend.copy(rough))
+            weights = live.weights(rough, slopes)
         else:
             slopes = backend.put(slopes)
             whitened = backend.product(slopes, factor.T) * inside
@@ -107,7 +99,7 @@ def _slopes_under_l1(base: Array, live: _Regressions, count: int) -> Array:
     before = slopes = xp.clip(base * reach, -1.0, 1.0)
     reach *= _STRIDE
     for _ in range(count):
-        moved = live.push(slopes, -1.0, live.backend.copy(base)) * reach
+        moved = live.weights(base, slopes) * reach
         moved += slopes + _MOMENTUM * (slopes - before)
         before, slopes = slopes, xp.clip(moved, -1.0, 1.0, out=moved)
     return slopes
@@ -121,7 +113,9 @@ def _newton_step(
     That point is where each weight would settle if the others held still.
     """
     backend, stiffness, xp = live.backend, live.stiffness, live.backend.xp
-    point = shrink(weights + stiffness * slopes, weights if point is None else point, stiffness, epsilon, backend)
+    point = shrink(
+        weights + stiffness * slopes, weights if point is None else point, stiffness, epsilon, backend
+    )
     reciprocal = 1 / xp.sqrt(point * point + epsilon**2)
     wanted = point * reciprocal
     curvature = abs(1 - slopes * wanted) * reciprocal  # Chan, Golub and Mulet's, which damps large moves
@@ -136,7 +130,7 @@ def _conjugate_gradients(step: Array, softness: Array, live: _Regressions, count
     reach, residual = live.free / diagonal, step * diagonal
     total, direction, size = xp.zeros_like(step), step, _dots(residual, step, xp)
     for _ in range(count):
-        image = live.push(direction, 1.0, softness * direction)
+        image = live.inverses.add_product(direction, 1.0, softness * direction)
         length = size / _dots(direction, image, xp)
         total += length * direction
         residual -= xp.multiply(image, length, out=image)

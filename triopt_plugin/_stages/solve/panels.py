@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,26 +12,61 @@ from ..._base.types import Array, Floats, Ints
 _PANEL = 128  # regressions solved together, at the least
 
 
+@dataclass(frozen=True)
+class Inverses:
+    """For each regression of a panel, the inverse of its own leading block.
+
+    That is ``head``, the inverse of a block that they all hold, plus the outer products of the next few rows
+    of the inverse Cholesky factor, ``tail``.
+    """
+
+    head: Array
+    tail: Array
+    uses: Array  # 1 where a regression takes that row of the tail
+    backend: Backend
+
+    @property
+    def width(self) -> int:
+        return int(self.tail.shape[1])
+
+    def add_product(self, rows: Array, alpha: float, total: Array, beta: float = 1.0) -> Array:
+        """Return ``alpha`` times each row by its own inverse, plus ``beta total``. Consumes ``total``."""
+        product, shared = self.backend.product, len(self.head)
+        total = product(product(rows, self.tail.T) * self.uses, self.tail, alpha, total, beta)
+        if shared:
+            total[:, :shared] += product(rows[:, :shared], self.head, alpha)
+        return total
+
+    def diagonals(self) -> Array:
+        diagonals = self.backend.product(self.uses, self.tail * self.tail)
+        diagonals[:, : len(self.head)] += self.head.diagonal()
+        return diagonals
+
+    def select(self, rows: Array) -> "Inverses":
+        return Inverses(self.head, self.tail, self.uses[rows], self.backend)
+
+
 def panels(
     factor: Array, scales: Floats, limits: Ints, dtype: str, backend: Backend
-) -> Iterator[tuple[Ints, Array, Array]]:
-    """Yield regressions, the inverse of their leading block, and the last rows of that block's factor.
+) -> Iterator[tuple[Ints, Inverses]]:
+    """Yield regressions with their inverses, which grow in place, and so hold only until the next panel.
 
-    ``factor`` is an inverse Cholesky factor, whose columns are multiplied by ``scales``. The inverse grows
-    in place, so it holds only until the next panel.
+    ``factor`` is an inverse Cholesky factor, whose columns are multiplied by ``scales``.
     """
     size = len(limits)
     length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
     length += -length % 16  # matrix products are a quarter faster on whole vectors
-    store = backend.zeros((size * size,), dtype)
+    store, head = backend.zeros((((size - 1) // length * length) ** 2,), dtype), backend.zeros((0, 0), dtype)
     for start in range(0, size, length):
         stop = min(start + length, size)
         tail = backend.put(factor[start:stop, :stop] * backend.put(scales[:stop]), dtype)
-        inverse = backend.product(tail.T, tail, 1.0, _padded(store, start, stop, backend))
-        last = stop if stop == size else stop - 1
-        members = np.flatnonzero((limits >= max(start, 1)) & (limits <= last))
+        members = np.flatnonzero((limits > start) & (limits <= stop))
         for first in range(0, len(members), 2 * length):
-            yield members[first : first + 2 * length], inverse, tail
+            targets = members[first : first + 2 * length]
+            uses = backend.put(np.arange(start, stop) < limits[targets, None], dtype)
+            yield targets, Inverses(head, tail, uses, backend)
+        if stop < size:
+            head = backend.product(tail.T, tail, 1.0, _padded(store, start, stop, backend))
 
 
 def least_squares(inverse: Array, limits: Ints, backend: Backend) -> Array:
