@@ -35,7 +35,9 @@ def violation(table, result, lambda1, knowledge=None):
 
 
 @pytest.mark.parametrize("graph", ["ER", "SF"])
-@pytest.mark.parametrize(("lambda1", "route"), [(0.001, "dense"), (0.1, "sparse"), (1, "sparse")])
+@pytest.mark.parametrize(
+    ("lambda1", "route"), [(0.001, "dense"), (0.03, "sparse"), (0.1, "sparse"), (1, "sparse")]
+)
 def test_each_route_is_the_exact_lasso(graph, lambda1, route, taken, where):
     table = tp.simulate(800, 45, degree=3, graph=graph)[0]
     result = tp.discover(table, lambda1=lambda1, scale=1.0, **where)
@@ -62,13 +64,13 @@ def test_the_active_set_meets_the_optimality_conditions(seed, taken):
     assert violation(table, result, lambda1, knowledge if seed % 2 else None) < 1e-5
 
 
-def test_admm_finishes_what_a_route_leaves(taken, monkeypatch, lambda1=0.1):
+def test_admm_finishes_what_a_route_leaves(taken, monkeypatch):
     monkeypatch.setattr(sparse, "_CAPACITY", 4)
     table = tp.simulate(800, 45, degree=3)[0]
-    result = tp.discover(table, lambda1=lambda1, scale=1.0)
+    result = tp.discover(table, lambda1=0.1, scale=1.0)
     assert result.converged and taken[1:] == ["solve_dense"]
     np.testing.assert_allclose(
-        result.raw_weights, exact_lasso(table, result.order.tolist(), lambda1), rtol=0, atol=1e-3
+        result.raw_weights, exact_lasso(table, result.order.tolist(), 0.1), rtol=0, atol=1e-3
     )
 
 

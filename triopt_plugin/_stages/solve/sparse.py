@@ -1,18 +1,24 @@
 """The route for answers in which most weights are zero: an active set for each column, on all cores."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from threading import get_ident
 
 import numpy as np
 
 from ..._base.progress import waiting
 from ..._base.threads import in_parallel
 from ..._base.types import Floats, Ints
+from ..._table.gram import Factor
 from ..compiled import is_ready
+from .dense import solve_dense
 from .masked import Attempt, MaskedProblem
 from .panels import least_squares
-from .pivoting.active_set import Table, make_work, regress
+from .pivoting.active_set import Table, Work, make_work, regress
+from .steps import share_at_zero
 
 _START = 0.2  # least-squares weights above this, in units of noise, make the first active set
+_WARM_BELOW, _WARM_ITERATIONS = 0.95, 18  # with a smaller share of zeros, a little ADMM is a better start
 _CAPACITY = 1024
 _CHUNK = 8
 
@@ -24,18 +30,20 @@ def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> At
         thin = np.ascontiguousarray(backend.get(problem.gram.thin).T[problem.order])
         weights, rank = np.zeros((size, size)), thin.shape[1]
     else:
-        thin, rank = np.zeros((0, 0)), size
-        weights = backend.get(least_squares(factor.inverse, problem.limits, backend))
+        thin, rank, weights = np.zeros((0, 0)), size, _start(problem, factor)
     table = Table(problem.matrix, np.sqrt(problem.matrix.diagonal()), thin, rank)
-    noise = np.sqrt(factor.residual_variances) if factor else np.ones(size)
+
+    works: dict[int, Work] = {}
 
     def solve(targets: Ints) -> Ints:
-        work, steps = make_work(size, rank if factor is None else min(size, _CAPACITY)), []
+        if (thread := get_ident()) not in works:
+            works[thread] = make_work(size, rank if factor is None else min(size, _CAPACITY))
+        work, steps = works[thread], []
         for target, limit in zip(targets.tolist(), problem.limits[targets].tolist(), strict=True):
-            start: Floats = weights[target]
-            start[abs(start) * noise < _START * noise[target]] = 0
             pull = problem.pull(np.array([target]), limit).ravel()
-            steps.append(regress(table, work, target, limit, pull, start, problem.settings.max_iter))
+            steps.append(
+                regress(table, work, target, limit, pull, weights[target], problem.settings.max_iter)
+            )
         return np.array(steps)
 
     joined, steps = np.flatnonzero(problem.limits)[::-1], np.zeros(size, dtype=int)
@@ -51,3 +59,18 @@ def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> At
     return Attempt(
         backend.put(weights), np.where(steps < 0, np.inf, 0.0), int(abs(steps).max()), problem.gram
     )
+
+
+def _start(problem: MaskedProblem, factor: Factor) -> Floats:
+    """Return weights whose zeros are a good guess at the answer's."""
+    backend, settings = problem.gram.backend, problem.settings
+    if share_at_zero(problem).mean() < _WARM_BELOW:
+        brief = replace(
+            problem, settings=replace(settings, max_iter=min(_WARM_ITERATIONS, settings.max_iter))
+        )
+        return backend.get(solve_dense(brief, lambda columns: None, None).weights)
+    weights = backend.get(least_squares(factor.inverse, problem.limits, backend))
+    noise = np.sqrt(factor.residual_variances)
+    for row, own in zip(weights, noise, strict=True):
+        row[abs(row) * noise < _START * own] = 0
+    return weights

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._base.types import Floats, Ints
 from ...compiled import compiled, inlined, inner
-from .factor import backward, dot, forward, remove_row, subtract
+from .factor import backward, dot, forward, remove_row, subtract, subtract_rows
 
 _ROUNDING = 1e-15
 _SINGULAR = 1e-13  # of a column's variance
@@ -37,11 +37,16 @@ class Work(NamedTuple):
     gradient: Floats
     entering: Ints
     merit: Floats
+    spare: Floats  # the start of some column's row of the factor
+    ready: Ints  # that column, or -1, and how many entries hold
 
 
 def make_work(size: int, capacity: int) -> Work:
-    vectors = np.zeros((4, capacity + 2))
-    members, entering = np.zeros(capacity + 2, dtype=np.int64), np.zeros(_MOST_ADDED + 1, dtype=np.int64)
+    vectors = np.zeros((5, capacity + 2))
+    members, entering = (
+        np.zeros(capacity + 2, dtype=np.int64),
+        np.zeros(size + _MOST_ADDED + 1, dtype=np.int64),
+    )
     lower, turns = np.zeros((capacity + 1, (capacity + 8) | 8)), np.zeros((2, capacity + 2))
     return Work(
         members,
@@ -54,16 +59,28 @@ def make_work(size: int, capacity: int) -> Work:
         np.zeros(size),
         entering,
         np.zeros(_MOST_ADDED + 1),
+        vectors[4],
+        np.zeros(2, dtype=np.int64),
     )
 
 
 @inner
-def _project(table: Table, work: Work, column: int, size: int) -> float:
-    """Write the column's row of the factor, and return its variance given the active ones."""
-    row, covariances = work.lower[size], table.covariance[column]
-    for k in range(size):
-        row[k] = covariances[work.members[k]]
-    forward(work.lower, row, size)
+def _project(table: Table, work: Work, column: int, following: int, size: int) -> float:
+    """Write the column's row of the factor, and return its variance given the active ones.
+
+    The row of the column that will be asked for next costs little more, so it is made too, and kept ready.
+    """
+    row, covariances, ready = work.lower[size], table.covariance[column], work.ready
+    if ready[0] == column:
+        for k in range(ready[1]):
+            row[k] = work.spare[k]
+        for k in range(ready[1], size):
+            row[k] = (covariances[work.members[k]] - dot(work.lower[k], row, k)) / work.lower[k, k]
+    else:
+        for k in range(size):
+            row[k], work.spare[k] = covariances[work.members[k]], table.covariance[following, work.members[k]]
+        forward(work.lower, row, work.spare, size)
+        ready[0], ready[1] = following, size
     return float(covariances[column] - dot(row, row, size))
 
 
@@ -80,6 +97,7 @@ def _append(
 @inner
 def _drop(work: Work, place: int, size: int) -> None:
     remove_row(work.lower, work.solved, place, size, work.turns)
+    work.ready[0] = -1
     for k in range(place, size - 1):
         work.members[k], work.values[k], work.slopes[k] = (
             work.members[k + 1],
@@ -123,15 +141,13 @@ def _price(table: Table, work: Work, target: int, pull: Floats, limit: int, size
         residual = work.goal
         for k in range(thin.shape[1]):
             residual[k] = thin[target, k]
-        for k in range(size):
-            subtract(residual, work.values[k], thin[work.members[k]], thin.shape[1])
+        subtract_rows(residual, work.values, thin, work.members, size, thin.shape[1])
         for j in range(limit):
             gradient[j] = dot(thin[j], residual, thin.shape[1])
     else:
         for j in range(limit):
             gradient[j] = table.covariance[target, j]
-        for k in range(size):
-            subtract(gradient, work.values[k], table.covariance[work.members[k]], limit)
+        subtract_rows(gradient, work.values, table.covariance, work.members, size, limit)
     for k in range(size):
         gradient[work.members[k]] = 0.0
         noise += abs(work.values[k]) * table.spread[work.members[k]]
@@ -165,7 +181,7 @@ def _exchange(table: Table, work: Work, target: int, column: int, pull: float, s
         return size
     subtract(values, reach * sign, mixture, size)
     _drop(work, first, size)
-    variance = _project(table, work, column, size - 1)
+    variance = _project(table, work, column, column, size - 1)
     if not variance > 0:
         return -1
     _append(table, work, target, column, reach * sign, sign * pull, variance, size - 1)
@@ -180,17 +196,20 @@ def regress(
 
     They are negative, and ``weights`` is left as it was, if the steps or the room ran out.
     """
-    size, capacity, count = 0, len(work.lower) - 1, _FEWEST_ADDED
+    size, found, capacity, work.ready[0] = 0, 0, len(work.lower) - 1, -1
     for j in range(limit):
-        if (weights[j] != 0 or pull[j] == 0) and pull[j] < math.inf and size < min(capacity, table.rank):
-            variance = _project(table, work, j, size)
-            if variance > _SINGULAR * table.covariance[j, j]:
-                _append(
-                    table, work, target, j, weights[j], math.copysign(pull[j], weights[j]), variance, size
-                )
-                size += 1
+        if (weights[j] != 0 or pull[j] == 0) and pull[j] < math.inf:
+            work.entering[found] = j
+            found += 1
+    for k in range(found):
+        j = work.entering[k]
+        variance = _project(table, work, j, work.entering[min(k + 1, found - 1)], size)
+        if variance > _SINGULAR * table.covariance[j, j] and size < min(capacity, table.rank):
+            _append(table, work, target, j, weights[j], math.copysign(pull[j], weights[j]), variance, size)
+            size += 1
     for step in range(1, max_steps + 1):
         size = _settle(work, size, step == 1)
+        count = min(max(size // 6, _FEWEST_ADDED), _MOST_ADDED)
         found = _price(table, work, target, pull, limit, size, count)
         if not found:
             for j in range(limit):
@@ -201,7 +220,7 @@ def regress(
         before = size
         for k in range(found):
             j = work.entering[k]
-            variance = _project(table, work, j, size)
+            variance = _project(table, work, j, work.entering[min(k + 1, found - 1)], size)
             if size < table.rank and variance > _SINGULAR * table.covariance[j, j]:
                 if size == capacity:
                     return -step
@@ -213,5 +232,4 @@ def regress(
                     return -step
                 if size < table.rank:
                     break
-        count = min(max(size // 6, _FEWEST_ADDED), _MOST_ADDED)
     return -max_steps

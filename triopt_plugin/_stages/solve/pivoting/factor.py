@@ -2,7 +2,7 @@
 
 import math
 
-from ...._base.types import Floats
+from ...._base.types import Floats, Ints
 from ...compiled import inner
 
 
@@ -21,23 +21,45 @@ def subtract(vector: Floats, weight: float, other: Floats, size: int) -> None:
 
 
 @inner
-def forward(lower: Floats, vector: Floats, size: int) -> None:
-    """Solve ``lower x = vector`` in place. Four rows at once, since one row's sum would wait on itself."""
+def subtract_rows(vector: Floats, weights: Floats, matrix: Floats, rows: Ints, count: int, size: int) -> None:
+    """Subtract a weighted sum of ``count`` rows, four in each pass over the vector."""
+    for i in range(0, count - 3, 4):
+        first, second, third, fourth = (
+            matrix[rows[i]],
+            matrix[rows[i + 1]],
+            matrix[rows[i + 2]],
+            matrix[rows[i + 3]],
+        )
+        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for k in range(size):
+            vector[k] -= a * first[k] + b * second[k] + c * third[k] + d * fourth[k]
+    for i in range(count - count % 4, count):
+        subtract(vector, weights[i], matrix[rows[i]], size)
+
+
+@inner
+def forward(lower: Floats, x: Floats, y: Floats, size: int) -> None:
+    """Solve with ``lower`` for two vectors, in place. Eight sums at once keep the processor busy."""
     for i in range(0, size - 3, 4):
         first, second, third, fourth = lower[i], lower[i + 1], lower[i + 2], lower[i + 3]
-        a, b, c, d = vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
+        p, q, r, s = 1 / first[i], 1 / second[i + 1], 1 / third[i + 2], 1 / fourth[i + 3]
+        a = b = c = d = e = f = g = h = 0.0
         for k in range(i):
-            a -= first[k] * vector[k]
-            b -= second[k] * vector[k]
-            c -= third[k] * vector[k]
-            d -= fourth[k] * vector[k]
-        a /= first[i]
-        b = (b - second[i] * a) / second[i + 1]
-        c = (c - third[i] * a - third[i + 1] * b) / third[i + 2]
-        d = (d - fourth[i] * a - fourth[i + 1] * b - fourth[i + 2] * c) / fourth[i + 3]
-        vector[i], vector[i + 1], vector[i + 2], vector[i + 3] = a, b, c, d
+            a, e = a + first[k] * x[k], e + first[k] * y[k]
+            b, f = b + second[k] * x[k], f + second[k] * y[k]
+            c, g = c + third[k] * x[k], g + third[k] * y[k]
+            d, h = d + fourth[k] * x[k], h + fourth[k] * y[k]
+        a, e = (x[i] - a) * p, (y[i] - e) * p
+        b, f = (x[i + 1] - b - second[i] * a) * q, (y[i + 1] - f - second[i] * e) * q
+        c = (x[i + 2] - c - third[i] * a - third[i + 1] * b) * r
+        g = (y[i + 2] - g - third[i] * e - third[i + 1] * f) * r
+        d = (x[i + 3] - d - fourth[i] * a - fourth[i + 1] * b - fourth[i + 2] * c) * s
+        h = (y[i + 3] - h - fourth[i] * e - fourth[i + 1] * f - fourth[i + 2] * g) * s
+        x[i], x[i + 1], x[i + 2], x[i + 3] = a, b, c, d
+        y[i], y[i + 1], y[i + 2], y[i + 3] = e, f, g, h
     for i in range(size - size % 4, size):
-        vector[i] = (vector[i] - dot(lower[i], vector, i)) / lower[i, i]
+        x[i] = (x[i] - dot(lower[i], x, i)) / lower[i, i]
+        y[i] = (y[i] - dot(lower[i], y, i)) / lower[i, i]
 
 
 @inner
