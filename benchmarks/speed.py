@@ -1,9 +1,11 @@
 """Time and memory of the default fit. The floor is dsyrk, dpotrf and dpotri on the same table."""
 
 import cProfile
+import os
 import pstats
 from collections.abc import Callable
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -21,7 +23,7 @@ _STAGES = {
     "solver: iterations": ["admm.py:iterate"],
     "solver, in all": ["lasso.py:lasso"],
     "checks on the input": [
-        *("convert.py:to_numbers", "memory.py:require_room_for", "summary.py:_digits"),
+        *("convert.py:to_numbers", "memory.py:require_room_for", "summary.py:stored_digits"),
         *("checks.py:varying_columns", "checks.py:table_notes", "table.py:check_table"),
         *("dependence.py:storage_errors", "dependence.py:_is_rounding"),
         *("equal_noise.py:equal_noise", "size.py:enough_for_threshold", "lost_edges.py:empty_graph"),
@@ -170,6 +172,20 @@ def bootstrap(run: Run) -> None:
     show(run.measure(case, grid(graph=["ER2", "ER4"])))
 
 
+def bootstrap_cores(run: Run) -> None:
+    """40 refined resamples of ER4 with n = 2000, one at a time and on all cores."""
+
+    def case(d: int) -> Row:
+        table = tp.simulate(2000, d, degree=4, noise_scale=(0.5, 2))[0]
+        together = partial(tp.bootstrap, table, 40, refine=True)
+        together()
+        alone = mock.patch.dict(os.environ, OMP_NUM_THREADS="1")(lambda: together())
+        times = in_turns(3, alone=alone, together=together)
+        return times | {"times_faster": times["alone"] / times["together"]}
+
+    show(run.measure(case, grid(d=run.size([20], [10, 20, 50, 200]))))
+
+
 def coverage(run: Run) -> None:
     """How often the 95% interval holds a true edge's weight, on ER2 with d = 20 and 100 resamples."""
 
@@ -185,4 +201,4 @@ def coverage(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, thousand, hundred, wide, overheads, profile, bootstrap, coverage)
+    main(__doc__, thousand, hundred, wide, overheads, profile, bootstrap, bootstrap_cores, coverage)

@@ -22,7 +22,7 @@ class TriOptWarning(UserWarning):
 
 
 class AssumptionWarning(TriOptWarning):
-    """The data seems to break the equal-noise assumption that the default order rests on."""
+    """A check that bears on the method failed, such as that of equal noise. See the result's ``checks``."""
 
 
 class ConvergenceWarning(TriOptWarning):

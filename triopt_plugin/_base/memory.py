@@ -17,6 +17,7 @@ _ROWS_PER_FIT = 3072  # and rows of d cells, in the solver's panels and in block
 _QR_ARRAYS = 7  # d x d, beside the covariance matrix
 _QR_BLOCK_COPIES = 4
 _KERNEL_TABLE_COPIES = 5
+_RESAMPLE_COPIES = 4
 
 
 def free_bytes() -> int:
@@ -57,6 +58,12 @@ def require_room_for(width: int, free: int | None = None) -> None:
         "Select fewer, or transpose the table if its variables are in rows."
     )
     require_memory(needed, f"A fit of {width:,} columns", remedy, free)
+
+
+def fits_at_once(width: int, n_rows: int) -> int:
+    """Count the fits that free memory holds side by side, each with a few copies of its rows."""
+    cells = width * (_ARRAYS_PER_FIT * width + _ROWS_PER_FIT + _RESAMPLE_COPIES * n_rows)
+    return max(free_bytes() // (8 * cells), 1)
 
 
 def require_room_for_qr(width: int, n_rows: int, free: int | None = None) -> None:

@@ -8,7 +8,9 @@ from typing import Any
 from .._backend import NUMPY
 from .._base.arguments import number, suggestion, switch, whole_number
 from .._base.errors import ConvergenceWarning, InputError, TriOptWarning, emit
+from .._base.memory import fits_at_once
 from .._base.progress import progress_bar
+from .._base.threads import in_parallel
 from .._base.types import Ints, Name
 from .._results.bootstrap import Bootstrap, Tally, interval_depth
 from .._results.discovery import Discovery
@@ -82,9 +84,10 @@ def bootstrap(
         estimate.columns, dataclasses.replace(settings, tol=options.get("tol", _RESAMPLE_TOL))
     )
     fit = partial(_fit_resample, pipeline, resampler, estimate)
+    draws = resampler.draws(settings.seed, n_resamples)
     tally, failures, unconverged = Tally(interval_depth(n_resamples, confidence)), [], 0
     with progress_bar(progress, "Bootstrap", n_resamples, "resamples") as advance:
-        for result in map(fit, resampler.draws(settings.seed, n_resamples)):
+        for result in in_parallel(fit, draws, _threads(estimate, settings)):
             if isinstance(result, str):
                 failures.append(result)
             else:
@@ -106,6 +109,14 @@ def bootstrap(
             ]
         )
     return Bootstrap(estimate, tally, confidence, min_frequency)
+
+
+def _threads(estimate: Discovery, settings: Options) -> int:
+    """Searches run side by side. The convex fit has the cores through BLAS, and a plugin may need a lock."""
+    ours = not isinstance(settings.ordering, str) or settings.ordering == Options.ordering
+    if estimate._fit.route.searched and ours and settings.arrays is NUMPY:
+        return fits_at_once(len(estimate.columns), estimate.n_rows)
+    return 1
 
 
 def _fit_resample(

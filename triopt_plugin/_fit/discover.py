@@ -61,8 +61,9 @@ def discover(
     scale : "auto" or float
         The number that the whole table is divided by, which sets the units of ``eta`` and ``lambda1``.
         "auto" takes the smallest standard deviation; 1.0 is the paper to the letter.
-    refine : bool
-        Go on to a score search, which needs neither equal noise variances nor comparable units.
+    refine : bool or "auto"
+        True goes on to a score search, which needs neither equal noise variances nor comparable units.
+        "auto" chooses the method from the data, as ``auto`` does.
     knowledge : Knowledge, optional
         Tiers, forbidden edges and required edges.
     seed : int
