@@ -41,3 +41,21 @@ def test_resamples_take_turns_when_memory_holds_only_one(workers, monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 400_000)
     tp.bootstrap(tp.simulate(300, 8)[0], 4, refine=True)
     assert workers == {threading.get_ident()}
+
+
+def test_searches_stop_when_the_thread_that_waits_for_them_does(workers):
+    table, searching = tp.simulate(300, 30, noise_scale=(0.5, 2))[0], threading.Event()
+
+    def endless(_):
+        searching.set()
+        tp.discover(table, refine=True, effort=1e12)
+
+    def items():
+        yield 0
+        searching.wait()
+        raise KeyboardInterrupt
+
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        list(threads.in_parallel(endless, items()))
+    assert threading.active_count() == before

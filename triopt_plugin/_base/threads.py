@@ -1,13 +1,16 @@
 """Spreads independent work over the cores. It pays where the work runs compiled, outside Python's lock."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_worker = threading.local()
 
 
 def cores() -> int:
@@ -20,12 +23,13 @@ def cores() -> int:
 def in_parallel(
     work: Callable[[Item], Result], items: Iterable[Item], most: int | None = None
 ) -> Iterator[Result]:
-    """Yield the results in the items' order. Few items are taken ahead, so Ctrl-C waits for few."""
+    """Yield the results in the items' order. Few items are taken ahead."""
     threads = min(cores(), most or cores())
     if threads < 2:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(threads)
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "abandoned", abandoned))
     running: deque[Future[Result]] = deque()
     try:
         for item in items:
@@ -35,4 +39,11 @@ def in_parallel(
         while running:
             yield running.popleft().result()
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """Long work calls this now and then, since Ctrl-C reaches only the thread that waits for it."""
+    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
+        raise CancelledError

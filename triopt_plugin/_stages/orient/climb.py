@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..._base.threads import stop_if_abandoned
 from ..._base.types import Bools
 from ..._knowledge.constraints import Constraints
 from .scores import Parents, Score
@@ -34,6 +35,7 @@ class Climb:
         while changed:
             moves = []
             for a, b in self._pairs:
+                stop_if_abandoned()
                 if time.monotonic() > deadline:
                     return False
                 if not changed.isdisjoint((a, b)) or not waiting.isdisjoint((a, b)):

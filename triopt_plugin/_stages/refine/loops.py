@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.progress import waiting
+from ..._base.threads import stop_if_abandoned
 from ..compiled import interpreted, is_ready
 
 _MOST_INTERPRETED_COLUMNS = 16
@@ -23,6 +24,7 @@ class Loops:
         self.compiling_seconds = 0.0
 
     def __call__(self, loop: Callable[..., Any], *arguments: Any) -> Any:
+        stop_if_abandoned()
         if loop in self._ready:
             return loop(*arguments)
         started, ready = time.monotonic(), is_ready(loop)
