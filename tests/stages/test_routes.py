@@ -92,6 +92,21 @@ def test_the_smooth_gradient_vanishes_across_panels_and_tiers(taken, where):
     assert not weights[:, order[:20]].any()
 
 
+@pytest.mark.parametrize("epsilon", [1e-30, 1e-11, 1e-6, 0.01, 1, 1e11, 1e30])
+def test_the_smooth_penalty_at_any_epsilon_does_no_worse_than_l1_or_least_squares(epsilon, where):
+    table = tp.simulate(1000, 30)[0]
+    centred = table - table.mean(axis=0)
+
+    def objective(**options):
+        result = tp.discover(table, scale=1.0, **options, **where)
+        weights = result.raw_weights
+        assert result.converged
+        penalty = weights**2 / (np.hypot(weights, epsilon) + epsilon)  # less its value at zero
+        return ((centred - centred @ weights) ** 2).sum() / 2000 + 1e-3 * penalty.sum()
+
+    assert objective(epsilon=epsilon) <= min(objective(tol=1e-9), objective(lambda1=0)) + 1e-8
+
+
 @allow_warnings
 @pytest.mark.parametrize(("n", "d"), [(4, 30), (12, 90), (30, 260)])
 def test_the_order_of_a_wide_table_is_algorithm_1(n, d, where):

@@ -12,7 +12,7 @@ from .steps import share_at_zero
 Route: TypeAlias = Callable[[MaskedProblem, Callable[[int], object]], Attempt]
 
 _FEW_ZEROS, _MANY_ZEROS = 0.25, 0.68
-_PRECISION_RANGE = 1e12  # either way, which leaves float32 room for the products
+_FLOAT32_RANGE = 1e12  # either way, which leaves float32 room for the products
 # Compiling takes seconds, once. Smaller fits, and the default penalty on a long table, never wait for it.
 _COMPILED_FROM_COLUMNS, _COMPILED_FROM_PENALTY = 300, 0.003
 
@@ -29,8 +29,8 @@ def first_route(problem: MaskedProblem) -> Route | None:
 
             return solve_sparse
     elif problem.smooth and factor is not None and share < _FEW_ZEROS and not _has_bans(problem):
-        scaled = problem.penalty * factor.precisions
-        if scaled.min() > 1 / _PRECISION_RANGE and scaled.max() < _PRECISION_RANGE:
+        sizes = np.append(problem.penalty * factor.precisions, problem.settings.epsilon)
+        if sizes.min() > 1 / _FLOAT32_RANGE and sizes.max() < _FLOAT32_RANGE:
             return solve_dual
     return None
 
