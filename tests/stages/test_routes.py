@@ -64,6 +64,20 @@ def test_the_active_set_meets_the_optimality_conditions(seed, taken):
     assert violation(table, result, lambda1, knowledge if seed % 2 else None) < 1e-5
 
 
+@allow_warnings
+@pytest.mark.parametrize("seed", range(4))
+def test_a_start_from_admm_ends_at_the_optimum_across_panels_and_knowledge(seed, taken, monkeypatch, where):
+    starts, real = [], sparse.solve_dense
+    monkeypatch.setattr(sparse, "solve_dense", lambda *a: starts.append(1) or real(*a))
+    table, rng = tp.simulate(2000, 150, degree=3, seed=seed)[0], np.random.default_rng(seed)
+    knowledge = tp.Knowledge(
+        forbidden=[(int(a), int(b)) for a, b in rng.integers(2, 150, (99, 2))], required=[(0, 1)]
+    )
+    result = tp.discover(table, lambda1=0.02, scale=1.0, knowledge=knowledge, **where)
+    assert starts and taken == ["solve_sparse"]
+    assert violation(table, result, 0.02, knowledge) < 1e-5
+
+
 def test_admm_finishes_what_a_route_leaves(taken, monkeypatch):
     monkeypatch.setattr(sparse, "_CAPACITY", 4)
     table = tp.simulate(800, 45, degree=3)[0]
