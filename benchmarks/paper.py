@@ -59,7 +59,12 @@ def headline(run: Run) -> None:
     others = ["triopt-refined", "flop", "triopt-sherman-morrison", "triopt-kernel", "variance-sort"]
 
     def case(method: str) -> Row:
-        row = tp.compare(table, weights, [method], time_limit=run.time_limit).loc[method]
+        compare = partial(tp.compare, table, weights, [method], time_limit=run.time_limit)
+        row = compare().loc[method]
+        if row["seconds"] < 1:  # one such time is mostly chance
+            row["seconds"] = np.median(
+                [row["seconds"], *(compare().loc[method, "seconds"] for _ in range(4))]
+            )
         return row[["status", "kind", "seconds", "shd", "cpdag_shd", "gcastle_f1"]].to_dict()
 
     methods = ["triopt", *(run.methods or [*others, *run.size(["dagma"], BASELINES)])]
