@@ -36,7 +36,7 @@ def violation(table, result, lambda1, knowledge=None):
 
 @pytest.mark.parametrize("graph", ["ER", "SF"])
 @pytest.mark.parametrize(
-    ("lambda1", "route"), [(0.001, "dense"), (0.03, "sparse"), (0.1, "sparse"), (1, "sparse")]
+    ("lambda1", "route"), [(0.001, "dual"), (0.01, "dense"), (0.03, "sparse"), (0.1, "sparse"), (1, "sparse")]
 )
 def test_each_route_is_the_exact_lasso(graph, lambda1, route, taken, where):
     table = tp.simulate(800, 45, degree=3, graph=graph)[0]

@@ -37,14 +37,24 @@ class Backend(Protocol):
     def copy(self, array: Array) -> Array:
         """Return a row-major copy."""
 
+    def clamp(self, array: Array, low: float, high: float) -> Array:
+        """Clip in place, and return the array."""
+
+    def extremes(self, matrix: Array) -> tuple[Array, Array]:
+        """Return each column's minimum and maximum; NaN where it holds one."""
+
     def argmin(self, vector: Array) -> Array:
         """Return the position of the minimum as an index for ``pick``, without waiting for the device."""
 
     def pick(self, array: Array, index: Array) -> Array:
         """Return ``array[index]`` for an index from ``argmin``. It may be a view."""
 
-    def pick_symmetric(self, lower: Array, index: Array) -> Array:
-        """Return that row of a symmetric matrix of which only the lower triangle is up to date."""
+    def eliminate(self, lower: Array, diagonal: Array, vectors: Array, step: int, index: Array) -> None:
+        """Take one step of a pivoted Cholesky factorisation of a complex symmetric matrix.
+
+        The matrix is the one with that ``lower`` triangle, less the outer products of ``vectors[:step]``.
+        This writes ``vectors[step]``, and brings the matrix's ``diagonal`` up to date.
+        """
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
         """Set ``vector[index]`` for an index from ``argmin``."""
@@ -62,9 +72,6 @@ class Backend(Protocol):
 
     def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
         """Return ``alpha a b + beta c`` for matrices. A row-major ``c`` is updated in place."""
-
-    def mix(self, weights: Array, rows: Array) -> Array:
-        """Return ``weights rows`` for a complex vector and matrix."""
 
     def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         """Add ``alpha rows' rows`` to the lower triangle of ``total``, which it consumes. No conjugate."""

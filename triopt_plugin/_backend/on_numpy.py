@@ -5,6 +5,7 @@ problems. So every matrix product goes through scipy. Its routines are column-ma
 the transpose of our row-major arrays, which needs no copy.
 """
 
+import cmath
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -17,12 +18,15 @@ from .base import Backend
 
 _TILE = 128
 _FEW_ROWS = 4
+_LONG_ROW = 2048
 _ABOVE_DIAGONAL = np.triu(np.ones((_TILE, _TILE), dtype=bool), 1)
 
 
 def _transposed(matrix: Array) -> tuple[Array, bool]:
     """Return a column-major array and a BLAS flag that together mean the transpose of ``matrix``."""
-    return (matrix, True) if matrix.flags.f_contiguous else (np.ascontiguousarray(matrix).T, False)
+    if not matrix.flags.forc:
+        matrix = matrix.copy("K")
+    return (matrix, True) if matrix.flags.f_contiguous else (matrix.T, False)
 
 
 def _row_by_row(a: Array, b: Array, alpha: float, c: Array, beta: float) -> Array:
@@ -61,14 +65,35 @@ class NumpyBackend(Backend):
     def copy(self, array: Array) -> Array:
         return array.copy()
 
+    def clamp(self, array: Array, low: float, high: float) -> Array:
+        return array.clip(low, high, array)
+
+    def extremes(self, matrix: Array) -> tuple[Array, Array]:
+        (length, width), fold = matrix.shape, _LONG_ROW // matrix.shape[1]
+        if fold < 2 or length < 4 * fold or not matrix.flags.c_contiguous:
+            return matrix.min(0), matrix.max(0)
+        # numpy is slow on short rows, so lay several end to end first.
+        whole = length - length % fold
+        long, rest = matrix[:whole].reshape(-1, fold * width), matrix[whole:]
+        folded = np.concatenate([long.min(0).reshape(fold, width), long.max(0).reshape(fold, width), rest])
+        return folded.min(0), folded.max(0)
+
     def argmin(self, vector: Array) -> Array:
         return vector.argmin()
 
     def pick(self, array: Array, index: Array) -> Array:
         return array[index]
 
-    def pick_symmetric(self, lower: Array, index: Array) -> Array:
-        return np.concatenate((lower[index, :index], lower[index:, index]))
+    def eliminate(self, lower: Array, diagonal: Array, vectors: Array, step: int, index: Array) -> None:
+        index = int(index)  # slices take a plain number faster
+        vector, scale = vectors[step], 1 / cmath.sqrt(diagonal.item(index))
+        vector[:index], vector[index:] = lower[index, :index], lower[index:, index]
+        if step:
+            past = vectors[:step].T
+            blas.zgemv(-scale, past, past[index], scale, vector, 0, 1, 0, 1, 0, True)
+        else:
+            vector *= scale
+        diagonal -= vector * vector
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector[index] = value
@@ -99,9 +124,6 @@ class NumpyBackend(Backend):
         if c is None:
             return gemm(alpha, left, right, trans_a=flip_left, trans_b=flip_right).T
         return gemm(alpha, left, right, beta, np.ascontiguousarray(c).T, flip_left, flip_right, True).T
-
-    def mix(self, weights: Array, rows: Array) -> Array:
-        return blas.zgemv(1.0, rows.T, weights) if len(rows) else 0.0
 
     def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         columns, flip = _transposed(rows)

@@ -81,15 +81,23 @@ class TorchBackend(Backend):
     def copy(self, array: Array) -> Array:
         return array.clone(memory_format=torch.contiguous_format)
 
+    def clamp(self, array: Array, low: float, high: float) -> Array:
+        return array.clamp_(low, high)
+
+    def extremes(self, matrix: Array) -> tuple[Array, Array]:
+        return matrix.amin(0), matrix.amax(0)
+
     def argmin(self, vector: Array) -> Array:
         return vector.argmin(0, keepdim=True)
 
     def pick(self, array: Array, index: Array) -> Array:
         return array.index_select(0, index).squeeze(0)
 
-    def pick_symmetric(self, lower: Array, index: Array) -> Array:
-        before = torch.arange(len(lower), device=self._device) < index
-        return torch.where(before, self.pick(lower, index), lower.index_select(1, index).squeeze(1))
+    def eliminate(self, lower: Array, diagonal: Array, vectors: Array, step: int, index: Array) -> None:
+        before, past = torch.arange(len(lower), device=self._device) < index, vectors[:step].T
+        row = torch.where(before, self.pick(lower, index), lower.index_select(1, index).squeeze(1))
+        row -= past @ self.pick(past, index)
+        diagonal -= torch.mul(row, self.pick(diagonal, index).rsqrt(), out=vectors[step]).square()
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector.index_fill_(0, index, value)
@@ -110,9 +118,6 @@ class TorchBackend(Backend):
         if c is None:
             return a @ b if alpha == 1 else (a @ b).mul_(alpha)
         return c.addmm_(a, b, beta=beta, alpha=alpha)
-
-    def mix(self, weights: Array, rows: Array) -> Array:
-        return weights @ rows
 
     def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         # torch has no symmetric product, so skip the upper triangle band by band.

@@ -1,6 +1,5 @@
 """The one pass over the rows: everything that a fit and its checks need, in a form that merges."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +9,8 @@ from .._base.types import Array, Floats, Ints
 
 FULL_DIGITS = 16
 _BLOCK_CELLS = 2**19
-_LONG_ROW = 2048
 _CENTRE_SAMPLE = 64
+_NEAR = 0.8  # mean deviations. A centre this far off costs less than one bit
 _DIGIT_SAMPLE, _MOST_DECIMALS = 12, 12
 _PER_COLUMN = ("mean", "low", "high", "digits", "incomplete_cells")
 
@@ -59,23 +58,27 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
     if not length:
         return Summary.empty(width, backend)
     sample = backend.put(values[:: max(length // _CENTRE_SAMPLE, 1)])
-    low, high = xp.amin(sample, 0), xp.amax(sample, 0)
+    low, high = sample[0], sample[0]
     scatter, total = backend.zeros((width, width)), backend.zeros((width,))
     with np.errstate(all="ignore"):
         # Any point near the mean prevents cancellation. This one is exact for a constant column.
         centre = sample[0] + (sample - sample[0]).mean(0)
+        zero_will_do = repeats is None and (abs(centre) <= _NEAR * abs(sample - centre).mean(0)).all()
+        if zero_will_do:
+            centre = xp.zeros_like(centre)
         step = block_length(width)
         for start in range(0, length, step):
             block = backend.put(values[start : start + step])
-            low = xp.minimum(low, _down_columns(xp.amin, block, backend))
-            high = xp.maximum(high, _down_columns(xp.amax, block, backend))
-            block = block - centre
+            least, most = backend.extremes(block)
+            low, high = xp.minimum(low, least), xp.maximum(high, most)
+            if not zero_will_do:
+                block = block - centre
             if repeats is None:
-                total += _down_columns(xp.sum, block, backend)
+                roots = backend.put(np.ones((1, len(block))))
             else:
                 roots = backend.put(np.sqrt(repeats[None, start : start + step]))
                 block *= roots.T
-                total += backend.product(roots, block)[0]
+            total += backend.product(roots, block)[0]
             scatter = backend.add_gram(scatter, block)
         if not (xp.isfinite(low) & xp.isfinite(high)).all():
             return _summarise_complete(values, backend)
@@ -84,16 +87,6 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
         mean, digits = centre + total / count, stored_digits(sample[:_DIGIT_SAMPLE], backend)
     mean, low, high, digits = (backend.get(vector) for vector in (mean, low, high, digits))
     return Summary(count, mean, backend.mirror(scatter), low, high, digits, np.zeros(width, dtype=int))
-
-
-def _down_columns(reduce: Callable[[Array, int], Array], block: Array, backend: Backend) -> Array:
-    """Reduce each column. numpy is slow on short rows, so lay several end to end first."""
-    (length, width), fold = block.shape, _LONG_ROW // block.shape[1]
-    if backend is not NUMPY or fold < 2 or length < 4 * fold or not block.flags.c_contiguous:
-        return reduce(block, 0)
-    whole = length - length % fold
-    folded = reduce(block[:whole].reshape(-1, fold * width), 0).reshape(fold, width)
-    return reduce(np.concatenate([folded, block[whole:]]), 0)
 
 
 def _summarise_complete(values: Array, backend: Backend) -> Summary:

@@ -31,7 +31,8 @@ class Noise(NamedTuple):
 
     def deviations(self) -> Floats:
         logs = np.log(self.variances)
-        return np.asarray(logs - np.median(logs))
+        ranked, middle = np.sort(logs), len(logs) // 2
+        return np.asarray(logs - (ranked[middle] + ranked[-1 - middle]) / 2)  # np.median is slow to call
 
 
 def noise_along(factor: Factor | None, order: Ints) -> Noise | None:

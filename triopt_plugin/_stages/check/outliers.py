@@ -14,6 +14,7 @@ _FAR = 45  # median distances from the median: 30 standard deviations of Gaussia
 _TAIL_ROWS, _TAIL_REACH = 200, 9
 _MOST_SHARE = 0.2  # more cells than this are a second cluster, unless they are all the same
 _MOST_NAMED = 4
+_AT_ONCE = 64  # columns
 
 
 def outliers(table: Table, probe: Floats | None) -> Check:
@@ -27,11 +28,9 @@ def outliers(table: Table, probe: Floats | None) -> Check:
     suspect = np.maximum(high - mean, mean - low) > spread * np.sqrt(0.1 * summary.count)
     suspect |= spread > 3 * (ranked[len(ranked) * 3 // 4] - ranked[len(ranked) // 4])
     coded = (abs(np.stack([low, high]))[..., None] == _CODES).any(axis=2)
-    found = []
-    for batch in np.array_split(
-        suspects := np.flatnonzero(suspect | coded.any(axis=0)), 1 + len(suspects) // 64
-    ):
-        for j, values in zip(batch.tolist(), sample.take(active[batch]).T if len(batch) else (), strict=True):
+    found, suspects = [], np.flatnonzero(suspect | coded.any(axis=0))
+    for batch in (suspects[k : k + _AT_ONCE] for k in range(0, len(suspects), _AT_ONCE)):
+        for j, values in zip(batch.tolist(), sample.take(active[batch]).T, strict=True):
             if limits := _limits(values[np.isfinite(values)], low[j], high[j], bool(suspect[j]), coded[:, j]):
                 found.append((j, *limits))
     if not found:

@@ -1,10 +1,11 @@
 """Chooses the next leaf from its scores, within prior knowledge and with a fixed rule for ties."""
 
 import re
+from itertools import count
 
 import numpy as np
 
-from ..._base.types import Array, Ints
+from ..._base.types import Array, Ints, Name
 from ..._knowledge.constraints import Constraints
 from ..._table.gram import Gram
 
@@ -13,11 +14,16 @@ _BLOCKED = 1e250
 _NUMBER = re.compile(r"(\d+)")
 
 
-def _sort_key(name: object) -> tuple[str, str]:
-    """Sort names as text, with X2 before X10."""
-    parts = _NUMBER.split(text := str(name))
+def _name_ranks(names: list[Name]) -> Ints:
+    """Rank names as text, with X2 before X10."""
+    texts = list(map(str, names))
+    # One search through all the names is several times faster than one through each.
+    used = set("".join(texts))
+    separator = next(sign for sign in map(chr, count()) if sign not in used and not sign.isdecimal())
+    parts = _NUMBER.split(separator.join(texts))
     parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
-    return "".join(parts), text
+    keys = list(zip("".join(parts).split(separator), texts, strict=True))
+    return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
 
 
 class LeafPicker:
@@ -26,7 +32,7 @@ class LeafPicker:
     def __init__(self, gram: Gram, constraints: Constraints | None) -> None:
         self._gram, self._constraints, self._backend = gram, constraints, gram.backend
         size = gram.size
-        self._name_rank = np.argsort(sorted(range(size), key=lambda j: _sort_key(gram.columns[j])))
+        self._name_rank = _name_ranks(gram.columns)
         self._handicap = self._backend.put(1 + _TIE * (1 - self._name_rank / size))
         self._columns = self._backend.put(np.arange(size), "int64")
         self._leaves: list[Array] = []

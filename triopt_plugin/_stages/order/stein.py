@@ -41,7 +41,7 @@ def stein_order(gram: Gram, constraints: Constraints | None, settings: OrderSett
 
 
 def _block_size(size: int) -> int:
-    return min(max(64, size // 40), size)
+    return min(max(112, size // 40), size)
 
 
 def _precision(covariance: Array, ridge: float, backend: Backend) -> Array | None:
@@ -71,20 +71,16 @@ def _peel_in_blocks(
     covariance: Array, ridge: float, picker: LeafPicker, backend: Backend, advance: Callable[[int], object]
 ) -> bool:
     """Delay the downdates and apply them as matrix products, as a blocked pivoted Cholesky does."""
-    xp, pick = backend.xp, backend.pick
     if (matrix := _precision(covariance, ridge, backend)) is None:
         return False
     matrix = _paired(matrix, ridge, backend)
     while True:
         size, steps = len(matrix), _block_size(len(matrix))
-        scores = matrix.diagonal().imag * 0.5
-        vectors, leaves = backend.zeros((steps, size), "complex128"), []
+        diagonal = backend.copy(matrix.diagonal())
+        scores, vectors, leaves = diagonal.imag, backend.zeros((steps, size), "complex128"), []
         for k in range(steps):
             leaves.append(leaf := picker.pick(scores))
-            row, past = backend.pick_symmetric(matrix, leaf), vectors[:k]
-            row -= backend.mix(pick(past.T, leaf), past)
-            vector = xp.multiply(row, 1 / xp.sqrt(pick(row, leaf)), out=vectors[k])
-            scores -= vector.real * vector.imag
+            backend.eliminate(matrix, diagonal, vectors, k, leaf)
             backend.fill(scores, leaf, np.inf)
         advance(steps)
         if steps == size:

@@ -1,9 +1,9 @@
 """ADMM for a panel of regressions that share one factorisation.
 
-Each row of an array here is one regression. Weights are multiplied by ``sqrt(rho)``, and the iteration
+Each column of an array here is one regression. Weights are multiplied by ``sqrt(rho)``, and the iteration
 runs on their correction to a base solution, which is small and so fits in float32. With ``v`` the state:
 
-    u = the penalty's pull at base + v      z = v - u      x = (z - u) K      v += alpha (x - z)
+    u = the penalty's pull at base + v      z = v - u      x = K (z - u)      v += alpha (x - z)
 
 ``K = sqrt(rho) (G + rho)^-1 sqrt(rho)``, restricted to the regression's own predecessors. At the optimum
 x = z. In between, ``x - z`` is both the distance between the two copies of the weights and, times rho, the
@@ -34,7 +34,7 @@ class Panel:
     inverses: Inverses  # K
     base: Array
     base_is_ridge: bool  # otherwise it is the least-squares solution
-    pull: Array  # the penalty's largest slope; infinite where forbidden. One row for all, or a row each
+    pull: Array  # the penalty's largest slope; infinite where forbidden. One column for all, or one each
     smoothing: Array | None  # Charbonnier's epsilon for each predecessor
     error_units: Array  # turns x - z into the units of the tolerance
 
@@ -48,11 +48,12 @@ class Outcome(NamedTuple):
 
 def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcome:
     """Run until every regression is within ``tol``, dropping each as it gets there."""
-    xp = backend.xp
-    base, pull, inverses, units = panel.base, panel.pull, panel.inverses, panel.error_units
-    state, final, errors = xp.zeros_like(base), xp.zeros_like(base), np.zeros(len(base))
+    xp, take = backend.xp, backend.take_columns
+    base, inverses, units = panel.base, panel.inverses, panel.error_units
+    state, final, errors = xp.zeros_like(base), xp.zeros_like(base), np.zeros(base.shape[1])
+    pull = panel.pull + state  # numpy clips whole arrays faster
     weights = base if panel.smoothing is not None else None
-    push, live = -pull, np.arange(len(base))
+    push, live = -pull, np.arange(len(errors))
     first_check = 9 if tol < 5e-4 else 3  # checks make a GPU wait, and sooner ones seldom pass
     for n_iter in range(1, max_iter + 1):
         alpha = _EARLY_RELAXATIONS[n_iter % 2] if n_iter <= _EARLY_ITERATIONS else _RELAXATION
@@ -66,32 +67,26 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
         right = xp.subtract(z, u, out=u)
         if panel.base_is_ridge:
             right += base
-        step = inverses.add_product(right, alpha, z, -alpha)
+        step = inverses.times(right, alpha, z, -alpha)
         if n_iter == max_iter or (n_iter >= first_check and n_iter % 2):
             scaled = xp.abs(xp.multiply(step, units, out=right), out=right)
-            errors[live] = backend.get(xp.amax(scaled, 1)) / alpha
+            errors[live] = backend.get(xp.amax(scaled, 0)) / alpha
             # The slower a regression converges, the larger the error that the same residual hides.
             done = (errors[live] <= tol * min(max(_BRISK / n_iter, 0.4), 1)) | (n_iter == max_iter)
             if done.any():
-                stop, go, rows = (
+                stop, go, places = (
                     backend.put(i, "int64") for i in (*map(np.flatnonzero, (done, ~done)), live[done])
                 )
                 if weights is None:
-                    final[rows] = state[stop] + step[stop] * (_RELAXATION / alpha)
+                    final[:, places] = take(state, stop) + take(step, stop) * (_RELAXATION / alpha)
                 else:
-                    final[rows] = weights[stop] - base[stop] + step[stop] / alpha
-                    weights = weights[go]
+                    final[:, places] = take(weights - base + step / alpha, stop)
+                    weights = take(weights, go)
                 live = live[~done]
                 if not len(live):
                     break
-                state, step, base, units, inverses = (
-                    state[go],
-                    step[go],
-                    base[go],
-                    units[go],
-                    inverses.select(go),
-                )
-                pull, push = (pull[go], push[go]) if pull.ndim == 2 else (pull, push)
+                state, step, base, units, pull = (take(a, go) for a in (state, step, base, units, pull))
+                inverses, push = inverses.select(go), -pull
         state += step
     if panel.smoothing is not None:
         return Outcome(final, xp.isinf(panel.pull), errors, n_iter)

@@ -7,7 +7,7 @@ import numpy as np
 from ..._base.types import Array, Floats, Ints
 from ..._table.dependence import refuse_dependence
 from . import admm, exact
-from .masked import Attempt, MaskedProblem
+from .masked import NOISE_UNITS, Attempt, MaskedProblem
 from .panels import Inverses, least_squares, panels
 from .steps import plan, step_sizes
 
@@ -33,12 +33,12 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlie
         weights = earlier.weights
     for targets, inverses in panels(ridged.inverse, root_rho, limits, dtype, backend):
         rows, width = backend.put(targets, "int64"), inverses.width
-        base, scales = weights[rows, :width], root_rho[:width]
+        base, scales = backend.copy(weights[rows, :width].T), root_rho[:width, None]
         panel = _panel(problem, targets, base, scales, inverses, dtype)
         outcome = admm.iterate(panel, settings.tol, budget, backend)
-        outside = backend.put(np.arange(width), "int64") >= backend.put(limits[targets, None], "int64")
+        outside = backend.put(~problem.inside(targets, width), "bool")
         found = base + outcome.correction / backend.put(scales)
-        weights[rows, :width] = backend.xp.where(outcome.is_zero | outside, 0.0, found)
+        weights[rows, :width] = backend.xp.where(outcome.is_zero | outside, 0.0, found).T
         errors[targets], n_iter = outcome.errors, max(n_iter, outcome.n_iter)
         if can_finish and outcome.n_iter < settings.max_iter:
             # Without full rank a small residual does not bound the error, so finish every column.
@@ -78,7 +78,9 @@ def _error_units(problem: MaskedProblem, targets: Ints, root_rho: Floats, dtype:
     if problem.smooth:
         # The gradient at x is rho (z - x) plus the change in the penalty's slope between z and x.
         units = root_rho / problem.penalty + 1 / problem.settings.epsilon / root_rho
-        return backend.put(np.tile(units, (len(targets), 1)))
-    return backend.copy(problem.tolerance_units(targets, len(root_rho), dtype).T) / backend.put(
-        root_rho, dtype
+        return backend.put(np.tile(units, len(targets)))
+    noise = problem.noise
+    ratio = backend.put(noise[: len(root_rho), None] / NOISE_UNITS, dtype) / backend.put(
+        noise[targets], dtype
     )
+    return backend.xp.clip(ratio, 1.0, None) / backend.put(root_rho, dtype)

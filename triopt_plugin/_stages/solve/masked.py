@@ -5,15 +5,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erf
 
 from ..._backend import NUMPY
 from ..._base.errors import InputError
-from ..._base.types import Array, Floats, Ints
+from ..._base.types import Array, Bools, Floats, Ints
 from ..._knowledge.constraints import Constraints
 from ..._table.gram import Factor, Gram
 from .values import SolveSettings
 
 _PRECISION_CAP = 100.0
+# Where units make a weight tiny, it is also held to this many times the tolerance in units of noise.
+NOISE_UNITS = 10.0
 
 
 @dataclass(frozen=True)
@@ -37,23 +40,30 @@ class MaskedProblem:
         """The covariance matrix in causal order, on the host."""
         return np.asarray(NUMPY.submatrix(self.gram.on_host, self.order))
 
-    def tolerance_units(self, targets: Ints, width: int, dtype: str) -> Array:
-        """Return a column for each regression. Where units make a weight tiny, this also holds it to ten
-        times the tolerance in units of noise.
-        """
-        backend = self.gram.backend
-        noise = np.sqrt(self.factor.residual_variances) if self.factor else np.ones(len(self.order))
-        ratio = backend.put(noise[:width, None] / 10, dtype) / backend.put(noise[targets], dtype)
-        return backend.xp.clip(ratio, 1.0, None)
+    @cached_property
+    def share_at_zero(self) -> Floats:
+        """For each predecessor, about how often a weight on it that is only noise ends at zero."""
+        if self.factor is None:
+            return np.ones(len(self.order))
+        reach = self.settings.lambda1 * np.sqrt(self.gram.n_rows * self.factor.mean_precisions / 2)
+        return np.asarray(erf(reach))
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The standard deviation of each residual under least squares."""
+        return np.sqrt(self.factor.residual_variances) if self.factor else np.ones(len(self.order))
+
+    def inside(self, targets: Ints, width: int) -> Bools:
+        """Mark, in a column for each regression, what it may draw on."""
+        return np.arange(width)[:, None] < self.limits[targets]
 
     def pull(self, targets: Ints, width: int) -> Floats:
-        """Return the penalty on each weight: one row for all, unless knowledge singles some out."""
-        pull = np.full(width, self.penalty)
+        """Return the penalty on each weight: one column for all, unless knowledge singles some out."""
+        pull = np.full((width, 1), self.penalty)
         if self.masks is None:
             return pull
-        inside = np.arange(width) < self.limits[targets, None]
-        forbidden = self.masks.forbidden[:width, targets].T & inside
-        required = self.masks.required[:width, targets].T
+        forbidden = self.masks.forbidden[:width].take(targets, axis=1) & self.inside(targets, width)
+        required = self.masks.required[:width].take(targets, axis=1)
         if not forbidden.any() and not required.any():
             return pull
         return np.where(forbidden, np.inf, np.where(required, 0.0, pull))

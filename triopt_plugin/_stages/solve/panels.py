@@ -1,4 +1,7 @@
-"""Groups regressions into panels, which share the inverse of a leading block."""
+"""Groups regressions into panels, which share the inverse of a leading block.
+
+A panel's arrays have a column for each regression, which is the faster way round for the products.
+"""
 
 import math
 from collections.abc import Iterator
@@ -22,28 +25,30 @@ class Inverses:
 
     head: Array
     tail: Array
-    uses: Array  # 1 where a regression takes that row of the tail
+    uses: Array  # a column for each regression: 1 where it takes that row of the tail
     backend: Backend
 
     @property
     def width(self) -> int:
         return int(self.tail.shape[1])
 
-    def add_product(self, rows: Array, alpha: float, total: Array, beta: float = 1.0) -> Array:
-        """Return ``alpha`` times each row by its own inverse, plus ``beta total``. Consumes ``total``."""
+    def times(self, columns: Array, alpha: float = 1.0, total: Array = None, beta: float = 1.0) -> Array:
+        """Return ``alpha`` times each column by its own inverse, plus ``beta total``, which it consumes."""
         product, shared = self.backend.product, len(self.head)
-        total = product(product(rows, self.tail.T) * self.uses, self.tail, alpha, total, beta)
+        along = product(self.tail, columns)
+        along *= self.uses
+        total = product(self.tail.T, along, alpha, total, beta)
         if shared:
-            total[:, :shared] += product(rows[:, :shared], self.head, alpha)
+            product(self.head, columns[:shared], alpha, total[:shared])
         return total
 
     def diagonals(self) -> Array:
-        diagonals = self.backend.product(self.uses, self.tail * self.tail)
-        diagonals[:, : len(self.head)] += self.head.diagonal()
+        diagonals = self.backend.product((self.tail * self.tail).T, self.uses)
+        diagonals[: len(self.head)] += self.head.diagonal()[:, None]
         return diagonals
 
-    def select(self, rows: Array) -> "Inverses":
-        return Inverses(self.head, self.tail, self.uses[rows], self.backend)
+    def select(self, index: Array) -> "Inverses":
+        return Inverses(self.head, self.tail, self.backend.take_columns(self.uses, index), self.backend)
 
 
 def panels(
@@ -63,7 +68,7 @@ def panels(
         members = np.flatnonzero((limits > start) & (limits <= stop))
         for first in range(0, len(members), 2 * length):
             targets = members[first : first + 2 * length]
-            uses = backend.put(np.arange(start, stop) < limits[targets, None], dtype)
+            uses = backend.put(np.arange(start, stop)[:, None] < limits[targets], dtype)
             yield targets, Inverses(head, tail, uses, backend)
         if stop < size:
             head = backend.product(tail.T, tail, 1.0, _padded(store, start, stop, backend))

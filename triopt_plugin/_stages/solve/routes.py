@@ -6,8 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .dual import solve_dual
-from .masked import Attempt, MaskedProblem
-from .steps import share_at_zero
+from .masked import NOISE_UNITS, Attempt, MaskedProblem
 
 Route: TypeAlias = Callable[[MaskedProblem, Callable[[int], object]], Attempt]
 
@@ -22,15 +21,16 @@ def first_route(problem: MaskedProblem) -> Route | None:
     factor, large = problem.factor, len(problem.order) >= _COMPILED_FROM_COLUMNS
     if problem.gram.lost_precision or problem.penalty == 0:
         return None
-    share = 1.0 if factor is None else float(share_at_zero(problem).mean())
+    share = float(problem.share_at_zero.mean())
     if share > _MANY_ZEROS and large and not problem.smooth:
         if factor is None or problem.penalty >= _COMPILED_FROM_PENALTY:
             from .sparse import solve_sparse
 
             return solve_sparse
-    elif problem.smooth and factor is not None and share < _FEW_ZEROS and not _has_bans(problem):
-        sizes = np.append(problem.penalty * factor.precisions, problem.settings.epsilon)
-        if sizes.min() > 1 / _FLOAT32_RANGE and sizes.max() < _FLOAT32_RANGE:
+    elif factor is not None and share < _FEW_ZEROS and not _has_bans(problem):
+        sizes = np.append(problem.penalty * factor.precisions, problem.settings.epsilon or 1.0)
+        in_range = sizes.min() > 1 / _FLOAT32_RANGE and sizes.max() < _FLOAT32_RANGE
+        if in_range and (problem.smooth or problem.noise.max() <= NOISE_UNITS * problem.noise.min()):
             return solve_dual
     return None
 

@@ -15,7 +15,6 @@ from .dense import solve_dense
 from .masked import Attempt, MaskedProblem
 from .panels import least_squares
 from .pivoting.active_set import Table, Work, make_work, regress
-from .steps import share_at_zero
 
 _START = 0.2  # least-squares weights above this, in units of noise, make the first active set
 _WARM_BELOW, _WARM_ITERATIONS = 0.95, 18  # with a smaller share of zeros, a little ADMM is a better start
@@ -64,13 +63,12 @@ def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> At
 def _start(problem: MaskedProblem, factor: Factor) -> Floats:
     """Return weights whose zeros are a good guess at the answer's."""
     backend, settings = problem.gram.backend, problem.settings
-    if share_at_zero(problem).mean() < _WARM_BELOW:
+    if problem.share_at_zero.mean() < _WARM_BELOW:
         brief = replace(
             problem, settings=replace(settings, max_iter=min(_WARM_ITERATIONS, settings.max_iter))
         )
         return backend.get(solve_dense(brief, lambda columns: None, None).weights)
     weights = backend.get(least_squares(factor.inverse, problem.limits, backend))
-    noise = np.sqrt(factor.residual_variances)
-    for row, own in zip(weights, noise, strict=True):
-        row[abs(row) * noise < _START * own] = 0
+    for row, own in zip(weights, problem.noise, strict=True):
+        row[abs(row) * problem.noise < _START * own] = 0
     return weights

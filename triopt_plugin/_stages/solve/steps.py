@@ -1,6 +1,5 @@
 """ADMM's step sizes, its floating-point precision, and how long it is given."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,14 +24,7 @@ def step_sizes(problem: MaskedProblem) -> Floats:
     gram, lambda1 = problem.gram, problem.settings.lambda1
     if problem.factor is None:
         return np.full(gram.size, min(_RANK_DEFICIENT_RHO * lambda1, gram.variances.min()))
-    return np.asarray((0.55 + 3 * share_at_zero(problem)) / problem.factor.mean_precisions)
-
-
-def share_at_zero(problem: MaskedProblem) -> Floats:
-    """For each predecessor, estimate how often a weight on it that is only noise ends at zero."""
-    assert problem.factor is not None
-    reach = problem.settings.lambda1 * np.sqrt(problem.gram.n_rows * problem.factor.mean_precisions / 2)
-    return np.array([math.erf(x) for x in reach.tolist()])
+    return np.asarray((0.55 + 3 * problem.share_at_zero) / problem.factor.mean_precisions)
 
 
 def float_type(problem: MaskedProblem) -> str:
