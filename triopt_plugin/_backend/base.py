@@ -50,7 +50,7 @@ class Backend(Protocol):
         """Return ``array[index]`` for an index from ``argmin``. It may be a view."""
 
     def eliminate(self, lower: Array, diagonal: Array, vectors: Array, step: int, index: Array) -> None:
-        """Take one step of a pivoted Cholesky factorisation of a complex symmetric matrix.
+        """Take one step of a pivoted Cholesky factorisation of a symmetric matrix, real or complex.
 
         The matrix is the one with that ``lower`` triangle, less the outer products of ``vectors[:step]``.
         This writes ``vectors[step]``, and brings the matrix's ``diagonal`` up to date.

@@ -5,7 +5,6 @@ problems. So every matrix product goes through scipy. Its routines are column-ma
 the transpose of our row-major arrays, which needs no copy.
 """
 
-import cmath
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -86,11 +85,11 @@ class NumpyBackend(Backend):
 
     def eliminate(self, lower: Array, diagonal: Array, vectors: Array, step: int, index: Array) -> None:
         index = int(index)  # slices take a plain number faster
-        vector, scale = vectors[step], 1 / cmath.sqrt(diagonal.item(index))
+        vector, scale = vectors[step], diagonal.item(index) ** -0.5
         vector[:index], vector[index:] = lower[index, :index], lower[index:, index]
         if step:
-            past = vectors[:step].T
-            blas.zgemv(-scale, past, past[index], scale, vector, 0, 1, 0, 1, 0, True)
+            gemv, past = blas.zgemv if isinstance(scale, complex) else blas.dgemv, vectors[:step].T
+            gemv(-scale, past, past[index], scale, vector, 0, 1, 0, 1, 0, True)
         else:
             vector *= scale
         diagonal -= vector * vector

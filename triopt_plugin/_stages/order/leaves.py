@@ -42,16 +42,21 @@ class LeafPicker:
             self._earlier = self._backend.put(np.ascontiguousarray(before.T), "int8")
             self._waiting = self._backend.put(before.sum(axis=1))
 
-    def pick(self, scores: Array) -> Array:
-        """Take the slot with the lowest score among those that nothing left has to follow."""
-        backend = self._backend
+    def keys(self, scores: Array) -> Array:
+        """Return the scores with ties broken, and raised where something left has to follow the slot."""
         keys = scores * self._handicap
         if self._waiting is not None:
             keys += self._waiting[self._columns] * _BLOCKED
-        slot = backend.argmin(keys)
+        return keys
+
+    def take(self, slot: Array) -> None:
         self._leaves.append(self._columns[slot])
         if self._waiting is not None:
-            self._waiting -= backend.pick(self._earlier, self._leaves[-1])
+            self._waiting -= self._backend.pick(self._earlier, self._leaves[-1])
+
+    def pick(self, scores: Array) -> Array:
+        """Take the slot with the lowest key."""
+        self.take(slot := self._backend.argmin(self.keys(scores)))
         return slot
 
     def keep(self, slots: Array) -> None:

@@ -16,11 +16,12 @@ from ..._base.types import Array
 from ..._knowledge.constraints import Constraints
 from ..._table.dependence import refuse_dependence
 from ..._table.gram import MAX_INFLATION, Gram
+from .blocks import BAND, block_length, downdated, other_slots
 from .leaves import LeafPicker
+from .long import peel_long
 from .values import Ordered, OrderSettings
 from .wide import peel_wide
 
-_BAND = 128
 _TINY = 2.0**-40  # h, whose square is lost in rounding
 
 
@@ -30,7 +31,7 @@ def stein_order(gram: Gram, constraints: Constraints | None, settings: OrderSett
     ridge = settings.eta / gram.n_rows
     picker = LeafPicker(gram, constraints)
     with progress_bar(settings.progress, "Ordering", gram.size, "columns") as advance:
-        matrix = peel_wide(gram, ridge, picker, advance)
+        matrix = (peel_long if gram.full_rank else peel_wide)(gram, ridge, picker, advance)
         if not _peel_in_blocks(matrix, ridge, picker, gram.backend, advance):
             columns, gram = np.arange(gram.size), gram.precise()
             factor = gram.factor(columns, np.full(gram.size, ridge))
@@ -38,10 +39,6 @@ def stein_order(gram: Gram, constraints: Constraints | None, settings: OrderSett
                 refuse_dependence(gram, columns, from_moments=True)
             _peel_from_root(backend.copy(factor.inverse.T), ridge, picker, backend, advance)
     return Ordered(picker.order(), gram)
-
-
-def _block_size(size: int) -> int:
-    return min(max(112, size // 40), size)
 
 
 def _precision(covariance: Array, ridge: float, backend: Backend) -> Array | None:
@@ -58,8 +55,8 @@ def _precision(covariance: Array, ridge: float, backend: Backend) -> Array | Non
 def _paired(precision: Array, ridge: float, backend: Backend) -> Array:
     """Return the lower triangle of ``P + i h A``."""
     pair = backend.zeros(precision.shape, "complex128")
-    for start in range(0, len(pair), _BAND):
-        rows, stop = slice(start, start + _BAND), start + _BAND
+    for start in range(0, len(pair), BAND):
+        rows, stop = slice(start, start + BAND), start + BAND
         pair.real[rows, :stop] = band = backend.copy(precision[rows, :stop])
         pair.imag[rows, :stop] = backend.product(
             precision[rows], precision[:stop].T, -ridge * _TINY, band, _TINY
@@ -70,12 +67,12 @@ def _paired(precision: Array, ridge: float, backend: Backend) -> Array:
 def _peel_in_blocks(
     covariance: Array, ridge: float, picker: LeafPicker, backend: Backend, advance: Callable[[int], object]
 ) -> bool:
-    """Delay the downdates and apply them as matrix products, as a blocked pivoted Cholesky does."""
+    """Remove all the columns. False, with none removed, if the cross-products are too coarse."""
     if (matrix := _precision(covariance, ridge, backend)) is None:
         return False
     matrix = _paired(matrix, ridge, backend)
     while True:
-        size, steps = len(matrix), _block_size(len(matrix))
+        size, steps = len(matrix), block_length(len(matrix))
         diagonal = backend.copy(matrix.diagonal())
         scores, vectors, leaves = diagonal.imag, backend.zeros((steps, size), "complex128"), []
         for k in range(steps):
@@ -85,20 +82,7 @@ def _peel_in_blocks(
         advance(steps)
         if steps == size:
             return True
-        slots = backend.put(np.delete(np.arange(size), backend.positions(leaves)), "int64")
-        picker.keep(slots)
-        matrix = backend.add_gram(_shrunk(matrix, slots, backend), backend.take_columns(vectors, slots), -1.0)
-
-
-def _shrunk(lower: Array, slots: Array, backend: Backend) -> Array:
-    """Keep some rows and columns, in place: fresh memory can cost more than the product that fills it."""
-    size = len(slots)
-    kept = lower.reshape(-1)[: size * size].reshape(size, size)
-    for start in range(0, size, _BAND):
-        stop = start + _BAND
-        rows = lower[slots[start:stop], : stop + len(lower) - size]
-        kept[start:stop, :stop] = backend.take_columns(rows, slots[:stop])
-    return kept
+        matrix = downdated(matrix, vectors, other_slots(size, leaves, picker, backend), backend)
 
 
 def _peel_from_root(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._table.gram import Gram
+from .blocks import other_slots
 from .leaves import LeafPicker
 
 _WIDE = 4  # columns for each row
@@ -44,7 +45,6 @@ def peel_wide(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[i
             backend.fill(scores, leaf, np.inf)
             inverse = backend.product(v.T / alpha, v, 1.0, inverse)
         advance(steps)
-        slots = np.delete(np.arange(len(left)), backend.positions(leaves))
-        picker.keep(kept := backend.put(slots, "int64"))
-        thin, left = thin[kept], left[slots]
+        slots = other_slots(len(left), leaves, picker, backend)
+        thin, left = thin[backend.put(slots, "int64")], left[slots]
     return backend.submatrix(gram.matrix, backend.put(left, "int64"))
