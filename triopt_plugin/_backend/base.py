@@ -1,5 +1,6 @@
 """What an algorithm may ask of a backend, beyond the operators that numpy and torch share."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
@@ -49,11 +50,11 @@ class Backend(Protocol):
     def pick(self, array: Array, index: Array) -> Array:
         """Return ``array[index]`` for an index from ``argmin``. It may be a view."""
 
-    def eliminate(self, lower: Array, diagonal: Array, vectors: Array, step: int, index: Array) -> None:
-        """Take one step of a pivoted Cholesky factorisation of a symmetric matrix, real or complex.
+    def eliminator(self, lower: Array, diagonal: Array, vectors: Array) -> Callable[[int, Array], None]:
+        """Return a step of a pivoted Cholesky factorisation, given its number and an index from ``argmin``.
 
-        The matrix is the one with that ``lower`` triangle, less the outer products of ``vectors[:step]``.
-        This writes ``vectors[step]``, and brings the matrix's ``diagonal`` up to date.
+        The matrix, real or complex, is the symmetric one with that ``lower`` triangle. A step writes its row
+        of ``vectors``, takes the squares off ``diagonal``, and makes the pivot's entry there infinite.
         """
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
@@ -72,6 +73,9 @@ class Backend(Protocol):
 
     def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
         """Return ``alpha a b + beta c`` for matrices. A row-major ``c`` is updated in place."""
+
+    def lower_product(self, lower: Array, columns: Array, transposed: bool = False) -> Array:
+        """Return a lower triangular matrix, or its transpose, times ``columns``."""
 
     def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         """Add ``alpha rows' rows`` to the lower triangle of ``total``, which it consumes. No conjugate."""

@@ -5,6 +5,9 @@ problems. So every matrix product goes through scipy. Its routines are column-ma
 the transpose of our row-major arrays, which needs no copy.
 """
 
+import cmath
+import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -19,6 +22,8 @@ _TILE = 128
 _FEW_ROWS = 4
 _LONG_ROW = 2048
 _ABOVE_DIAGONAL = np.triu(np.ones((_TILE, _TILE), dtype=bool), 1)
+_REAL_STEP: tuple[Any, ...] = blas.dgemv, math.sqrt, math.inf
+_COMPLEX_STEP: tuple[Any, ...] = blas.zgemv, cmath.sqrt, complex(math.inf, math.inf)
 
 
 def _transposed(matrix: Array) -> tuple[Array, bool]:
@@ -83,16 +88,24 @@ class NumpyBackend(Backend):
     def pick(self, array: Array, index: Array) -> Array:
         return array[index]
 
-    def eliminate(self, lower: Array, diagonal: Array, vectors: Array, step: int, index: Array) -> None:
-        index = int(index)  # slices take a plain number faster
-        vector, scale = vectors[step], diagonal.item(index) ** -0.5
-        vector[:index], vector[index:] = lower[index, :index], lower[index:, index]
-        if step:
-            gemv, past = blas.zgemv if isinstance(scale, complex) else blas.dgemv, vectors[:step].T
-            gemv(-scale, past, past[index], scale, vector, 0, 1, 0, 1, 0, True)
-        else:
-            vector *= scale
-        diagonal -= vector * vector
+    def eliminator(self, lower: Array, diagonal: Array, vectors: Array) -> Callable[[int, Array], None]:
+        # On a small table the steps take a fifth of a fit, so all that can be is done ahead.
+        rows, columns, cells, size = list(vectors), vectors.T, vectors.ravel(), len(lower)
+        gemv, root, gone = _COMPLEX_STEP if lower.dtype.kind == "c" else _REAL_STEP
+
+        def eliminate(step: int, index: Array) -> None:
+            index, vector = int(index), rows[step]
+            scale = 1 / root(diagonal.item(index))
+            vector[:] = lower[index]
+            vector[index:] = lower[index:, index]
+            if step:
+                gemv(-scale, columns[:, :step], cells, scale, vector, index, size, 0, 1, 0, True)
+            else:
+                vector *= scale
+            np.subtract(diagonal, vector * vector, diagonal)
+            diagonal[index] = gone
+
+        return eliminate
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector[index] = value
@@ -113,7 +126,7 @@ class NumpyBackend(Backend):
         return result
 
     def add_to_diagonal(self, matrix: Array, values: Array) -> None:
-        np.einsum("ii->i", matrix)[:] += values
+        matrix.flat[:: len(matrix) + 1] += values
 
     def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
         if len(a) <= _FEW_ROWS and b.size > 2**16:
@@ -123,6 +136,10 @@ class NumpyBackend(Backend):
         if c is None:
             return gemm(alpha, left, right, trans_a=flip_left, trans_b=flip_right).T
         return gemm(alpha, left, right, beta, np.ascontiguousarray(c).T, flip_left, flip_right, True).T
+
+    def lower_product(self, lower: Array, columns: Array, transposed: bool = False) -> Array:
+        trmm = blas.strmm if lower.dtype == np.float32 else blas.dtrmm
+        return trmm(1.0, lower.T, columns.T, 1, 0, transposed).T
 
     def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         columns, flip = _transposed(rows)

@@ -1,7 +1,7 @@
 """The torch backend. Every tensor is made with an explicit device and dtype."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -93,11 +93,19 @@ class TorchBackend(Backend):
     def pick(self, array: Array, index: Array) -> Array:
         return array.index_select(0, index).squeeze(0)
 
-    def eliminate(self, lower: Array, diagonal: Array, vectors: Array, step: int, index: Array) -> None:
-        before, past = torch.arange(len(lower), device=self._device) < index, vectors[:step].T
-        row = torch.where(before, self.pick(lower, index), lower.index_select(1, index).squeeze(1))
-        row -= past @ self.pick(past, index)
-        diagonal -= torch.mul(row, self.pick(diagonal, index).rsqrt(), out=vectors[step]).square()
+    def eliminator(self, lower: Array, diagonal: Array, vectors: Array) -> Callable[[int, Array], None]:
+        places = torch.arange(len(lower), device=self._device)
+        parts = torch.view_as_real(diagonal) if diagonal.is_complex() else diagonal
+
+        def eliminate(step: int, index: Array) -> None:
+            row = torch.where(
+                places < index, self.pick(lower, index), lower.index_select(1, index).squeeze(1)
+            )
+            row -= self.pick(vectors[:step].T, index) @ vectors[:step]
+            diagonal.sub_(torch.mul(row, self.pick(diagonal, index).rsqrt(), out=vectors[step]).square())
+            self.fill(parts, index, torch.inf)
+
+        return eliminate
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector.index_fill_(0, index, value)
@@ -118,6 +126,9 @@ class TorchBackend(Backend):
         if c is None:
             return a @ b if alpha == 1 else (a @ b).mul_(alpha)
         return c.addmm_(a, b, beta=beta, alpha=alpha)
+
+    def lower_product(self, lower: Array, columns: Array, transposed: bool = False) -> Array:
+        return (lower.T if transposed else lower) @ columns
 
     def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         # torch has no symmetric product, so skip the upper triangle band by band.

@@ -4,6 +4,7 @@ import difflib
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -57,10 +58,15 @@ def suggestion(word: object, choices: Iterable[object]) -> str:
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
+@lru_cache(maxsize=1)
+def default_names(width: int) -> tuple[str, ...]:
+    return tuple(f"X{j + 1}" for j in range(width))
+
+
 def checked_names(columns: Any, width: int) -> list[Name]:
     """Return ``width`` distinct names; X1, X2, ... when none are given."""
     if columns is None:
-        return [f"X{j + 1}" for j in range(width)]
+        return list(default_names(width))
     names = as_list("columns", columns)
     if len(names) != width:
         raise InputError(f"There are {len(names)} names for {width} columns.")

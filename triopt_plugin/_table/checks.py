@@ -1,6 +1,7 @@
 """Checks on a table that need only its summary."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class TooFewComplete(InputError):
 
 
 def named(names: Sequence[Name], chosen: Bools) -> list[Name]:
-    return [names[j] for j in np.flatnonzero(chosen).tolist()]
+    return list(compress(names, chosen.tolist()))
 
 
 def _gaps(summary: Summary, names: Sequence[Name]) -> str:

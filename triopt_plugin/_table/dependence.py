@@ -24,7 +24,7 @@ def storage_errors(summary: Summary) -> Floats:
     """Bound the variance of the rounding in each column, from its size and the digits that it uses."""
     if summary.rounding is not None:
         return summary.rounding
-    size = np.nan_to_num(np.maximum(abs(summary.low), abs(summary.high)))
+    size = np.fmax(np.maximum(abs(summary.low), abs(summary.high)), 0)  # 0 where unknown
     with np.errstate(all="ignore"):
         step = 10 ** (np.floor(np.log10(size)) + 1 - summary.digits)
         # A step near the column's range means a few levels, as in a designed experiment, not rounding.

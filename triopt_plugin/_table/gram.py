@@ -116,9 +116,9 @@ class Gram:
         backend, size = self.backend, len(order)
         residual_variances = backend.get(lower.diagonal()) ** 2
         inverse = backend.invert_lower(lower)
-        scales = backend.put(np.column_stack([self.variances[order], self.storage_errors[order]]))
+        scales = backend.put(np.array([self.variances[order], self.storage_errors[order]]).T)
         blocks = np.arange(size, 0, -1)
-        counts = backend.put(np.vstack([np.ones(size), blocks]))
+        counts = backend.put(np.array([np.ones(size), blocks]))
         totals, sums = backend.zeros((2, size)), backend.zeros((size, 2))
         with np.errstate(all="ignore"):
             for start in range(0, size, _ROWS_AT_ONCE):

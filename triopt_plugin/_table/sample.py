@@ -46,6 +46,8 @@ class Sample:
             return NUMPY.put(values[at[0]] if columns is None else values[at[0][:, None], at[1]])
         if columns is None:
             return NUMPY.put(values[rows])
+        if len(rows) == len(values) and (rows[1:] > rows[:-1]).all():  # every row, in turn
+            return NUMPY.put(values.T[columns].T)
         if values.flags.c_contiguous:  # twice as fast as a pair of indices
             return NUMPY.put(values.take(rows[:, None] * values.shape[1] + columns))
         return NUMPY.put(values[np.ix_(rows, columns)])

@@ -57,7 +57,7 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
     xp, (length, width) = backend.xp, values.shape
     if not length:
         return Summary.empty(width, backend)
-    sample = backend.put(values[:: max(length // _CENTRE_SAMPLE, 1)])
+    sample = backend.copy(backend.put(values[:: max(length // _CENTRE_SAMPLE, 1)]))
     low, high = sample[0], sample[0]
     scatter, total = backend.zeros((width, width)), backend.zeros((width,))
     with np.errstate(all="ignore"):

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..._base.arguments import default_names
 from ..._base.errors import listing
 from ..matrix import Matrix
 from ..opening import InputFile
@@ -24,7 +25,7 @@ def from_matrix(file: InputFile, matrix: Matrix, columns: list[str]) -> Found:
         raise file.error(
             f"this is neither an edge list nor a full square matrix; its shape is {values.shape}."
         )
-    numbered = [f"X{j + 1}" for j in range(values.shape[1])]
+    numbered = list(default_names(values.shape[1]))
     targets = targets or numbered
     if len(columns) == len(targets) and targets == numbered and set(targets) != set(columns):
         targets = columns

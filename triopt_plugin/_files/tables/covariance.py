@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._backend import Backend
+from ..._base.arguments import default_names
 from ..._base.errors import InputError, listing
 from ..._base.lazy import pd
 from ..._base.types import Array
@@ -54,7 +55,7 @@ class CovarianceFile(FileTable):
             )
         if len(values) != values.shape[1]:
             raise file.error(f"a covariance matrix is square, and this one has shape {values.shape}.")
-        super().__init__(file, matrix.names or [f"X{j + 1}" for j in range(len(values))])
+        super().__init__(file, matrix.names or list(default_names(len(values))))
         values = np.where(np.isnan(values), values.T, values)[np.ix_(self._used, self._used)]
         try:
             self._moments = MomentsSource(Moments.from_covariance(values, count, self.columns), None)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.arguments import default_names
 from ..._base.errors import need
 from ..._base.lazy import pd
 from ..._base.types import Name
@@ -93,7 +94,7 @@ class ArrayTable(StoredTable):
         fields = self._array.dtype.names if self._array.ndim == 1 else None
         if not fields and self._array.ndim != 2:
             checked_shape(self._array.shape)
-        super().__init__(file, list(fields or (f"X{j + 1}" for j in range(self._array.shape[1]))))
+        super().__init__(file, list(fields or default_names(self._array.shape[1])))
 
     def _read(self, names: list[Name], length: int) -> Iterator[pd.DataFrame]:
         position: dict[Name, int] = {name: j for j, name in enumerate(self.all_names)}

@@ -24,9 +24,8 @@ def outliers(table: Table, probe: Floats | None) -> Check:
         return Check(NAME, None, "This needs the rows.")
     low, high, mean = summary.low[active], summary.high[active], summary.mean[active]
     spread = np.sqrt(table.gram.variances) * table.gram.unit
-    ranked = np.sort(probe, axis=0)
     suspect = np.maximum(high - mean, mean - low) > spread * np.sqrt(0.1 * summary.count)
-    suspect |= spread > 3 * (ranked[len(ranked) * 3 // 4] - ranked[len(ranked) // 4])
+    suspect |= _narrow_middle(probe, mean, spread / 3)
     coded = (abs(np.stack([low, high]))[..., None] == _CODES).any(axis=2)
     found, suspects = [], np.flatnonzero(suspect | coded.any(axis=0))
     for batch in (suspects[k : k + _AT_ONCE] for k in range(0, len(suspects), _AT_ONCE)):
@@ -48,6 +47,18 @@ def outliers(table: Table, probe: Floats | None) -> Check:
         "If it is an error, remove the row. If the column has a long tail, take its log."
     )
     return Check(NAME, False, finding, advice)
+
+
+def _narrow_middle(probe: Floats, mean: Floats, width: Floats) -> Bools:
+    """Mark the columns whose quartiles are less than ``width`` apart. Counting clears most without a sort."""
+    low, high = len(probe) // 4, len(probe) * 3 // 4
+    narrow = (
+        np.minimum((probe < mean - width / 2).sum(axis=0), (probe > mean + width / 2).sum(axis=0)) <= low + 1
+    )
+    if narrow.any():
+        ranked = np.sort(probe[:, narrow], axis=0)
+        narrow[narrow.copy()] = width[narrow] > ranked[high] - ranked[low]
+    return np.asarray(narrow)
 
 
 def _limits(

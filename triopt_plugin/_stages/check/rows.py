@@ -28,7 +28,7 @@ def probe_rows(table: Table) -> Floats | None:
     rows = sample.rows
     if len(rows) > 2 * _PAIRS:
         starts = np.arange(_PAIRS) * (len(rows) - 2) // (_PAIRS - 1)
-        rows = rows[np.column_stack([starts, starts + 1]).ravel()]
+        rows = rows[(starts[:, None] + (0, 1)).ravel()]
     whole = len(table.active) == len(table.source.columns)
     return _filled(sample.take(None if whole else table.active, rows), table.summary.mean[table.active])
 
@@ -118,7 +118,7 @@ def _echoes(values: Floats, table: Table) -> tuple[Bools, float, int]:
     values -= values.mean(axis=1, keepdims=True)
     length = 1 << (size - 1).bit_length()
     spectrum = fft.rfft(values, length)
-    products = fft.irfft(spectrum.real**2 + spectrum.imag**2, length)
+    products = fft.irfft(spectrum * spectrum.conj(), length)
     echoes = products[:, 1 : 1 + size // 4] / (products[:, :1] + 1e-30)
     chance = math.sqrt(2 * math.log(20 * table.gram.size * echoes.shape[1]) / size)
     # Centring within groups makes their rows slightly opposed.

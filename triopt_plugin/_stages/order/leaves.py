@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 
+from ..._base.arguments import default_names
 from ..._base.types import Array, Ints, Name
 from ..._knowledge.constraints import Constraints
 from ..._table.gram import Gram
@@ -16,6 +17,8 @@ _NUMBER = re.compile(r"(\d+)")
 
 def _name_ranks(names: list[Name]) -> Ints:
     """Rank names as text, with X2 before X10."""
+    if tuple(names) == default_names(len(names)):
+        return np.arange(len(names))
     texts = list(map(str, names))
     # One search through all the names is several times faster than one through each.
     used = set("".join(texts))

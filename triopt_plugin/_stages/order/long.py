@@ -59,9 +59,12 @@ def _reach(lower: Floats, ridge: float) -> float:
     return float(_MARGIN * ((probes**2).sum() / _PROBES) ** (0.5 / _PROBED_POWER))
 
 
-def _pick_block(lower: Floats, vectors: Floats, ridge: float, reach: float, picker: LeafPicker) -> list[Array]:
+def _pick_block(
+    lower: Floats, vectors: Floats, ridge: float, reach: float, picker: LeafPicker
+) -> list[Array]:
     """Fill ``vectors`` and return the leaves, but stop short where too many columns tie."""
     scores, leaves = lower.diagonal().copy(), []
+    eliminate = NUMPY.eliminator(lower, scores, vectors)
     closeness = 1 / (1 - (reach / (1 - reach)) ** 2)
     for step in range(len(vectors)):
         keys = picker.keys(scores)
@@ -73,8 +76,7 @@ def _pick_block(lower: Floats, vectors: Floats, ridge: float, reach: float, pick
             leaf = _winner(rivals, keys[rivals], lower, vectors[:step], ridge, reach)
         picker.take(leaf)
         leaves.append(leaf)
-        NUMPY.eliminate(lower, scores, vectors, step, leaf)
-        scores[leaf] = np.inf
+        eliminate(step, leaf)
     return leaves
 
 

@@ -74,11 +74,11 @@ def _peel_in_blocks(
     while True:
         size, steps = len(matrix), block_length(len(matrix))
         diagonal = backend.copy(matrix.diagonal())
-        scores, vectors, leaves = diagonal.imag, backend.zeros((steps, size), "complex128"), []
-        for k in range(steps):
+        vectors = backend.zeros((steps, size), "complex128")
+        scores, eliminate, leaves = diagonal.imag, backend.eliminator(matrix, diagonal, vectors), []
+        for step in range(steps):
             leaves.append(leaf := picker.pick(scores))
-            backend.eliminate(matrix, diagonal, vectors, k, leaf)
-            backend.fill(scores, leaf, np.inf)
+            eliminate(step, leaf)
         advance(steps)
         if steps == size:
             return True

@@ -35,8 +35,10 @@ class Inverses:
     def times(self, columns: Array, alpha: float = 1.0, total: Array = None, beta: float = 1.0) -> Array:
         """Return ``alpha`` times each column by its own inverse, plus ``beta total``, which it consumes."""
         product, shared = self.backend.product, len(self.head)
-        along = product(self.tail, columns)
+        along = product(self.tail, columns) if shared else self.backend.lower_product(self.tail, columns)
         along *= self.uses
+        if not shared and total is None and alpha == 1:
+            return self.backend.lower_product(self.tail, along, transposed=True)
         total = product(self.tail.T, along, alpha, total, beta)
         if shared:
             product(self.head, columns[:shared], alpha, total[:shared])
