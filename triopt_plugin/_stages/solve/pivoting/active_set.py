@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._base.types import Floats, Ints
 from ...compiled import compiled, inlined, inner
-from .factor import backward, dot, forward, remove_row, subtract, subtract_rows
+from .factor import backward, dot, dot_rows, forward, remove_row, subtract, subtract_rows
 
 _ROUNDING = 1e-15
 _SINGULAR = 1e-13  # of a column's variance
@@ -142,8 +142,7 @@ def _price(table: Table, work: Work, target: int, pull: Floats, limit: int, size
         for k in range(thin.shape[1]):
             residual[k] = thin[target, k]
         subtract_rows(residual, work.values, thin, work.members, size, thin.shape[1])
-        for j in range(limit):
-            gradient[j] = dot(thin[j], residual, thin.shape[1])
+        dot_rows(gradient, thin, residual, limit)
     else:
         for j in range(limit):
             gradient[j] = table.covariance[target, j]
@@ -219,6 +218,8 @@ def regress(
             return step
         before = size
         for k in range(found):
+            if before < size == table.rank:
+                break
             j = work.entering[k]
             variance = _project(table, work, j, work.entering[min(k + 1, found - 1)], size)
             if size < table.rank and variance > _SINGULAR * table.covariance[j, j]:

@@ -15,6 +15,21 @@ def dot(first: Floats, second: Floats, size: int) -> float:
 
 
 @inner
+def dot_rows(result: Floats, matrix: Floats, vector: Floats, count: int) -> None:
+    """Multiply the first ``count`` rows by the vector, four in each pass over it."""
+    size = matrix.shape[1]
+    for i in range(0, count - 3, 4):
+        first, second, third, fourth = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        a = b = c = d = 0.0
+        for k in range(size):
+            a, b = a + first[k] * vector[k], b + second[k] * vector[k]
+            c, d = c + third[k] * vector[k], d + fourth[k] * vector[k]
+        result[i], result[i + 1], result[i + 2], result[i + 3] = a, b, c, d
+    for i in range(count - count % 4, count):
+        result[i] = dot(matrix[i], vector, size)
+
+
+@inner
 def subtract(vector: Floats, weight: float, other: Floats, size: int) -> None:
     for k in range(size):
         vector[k] -= weight * other[k]
@@ -84,18 +99,23 @@ def backward(lower: Floats, vector: Floats, size: int) -> None:
 def remove_row(lower: Floats, solved: Floats, place: int, size: int, turns: Floats) -> None:
     """Take a member out, and mend the triangle by turns. ``solved`` stays ``lower^-1`` of its vector."""
     cosines, sines = turns[0], turns[1]
-    for i in range(place, size - 1):
-        row, below = lower[i], lower[i + 1]
+    for start in range(place, size - 1, 2):
+        # Each turn waits for the one before it, so two rows go through the known turns side by side.
+        stop = min(start + 2, size - 1)
+        first, second, third = lower[start], lower[start + 1], lower[stop]
+        one, two = second[place], third[place]
         for k in range(place):
-            row[k] = below[k]
-        carried = below[place]
-        for k in range(place, i):
-            row[k] = cosines[k] * carried + sines[k] * below[k + 1]
-            carried = cosines[k] * below[k + 1] - sines[k] * carried
-        row[i] = math.sqrt(carried * carried + below[i + 1] * below[i + 1])
-        cosines[i], sines[i] = carried / row[i], below[i + 1] / row[i]
-        first, second = solved[i], solved[i + 1]
-        solved[i], solved[i + 1] = (
-            cosines[i] * first + sines[i] * second,
-            cosines[i] * second - sines[i] * first,
-        )
+            first[k], second[k] = second[k], third[k]
+        for k in range(place, start):
+            a, b = second[k + 1], third[k + 1]
+            first[k], one = cosines[k] * one + sines[k] * a, cosines[k] * a - sines[k] * one
+            second[k], two = cosines[k] * two + sines[k] * b, cosines[k] * b - sines[k] * two
+        for i in range(start, stop):
+            row, below = lower[i], lower[i + 1]
+            if i > start:
+                row[start] = cosines[start] * two + sines[start] * below[i]
+                one = cosines[start] * below[i] - sines[start] * two
+            row[i] = math.sqrt(one * one + below[i + 1] * below[i + 1])
+            cosines[i], sines[i] = one / row[i], below[i + 1] / row[i]
+            a, b = solved[i], solved[i + 1]
+            solved[i], solved[i + 1] = cosines[i] * a + sines[i] * b, cosines[i] * b - sines[i] * a
