@@ -19,8 +19,9 @@ from .harness import Row, Run, f1, family, grid, in_turns, main, seconds, shd, s
 _STAGES = {
     "moments": ["summary.py:summarise"],
     "order": ["stein.py:stein_order"],
-    "solver: two factorisations": ["gram.py:factor"],
-    "solver: iterations": ["admm.py:iterate"],
+    "factor along the order": ["gram.py:factor"],
+    "solver: iterations": ["projected.py:solve_l1", "admm.py:iterate"],
+    "solver: their products": ["panels.py:times"],
     "solver, in all": ["lasso.py:lasso"],
     "checks on the input": [
         *("convert.py:to_numbers", "memory.py:require_room_for", "summary.py:stored_digits"),

@@ -76,3 +76,12 @@ def test_ties_go_to_the_name_that_sorts_first(ordering):
     table /= table.std()
     for frame in (table, table[["x9", "x10"]]):
         assert list(frame.columns[tp.causal_order(frame, ordering)]) == ["x9", "x10"]
+
+
+def test_ties_follow_names_of_any_kind():
+    names = [3, "10", "\x00", "\x01b", "a", "a2", "a02b", "a10", "b 1.5", "b 1.20"]
+    expected = ["\x00", "\x01b", 3, "10", "a", "a2", "a02b", "a10", "b 1.5", "b 1.20"]
+    for columns in (names, names[::-1]):
+        moments = tp.Moments.from_covariance(np.eye(10), 1000, columns=columns)
+        with pytest.warns(tp.AssumptionWarning, match="same variance"):
+            assert [columns[j] for j in tp.causal_order(moments)] == expected

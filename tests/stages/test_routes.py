@@ -8,7 +8,7 @@ import pytest
 
 import triopt_plugin as tp
 from oracles import algorithm_1, allow_warnings, exact_lasso
-from triopt_plugin._stages.solve import lasso, routes, sparse
+from triopt_plugin._stages.solve import lasso, projected, routes, sparse
 
 
 @pytest.fixture
@@ -85,6 +85,50 @@ def test_admm_finishes_what_a_route_leaves(taken, monkeypatch):
     assert result.converged and taken[1:] == ["solve_dense"]
     np.testing.assert_allclose(
         result.raw_weights, exact_lasso(table, result.order.tolist(), 0.1), rtol=0, atol=1e-3
+    )
+
+
+@allow_warnings
+@pytest.mark.parametrize("seed", range(12))
+def test_the_dual_is_the_exact_lasso_on_hubs_short_tables_and_shared_causes(seed, taken, where):
+    rng = np.random.default_rng(seed)
+    n, graph = [70, 300, 4000][seed % 3], ["ER", "SF"][seed % 2]
+    table = tp.simulate(n, 50, graph=graph, degree=1 + seed % 4, seed=seed)[0]
+    table += (seed >= 6) * rng.standard_normal((n, 2)) @ rng.standard_normal((2, 50))
+    result = tp.discover(table, scale=1.0, **where)
+    expected = exact_lasso(table, result.order.tolist(), 0.001)
+    assert result.converged and taken == ["solve_dual"]
+    np.testing.assert_allclose(result.raw_weights, expected, rtol=0, atol=3e-4)
+    assert ((result.raw_weights == 0) == (expected == 0)).mean() > 0.995
+
+
+@pytest.mark.parametrize("tol", [5e-5, 1e-9])
+def test_the_dual_ends_at_the_optimum_across_panels_and_tiers(tol, taken, where):
+    table = tp.simulate(3000, 280, degree=3)[0]
+    order = tp.causal_order(table).tolist()
+    free = order[0], order[270]
+    knowledge = tp.Knowledge([order[:140], order[140:]], required=[free], forbid_within_tiers=[1])
+    result = tp.discover(table, scale=1.0, tol=tol, knowledge=knowledge, **where)
+    centred, weights, rank = table - table.mean(axis=0), result.raw_weights, np.argsort(result.order)
+    assert taken == ["solve_dual"] and not weights[order[140:]].any()
+    for target in (*order[5::25], free[1]):
+        sources = np.flatnonzero(rank < min(rank[target], 140))
+        kept = sources[weights[sources, target] != 0]
+        pull = np.array([1e-3 * np.sign(weights[j, target]) * ((j, target) != free) for j in kept])
+        columns = centred[:, kept]
+        exact = np.linalg.solve(columns.T @ columns, columns.T @ centred[:, target] - 3000 * pull)
+        slopes = centred[:, sources].T @ (centred[:, target] - columns @ exact) / 3000
+        np.testing.assert_allclose(weights[kept, target], exact, rtol=0, atol=max(4 * tol, 1e-7))
+        assert abs(slopes).max() < 1e-3 * (1.05 if tol > 1e-6 else 1.0001)
+
+
+def test_admm_finishes_what_the_dual_leaves(taken, monkeypatch, where):
+    monkeypatch.setattr(projected, "_BUDGET", 3)
+    table = tp.simulate(800, 45, degree=3)[0]
+    result = tp.discover(table, scale=1.0, **where)
+    assert result.converged and taken == ["solve_dual", "solve_dense"]
+    np.testing.assert_allclose(
+        result.raw_weights, exact_lasso(table, result.order.tolist(), 0.001), rtol=0, atol=1e-3
     )
 
 

@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster
 
 import triopt_plugin as tp
 from oracles import complete_graph, shd
+from triopt_plugin._table.summary import summarise
 
 TABLE = tp.simulate(4000, 20, degree=3)[0]
 
@@ -38,6 +39,18 @@ def test_chunked_and_merged_moments_give_the_same_fit(offset, where):
         assert moments.count == 4000
         np.testing.assert_allclose(moments.covariance, np.cov(TABLE.T), rtol=1e-8, atol=1e-8)
         np.testing.assert_allclose(moments.mean, TABLE.mean(axis=0) + offset, atol=1e-8)
+
+
+@pytest.mark.parametrize("layout", ["C", "F"])
+@pytest.mark.parametrize("offset", [0, 0.4, 3, 1e5])
+def test_the_pass_keeps_its_digits_whether_or_not_it_centres(offset, layout):
+    table = np.asarray(np.random.default_rng(0).standard_normal((30_001, 20)) + offset, order=layout)
+    table.flags.writeable = False
+    summary, exact = summarise(table), table.astype(np.longdouble)
+    centred = exact - exact.mean(axis=0)
+    np.testing.assert_allclose(summary.scatter / 30_001, centred.T @ centred / 30_001, rtol=0, atol=2e-14)
+    np.testing.assert_allclose(summary.mean, exact.mean(axis=0), rtol=1e-14, atol=1e-15)
+    assert np.array_equal([summary.low, summary.high], [table.min(axis=0), table.max(axis=0)])
 
 
 def test_moments_from_a_covariance_matrix(lopsided):
