@@ -29,7 +29,7 @@ def test_flags_reach_the_fit(cli, file, tmp_path):
     assert "reversible" in refined.out
     assert "direction of 1 of these" in refined.err
     assert cli("fit", file, "--bootstrap", 5).out.startswith("source,target,weight,frequency,lower,upper\n")
-    assert "Raise --max-iter" in cli("fit", file, "--max-iter", 1).err
+    assert "Raise --max-iter" in cli("fit", file, "--lambda1", 0.1, "--max-iter", 1).err
     (knowledge := tmp_path / "knowledge.txt").write_text("/knowledge\nrequiredirect\nidle sun\n")
     assert ("idle", "sun") in cli("fit", file, "--knowledge", knowledge).edges()
 
