@@ -68,7 +68,7 @@ def test_close_calls_go_as_the_full_scores_say(seed, left_over):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_series_parts_scores_however_close(seed, gap):
     matrix, rivals = close_calls(seed), np.array([61, 70, 77])
-    past = np.random.default_rng(seed).standard_normal((seed, 80))
+    past = np.random.default_rng(seed).standard_normal((seed + 1, 80))
     ridge = long._MOST_REACH / np.linalg.eigvalsh(matrix)[-1]
     precision = np.linalg.inv(np.linalg.inv(matrix) - ridge * np.eye(80))
     shares = (np.diag(precision - ridge * precision @ precision) / np.diag(matrix))[rivals]
@@ -96,12 +96,19 @@ def test_tables_that_do_not_suit_it_are_left_whole(change, left_over):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_probes_bound_the_largest_eigenvalue(seed):
+def test_the_reach_bounds_the_largest_eigenvalue(seed):
     rng = np.random.default_rng(seed)
     basis, values = np.linalg.qr(rng.standard_normal((120, 120)))[0], rng.uniform(1, 50, 120)
     values[: 1 + seed % 4] = 10.0 ** -rng.uniform(0, 3)
     lower = NUMPY.cholesky(basis * values @ basis.T)
-    assert 1 <= long._reach(lower, 1e-4) / (1e-4 / values.min()) < 1.7
+    assert 1 <= long._reach(lower, 1e-5) / (1e-5 / values.min()) < 1.11
+    assert long._reach(lower, values.min()) > long._MOST_REACH
+
+
+@pytest.mark.parametrize("size", [1, 5, 120])
+@pytest.mark.parametrize("ridge", [0.0, 1e-300, 1e-4])
+def test_the_reach_of_independent_columns_is_exact(size, ridge):
+    assert long._reach(2 * np.eye(size), ridge) == pytest.approx(long._MARGIN * ridge / 4, rel=1e-9, abs=0)
 
 
 def test_a_wide_default_fit_takes_it_and_agrees_with_torch(monkeypatch):

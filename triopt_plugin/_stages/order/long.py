@@ -5,10 +5,12 @@ With ``Q = (G + 2 ridge)^-1`` and ``R = ridge Q``, the paper's scores are propor
 and those take only as many more terms as they need.
 """
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, eigvalsh_tridiagonal, lapack
 
 from ..._backend import NUMPY
 from ..._base.types import Array, Floats, Ints
@@ -20,7 +22,7 @@ _FROM_COLUMNS, _LEFT_OVER = 400, 112
 _MOST_REACH = 0.04  # R's largest eigenvalue. Beyond it, the close calls cost more than is saved
 _MOST_RIVALS = 12
 _LAST_POWER = 10  # the terms after it are lost in rounding
-_PROBES, _PROBED_POWER, _MARGIN = 16, 4, 1.15
+_LANCZOS_STEPS, _MARGIN = 16, 1.1
 
 
 def peel_long(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[int], object]) -> Array:
@@ -34,7 +36,7 @@ def peel_long(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[i
     NUMPY.add_to_diagonal(matrix, 2 * ridge)
     if (matrix := NUMPY.cholesky(matrix)) is None or not (reach := _reach(matrix, ridge)) < _MOST_REACH:
         return gram.matrix
-    matrix, left = NUMPY.cholesky_inverse(matrix), np.arange(gram.size)
+    matrix, left = lapack.dpotri(matrix.T, overwrite_c=True)[0].T, np.arange(gram.size)
     if not (matrix.diagonal() * gram.variances).max() <= MAX_INFLATION / 2:
         return gram.matrix
     while True:
@@ -49,14 +51,20 @@ def peel_long(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[i
 
 
 def _reach(lower: Floats, ridge: float) -> float:
-    """Bound R's largest eigenvalue, which removing columns only lowers, by a root of the trace of R^8.
-
-    Fixed random probes estimate that trace. The root makes their error small, and the margin covers it.
-    """
-    probes = np.random.default_rng(0).standard_normal((_PROBES, len(lower))).T
-    for _ in range(_PROBED_POWER):
-        probes = ridge * NUMPY.cholesky_solve(lower, probes)
-    return float(_MARGIN * ((probes**2).sum() / _PROBES) ** (0.5 / _PROBED_POWER))
+    """Bound R's largest eigenvalue, which removing columns only lowers, by Lanczos's method and a margin."""
+    before, vector = np.zeros(len(lower)), np.random.default_rng(0).standard_normal(len(lower))
+    diagonal, lengths = [], [blas.dnrm2(vector)]
+    for _ in range(_LANCZOS_STEPS):
+        vector /= lengths[-1]
+        image = blas.dtrsv(lower.T, blas.dtrsv(lower.T, vector, trans=1)) - lengths[-1] * before
+        diagonal.append(blas.ddot(image, vector))
+        if not ridge * diagonal[-1] < _MOST_REACH:
+            return math.inf
+        before, vector = vector, image - diagonal[-1] * vector
+        lengths.append(blas.dnrm2(vector))
+        if not lengths[-1]:
+            break
+    return float(_MARGIN * ridge * eigvalsh_tridiagonal(diagonal, lengths[1:-1])[-1])
 
 
 def _pick_block(
@@ -73,7 +81,8 @@ def _pick_block(
         if len(rivals) > _MOST_RIVALS:
             break
         if len(rivals) > 1:
-            leaf = _winner(rivals, keys[rivals], lower, vectors[:step], ridge, reach)
+            past = vectors[: step + 1]  # with a row of zeros, since BLAS refuses an empty matrix
+            leaf = _winner(rivals, keys[rivals], lower, past, ridge, reach)
         picker.take(leaf)
         leaves.append(leaf)
         eliminate(step, leaf)
@@ -83,20 +92,19 @@ def _pick_block(
 def _winner(rivals: Ints, keys: Floats, lower: Floats, past: Floats, ridge: float, reach: float) -> Array:
     """Add terms until the bound on the rest parts the rivals. Q is ``lower`` less the outer products."""
 
-    def downdate(rows: Floats, along: Floats) -> Floats:
-        return np.asarray(ridge * (NUMPY.product(along, past, -1.0, rows) if len(past) else rows))
+    def downdated_row(row: Floats, along: Floats) -> Any:
+        return blas.dgemv(-ridge, past.T, along, ridge, row, overwrite_y=True)
 
-    rows = np.array([np.concatenate((lower[j, :j], lower[j:, j])) for j in rivals.tolist()])
-    rows = downdate(rows, past[:, rivals].T)  # of R, and then of its powers
-    units = keys / rows[np.arange(len(rivals)), rivals]
+    # Rows of R, and then of its powers.
+    rows = [downdated_row(np.concatenate((lower[j, :j], lower[j:, j])), past[:, j]) for j in rivals.tolist()]
+    units = keys / [row[j] for row, j in zip(rows, rivals, strict=True)]
     for power in range(2, _LAST_POWER + 1, 2):
-        term = units * (rows * rows).sum(axis=1)
+        term = units * [blas.ddot(row, row) for row in rows]
         keys -= (power - 2) * term
-        lowest = keys - (power - 1) * term * (reach / (1 - reach) ** 2)
-        if np.count_nonzero(lowest <= keys.min()) == 1 or power == _LAST_POWER:
+        lowest = keys - (power - 1) * reach / (1 - reach) ** 2 * term
+        if np.count_nonzero(lowest <= keys[keys.argmin()]) == 1 or power == _LAST_POWER:
             break
-        higher = np.array([blas.dsymv(1.0, lower.T, row) for row in rows])
-        higher = downdate(higher, NUMPY.product(rows, past.T) if len(past) else past)
-        keys -= (power - 1) * units * (rows * higher).sum(axis=1)
-        rows = higher
+        for k, row in enumerate(rows):
+            rows[k] = downdated_row(blas.dsymv(1.0, lower.T, row), blas.dgemv(1.0, past.T, row, trans=True))
+            keys[k] -= (power - 1) * units[k] * blas.ddot(row, rows[k])
     return rivals[keys.argmin()]
