@@ -38,7 +38,7 @@ def _row_by_row(a: Array, b: Array, alpha: float, c: Array, beta: float) -> Arra
     gemv, (matrix, flip) = blas.sgemv if a.dtype == np.float32 else blas.dgemv, _transposed(b)
     result = np.zeros((len(a), b.shape[1]), a.dtype) if c is None else c
     for k, row in enumerate(a):
-        result[k] = gemv(alpha, matrix, row, beta, result[k], trans=flip)
+        result[k] = gemv(alpha, matrix, row, beta, result[k] if beta else None, trans=flip)
     return result
 
 
@@ -72,11 +72,17 @@ class NumpyBackend(Backend):
     def clamp(self, array: Array, low: float, high: float) -> Array:
         return array.clip(low, high, array)
 
+    def dots(self, first: Array, second: Array) -> Array:
+        return np.einsum("ij,ij->j", first, second)
+
+    def largest(self, matrix: Array) -> Array:
+        fold = math.gcd(len(matrix), 16)  # numpy is slow on short rows, so lay several end to end first
+        return matrix.reshape(len(matrix) // fold, -1).max(0).reshape(fold, -1).max(0)
+
     def extremes(self, matrix: Array) -> tuple[Array, Array]:
         (length, width), fold = matrix.shape, _LONG_ROW // matrix.shape[1]
         if fold < 2 or length < 4 * fold or not matrix.flags.c_contiguous:
             return matrix.min(0), matrix.max(0)
-        # numpy is slow on short rows, so lay several end to end first.
         whole = length - length % fold
         long, rest = matrix[:whole].reshape(-1, fold * width), matrix[whole:]
         folded = np.concatenate([long.min(0).reshape(fold, width), long.max(0).reshape(fold, width), rest])

@@ -84,6 +84,12 @@ class TorchBackend(Backend):
     def clamp(self, array: Array, low: float, high: float) -> Array:
         return array.clamp_(low, high)
 
+    def dots(self, first: Array, second: Array) -> Array:
+        return (first * second).sum(0)  # several times faster than torch's einsum
+
+    def largest(self, matrix: Array) -> Array:
+        return matrix.amax(0)
+
     def extremes(self, matrix: Array) -> tuple[Array, Array]:
         return matrix.amin(0), matrix.amax(0)
 

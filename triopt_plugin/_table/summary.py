@@ -68,18 +68,17 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
             centre = xp.zeros_like(centre)
         step = block_length(width)
         for start in range(0, length, step):
-            block = backend.put(values[start : start + step])
-            least, most = backend.extremes(block)
-            low, high = xp.minimum(low, least), xp.maximum(high, most)
-            if not zero_will_do:
-                block = block - centre
+            rows = backend.put(values[start : start + step])
+            block = rows if zero_will_do else rows - centre
             if repeats is None:
                 roots = backend.put(np.ones((1, len(block))))
             else:
                 roots = backend.put(np.sqrt(repeats[None, start : start + step]))
                 block *= roots.T
+            scatter = backend.add_gram(scatter, block)  # first, so that all cores fetch the rows
             total += backend.product(roots, block)[0]
-            scatter = backend.add_gram(scatter, block)
+            least, most = backend.extremes(rows)
+            low, high = xp.minimum(low, least), xp.maximum(high, most)
         if not (xp.isfinite(low) & xp.isfinite(high)).all():
             return _summarise_complete(values, backend)
         count = length if repeats is None else int(repeats.sum())

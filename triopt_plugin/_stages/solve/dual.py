@@ -24,8 +24,7 @@ def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Atte
     for targets, inverses in panels(problem.factor.inverse, scales, limits, dtype, backend):
         rows, width = backend.put(targets, "int64"), inverses.width
         regressions = Regressions.of(problem, targets, inverses, dtype)
-        base = backend.copy(weights[rows, :width].T)
-        found, errors[targets], steps = solve(problem, targets, base, regressions)
-        weights[rows, :width], n_iter = found.T, max(n_iter, steps)
+        found, errors[targets], steps = solve(problem, targets, weights[rows, :width], regressions)
+        weights[rows, :width], n_iter = found, max(n_iter, steps)
         advance(int((errors[targets] <= problem.settings.tol).sum()))
     return Attempt(weights, errors, n_iter, problem.gram)

@@ -19,10 +19,11 @@ _SOFTEST = 1e4  # times the stiffness. Beyond it, a weight's rounding would rule
 
 
 def solve_smooth(
-    problem: MaskedProblem, targets: Ints, base: Array, live: Regressions
+    problem: MaskedProblem, targets: Ints, rows: Array, live: Regressions
 ) -> tuple[Array, Floats, int]:
-    """Return the weights, their errors and the iterations. Finished regressions drop out."""
+    """From ``rows`` of least-squares weights, return the optimum's, their errors and the iterations."""
     assert problem.factor is not None
+    base = live.backend.copy(rows.T)
     backend, settings, dtype, width = live.backend, problem.settings, float_type(problem), len(base)
     xp, take, epsilon, rough = backend.xp, backend.take_columns, settings.epsilon, backend.put(base, dtype)
     n_iter = min(_START_STEPS, settings.max_iter)
@@ -50,7 +51,7 @@ def solve_smooth(
             point = None if point is None else take(point, go)
         change, point = _newton_step(weights, backend.put(slopes, dtype), point, live, epsilon, count)
         slopes, n_iter = xp.clip(slopes + change, -1.0, 1.0), n_iter + count
-    return found, errors, n_iter
+    return found.T, errors, n_iter
 
 
 def _slopes_under_l1(base: Array, live: Regressions, count: int) -> Array:
@@ -88,14 +89,14 @@ def _conjugate_gradients(step: Array, softness: Array, live: Regressions, count:
     """Solve with ``lambda P + diag(softness)``, given ``step``, the solution with only its diagonal."""
     xp, diagonal = live.backend.xp, live.stiffness + softness
     reach, residual = live.free / diagonal, step * diagonal
-    total, direction, size = xp.zeros_like(step), step, dots(residual, step, xp)
+    total, direction, size = xp.zeros_like(step), step, dots(residual, step, live.backend)
     for _ in range(count):
         image = live.inverses.times(direction, 1.0, softness * direction)
-        length = size / dots(direction, image, xp)
+        length = size / dots(direction, image, live.backend)
         total += length * direction
         residual -= xp.multiply(image, length, out=image)
         step = xp.multiply(residual, reach, out=image)
-        before, size = size, dots(residual, step, xp)
+        before, size = size, dots(residual, step, live.backend)
         direction *= size / before
         direction += step
     return total

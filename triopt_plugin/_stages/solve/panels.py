@@ -37,7 +37,7 @@ class Inverses:
         product, shared = self.backend.product, len(self.head)
         along = product(self.tail, columns) if shared else self.backend.lower_product(self.tail, columns)
         along *= self.uses
-        if not shared and total is None and alpha == 1:
+        if not shared and (total is None or not beta) and alpha == 1:
             return self.backend.lower_product(self.tail, along, transposed=True)
         total = product(self.tail.T, along, alpha, total, beta)
         if shared:
@@ -56,14 +56,16 @@ class Inverses:
 def panels(
     factor: Array, scales: Floats, limits: Ints, dtype: str, backend: Backend
 ) -> Iterator[tuple[Ints, Inverses]]:
-    """Yield regressions with their inverses, which grow in place, and so hold only until the next panel.
+    """Yield regressions with their inverses, which hold only until the next panel.
 
     ``factor`` is an inverse Cholesky factor, whose columns are multiplied by ``scales``.
     """
     size = len(limits)
     length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
     length += -length % 16  # matrix products are a quarter faster on whole vectors
-    store, head = backend.zeros((((size - 1) // length * length) ** 2,), dtype), backend.zeros((0, 0), dtype)
+    # The heads take turns in two stores, since fresh memory can cost more than the product.
+    stores = backend.zeros((2, ((size - 1) // length * length) ** 2), dtype)
+    head = backend.zeros((0, 0), dtype)
     for start in range(0, size, length):
         stop = min(start + length, size)
         tail = backend.put(factor[start:stop, :stop] * backend.put(scales[:stop]), dtype)
@@ -73,7 +75,9 @@ def panels(
             uses = backend.put(np.arange(start, stop)[:, None] < limits[targets], dtype)
             yield targets, Inverses(head, tail, uses, backend)
         if stop < size:
-            head = backend.product(tail.T, tail, 1.0, _padded(store, start, stop, backend))
+            store = stores[start // length % 2, : stop * stop].reshape(stop, stop)
+            before, head = head, backend.product(tail.T, tail, 1.0, store, 0.0)
+            head[:start, :start] += before
 
 
 def least_squares(inverse: Array, limits: Ints, backend: Backend) -> Array:
@@ -90,13 +94,3 @@ def least_squares(inverse: Array, limits: Ints, backend: Backend) -> Array:
     if len(short):
         weights[rows] = shortened
     return weights
-
-
-def _padded(store: Array, old: int, new: int, backend: Backend) -> Array:
-    """Pad the square matrix at the start of a flat array with zeros, in place, and return it."""
-    source, target = (store[: size * size].reshape(size, size) for size in (old, new))
-    for start in reversed(range(0, old, _PANEL)):
-        rows = slice(start, min(start + _PANEL, old))
-        target[rows, :old] = backend.copy(source[rows])
-    target[:old, old:], target[old:] = 0, 0
-    return target

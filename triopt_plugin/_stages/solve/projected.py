@@ -24,55 +24,60 @@ _DROPPED_SHARE, _DROPPED_CELLS = 0.35, 6000
 
 
 def solve_l1(
-    problem: MaskedProblem, targets: Ints, base: Array, regressions: Regressions
+    problem: MaskedProblem, targets: Ints, rows: Array, regressions: Regressions
 ) -> tuple[Array, Floats, int]:
-    """Return the weights, their errors and the iterations. Finished regressions drop out."""
+    """From ``rows`` of least-squares weights, return the optimum's, their errors and the iterations."""
     backend, tol, budget = regressions.backend, problem.settings.tol, min(_BUDGET, problem.settings.max_iter)
     xp, take, clamp, inverses = backend.xp, backend.take_columns, backend.clamp, regressions.inverses
-    rough = backend.put(base, float_type(problem))
+    rough, width = backend.copy(backend.put(rows, float_type(problem)).T), inverses.width
     # A plain step moves the slopes by ``reach`` times the weights, and ``units`` turns it back into weights.
     units = regressions.stiffness / _STRIDE
     reach = regressions.free / units
     slopes = clamp(rough * reach, -1.0, 1.0)
     pulled = inverses.times(slopes)  # kept apart from the weights, which may be too large for float32
-    move, image = None, None
-    changes, ends = xp.zeros_like(rough), xp.zeros_like(rough)
+    plain, step, residual, move, image, ahead = (xp.empty_like(rough) for _ in range(6))
+    changes, kept = backend.zeros(rows.shape, float_type(problem)), backend.zeros(rows.shape, "bool")
     errors, live, next_check = np.zeros(len(targets)), np.arange(len(targets)), _FIRST_CHECK
     for n_iter in range(1, budget + 1):
-        ahead = plain = rough - pulled
+        xp.subtract(rough, pulled, out=plain)
         plain *= reach
         plain += slopes
-        step = clamp(plain, -1.0, 1.0) - slopes
-        residual = step * units
-        if move is not None:
-            curvature, shortfall = dots(move, image, xp), xp.einsum("ij,ij->j", residual, move)
-            momentum = (shortfall - xp.einsum("ij,ij->j", step, image)) / curvature
-            move *= clamp(momentum, -_MOST_MOMENTUM, _MOST_MOMENTUM)
-            ahead = clamp(xp.add(plain, move, out=move), -1.0, 1.0)
+        xp.subtract(clamp(plain, -1.0, 1.0), slopes, out=step)
+        xp.multiply(step, units, out=residual)
+        if n_iter == 1:
+            ahead[:] = plain
+        else:
+            curvature, shortfall = dots(move, image, backend), backend.dots(residual, move)
+            momentum = (shortfall - backend.dots(step, image)) / curvature
+            xp.multiply(move, clamp(momentum, -_MOST_MOMENTUM, _MOST_MOMENTUM), out=ahead)
+            clamp(xp.add(plain, ahead, out=ahead), -1.0, 1.0)
             if n_iter in _SHORTENING:
                 shorter = clamp(1 + shortfall / curvature / 2, _SHORTEST, 1.0)
                 reach *= shorter
                 units /= shorter
         if n_iter in (next_check, budget):
-            errors[live] = backend.get(xp.amax(xp.abs(residual, out=step), 0))
+            errors[live] = backend.get(backend.largest(xp.abs(residual, out=step)))
             # The slower a regression converges, the larger the error that the same residual hides.
             excess = errors[live] / (tol * min(_BRISK / n_iter, 1))
             done = (excess <= 1) | (n_iter == budget)
-            if (count := np.count_nonzero(done)) >= _worth_dropping(len(live), len(base)):
-                stop, at = backend.put(done.nonzero()[0], "int64"), backend.put(live[done], "int64")
-                changes[:, at], ends[:, at] = take(pulled, stop) + take(residual, stop), take(plain, stop)
+            if (count := np.count_nonzero(done)) >= _worth_dropping(len(live), width):
+                at = backend.put(live, "int64")
+                changes[at] = xp.add(residual, pulled, out=residual).T
+                kept[at] = ((xp.abs(plain, out=plain) >= 1) | (reach == 0)).T
                 if count == len(live):
                     break
                 go, live, excess = backend.put((~done).nonzero()[0], "int64"), live[~done], excess[~done]
                 rough, units, reach, slopes, pulled, ahead = (
                     take(array, go) for array in (rough, units, reach, slopes, pulled, ahead)
                 )
+                plain, step, residual, move, image = (xp.empty_like(rough) for _ in range(5))
                 inverses = inverses.select(go)
-            next_check += _wait(excess, len(base))
-        move, slopes = xp.subtract(ahead, slopes, out=slopes), ahead
-        image = inverses.times(move)
+            next_check += _wait(excess, width)
+        image = inverses.times(xp.subtract(ahead, slopes, out=move), 1.0, image, 0.0)
+        slopes, ahead = ahead, slopes
         pulled += image
-    return xp.where(abs(ends) < regressions.free, 0.0, base - changes), errors, n_iter
+    rows -= changes
+    return xp.where(kept, rows, 0.0), errors, n_iter
 
 
 def _worth_dropping(count: int, width: int) -> int:

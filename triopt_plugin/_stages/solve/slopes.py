@@ -36,6 +36,6 @@ class Regressions:
         return Regressions(self.inverses.select(index), take(self.stiffness, index), take(self.free, index))
 
 
-def dots(first: Array, second: Array, xp: Array) -> Array:
+def dots(first: Array, second: Array, backend: Backend) -> Array:
     """Return the size of the columns' inner products, kept off zero."""
-    return abs(xp.einsum("ij,ij->j", first, second)) + 1e-36
+    return abs(backend.dots(first, second)) + 1e-36
