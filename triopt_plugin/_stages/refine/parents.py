@@ -104,6 +104,8 @@ def choose_parents(model: Model, dag: Dag, node: int, scratch: Scratch) -> bool:
     improved = False
     while True:
         grown = grow(model, dag, node, scratch)
+        if grown == dag.n_parents[node] and dag.score[node] < math.inf:
+            return improved  # parents that have a score were shrunk already
         members[grown] = node
         inverse_factor(model.correlation, members, grown + 1, scratch.factor)
         count, score = shrink(model, members, grown + 1, scratch, kept)

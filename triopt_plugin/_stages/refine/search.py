@@ -19,6 +19,7 @@ from .state import FREE, REQUIRED, Dag, Model, copy_dag, empty_dag, make_scratch
 _NARROW, _WIDE = 4, 25  # edge penalties that a slide may fall behind its best
 _NO_KICKS = np.zeros(0, dtype=np.int64)
 _SLICE_SECONDS = 0.02
+_FIRST_SLICE, _LONGEST_SLICE = 8, 256  # nodes
 _MOST_ROUNDS = 1000
 _BRISK_KICKS = 800
 _MOST_TURNS = 200
@@ -39,6 +40,7 @@ class Search:
         self._walk = Walk(
             pending, state, cursor, make_scratch(self._size, max_parents), make_trail(max_parents)
         )
+        self._amounts = dict.fromkeys(("regrow", "sweep", "kick"), _FIRST_SLICE)
         self.rounds, self.timed_out = 0, False
 
     def start(self, order: Ints) -> Dag:
@@ -112,24 +114,23 @@ class Search:
         """Compiling does not count against the time limit."""
         return time.monotonic() - self._call.compiling_seconds
 
-    def _slices(self) -> Iterator[int]:
+    def _slices(self, work: str) -> Iterator[int]:
         """Yield amounts of work that each take a few hundredths of a second, until time is up."""
-        amount = 8
         while (started := self._clock()) < self._deadline:
-            yield amount
-            amount = 2 * amount if self._clock() - started < _SLICE_SECONDS else max(amount // 2, 1)
-            amount = min(amount, 256)
+            yield (amount := self._amounts[work])
+            quick = self._clock() - started < _SLICE_SECONDS
+            self._amounts[work] = min(2 * amount, _LONGEST_SLICE) if quick else max(amount // 2, 1)
         self.timed_out = True
 
-    def _batches(self, nodes: Ints) -> Iterator[Ints]:
-        for amount in self._slices():
+    def _batches(self, work: str, nodes: Ints) -> Iterator[Ints]:
+        for amount in self._slices(work):
             yield nodes[:amount]
             nodes = nodes[amount:]
             if not len(nodes):
                 return
 
     def _regrow(self, dag: Dag) -> None:
-        for nodes in self._batches(np.arange(self._size, dtype=np.int64)):
+        for nodes in self._batches("regrow", np.arange(self._size, dtype=np.int64)):
             self._call(regrow, self._model, dag, nodes, self._walk)
 
     def _add_hidden(self, dag: Dag) -> None:
@@ -145,7 +146,7 @@ class Search:
     def _sweep(self, dag: Dag, best: Dag, slack: float) -> None:
         self._walk.pending[:] = True
         left = 200 * self._size  # rounding could otherwise keep a few nodes trading places for ever
-        for amount in self._slices():
+        for amount in self._slices("sweep"):
             done = self._call(
                 descend, self._model, dag, best, _NO_KICKS, slack, min(amount, left), self._walk
             )
@@ -157,7 +158,7 @@ class Search:
     def _kick(self, dag: Dag, best: Dag, count: int) -> int:
         self._call(copy_dag, dag, best)
         self._walk.pending[:] = False
-        for nodes in self._batches(self._rng.permutation(count) % self._size):
+        for nodes in self._batches("kick", self._rng.permutation(count) % self._size):
             self._call(
                 descend,
                 self._model,
