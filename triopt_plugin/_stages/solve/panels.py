@@ -69,7 +69,7 @@ def panels(
     for start in range(0, size, length):
         stop = min(start + length, size)
         tail = backend.put(factor[start:stop, :stop] * backend.put(scales[:stop]), dtype)
-        members = np.flatnonzero((limits > start) & (limits <= stop))
+        members = np.flatnonzero((limits >= max(start, 1)) & (limits < stop))
         for first in range(0, len(members), 2 * length):
             targets = members[first : first + 2 * length]
             uses = backend.put(np.arange(start, stop)[:, None] < limits[targets], dtype)

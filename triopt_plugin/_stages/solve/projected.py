@@ -14,13 +14,15 @@ from .masked import MaskedProblem
 from .slopes import Regressions, dots
 from .steps import float_type
 
-_STRIDE = 0.8  # of the step that would settle one slope alone
+_STRIDE = 0.9  # of the step that would settle one slope alone
+_FIRST, _SECOND = 0.4, 0.75  # of a stride, for the two steps that have no line search to go by
 _SHORTENING, _SHORTEST = range(9, 33, 2), 0.7  # when a stride that overshoots is cut, and to what share
 _MOST_MOMENTUM = 0.8
 _FIRST_CHECK, _BRISK, _BUDGET = 6, 25, 60  # iterations
 _USUAL_GAIN = 2.5  # the factor by which an iteration cuts the error
 # Copying the other regressions costs more than carrying a few finished ones along.
 _DROPPED_SHARE, _DROPPED_CELLS = 0.35, 6000
+_LANES = 8  # regressions. A product on a multiple of this is faster than on a few less
 
 
 def solve_l1(
@@ -33,7 +35,7 @@ def solve_l1(
     # A plain step moves the slopes by ``reach`` times the weights, and ``units`` turns it back into weights.
     units = regressions.stiffness / _STRIDE
     reach = regressions.free / units
-    slopes = clamp(rough * reach, -1.0, 1.0)
+    slopes = clamp(rough * reach * _FIRST, -1.0, 1.0)
     pulled = inverses.times(slopes)  # kept apart from the weights, which may be too large for float32
     plain, step, residual, move, image, ahead = (xp.empty_like(rough) for _ in range(6))
     changes, kept = backend.zeros(rows.shape, float_type(problem)), backend.zeros(rows.shape, "bool")
@@ -45,7 +47,7 @@ def solve_l1(
         xp.subtract(clamp(plain, -1.0, 1.0), slopes, out=step)
         xp.multiply(step, units, out=residual)
         if n_iter == 1:
-            ahead[:] = plain
+            xp.add(slopes, xp.multiply(step, _SECOND, out=ahead), out=ahead)
         else:
             curvature, shortfall = dots(move, image, backend), backend.dots(residual, move)
             momentum = (shortfall - backend.dots(step, image)) / curvature
@@ -59,14 +61,15 @@ def solve_l1(
             errors[live] = backend.get(backend.largest(xp.abs(residual, out=step)))
             # The slower a regression converges, the larger the error that the same residual hides.
             excess = errors[live] / (tol * min(_BRISK / n_iter, 1))
-            done = (excess <= 1) | (n_iter == budget)
-            if (count := np.count_nonzero(done)) >= _worth_dropping(len(live), width):
+            left = _LANES * math.ceil(np.count_nonzero(~(excess <= 1)) / _LANES) if n_iter < budget else 0
+            if len(live) - left >= _worth_dropping(len(live), width):
                 at = backend.put(live, "int64")
                 changes[at] = xp.add(residual, pulled, out=residual).T
                 kept[at] = ((xp.abs(plain, out=plain) >= 1) | (reach == 0)).T
-                if count == len(live):
+                if not left:
                     break
-                go, live, excess = backend.put((~done).nonzero()[0], "int64"), live[~done], excess[~done]
+                worst = np.sort(np.argsort(excess)[-left:])
+                go, live, excess = backend.put(worst, "int64"), live[worst], excess[worst]
                 rough, units, reach, slopes, pulled, ahead = (
                     take(array, go) for array in (rough, units, reach, slopes, pulled, ahead)
                 )
@@ -86,5 +89,6 @@ def _worth_dropping(count: int, width: int) -> int:
 
 def _wait(excess: Floats, width: int) -> int:
     """Guess the iterations until enough regressions are done. A check takes time, and makes a GPU wait."""
-    worst = float(np.sort(excess)[_worth_dropping(len(excess), width) - 1])
+    left = (len(excess) - _worth_dropping(len(excess), width)) // _LANES * _LANES
+    worst = float(np.sort(excess)[-left - 1])
     return max(round(math.log(worst, _USUAL_GAIN)), 1) if 1 < worst < math.inf else 1
