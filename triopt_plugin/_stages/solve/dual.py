@@ -22,9 +22,10 @@ def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Atte
     scales, dtype = np.full(size, problem.penalty**0.5), float_type(problem)
     solve = solve_smooth if problem.smooth else solve_l1
     for targets, inverses in panels(problem.factor.inverse, scales, limits, dtype, backend):
-        rows, width = backend.put(targets, "int64"), inverses.width
-        regressions = Regressions.of(problem, targets, inverses, dtype)
-        found, errors[targets], steps = solve(problem, targets, weights[rows, :width], regressions)
-        weights[rows, :width], n_iter = found, max(n_iter, steps)
+        first, stop = int(targets[0]), int(targets[-1]) + 1
+        rows = slice(first, stop) if stop - first == len(targets) else backend.put(targets, "int64")
+        block, regressions = (rows, slice(inverses.width)), Regressions.of(problem, targets, inverses, dtype)
+        weights[block], errors[targets], steps = solve(problem, targets, weights[block], regressions)
+        n_iter = max(n_iter, steps)
         advance(int((errors[targets] <= problem.settings.tol).sum()))
     return Attempt(weights, errors, n_iter, problem.gram)

@@ -64,7 +64,8 @@ def panels(
     length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
     length += -length % 16  # matrix products are a quarter faster on whole vectors
     # The heads take turns in two stores, since fresh memory can cost more than the product.
-    stores = backend.zeros((2, ((size - 1) // length * length) ** 2), dtype)
+    last = (size - 1) // length * length
+    stores = [backend.zeros((max(side, 0) ** 2,), dtype) for side in (last, last - length)]
     head = backend.zeros((0, 0), dtype)
     for start in range(0, size, length):
         stop = min(start + length, size)
@@ -75,7 +76,7 @@ def panels(
             uses = backend.put(np.arange(start, stop)[:, None] < limits[targets], dtype)
             yield targets, Inverses(head, tail, uses, backend)
         if stop < size:
-            store = stores[start // length % 2, : stop * stop].reshape(stop, stop)
+            store = stores[(last - stop) // length % 2][: stop * stop].reshape(stop, stop)
             before, head = head, backend.product(tail.T, tail, 1.0, store, 0.0)
             head[:start, :start] += before
 

@@ -28,13 +28,16 @@ _LANES = 8  # regressions. A product on a multiple of this is faster than on a f
 def solve_l1(
     problem: MaskedProblem, targets: Ints, rows: Array, regressions: Regressions
 ) -> tuple[Array, Floats, int]:
-    """From ``rows`` of least-squares weights, return the optimum's, their errors and the iterations."""
+    """From ``rows`` of least-squares weights, return the optimum's, their errors and the iterations.
+
+    Consumes ``rows`` and ``regressions``, since fresh memory costs more than the arithmetic on it.
+    """
     backend, tol, budget = regressions.backend, problem.settings.tol, min(_BUDGET, problem.settings.max_iter)
     xp, take, clamp, inverses = backend.xp, backend.take_columns, backend.clamp, regressions.inverses
     rough, width = backend.copy(backend.put(rows, float_type(problem)).T), inverses.width
     # A plain step moves the slopes by ``reach`` times the weights, and ``units`` turns it back into weights.
-    units = regressions.stiffness / _STRIDE
-    reach = regressions.free / units
+    units = xp.divide(regressions.stiffness, _STRIDE, out=regressions.stiffness)
+    reach = xp.divide(regressions.free, units, out=regressions.free)
     slopes = clamp(rough * reach * _FIRST, -1.0, 1.0)
     pulled = inverses.times(slopes)  # kept apart from the weights, which may be too large for float32
     plain, step, residual, move, image, ahead = (xp.empty_like(rough) for _ in range(6))
@@ -68,6 +71,7 @@ def solve_l1(
                 kept[at] = ((xp.abs(plain, out=plain) >= 1) | (reach == 0)).T
                 if not left:
                     break
+                del plain, step, residual, move, image  # to make room
                 worst = np.sort(np.argsort(excess)[-left:])
                 go, live, excess = backend.put(worst, "int64"), live[worst], excess[worst]
                 rough, units, reach, slopes, pulled, ahead = (
