@@ -64,9 +64,9 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
         # Any point near the mean prevents cancellation. This one is exact for a constant column.
         centre = sample[0] + (sample - sample[0]).mean(0)
         zero_will_do = repeats is None and (abs(centre) <= _NEAR * abs(sample - centre).mean(0)).all()
-        if zero_will_do:
-            centre = xp.zeros_like(centre)
         step = block_length(width)
+        if zero_will_do:
+            centre, step = xp.zeros_like(centre), 2 * step  # with no centred copy, twice the rows fit
         for start in range(0, length, step):
             rows = backend.put(values[start : start + step])
             block = rows if zero_will_do else rows - centre

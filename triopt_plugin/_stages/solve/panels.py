@@ -63,10 +63,9 @@ def panels(
     size = len(limits)
     length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
     length += -length % 16  # matrix products are a quarter faster on whole vectors
-    # The heads take turns in two stores, since fresh memory can cost more than the product.
+    # The heads take turns at the two ends of a store, since fresh memory can cost more than the product.
     last = (size - 1) // length * length
-    stores = [backend.zeros((max(side, 0) ** 2,), dtype) for side in (last, last - length)]
-    head = backend.zeros((0, 0), dtype)
+    store, head = backend.zeros((last**2 + max(last - length, 0) ** 2,), dtype), backend.zeros((0, 0), dtype)
     for start in range(0, size, length):
         stop = min(start + length, size)
         tail = backend.put(factor[start:stop, :stop] * backend.put(scales[:stop]), dtype)
@@ -76,8 +75,8 @@ def panels(
             uses = backend.put(np.arange(start, stop)[:, None] < limits[targets], dtype)
             yield targets, Inverses(head, tail, uses, backend)
         if stop < size:
-            store = stores[(last - stop) // length % 2][: stop * stop].reshape(stop, stop)
-            before, head = head, backend.product(tail.T, tail, 1.0, store, 0.0)
+            end = store[: stop * stop] if stop // length % 2 else store[-stop * stop :]
+            before, head = head, backend.product(tail.T, tail, 1.0, end.reshape(stop, stop), 0.0)
             head[:start, :start] += before
 
 
