@@ -14,6 +14,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import triopt_causallearn
 import triopt_gcastle
@@ -32,6 +33,18 @@ FITS = {
     "refined": ({"noise_scale": (0.5, 2), "noise": "exponential"}, {"refine": True}),
     "refined hubs": ({"noise_scale": (0.5, 2), "graph": "SF", "degree": 4}, {"refine": True, "seed": 3}),
     "tiers": ({}, {"knowledge": tp.Knowledge([[0, 1, 2], [3, 4]], [(5, 6)], [(7, 8)])}),
+}
+UNEQUAL = {"noise_scale": (0.5, 2)}
+SKEWED = UNEQUAL | {"noise": "exponential"}
+TURNS = np.arange(2000)
+AUTO_FITS = {
+    "equal noise": ({}, lambda table: table, {}),
+    "unequal noise": (UNEQUAL, lambda table: table, {}),
+    "skewed noise": (SKEWED, lambda table: table / table.std(), {}),
+    "gaps": (SKEWED, lambda table: table.assign(v0=table["v0"].mask(TURNS % 10 == 0)), {}),
+    "groups": (SKEWED, lambda table: table.add(TURNS % 4, axis=0), {"groups": TURNS % 4}),
+    "lags": (SKEWED, lambda table: table.assign(v0=table["v0"] + np.roll(table["v1"], 1)), {"lags": 1}),
+    "idle category": (SKEWED, lambda table: table.assign(kind=np.array(list("abc"))[TURNS % 3]), {}),
 }
 
 
@@ -100,6 +113,15 @@ def fitted(name):
         return listed(tp.discover(table, **options))
 
 
+def chosen(name):
+    """Fit by ``auto``, on a table for which the release's answer was sound."""
+    model, prepare, options = AUTO_FITS[name]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.TriOptWarning)
+        table = tp.simulate(**{"n_rows": 2000, "n_columns": 12, "degree": 1, "seed": 1} | model)[0]
+        return listed(tp.auto(prepare(pd.DataFrame(table).add_prefix("v")), **options))
+
+
 def resampled():
     return listed(tp.bootstrap(tp.simulate(150, 8, seed=1)[0], 20, seed=4))
 
@@ -112,10 +134,11 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     record = {
         "signatures": signatures(),
-        "flags": {command: flags(command) for command in ("fit", "compare", "plugins")},
+        "flags": {command: flags(command) for command in ("auto", "fit", "compare", "plugins")},
         "columns": shapes(),
         "attributes": attributes(),
         "fits": {name: fitted(name) for name in FITS},
+        "auto fits": {name: chosen(name) for name in AUTO_FITS},
         "bootstrap": resampled(),
         "saved": listed(small_result()),
     }
@@ -123,3 +146,7 @@ if __name__ == "__main__":
     (folder / "record.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     for suffix in FORMATS:
         small_result().save(folder / f"graph.{suffix}")
+    np.save(table := folder / "table.npy", tp.simulate(1000, 5, degree=1, seed=2)[0])
+    for suffix in ("csv", "graphml"):
+        main(["auto", str(table), "--evidence", "-o", str(folder / f"evidence.{suffix}")])
+    table.unlink()

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import triopt_plugin as tp
@@ -45,6 +46,22 @@ def test_results_have_the_same_columns(record):
 @pytest.mark.parametrize("name", surface.FITS)
 def test_seeded_fits_are_the_same(record, name):
     assert surface.fitted(name) == pytest.approx(record["fits"][name], abs=1e-3)
+
+
+@pytest.mark.parametrize("name", surface.AUTO_FITS)
+def test_auto_gives_the_same_sound_answers(name):
+    records = [json.loads((folder / "record.json").read_text()) for folder in FOLDERS]
+    answers = [record["auto fits"][name] for record in records if "auto fits" in record]
+    assert answers and all(surface.chosen(name) == pytest.approx(then, abs=1e-3) for then in answers)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("*/evidence.*")), ids=lambda path: path.name
+)
+def test_graphs_saved_with_evidence_open(path):
+    rows = pd.read_csv(path.with_suffix(".csv")).dropna()
+    weights = {(a, b): weight for a, b, weight in tp.read_graph(path).edges(data="weight")}
+    assert weights == pytest.approx({(row.source, row.target): row.weight for row in rows.itertuples()})
 
 
 @pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
