@@ -114,7 +114,7 @@ def bootstrap(
 def _threads(estimate: Discovery, settings: Options) -> int:
     """Searches run side by side. The convex fit has the cores through BLAS, and a plugin may need a lock."""
     ours = not isinstance(settings.ordering, str) or settings.ordering == Options.ordering
-    if estimate._fit.route.searched and ours and settings.arrays is NUMPY:
+    if estimate._fit.searched and ours and settings.arrays is NUMPY:
         return fits_at_once(len(estimate.columns), estimate.n_rows)
     return 1
 

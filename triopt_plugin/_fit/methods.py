@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from .._base.types import Floats, Ints
 from .._knowledge.constraints import Constraints
 from .._plugins.contracts import run_solver
 from .._plugins.problem import Task
-from .._results.discovery import Route
 from .._stages.check import residuals
 from .._stages.check.equal_noise import HEAVY_KURTOSIS, Noise, equal_up_to_chance
 from .._stages.check.lost_edges import clear_weights
@@ -25,6 +25,20 @@ _FEWEST_TO_CONFIRM = 400  # rows beyond the columns; with fewer, unequal noise c
 _KURTOSIS_MARGIN = 1.2
 _NOT_ASKED = Check(residuals.NAME, None, 'tp.auto and refine="auto" run this check.')
 _NO_ROWS = Check(residuals.NAME, None, "This needs at least two columns and 50 complete rows.")
+
+
+class Route(NamedTuple):
+    """The stages that followed the order. With none of these, it was the paper's convex fit."""
+
+    searched: bool = False
+    shaped: bool = False
+    restarted: bool = False
+    thinned: bool = False
+
+    def name(self) -> str:
+        if not self.searched:
+            return "The paper's method: an order by score matching, then a convex fit."
+        return "A search for the best-scoring graph."
 
 
 @dataclass(frozen=True)

@@ -13,18 +13,20 @@ from .._knowledge.constraints import Constraints, resolve
 from .._plugins.contracts import run_ordering
 from .._plugins.problem import Task
 from .._plugins.registry import registry
-from .._results.discovery import Discovery, Fit, Route
+from .._results.discovery import Discovery
+from .._results.fit import Fit
 from .._stages.check.equal_noise import equal_noise, noise_along
 from .._stages.check.lost_edges import empty_graph
 from .._stages.check.size import enough_for_threshold
 from .._stages.check.table import check_table
 from .._stages.check.values import Account, Check, warnings_of
 from .._stages.order.values import Ordered
+from .._table.blocks import Blocks
 from .._table.dependence import independent_factor
 from .._table.regression import Regressions
 from .._table.source import Source
 from .._table.table import read_table
-from .methods import Methods, Outcome
+from .methods import Methods, Outcome, Route
 from .options import Options
 
 
@@ -87,7 +89,9 @@ class Pipeline:
         """Fit a resample by the method that ``like`` used, with no checks and no warnings."""
         with self._options.arrays.explaining_errors():
             task, order = self._ordered(self._read(source))
-            outcome = Methods(task, order, self._options, self._solver).follow(like._fit.route)
+            outcome = Methods(task, order, self._options, self._solver).follow(
+                Route(*(name in like._fit.steps for name in Route._fields))
+            )
         return self._result(task, outcome, ())
 
     def _read(self, source: Source) -> Task:
@@ -159,13 +163,18 @@ class Pipeline:
             weights=weights,
             converged=solved.converged,
             n_iter=solved.n_iter,
-            route=outcome.route,
-            by_shape=frozenset((active[i], active[j]) for i, j in outcome.by_shape),
+            steps=tuple(name for name, ran in outcome.route._asdict().items() if ran),
+            searched=outcome.route.searched,
+            directed_by={"noise shape": frozenset((active[i], active[j]) for i, j in outcome.by_shape)},
             fallback=fallback,
-            account=account,
             constraints=self._constraints,
+            blocks=Blocks.of_sizes(np.bincount(table.active, minlength=len(self._columns)).tolist()),
             regressions=Regressions.of(solved.gram),
-            active=table.active,
+            spreads=np.sqrt(table.gram.variances) * table.gram.unit,
+            means=table.summary.mean[table.active],
+            loadings=np.zeros((len(active), 0)),
+            targets=(),
+            account=account,
         )
         return Discovery(fit, options.threshold(outcome.route.searched))
 

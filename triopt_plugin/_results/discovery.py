@@ -1,51 +1,19 @@
 """The result of a fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._base.arguments import number
 from .._base.positions import as_positions
-from .._base.types import Bools, Floats, Ints, Name
+from .._base.types import Bools, Floats, Ints
 from .._graph.cpdag import cpdag
 from .._knowledge.constraints import Constraints
 from .._stages.check.values import Account
-from .._table.regression import Regressions
+from .fit import Fit
 from .weighted import WeightedGraph
-
-
-class Route(NamedTuple):
-    """The stages that followed the order. With none of these, it was the paper's convex fit."""
-
-    searched: bool = False
-    shaped: bool = False
-    restarted: bool = False
-    thinned: bool = False
-
-    def name(self) -> str:
-        if not self.searched:
-            return "The paper's method: an order by score matching, then a convex fit."
-        return "A search for the best-scoring graph."
-
-
-@dataclass(frozen=True)
-class Fit:
-    """Everything about a result that does not depend on the threshold."""
-
-    columns: list[Name]
-    order: Ints
-    weights: Floats
-    converged: bool
-    n_iter: int
-    route: Route
-    by_shape: frozenset[tuple[int, int]]  # edges that the shape of the noise directs
-    fallback: str  # the evidence for an edge that nothing else directs
-    constraints: Constraints | None
-    regressions: Regressions  # of the active columns
-    account: Account
-    active: Ints  # the columns that vary
 
 
 class Discovery(WeightedGraph):
@@ -85,7 +53,7 @@ class Discovery(WeightedGraph):
     @cached_property
     def noise_variances(self) -> Floats:
         """Each column's residual variance after least squares on its parents in the graph."""
-        active = self._fit.active
+        active = self._fit.blocks.owners
         return self._per_column(self._fit.regressions.noise_variances(self._kept[np.ix_(active, active)]))
 
     @cached_property
@@ -103,12 +71,17 @@ class Discovery(WeightedGraph):
         return cpdag(self._kept, self.order, self._fit.constraints)
 
     @cached_property
-    def _pattern_by_shape(self) -> Bools:
-        """The CPDAG, once the edges that the noise directs, and those that follow from them, are settled."""
-        masks, none = self._fit.constraints, np.zeros_like(self._kept)
-        before = masks.before.copy() if masks else none.copy()
-        before[tuple(np.transpose(list(self._fit.by_shape)))] = True
-        return cpdag(self._kept, self.order, Constraints(before, masks.forbidden if masks else none, none))
+    def _patterns_by_evidence(self) -> dict[str, Bools]:
+        """The CPDAG as each further kind of evidence settles its edges, and those that follow from them."""
+        masks, patterns = self._fit.constraints, {}
+        kinds = {name: edges for name, edges in self._fit.directed_by.items() if edges}
+        if kinds:
+            none = np.zeros_like(self._kept)
+            before, forbidden = (masks.before.copy(), masks.forbidden) if masks else (none.copy(), none)
+            for name, edges in kinds.items():
+                before[tuple(np.transpose(list(edges)))] = True
+                patterns[name] = cpdag(self._kept, self.order, Constraints(before, forbidden, none))
+        return patterns
 
     @property
     def _all_weights(self) -> Floats:
@@ -119,11 +92,11 @@ class Discovery(WeightedGraph):
         return replace(self._fit.account, recut_at=self.w_threshold) if self._recut else self._fit.account
 
     def _spread(self) -> Floats:
-        return self._per_column(self._fit.regressions.standard_deviations())
+        return self._per_column(self._fit.spreads)
 
     def _per_column(self, of_active: Floats) -> Floats:
         values = np.zeros(len(self.columns))
-        values[self._fit.active] = of_active
+        values[self._fit.blocks.owners] = of_active
         return values
 
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
@@ -141,10 +114,8 @@ class Discovery(WeightedGraph):
         """Name the first thing that each edge's direction rests on."""
         fit = self._fit
         grounds = np.full(len(sources), fit.fallback, dtype=object)
-        if fit.by_shape:
-            grounds[self._pattern[targets, sources] & ~self._pattern_by_shape[targets, sources]] = (
-                "noise shape"
-            )
+        for name, pattern in reversed(self._patterns_by_evidence.items()):
+            grounds[self._pattern[targets, sources] & ~pattern[targets, sources]] = name
         if fit.fallback != "knowledge":
             grounds[~reversible] = "structure"
         if masks := fit.constraints:
@@ -152,7 +123,7 @@ class Discovery(WeightedGraph):
         return grounds
 
     def _headline(self) -> str:
-        how = "refined" if self._fit.route.searched else f"threshold {self.w_threshold:g}"
+        how = "refined" if self._fit.searched else f"threshold {self.w_threshold:g}"
         how += "" if self.converged else ", not converged"
         table = f"{len(self.columns):,} columns, {self.n_rows:,} rows"
         return f"Discovery: {self._kept.sum():,} edges, {table} ({how})"

@@ -38,3 +38,4 @@ class Account:
     settings: Mapping[str, Any]
     n_rows: int
     recut_at: float | None = None  # by ``with_threshold``, after the call
+    findings: tuple[str, ...] = ()  # beside the graph: hidden factors, targets, edges set aside

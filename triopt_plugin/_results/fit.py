@@ -1,0 +1,44 @@
+"""What a result keeps of its fit. It holds no rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._base.types import Floats, Ints, Name
+from .._knowledge.constraints import Constraints
+from .._stages.check.values import Account
+from .._table.blocks import Blocks
+from .._table.regression import Regressions
+
+
+class Target(NamedTuple):
+    """A column that an experiment acted on."""
+
+    experiment: Name
+    column: int
+    given: bool  # by the user; otherwise it was found in the data
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Everything about a result that does not depend on the threshold."""
+
+    columns: list[Name]
+    order: Ints
+    weights: Floats  # NaN for an edge with a category at either end
+    converged: bool
+    n_iter: int
+    steps: tuple[str, ...]  # the names of the steps that ran, for a bootstrap to repeat
+    searched: bool  # otherwise this is the paper's convex fit
+    # Edges that could be reversed but for some evidence, by the name of that evidence, the strongest first.
+    directed_by: Mapping[str, frozenset[tuple[int, int]]]
+    fallback: str  # the evidence for an edge that nothing else directs
+    constraints: Constraints | None
+    blocks: Blocks
+    # Of the terms: within groups, given any hidden factors, and as they are when no experiment acts on them.
+    regressions: Regressions
+    spreads: Floats  # each term's standard deviation in the table, in its own units
+    means: Floats  # each term's mean when no experiment acts, in its own units; NaN if unknown
+    loadings: Floats  # [term, factor]: the direct effect of one standard deviation of a hidden factor
+    targets: tuple[Target, ...]
+    account: Account
