@@ -1,8 +1,8 @@
 """What a result keeps of its fit. It holds no rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from .._base.types import Floats, Ints, Name
 from .._knowledge.constraints import Constraints
@@ -42,3 +42,4 @@ class Fit:
     loadings: Floats  # [term, factor]: the direct effect of one standard deviation of a hidden factor
     targets: tuple[Target, ...]
     account: Account
+    encoding: Mapping[str, Any] = field(default_factory=dict)  # from the user's rows to terms; fit for JSON

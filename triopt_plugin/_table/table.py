@@ -9,10 +9,12 @@ from .._base.memory import require_memory, require_room_for, require_room_for_qr
 from .._base.types import Array, Floats, Ints
 from . import checks
 from .dependence import storage_errors
+from .experiments import Experiments
 from .gram import Gram
 from .sample import Sample, Sampling
 from .source import Source
 from .summary import Summary, complete_rows
+from .terms import Terms
 
 _CELLS_AT_ONCE = 2**15
 _ARRAYS_TO_COME, _WORKING_CELLS = 4, 2**21  # d x d for the search, and cells for its residuals
@@ -29,6 +31,8 @@ class Table:
     gram: Gram
     sample: Sample | None
     notes: list[Warning]
+    terms: Terms | None = None  # only with categories
+    experiments: Experiments | None = None
 
     def rows(self, needed_by: str) -> Array:
         """Return the active columns, centred and divided by the unit."""

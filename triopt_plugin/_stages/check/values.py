@@ -39,3 +39,4 @@ class Account:
     n_rows: int
     recut_at: float | None = None  # by ``with_threshold``, after the call
     findings: tuple[str, ...] = ()  # beside the graph: hidden factors, targets, edges set aside
+    doubts: tuple[str, ...] = ()  # the steps and notes that may cost the graph its truth
