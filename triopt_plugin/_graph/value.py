@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,29 +10,47 @@ import numpy as np
 
 from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints, Name
+from .names import labels
+from .pag import Pag
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-def labels(columns: list[Name]) -> pd.Index:
-    """Return the names as a pandas index, each as it is: pandas would turn 1 beside 0.5 into 1.0."""
-    alike = len({type(name) for name in columns}) == 1
-    return pd.Index(columns, dtype=None if alike else object, tupleize_cols=False)
+@dataclass(frozen=True)
+class EffectTable:
+    """Total effects for a report to show. Every sequence has an entry for each effect."""
+
+    causes: Ints
+    outcomes: Ints
+    levels: Sequence[str]  # for a category, what is compared, such as "b against a"; otherwise empty
+    estimates: Floats
+    lower: Floats
+    upper: Floats
+    strengths: Floats  # the estimates in standard deviations, by which the effects are ranked
+    settled: Bools  # the effect does not depend on a direction that is open
+    confidence: float
 
 
 @dataclass(frozen=True)
 class Graph:
-    """A weighted DAG. Every array but ``order`` has an entry for each edge."""
+    """A weighted DAG. The arrays from ``sources`` to ``details`` have an entry for each edge."""
 
     columns: list[Name]
     order: Ints  # column indices, causes first
     sources: Ints
     targets: Ints
-    weights: Floats
+    weights: Floats  # NaN at an edge with a category at either end
     std_weights: Floats
     unsettled: Bools  # nothing but a convention, or an assumption that failed, directs the edge
     details: Mapping[str, Any]  # further columns of the edge table, such as ``frequency``
+    lags: int = 0  # the columns are the present ones, then the same ones a step back, and so on this far
+    # What a summary or a report shows beside the edges, where the result has it.
+    pag: Pag | None = None
+    effects: EffectTable | None = None
+    loadings: Floats | None = None  # [column, hidden factor], in standard deviations of the column
+    acted_on: Sequence[tuple[Name, int, bool]] = ()  # experiment, column, and whether the user named it
+    title: str = ""
 
     def mask(self) -> Bools:
         """Return the d x d matrix that is true at each edge."""

@@ -1,0 +1,1 @@
+"""From a DAG to a partial ancestral graph, which allows for hidden causes."""
