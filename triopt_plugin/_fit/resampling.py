@@ -42,6 +42,7 @@ class GroupResampler(Resampler):
         self._codes = table[:, -1].astype(int)
         self._groups, self._drop_incomplete = preparation.layout.groups, preparation.drop_incomplete
         self._start: Floats | None = source.covariance
+        self._ties = source.ties()
         self._lagged: Sequence[int] = source.lagged
         self._order = np.argsort(self._codes, kind="stable")
         sizes, ranked = np.bincount(self._codes), self._codes[self._order]
@@ -57,7 +58,7 @@ class GroupResampler(Resampler):
     def source(self, drawn: Ints) -> Source:
         piece = self._rows[drawn], self._codes[drawn]
         source = Modelled(
-            Rows(lambda: [piece], self._groups, self._drop_incomplete), self._columns, self._start
+            Rows(lambda: [piece], self._groups, self._drop_incomplete, self._ties), self._columns, self._start
         )
         source.distinct_rows = len(np.unique(drawn)) - len(np.unique(piece[1])) + 1
         source.lagged = self._lagged

@@ -9,6 +9,7 @@ from .._base.progress import progress_bar
 from .._base.types import Array, Floats, Ints, Name
 from .sample import Sample, Sampler, Sampling
 from .summary import Summary, block_length, complete_rows, merge, summarise
+from .ties import Ties, find_ties
 
 
 class Source(ABC):
@@ -29,6 +30,10 @@ class Source(ABC):
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
         """Make the first pass, and take a sample of the rows if there are any."""
         return self.summarise(backend), None
+
+    def ties(self, sample: Sample | None) -> Ties:
+        """Judge the columns by their values as they were given. ``sample`` is that of the first pass."""
+        return find_ties(sample, len(self.columns))
 
     def name_rows(self, positions: Ints) -> list[str]:
         """Say where the user finds these rows, which count from 0 as they were read."""

@@ -1,12 +1,13 @@
 """Reads a source once, checks it, and scales it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._backend import NUMPY, Backend
 from .._base.memory import require_memory, require_room_for, require_room_for_qr
-from .._base.types import Array, Floats, Ints
+from .._base.types import Array, Bools, Floats, Ints
 from . import checks
 from .dependence import storage_errors
 from .experiments import Experiments
@@ -15,6 +16,7 @@ from .sample import Sample, Sampling
 from .source import Source
 from .summary import Summary, complete_rows
 from .terms import Terms
+from .ties import Ties
 
 _CELLS_AT_ONCE = 2**15
 _ARRAYS_TO_COME, _WORKING_CELLS = 4, 2**21  # d x d for the search, and cells for its residuals
@@ -33,6 +35,20 @@ class Table:
     notes: list[Warning]
     terms: Terms | None = None  # only with categories
     experiments: Experiments | None = None
+
+    @cached_property
+    def _ties(self) -> Ties:
+        return self.source.ties(self.sample).select(self.active)
+
+    @property
+    def coarse(self) -> Bools:
+        """Mark the active columns with few values or many ties, such as ratings, counts and categories."""
+        return self._ties.coarse
+
+    @property
+    def mostly_tied(self) -> Bools:
+        """Mark the active columns in which one value fills most rows. They are all coarse."""
+        return self._ties.mostly_tied
 
     def rows(self, needed_by: str) -> Array:
         """Return the active columns, centred and divided by the unit."""

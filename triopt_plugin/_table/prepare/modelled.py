@@ -14,6 +14,7 @@ from ..checks import enough_complete, named
 from ..sample import Sample, Sampler, Sampling
 from ..source import BlockSource
 from ..summary import FULL_DIGITS, Summary, complete_rows
+from ..ties import Ties, find_ties
 from .census import Census
 from .em import GapModel, ridge_rows
 from .raw import gathered
@@ -36,6 +37,7 @@ class Rows:
     pieces: Callable[[], Iterable[Piece]]
     groups: int = 1
     drop_incomplete: bool = False
+    ties: Ties | None = None  # known for a resample, whose repeated rows are no ties
 
 
 class Modelled(BlockSource):
@@ -49,6 +51,7 @@ class Modelled(BlockSource):
         self._means: Floats | None = None
         self._stretch = 1.0
         self._notes: list[str] = []
+        self._sampling = Sampling(1, 0, False)
 
     def blocks(self) -> Iterator[Array]:
         for values, codes in self._rows.pieces():
@@ -56,6 +59,16 @@ class Modelled(BlockSource):
 
     def summarise(self, backend: Backend) -> Summary:
         return self.scan(backend, Sampling(1, 0, False))[0]
+
+    def ties(self, sample: Sample | None) -> Ties:
+        if self._rows.ties is not None:
+            return self._rows.ties
+        if self._means is not None:  # centring has hidden the ties
+            sampler = Sampler(self._sampling)
+            for values, _ in self._rows.pieces():
+                sampler.add(values)
+            sample = sampler.sample()
+        return find_ties(sample, len(self.columns))
 
     def root(self, mean: Floats, backend: Backend) -> Array | None:
         return super().root(mean, backend) if self.covariance is None else None
@@ -66,7 +79,7 @@ class Modelled(BlockSource):
         return complete_rows(backend.put(gathered(self.blocks(), needed_by)), backend)
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        self._notes = []
+        self._notes, self._sampling = [], sampling
         choose, census = self._route()
         census.require_varying(self.columns)
         self.effective_rows = census.freedom

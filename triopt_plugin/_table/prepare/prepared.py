@@ -12,6 +12,7 @@ from ..checks import Unusable, named, spans
 from ..sample import Sample, Sampling
 from ..source import Source
 from ..summary import Summary
+from ..ties import Ties
 from .lags import Past
 from .modelled import Modelled, Piece, Rows
 from .preparation import Preparation
@@ -33,6 +34,8 @@ class Prepared(Source):
         coded = preparation.verdicts.codings.keys() & preparation.kept
         self.is_plain = not (preparation.grouping or preparation.lags or coded)
         self.inner: Source = raw.select(preparation.kept) if self.is_plain else self._modelled
+        self._sample: Sample | None = None
+        self._ties: Ties | None = None
         self._infinite = np.zeros(len(preparation.kept), dtype=int)
         self._lost: Ints = np.zeros(0, dtype=int)
 
@@ -87,7 +90,7 @@ class Prepared(Source):
             )
         if not self.is_plain:
             steps += [*self._modelled.steps, *filter(None, [raw.note])]
-        self.steps = steps
+        self.steps, self._sample = steps, sample
         return replace(summary, surveyed=raw.has_rows), sample
 
     def _require_varying(self, summary: Summary, backend: Backend) -> None:
@@ -96,6 +99,13 @@ class Prepared(Source):
             varying = backend.get(summary.scatter.diagonal()) > 0
         if flat := named(self.columns, ~varying):
             raise Unusable(f"These columns do not vary: {listing(flat)}.", dict.fromkeys(flat, "constant"))
+
+    def ties(self, sample: Sample | None = None) -> Ties:
+        """A lag is judged as the column that it repeats."""
+        if self._ties is None:
+            present = np.array(self._plan.chosen) % len(self._plan.kept)
+            self._ties = self.inner.ties(self._sample).select(present)
+        return self._ties
 
     def name_rows(self, positions: Ints) -> list[str]:
         kept_before = self._lost - np.arange(len(self._lost))

@@ -1,0 +1,53 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import triopt_plugin as tp
+from triopt_plugin._backend import NUMPY
+from triopt_plugin._table.prepare.preparation import Preparation
+from triopt_plugin._table.prepare.prepared import Prepared
+from triopt_plugin._table.sources import Resample, open_source
+from triopt_plugin._table.table import read_table
+
+COARSE = ["yes", "rating", "count", "zeros", "capped"]
+MOSTLY_TIED = ["yes", "zeros"]
+
+
+@pytest.fixture
+def kinds():
+    rng = np.random.default_rng(0)
+    return pd.DataFrame(
+        {
+            "plain": rng.normal(size=3000),
+            "yes": rng.random(3000) < 0.3,
+            "rating": rng.integers(11, size=3000),
+            "count": rng.poisson(4, 3000),
+            "zeros": rng.exponential(size=3000) * (rng.random(3000) < 0.3),
+            "capped": np.minimum(rng.normal(size=3000), 1.4),
+            "rounded": rng.normal(170, 8, 3000).round(),
+        }
+    ).astype(float)
+
+
+def marked(source):
+    table = read_table(source, NUMPY, None, False)
+    names = np.array(table.gram.columns)
+    return names[table.coarse].tolist(), names[table.mostly_tied].tolist()
+
+
+def test_few_values_and_piles_are_coarse_and_rounding_is_not(kinds):
+    assert marked(open_source(kinds.assign(flat=1.0), None)) == (COARSE, MOSTLY_TIED)
+
+
+def test_moments_show_no_ties(kinds):
+    assert marked(open_source(tp.Moments(kinds), None)) == ([], [])
+
+
+def test_rows_drawn_twice_are_no_ties(kinds):
+    drawn = np.random.default_rng(0).integers(3000, size=3000)
+    assert marked(Resample(kinds.to_numpy(), drawn, list(kinds), NUMPY)) == (COARSE, MOSTLY_TIED)
+
+
+def test_centring_hides_no_ties_and_lags_inherit_them(kinds):
+    source = Prepared(Preparation(kinds, None, np.arange(3000) // 50, 1), [], False)
+    assert marked(source) == tuple(names + [f"{n}[t-1]" for n in names] for names in (COARSE, MOSTLY_TIED))
