@@ -60,17 +60,18 @@ class Table:
         """Return the sample's complete rows in the same form, on the host, with a row for each column."""
         if self.sample is None:
             return None
+        sample = self.sample.unordered()
         whole, mean = len(self.active) == len(self.source.columns), self.summary.mean[self.active]
-        cells = len(self.active) * (len(self.sample) + _ARRAYS_TO_COME * len(self.active)) + _WORKING_CELLS
+        cells = len(self.active) * (len(sample) + _ARRAYS_TO_COME * len(self.active)) + _WORKING_CELLS
         require_memory(
             8 * cells,
             f"Choosing a method for {len(self.active):,} columns",
             "Select fewer, or use refine=True.",
         )
-        columns, filled = np.empty((len(self.active), len(self.sample))), 0
+        columns, filled = np.empty((len(self.active), len(sample))), 0
         step = max(_CELLS_AT_ONCE // len(self.source.columns), 64)
-        for start in range(0, len(self.sample), step):
-            block = self.sample.take(None, self.sample.rows[start : start + step])
+        for start in range(0, len(sample), step):
+            block = sample.take(None, sample.rows[start : start + step])
             block = block if np.isfinite(block).all() else complete_rows(block, NUMPY)
             block = block if whole else block[:, self.active]
             block -= mean
