@@ -33,7 +33,7 @@ def _scale(text: str) -> str | float:
 
 
 def add_table_argument(parser: argparse.ArgumentParser) -> None:
-    text = "a table: text, a spreadsheet, Parquet, .npy and more, perhaps compressed; - for standard input"
+    text = "a table: text, a spreadsheet, Parquet, .h5ad and more, perhaps compressed; - for standard input"
     parser.add_argument("file", metavar="FILE", help=text)
 
 

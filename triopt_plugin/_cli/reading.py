@@ -65,9 +65,16 @@ def report(file: InputFile) -> None:
     file.notes_reported = len(file.notes)
 
 
+def _label_columns(arguments: argparse.Namespace) -> list[str]:
+    given = [getattr(arguments, flag, None) for flag in ("groups", "experiments", "categories")]
+    names = [name for value in given for name in (value if isinstance(value, list) else [value])]
+    return [name for name in names if isinstance(name, str)]
+
+
 @contextmanager
 def reading_table(arguments: argparse.Namespace) -> Iterator[FileTable]:
-    options = ReadOptions(**{field.name: getattr(arguments, field.name) for field in fields(ReadOptions)})
+    flags = vars(arguments) | {"labels": _label_columns(arguments)}
+    options = ReadOptions(**{field.name: flags[field.name] for field in fields(ReadOptions)})
     table = open_table(arguments.file, options)
     table.progress = shows_progress(arguments)
     report(table.file)

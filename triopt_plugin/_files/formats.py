@@ -18,6 +18,7 @@ _COMPRESSED: dict[bytes, Any] = {
 _READ = {
     rb"PAR1[\x00-\x1f]": "parquet",
     rb"\x93NUMPY": "npy",
+    rb"\x89HDF": "h5ad",
     rb"PK(\x03\x04|\x05\x06)": "zip",
     rb"\xd0\xcf\x11\xe0": "xls",
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": "dta",
@@ -30,7 +31,7 @@ _REFUSED = {
     rb"%PDF-": "a PDF",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "a picture",
     rb"MATLAB \d\.\d MAT": "a MATLAB file",
-    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or netCDF file",
+    rb"CDF[\x01\x02]": "a netCDF file",
     rb"SQLite format 3": "an SQLite database",
     rb"ARROW1\0|FEA1\0": "an Arrow or Feather file",
     rb"RD[AX][23]\n|X\n\0\0": "an R data file",

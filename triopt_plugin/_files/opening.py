@@ -49,6 +49,7 @@ class ReadOptions:
     missing: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)  # columns that mark groups, experiments or categories
 
 
 class InputFile:
@@ -137,7 +138,7 @@ class InputFile:
         raise self.error("this is a zip archive, not an xlsx or ods workbook. Unpack it first.")
 
     def _not_text(self, what: str = "a binary file") -> InputError:
-        known = "text, a workbook, Parquet, .npy, Stata, SPSS or SAS"
+        known = "text, a workbook, Parquet, .npy, .h5ad, Stata, SPSS or SAS"
         return self.error(f"this is {what}, not {known}. Save the table as one of those.")
 
     def _detect(self, data: bytes) -> str:

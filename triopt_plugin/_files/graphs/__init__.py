@@ -73,7 +73,7 @@ def _lines(file: InputFile) -> list[str]:
         frame = need("pyarrow.parquet", "Reading Parquet").read_table(file.path).to_pandas()
         return list(frame.to_csv(index=frame.index.dtype.kind == "O").splitlines(keepends=True))
     if file.kind != "text":
-        raise file.error("graphs are not read from Stata, SPSS or SAS files. Save it as CSV.")
+        raise file.error("graphs are not read from .h5ad, Stata, SPSS or SAS files. Save it as CSV.")
     with file.text(whole=True) as stream:
         lines = stream.readlines()
     for k in (0, -1) if lines and lines[0].startswith("```") else ():  # copied with its code fence

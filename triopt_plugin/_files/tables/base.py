@@ -62,6 +62,7 @@ class RowTable(FileTable, BlockSource):
     """A file of rows. A subclass says what each column holds, and reads the pieces."""
 
     _unit = "row"  # what the places of a piece count
+    _may_hold_summaries = True  # such as a last row of totals
 
     def __init__(self, file: InputFile, names: list[str]) -> None:
         super().__init__(file, names)
@@ -83,9 +84,12 @@ class RowTable(FileTable, BlockSource):
             self._used = [j for j in self._used if self.all_names[j] not in left_out]
             self.columns = [self.all_names[j] for j in self._used]
         readings: dict[str, list[Name]] = {}
+        labels = split_names(self.file.options.labels, self.all_names)
         for name in self.columns:
             if isinstance(kind := kinds[name], str):
                 self._other_kinds[name] = kind
+            elif kind.answers and name in labels:  # "yes" and "no" are then the names of two groups
+                self._other_kinds[name] = "text"
             else:
                 self._forms[name] = kind
                 readings.setdefault(kind.describe(), []).append(name)
@@ -118,7 +122,8 @@ class RowTable(FileTable, BlockSource):
 
     def _data(self) -> Iterator[Piece]:
         places = Places()
-        for piece in self._pieces() if self.file.options.skip_footer == 0 else self._summaries.others():
+        searching = self._may_hold_summaries and self.file.options.skip_footer != 0
+        for piece in self._summaries.others() if searching else self._pieces():
             for place in sorted(piece.strays)[:1]:
                 raise self._not_a_number(place, *piece.strays[place])
             places.add(piece.places)
