@@ -107,9 +107,11 @@ def _csv(graph: Graph, separator: str = ",") -> str:
 def _graphml(graph: Graph) -> str:
     import networkx as nx
 
-    return "\n".join(
-        ["<?xml version='1.0' encoding='utf-8'?>", *nx.generate_graphml(graph.to_networkx()), ""]
-    )
+    network = graph.to_networkx()
+    for *_, attributes in network.edges(data=True):
+        for name in [name for name, value in attributes.items() if pd.isna(value)]:
+            del attributes[name]  # a category's edge has no weight
+    return "\n".join(["<?xml version='1.0' encoding='utf-8'?>", *nx.generate_graphml(network), ""])
 
 
 def _dot(graph: Graph) -> str:
@@ -124,11 +126,15 @@ def _dot(graph: Graph) -> str:
         dot.add_node(
             pydot.Node(quoted(name), label=quoted(str(name).replace("\\", "\\\\").replace("&", "&amp;")))
         )
-    for source, target, weight in graph.edges()[CSV_HEADER].astype(object).itertuples(index=False):
-        # Not "weight", which Graphviz takes as a layout hint that may not be negative.
-        dot.add_edge(
-            pydot.Edge(quoted(source), quoted(target), effect=quoted(weight), label=quoted(f"{weight:.3g}"))
-        )
+    for edge in graph.edges().to_dict("records"):
+        attributes = {}
+        if not pd.isna(weight := edge["weight"]):
+            # Not "weight", which Graphviz takes as a layout hint that may not be negative.
+            attributes |= {"effect": quoted(weight), "label": quoted(f"{weight:.3g}")}
+        if "evidence" in edge:
+            attributes |= {"evidence": quoted(edge["evidence"])}
+            attributes |= {"style": "dashed"} if edge["evidence"] == "none" else {}
+        dot.add_edge(pydot.Edge(quoted(edge["source"]), quoted(edge["target"]), **attributes))
     return str(dot.to_string())
 
 

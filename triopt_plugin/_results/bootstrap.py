@@ -26,7 +26,7 @@ class Tally:
     def count(self, result: Discovery) -> None:
         """Add the fit of one resample."""
         cells = np.flatnonzero(result._kept)
-        self.add(cells, result.raw_weights.flat[cells])
+        self.add(cells, np.nan_to_num(result.raw_weights.flat[cells]))
 
     def add(self, cells: Ints, weights: Floats) -> None:
         new = np.setdiff1d(cells, self.cells, assume_unique=True)
@@ -56,7 +56,8 @@ class Bootstrap(WeightedGraph):
     frequencies : d x d array
         Share of the resamples that have the edge i -> j.
     lower, upper : d x d array
-        Percentile interval of its weight, counted as 0 in resamples that lack the edge.
+        Percentile interval of its weight, counted as 0 in resamples that lack the edge. An edge with a
+        category at either end has no weight, and holds NaN.
     adjacency, weights : d x d array
         The edges of at least ``min_frequency``, without the least frequent edge of any cycle.
     estimate : Discovery
@@ -66,7 +67,7 @@ class Bootstrap(WeightedGraph):
 
     def __init__(self, estimate: Discovery, tally: Tally, confidence: float, min_frequency: float) -> None:
         self.estimate, self.columns, self.n_resamples = estimate, estimate.columns, tally.resamples
-        self.min_frequency, self._tally = min_frequency, tally
+        self.min_frequency, self._tally, self._fit = min_frequency, tally, estimate._fit
         self._levels = {"confidence": confidence, "min_frequency": min_frequency}
         self._depth = interval_depth(tally.resamples, confidence)
         self._stable = _acyclic_edges(tally, min_frequency, estimate)
@@ -80,16 +81,21 @@ class Bootstrap(WeightedGraph):
 
     @cached_property
     def lower(self) -> Floats:
-        return self._matrix(self._tally.extremes[0, :, self._depth - 1])
+        return self._weight_matrix(self._tally.extremes[0, :, self._depth - 1])
 
     @cached_property
     def upper(self) -> Floats:
-        return self._matrix(0.0 - self._tally.extremes[1, :, self._depth - 1])
+        return self._weight_matrix(0.0 - self._tally.extremes[1, :, self._depth - 1])
 
     def _matrix(self, values: Floats) -> Floats:
         matrix = np.zeros(self._stable.shape)
         matrix.flat[self._tally.cells] = values
         return matrix
+
+    def _weight_matrix(self, values: Floats) -> Floats:
+        sources, targets = np.divmod(self._tally.cells, len(self.columns))
+        is_category = self._fit.blocks.is_category
+        return self._matrix(np.where(is_category[sources] | is_category[targets], np.nan, values))
 
     @property
     def _kept(self) -> Bools:
@@ -97,7 +103,7 @@ class Bootstrap(WeightedGraph):
 
     @cached_property
     def _all_weights(self) -> Floats:
-        return self._matrix(self._tally.sums / self._tally.counts)
+        return self._weight_matrix(self._tally.sums / self._tally.counts)
 
     @property
     def _account(self) -> Account:
@@ -108,13 +114,10 @@ class Bootstrap(WeightedGraph):
         """Resampling cannot settle a direction: an assumption or a convention repeats in every resample."""
         estimate = self.estimate
         reversible = cpdag(self._stable, self.order, estimate._fit.constraints)[targets, sources]
-        reversible |= estimate._pattern[targets, sources] & estimate._kept[sources, targets]
+        reversible |= estimate._observational_pattern[targets, sources] & estimate._kept[sources, targets]
         grounds = estimate._grounds(sources, targets, reversible)
         grounds[estimate._kept[targets, sources]] = "none"  # the table itself has it the other way
-        return {"reversible": reversible, "evidence": grounds}
-
-    def _spread(self) -> Floats:
-        return self.estimate._spread()
+        return {"reversible": reversible & (grounds != "experiment"), "evidence": grounds}
 
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
         return np.asarray(self._evidence(sources, targets)["evidence"] == "none")

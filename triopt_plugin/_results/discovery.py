@@ -24,7 +24,7 @@ class Discovery(WeightedGraph):
     columns, order
         The names; and the column indices, causes first.
     weights, raw_weights : d x d array
-        Direct effects after and before the threshold.
+        Direct effects after and before the threshold. NaN is an edge with a category at either end.
     w_threshold : float
     n_rows : int
         Rows that were used.
@@ -47,14 +47,14 @@ class Discovery(WeightedGraph):
         return Discovery(replace(self._fit, account=account), self.w_threshold)
 
     def with_threshold(self, w_threshold: float) -> "Discovery":
-        """Return the same fit cut at another threshold."""
+        """Return the same fit cut at another threshold. A category's edges have no weight, and stay."""
         return Discovery(self._fit, number("w_threshold", w_threshold), recut=True)
 
     @cached_property
     def noise_variances(self) -> Floats:
-        """Each column's residual variance after least squares on its parents in the graph."""
-        active = self._fit.blocks.owners
-        return self._per_column(self._fit.regressions.noise_variances(self._kept[np.ix_(active, active)]))
+        """Each column's residual variance after least squares on its parents. A category has NaN."""
+        owners = self._fit.blocks.owners
+        return self._per_column(self._fit.regressions.noise_variances(self._kept[np.ix_(owners, owners)]))
 
     @cached_property
     def cpdag(self) -> Ints:
@@ -64,11 +64,28 @@ class Discovery(WeightedGraph):
     @cached_property
     def _kept(self) -> Bools:
         kept = (self.raw_weights > self.w_threshold) | (self.raw_weights < -self.w_threshold)
+        if self._fit.blocks.is_category.any():
+            kept |= np.isnan(self.raw_weights)
         return kept | self._fit.constraints.required if self._fit.constraints else kept
 
     @cached_property
-    def _pattern(self) -> Bools:
+    def _observational_pattern(self) -> Bools:
+        """The CPDAG that independences and prior knowledge give."""
         return cpdag(self._kept, self.order, self._fit.constraints)
+
+    @property
+    def _pattern(self) -> Bools:
+        """The CPDAG. Graphs that an experiment tells apart are not equivalent."""
+        if self._fit.directed_by.get("experiment"):
+            return self._patterns_by_evidence["experiment"]
+        return self._observational_pattern
+
+    @property
+    def _open_pattern(self) -> Bools:
+        """The edges, with both cells set only where no evidence at all settles the direction."""
+        if self._fit.fallback != "none":
+            return self._kept
+        return [self._observational_pattern, *self._patterns_by_evidence.values()][-1]
 
     @cached_property
     def _patterns_by_evidence(self) -> dict[str, Bools]:
@@ -91,31 +108,21 @@ class Discovery(WeightedGraph):
     def _account(self) -> Account:
         return replace(self._fit.account, recut_at=self.w_threshold) if self._recut else self._fit.account
 
-    def _spread(self) -> Floats:
-        return self._per_column(self._fit.spreads)
-
-    def _per_column(self, of_active: Floats) -> Floats:
-        values = np.zeros(len(self.columns))
-        values[self._fit.blocks.owners] = of_active
-        return values
-
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
-        if self._fit.fallback != "none":
-            return np.zeros(len(sources), dtype=bool)
-        return np.asarray(self._grounds(sources, targets, self._pattern[targets, sources]) == "none")
+        return self._open_pattern[targets, sources]
 
     def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
         return {"reversible": self._pattern[targets, sources]}
 
     def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:
-        return {"evidence": self._grounds(sources, targets, self._pattern[targets, sources])}
+        return {"evidence": self._grounds(sources, targets, self._observational_pattern[targets, sources])}
 
     def _grounds(self, sources: Ints, targets: Ints, reversible: Bools) -> Any:
-        """Name the first thing that each edge's direction rests on."""
+        """Name the first thing that each edge's direction rests on. ``reversible`` ignores experiments."""
         fit = self._fit
         grounds = np.full(len(sources), fit.fallback, dtype=object)
         for name, pattern in reversed(self._patterns_by_evidence.items()):
-            grounds[self._pattern[targets, sources] & ~pattern[targets, sources]] = name
+            grounds[self._observational_pattern[targets, sources] & ~pattern[targets, sources]] = name
         if fit.fallback != "knowledge":
             grounds[~reversible] = "structure"
         if masks := fit.constraints:

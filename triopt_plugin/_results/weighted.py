@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve_triangular
 
 from .._base.arguments import ColumnIndex, switch
+from .._base.errors import InputError
 from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints, Name
 from .._files.export import save_graph
@@ -23,6 +23,8 @@ from .._plot.matrix import plot_heatmap
 from .._report.page import notebook_html, save_report
 from .._report.summary import summary_text
 from .._stages.check.values import Account
+from .fit import Fit
+from .model import LinearModel, Timeline, term_weights
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -41,11 +43,13 @@ class WeightedGraph(ABC):
     order : array of int
         Column indices, causes first.
     weights : d x d array
-        ``weights[i, j]`` is the direct effect of column i on column j.
+        ``weights[i, j]`` is the direct effect of column i on column j. An edge with a category at either
+        end has no single weight, and holds NaN.
     """
 
     columns: list[Name]
     order: Ints
+    _fit: Fit  # of the table itself
 
     @property
     @abstractmethod
@@ -56,10 +60,6 @@ class WeightedGraph(ABC):
     @abstractmethod
     def _all_weights(self) -> Floats:
         """Return weights that count only where ``_kept``."""
-
-    @abstractmethod
-    def _spread(self) -> Floats:
-        """Return each column's standard deviation."""
 
     @abstractmethod
     def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
@@ -93,8 +93,9 @@ class WeightedGraph(ABC):
         """Return a row for each edge: ``source``, ``target``, ``weight``, ``std_weight`` and more.
 
         ``std_weight`` is the weight in standard deviations of the target for one of the source.
+        An edge with a category at either end has no ``weight``, and ``std_weight`` is its strength.
         ``details`` adds ``evidence``, what the edge's direction rests on: "knowledge", "structure",
-        "noise shape", "equal noise" or "none".
+        "experiment", "noise shape", "equal noise" or "none".
         """
         return self._value(switch("details", details)).edges()
 
@@ -111,23 +112,54 @@ class WeightedGraph(ABC):
             index=pd.Index([check.name for check in checks], name="check"),
         )
 
+    @property
+    def factors(self) -> pd.DataFrame:
+        """A row for each column, and a column for each hidden factor that was found, which may be none.
+
+        A cell is the direct effect of one standard deviation of the factor. A category has NaN.
+        """
+        loadings = self._per_column(self._fit.loadings)
+        names = [f"factor {k + 1}" for k in range(loadings.shape[1])]
+        return pd.DataFrame(loadings, index=labels(self.columns), columns=names)
+
+    @property
+    def targets(self) -> pd.DataFrame:
+        """A row for each ``column`` that an ``experiment`` acted on. It was ``given``, or else was found."""
+        targets = self._fit.targets
+        return pd.DataFrame(
+            {
+                "experiment": labels([target.experiment for target in targets]),
+                "column": labels(self.columns)[[target.column for target in targets]],
+                "given": np.array([target.given for target in targets], dtype=bool),
+            }
+        )
+
     def summary(self) -> str:
         """Say what was done to the table, which method was used and why, and which checks failed."""
         return summary_text(self._headline(), self._value(), self._account)
 
     def total_effects(self) -> pd.DataFrame:
-        """Return the effect of each row's column on each column, summed over all directed paths."""
-        effects = self._effects_of(np.arange(len(self.columns)))
+        """Return the effect of each row's column on each column, summed over all directed paths.
+
+        Paths run through categories and through time. One with a category at an end gives NaN.
+        """
+        effects = self._model.total_effects(np.arange(len(self.columns)))
         return pd.DataFrame(effects, index=labels(self.columns), columns=labels(self.columns), copy=False)
 
     def total_effect(self, source: Name, target: Name) -> float:
         """Return the change in ``target`` when ``source`` is raised by one, over all directed paths."""
         i, j = ColumnIndex(self.columns).find_all([source, target], "total_effect")
-        return float(self._effects_of(np.array([i]))[0, j])
+        for end in (i, j):
+            if self._fit.blocks.is_category[end]:
+                raise InputError(
+                    f"{self.columns[end]!r} is a category, so there is an effect for each of its levels. "
+                    f"effect({source!r}, {target!r}) gives them."
+                )
+        return float(self._model.total_effects(np.array([i]))[0, j])
 
-    def to_networkx(self) -> nx.DiGraph:
-        """Return a ``DiGraph`` with every column as a node, and the columns of ``edges`` as attributes."""
-        return self._value().to_networkx()
+    def to_networkx(self, details: bool = False) -> nx.DiGraph:
+        """Return a ``DiGraph`` with every column as a node, and ``edges(details)`` as attributes."""
+        return self._value(switch("details", details)).to_networkx()
 
     def to_sparse(self) -> sparse.csr_array:
         """Return ``weights`` as a scipy sparse array."""
@@ -161,21 +193,37 @@ class WeightedGraph(ABC):
         return plot_against(self._value(), true_dag(truth, self.columns), ax)
 
     def _value(self, with_evidence: bool = False) -> Graph:
-        sources, targets = np.nonzero(self._kept)
-        weights, spread = self._all_weights[sources, targets], self._spread()
+        sources, targets = self._ends
+        weights, spread = self._all_weights[sources, targets], self._per_column(self._fit.spreads)
         standard = weights * spread[sources] / spread[targets]
+        for k in np.flatnonzero(np.isnan(weights)):
+            standard[k] = self._model.strength(sources[k], targets[k])
         unsettled, details = self._unsettled(sources, targets), self._details(sources, targets)
         details |= self._evidence(sources, targets) if with_evidence else {}
-        return Graph(self.columns, self.order, sources, targets, weights, standard, unsettled, details)
+        lags = self._timeline.lags
+        return Graph(self.columns, self.order, sources, targets, weights, standard, unsettled, details, lags)
 
-    def _effects_of(self, sources: Ints) -> Floats:
-        """Solve ``effects (I - W) = I`` for some rows, which is triangular in causal order."""
-        rank = np.argsort(self.order)
-        impulses = np.zeros((len(sources), len(rank)))
-        impulses[np.arange(len(sources)), rank[sources]] = 1
-        system = -self.to_sparse()[self.order][:, self.order].toarray()
-        effects = solve_triangular(system, impulses.T, trans="T", unit_diagonal=True, overwrite_b=True)
-        return np.asarray(effects.T[:, rank] + 0.0)
+    @cached_property
+    def _ends(self) -> tuple[Ints, Ints]:
+        """The sources and the targets of the edges."""
+        return np.divmod(np.flatnonzero(self._kept), len(self.columns))
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        return Timeline(self._fit)
+
+    @cached_property
+    def _model(self) -> LinearModel:
+        weights = term_weights(self._fit, *self._ends, self._all_weights[self._ends])
+        return LinearModel(self._fit, self._timeline, weights, np.asarray(self.order))
+
+    def _per_column(self, of_terms: Floats) -> Floats:
+        """Turn a row for each term into one for each column: 0 for a constant, and NaN for a category."""
+        blocks = self._fit.blocks
+        values = np.zeros((len(self.columns), *of_terms.shape[1:]))
+        values[blocks.owners] = of_terms
+        values[blocks.is_category] = np.nan
+        return values
 
     def __repr__(self) -> str:
         edges = self.edges()

@@ -1,0 +1,120 @@
+"""The linear equations that a graph stands for, with categories as dummies and lags unrolled in time."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._base.memory import require_memory
+from .._base.types import Floats, Ints
+from .._table.prepare.lags import lag_names
+from .fit import Fit
+from .paths import Paths
+
+_BYTES_PER_ENTRY = 100  # of an unrolled graph, over its copies and its factors
+
+
+def lags_of(fit: Fit) -> int:
+    return int(fit.encoding.get("lags", fit.account.settings.get("lags", 0)))
+
+
+def term_weights(fit: Fit, sources: Ints, targets: Ints, weights: Floats) -> sparse.csr_array:
+    """Return the weights between terms. A category's come from least squares on the parents."""
+    blocks = fit.blocks
+    of_category = blocks.is_category[sources] | blocks.is_category[targets]
+    plain = ~of_category & (blocks.sizes[sources] > 0) & (blocks.sizes[targets] > 0)
+    rows, columns, values = [blocks.starts[sources[plain]]], [blocks.starts[targets[plain]]], [weights[plain]]
+    for target in np.unique(targets[of_category]).tolist():
+        parents = blocks.terms(sources[targets == target])
+        missing = blocks.is_category[blocks.owners[parents]] | blocks.is_category[target]
+        for term in blocks.terms([target]):
+            rows.append(parents[missing])
+            columns.append(np.full(missing.sum(), term))
+            values.append(fit.regressions.regress(term, parents)[0][missing])
+    cells = (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_array((np.concatenate(values), cells), shape=(len(blocks.owners),) * 2)
+
+
+class Timeline:
+    """Says of each column and term how many steps back it lies, and which present one it repeats."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.lags, blocks = lags_of(fit), fit.blocks
+        self.column_lags = np.zeros(len(fit.columns), dtype=np.intp)
+        self.present_columns = np.arange(len(fit.columns))
+        position = {name: j for j, name in enumerate(fit.columns)}
+        for j, name in enumerate(fit.columns if self.lags else ()):
+            for lag, past in enumerate(lag_names([name], self.lags), 1):
+                if past in position:
+                    self.column_lags[position[past]], self.present_columns[position[past]] = lag, j
+        owners = blocks.owners
+        self.term_lags = self.column_lags[owners]
+        place_in_block = np.arange(len(owners)) - blocks.starts[owners]
+        self.present_terms = blocks.starts[self.present_columns[owners]] + place_in_block
+        self.width = int((self.term_lags == 0).sum())  # the present terms, which come first
+
+    def nodes(self, terms: Ints, now: int | Ints) -> Ints:
+        """Return where terms stand in an unrolled graph, if the present is its step ``now``."""
+        return np.asarray((now - self.term_lags[terms]) * self.width + self.present_terms[terms])
+
+
+class LinearModel:
+    """Each term is a weighted sum of its parents' terms, plus noise."""
+
+    def __init__(self, fit: Fit, timeline: Timeline, weights: sparse.csr_array, order: Ints) -> None:
+        self.fit, self.timeline, self.weights, self.order = fit, timeline, weights, order
+
+    @cached_property
+    def paths(self) -> Paths:
+        """The graph as it was fitted, in which the past has no causes."""
+        return Paths(self.weights, self.fit.blocks.terms(self.order.tolist()))
+
+    def unrolled(self, steps: int) -> Paths:
+        """Return ``steps + 1`` copies of the present terms, oldest first, each with the fitted equations."""
+        timeline, width = self.timeline, self.timeline.width
+        if not timeline.lags:
+            return self.paths
+        size = (steps + 1) * (width + self.weights.nnz)
+        require_memory(_BYTES_PER_ENTRY * size, f"Following {steps:,} steps", "Ask for fewer.")
+        edges, now = self.weights.tocoo(), np.arange(steps + 1)[:, None]
+        sources, targets = timeline.nodes(edges.row, now), timeline.nodes(edges.col, now)
+        inside = sources >= 0
+        values = np.broadcast_to(edges.data, inside.shape)[inside]
+        weights = sparse.csr_array((values, (sources[inside], targets[inside])), ((steps + 1) * width,) * 2)
+        order = self.paths.order
+        return Paths(weights, (now * width + order[order < width]).ravel())
+
+    @cached_property
+    def window(self) -> tuple[Paths, Ints]:
+        """The graph unrolled as far back as its lags reach, and the node of each term in it."""
+        lags = self.timeline.lags
+        return self.unrolled(lags), self.timeline.nodes(np.arange(self.weights.shape[0]), lags)
+
+    def total_effects(self, causes: Ints) -> Floats:
+        """Return the effects of some columns on every column. NaN is a path with a category at an end."""
+        blocks, (paths, nodes) = self.fit.blocks, self.window
+        terms = blocks.terms(causes.tolist())
+        effects = paths.downstream(paths.unit_rows(nodes[terms]))[:, nodes]
+        if (blocks.sizes == 1).all():
+            return effects
+        rows = np.repeat(np.arange(len(causes)), blocks.sizes[causes])
+        by_column = np.zeros((len(causes), len(blocks.sizes)))
+        by_column[np.ix_(rows, blocks.owners)] = effects
+        of_category = blocks.is_category[causes][rows, None] | blocks.is_category[blocks.owners]
+        row, term = np.nonzero(of_category & (effects != 0))
+        by_column[rows[row], blocks.owners[term]] = np.nan
+        by_column[np.arange(len(causes)), causes] = 1
+        return by_column
+
+    def strength(self, source: int, target: int, weights: Floats | None = None) -> float:
+        """Return the size of a block of weights, by default an edge's, whatever the reference levels.
+
+        With no other parent, it is the correlation ratio between a number and a category, and Cramér's V
+        between two categories.
+        """
+        covariance = self.fit.regressions.covariance
+        causes, outcomes = self.fit.blocks.terms([source]), self.fit.blocks.terms([target])
+        block = self.weights[causes][:, outcomes].toarray() if weights is None else weights
+        explained = block.T @ covariance[np.ix_(causes, causes)] @ block
+        shares = np.linalg.lstsq(covariance[np.ix_(outcomes, outcomes)], explained, rcond=None)[0]
+        return float(np.sqrt(max(shares.trace(), 0) / min(block.shape)))
