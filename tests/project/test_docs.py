@@ -1,5 +1,6 @@
 """Runs the examples in the README and the docs, each page in a process and folder of its own."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import triopt_plugin as tp
+from project.printed import EXAMPLE, matches
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,12 +33,6 @@ CLAIMS = {
 WARNS = {"tutorial.md": "first = tp.auto(table)"}
 
 
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
-    )
-
-
 def run(script, folder, warns=None):
     done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
@@ -51,11 +47,45 @@ def run(script, folder, warns=None):
 def test_examples_run(page, tmp_path, cli, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.chdir(tmp_path)
-    Path("page.py").write_text("\n".join([*blocks(page, "python"), CLAIMS.get(page.name, "")]), "utf-8")
-    assert run("page.py", tmp_path, WARNS.get(page.name))
-    for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith("triopt "):
-            assert cli(*shlex.split(line, comments=True)[1:]).code == 0
+    text = page.read_text("utf-8")
+    examples = list(EXAMPLE.finditer(text))
+    scripts = [example for example in examples if example["language"] == "python"]
+    code = "".join(f"{example['code']}print(end='\\0')\n" for example in scripts)
+    Path("page.py").write_text(code + CLAIMS.get(page.name, ""), "utf-8")
+    printed = dict(zip(scripts, run("page.py", tmp_path, WARNS.get(page.name)).split("\0"), strict=False))
+    for example in examples:
+        if example["language"] == "sh":
+            commands = [line for line in example["code"].splitlines() if line.startswith("triopt ")]
+            runs = [cli(*shlex.split(line, comments=True)[1:]) for line in commands]
+            assert all(done.code == 0 for done in runs), [done.err for done in runs]
+            printed[example] = "".join(done.out for done in runs)
+
+    stale = [e for e in examples if e["output"] is not None and not matches(e["output"], printed[e])]
+    if stale and os.environ.get("TRIOPT_UPDATE_DOCS"):
+        for example in reversed(stale):
+            output = re.sub(r" +$", "", printed[example], flags=re.MULTILINE)
+            text = text[: example.start("output")] + output + text[example.end("output") :]
+        page.write_text(text, "utf-8")
+    else:
+        assert not stale, "\n".join(
+            f"The page shows\n{e['output']}but it prints\n{printed[e]}" for e in stale
+        )
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        ("a  1.25\nb 7", True),
+        ("a 1.24 ...", True),
+        ("... b 7", True),
+        ("a 1.23 b 7", False),
+        ("a -1.25 b 7", False),
+        ("a 1.25 b 8", False),
+        ("a 1.25", False),
+    ],
+)
+def test_shown_output_must_be_what_is_printed(shown, expected):
+    assert matches(shown, "a 1.25\nb 7\n") is expected
 
 
 def test_the_example_learns_the_graph_through_both_hosts(tmp_path):
