@@ -33,6 +33,14 @@ class Pag:
         marks = pd.Series(self.marks, dtype=str)
         return pd.DataFrame({"source": names[self.sources], "target": names[self.targets], "mark": marks})
 
+    def tetrad_text(self) -> str:
+        """Return the graph in Tetrad's text format, which causal-learn's ``txt2generalgraph`` also reads."""
+        edges = zip(self.sources.tolist(), self.marks, self.targets.tolist(), strict=True)
+        lines = [
+            f"{k}. {self.columns[a]} {mark} {self.columns[b]}" for k, (a, mark, b) in enumerate(edges, 1)
+        ]
+        return "\n".join(["Graph Nodes:", ";".join(map(str, self.columns)), "", "Graph Edges:", *lines, ""])
+
     def pairs(self, mark: str) -> list[tuple[int, int]]:
         """Return the ends of the edges that have this mark."""
         ends = zip(self.sources.tolist(), self.targets.tolist(), strict=True)
