@@ -16,7 +16,7 @@ from .._plugins.registry import registry
 from .._results.discovery import Discovery
 from .._results.fit import Fit
 from .._stages.check.equal_noise import equal_noise, noise_along
-from .._stages.check.lost_edges import empty_graph
+from .._stages.check.lost_edges import edges_found
 from .._stages.check.size import enough_for_threshold
 from .._stages.check.table import check_table
 from .._stages.check.values import Account, Check, warnings_of
@@ -80,7 +80,7 @@ class Pipeline:
         equal = replace(equal, bears=not searched and self._given is None)
         late = [
             outcome.independent_noise,
-            *empty_graph(solved, task.constraints, options.threshold(searched), searched),
+            *edges_found(solved, task.factor, task.constraints, options.threshold(searched), searched),
         ]
         warn([*solved.notes, *warnings_of(*late, equal)])
         return self._result(task, outcome, (equal, *checks.listed(), *late))

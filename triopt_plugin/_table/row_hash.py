@@ -30,7 +30,7 @@ def row_keys(block: Array, start: int, seed: int) -> Array:
     counting them within the block. So where a table comes in several blocks and repeats rows, which of the
     repeats are chosen can still depend on the order, though each is as likely as any other row.
     """
-    hashes = _hashes(block, seed)
+    hashes = row_hashes(block, seed)
     ranked = np.sort(hashes)
     if (ranked[1:] == ranked[:-1]).any():
         is_first = np.concatenate([[True], ranked[1:] != ranked[:-1]])
@@ -46,7 +46,7 @@ def lowest(keys: Array, count: int) -> Ints:
     return np.arange(len(keys)) if len(keys) <= count else np.sort(np.argpartition(keys, count)[:count])
 
 
-def _hashes(block: Array, seed: int) -> Array:
+def row_hashes(block: Array, seed: int) -> Array:
     """Return a multilinear hash of the bits of each row."""
     length, width = block.shape
     multipliers = scramble(np.arange(width), seed) | np.uint64(1)

@@ -3,18 +3,27 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
+from ..._backend import NUMPY
 from ..._base.errors import listing
 from ..._base.types import Floats, Ints
 from ..._table.gram import Factor
+from ..._table.summary import complete_rows
 from ..._table.table import Table
 from .values import Check
 
 NAME = "equal noise"
 HEAVY_KURTOSIS = 9.0  # of exponential noise, the heaviest in the paper
 _FEWEST_DEGREES_OF_FREEDOM = 10
-_TOLERATED_RATIO = 1.5
+_TOLERATED_RATIO = 1.5  # between the extremes, beyond chance
 _FAR = 5.0  # standard deviations
+# A typical log variance may be this far from the mean, beyond chance. The order is safe while no two
+# variances have a ratio above 1 + w^2, and the paper's smallest weight w is 0.5.
+_TOLERATED_SPREAD = 0.1
+_SIGNIFICANCE = 1e-4
+_ROWS_PER_COLUMN = 10  # with fewer, choosing the order itself spreads the variances
+_KURTOSIS_ROWS, _KURTOSIS_COLUMNS = 4096, 16
 _ADVICE = "Use tp.auto or refine=True, which do not assume this."
 
 
@@ -24,6 +33,8 @@ class Noise(NamedTuple):
     columns: Ints
     variances: Floats
     freedom: Ints
+    factor: Factor
+    order: Ints
 
     def chance(self, kurtosis: float) -> Floats:
         """Return the standard deviation of the log of each variance."""
@@ -42,7 +53,8 @@ def noise_along(factor: Factor | None, order: Ints) -> Noise | None:
     usable = freedom >= _FEWEST_DEGREES_OF_FREEDOM
     if usable.sum() < 2:
         return None
-    return Noise(order[usable], factor.residual_variances[usable] / freedom[usable], freedom[usable])
+    variances = factor.residual_variances[usable] / freedom[usable]
+    return Noise(order[usable], variances, freedom[usable], factor, order)
 
 
 def equal_noise(table: Table, noise: Noise | None, outliers: Check) -> Check:
@@ -62,7 +74,8 @@ def equal_noise(table: Table, noise: Noise | None, outliers: Check) -> Check:
     low, high = np.interp(np.array([0.1, 0.9]) * (len(ranked) - 1), np.arange(len(ranked)), ranked)
     far = abs(deviations) > np.log(_TOLERATED_RATIO) + (_FAR + 100 / noise.freedom) * chance
     far &= table.gram.n_rows >= 2 * table.gram.size  # with fewer, the order slips even on equal noise
-    if not far.any() and high <= low * _TOLERATED_RATIO * np.exp(4 * np.sqrt((chance**2).mean())):
+    wide = high > low * _TOLERATED_RATIO * np.exp(4 * np.sqrt((chance**2).mean()))
+    if not (far.any() or wide or _differ_overall(table, noise)):
         return Check(NAME, True, "The noise variances are about equal.")
     odd = noise.columns[np.argsort(-abs(deviations), kind="stable")[: np.clip(far.sum(), 1, 5)]]
     finding = (
@@ -71,6 +84,42 @@ def equal_noise(table: Table, noise: Noise | None, outliers: Check) -> Check:
         "about equal, or edges may point the wrong way."
     )
     return Check(NAME, False, finding, _ADVICE)
+
+
+def _differ_overall(table: Table, noise: Noise) -> bool:
+    """Test all the variances at once: Bartlett's test, with Box's correction for kurtosis."""
+    if table.gram.n_rows < _ROWS_PER_COLUMN * table.gram.size:
+        return False
+    logs, size = np.log(noise.variances), len(noise.variances)
+    squares = (logs - logs.mean()) ** 2
+
+    def differ(kurtosis: Floats | float) -> bool:
+        chance = (kurtosis - 1) / noise.freedom
+        return bool(
+            squares.sum() / (size - 1) - chance.mean() > _TOLERATED_SPREAD**2
+            and chdtrc(size - 1, (squares / chance).sum()) < _SIGNIFICANCE
+        )
+
+    # The rows are looked at only if the answer depends on how heavy the tails are.
+    return differ(3.0) and (differ(HEAVY_KURTOSIS) or differ(_kurtosis(table, noise, squares)))
+
+
+def _kurtosis(table: Table, noise: Noise, oddness: Floats) -> Floats | float:
+    """Return each residual's kurtosis: measured for the oddest columns, and their mean for the others."""
+    sample = table.sample
+    if sample is None:
+        return HEAVY_KURTOSIS
+    rows = sample.rows[:: -(-len(sample) // _KURTOSIS_ROWS)]
+    values = complete_rows(sample.take(table.active[noise.order], rows), NUMPY)
+    if len(values) < noise.freedom[0] / 2 and len(values) < _KURTOSIS_ROWS / 4:
+        return HEAVY_KURTOSIS
+    odd, backend = np.argsort(-oddness)[:_KURTOSIS_COLUMNS], noise.factor.gram.backend
+    weights = backend.get(noise.factor.inverse[backend.put(odd, "int64")])
+    squares = NUMPY.product((values - values.mean(axis=0)) / table.gram.unit, weights.T) ** 2
+    measured = (squares**2).mean(axis=0) / (squares.mean(axis=0) ** 2 + 1e-300)
+    kurtosis = np.full(len(oddness), max(measured.mean(), 3.0))
+    kurtosis[odd] = np.maximum(kurtosis[odd], measured)
+    return kurtosis
 
 
 def equal_up_to_chance(noise: Noise, kurtosis: float) -> bool:

@@ -10,12 +10,17 @@ from ..._table.gram import Factor
 from ..solve.values import Solved
 from .values import Check
 
-_BAND = 128
+NAME = "edges found"
+_BAND = 128  # rows of the factor at a time
 _MARGIN = 12.0  # on a squared t statistic, above the largest that chance would give
+_PAPER_THRESHOLD = 0.3
 
 
-def clear_weights(factor: Factor, order: Ints) -> tuple[Ints, Ints, Floats]:
-    """Return the sources, targets and sizes of the least-squares weights that are clearly not zero."""
+def clear_weights(factor: Factor, order: Ints, least_correlation: float = 0.0) -> tuple[Ints, Ints, Floats]:
+    """Return the sources, targets and sizes of the least-squares weights that are clearly not zero.
+
+    Those with a partial correlation below ``least_correlation`` are left out.
+    """
     backend, n, size = factor.gram.backend, factor.gram.n_rows, len(order)
     limit, precisions, found = 4 * math.log(size) + _MARGIN, np.zeros(size), []
     for start in range(0, size, _BAND):
@@ -25,7 +30,7 @@ def clear_weights(factor: Factor, order: Ints) -> tuple[Ints, Ints, Floats]:
         running = np.cumsum(squares, axis=0) + precisions[:stop]
         precisions[:stop] = running[-1]
         # A square over the running precision is a squared partial correlation.
-        running *= -np.expm1(-limit / (n - np.arange(start, stop)))[:, None]
+        running *= np.maximum(-np.expm1(-limit / (n - np.arange(start, stop))), least_correlation**2)[:, None]
         rows, sources = np.nonzero(np.tril(squares > running, start - 1))
         found.append(
             (order[sources], order[start + rows], abs(band[rows, sources] / band[rows, start + rows]))
@@ -34,16 +39,26 @@ def clear_weights(factor: Factor, order: Ints) -> tuple[Ints, Ints, Floats]:
     return sources, targets, sizes
 
 
-def empty_graph(
-    solved: Solved, constraints: Constraints | None, threshold: float, searched: bool
+def edges_found(
+    solved: Solved, factor: Factor | None, constraints: Constraints | None, threshold: float, searched: bool
 ) -> list[Check]:
-    """Return a failed check if there are no edges although some columns are clearly related."""
+    """Return a failed check if a clear relation has no edge. ``factor`` is along the paper's order."""
+    lost = _empty_graph(solved, constraints, threshold, searched)
+    if lost is None and not searched and factor is not None and constraints:
+        lost = _lost_to_knowledge(solved, factor, constraints, threshold)
+    return [lost] if lost else []
+
+
+def _empty_graph(
+    solved: Solved, constraints: Constraints | None, threshold: float, searched: bool
+) -> Check | None:
+    """Fail if there are no edges although some columns are clearly related."""
     weights, gram, size = solved.weights, solved.gram, solved.gram.size
     if size < 2 or gram.n_rows < 5 or (constraints and constraints.required.any()):
-        return []
+        return None
     largest = max(weights.max(), -weights.min())
     if largest > threshold:
-        return []
+        return None
     spread = np.sqrt(gram.variances)
     correlation = np.triu(abs(gram.on_host) / spread / spread[:, None], 1)
     if constraints:
@@ -52,23 +67,65 @@ def empty_graph(
     related = max(correlation[i, j], correlation[j, i])
     # Well past the largest Fisher z that this many independent pairs would show.
     if related < np.tanh((2 * np.sqrt(np.log(size)) + 3) / np.sqrt(gram.n_rows - 3)):
-        return []
+        return None
     first, second = repr(gram.columns[i]), repr(gram.columns[j])
     if constraints and constraints.forbidden[i, j]:
-        reason = f"the order has {first} first, and knowledge forbids {first} -> {second}."
-        advice = f"A ban does not move the order. Put {second} in an earlier tier, or use tp.auto."
+        reason, advice = _banned(first, second, searched)
     elif largest > 0:
-        reason = f"the largest weight, {largest:.2g}, is not above w_threshold={threshold:g}."
-        advice = (
-            "Weights are in the columns' own units. Lower w_threshold, or use tp.auto or refine=True, which "
-            "select edges by evidence."
-        )
+        reason, advice = _cut(f"the largest weight, {largest:.2g},", threshold, searched)
+    elif searched:
+        reason = "no edge gains as much as it costs."
+        advice = "If you are sure of an edge, list it as required in knowledge=."
     else:
-        reason, advice = (
-            "the penalty removed every weight.",
-            f"Lower {'edge_penalty' if searched else 'lambda1'}.",
-        )
+        reason, advice = "the penalty removed every weight.", "Lower lambda1."
     finding = (
         f"The graph has no edges although {first} and {second} are related (|r| = {related:.2f}): {reason}"
     )
-    return [Check("edges found", False, finding, advice)]
+    return Check(NAME, False, finding, advice)
+
+
+def _lost_to_knowledge(
+    solved: Solved, factor: Factor, constraints: Constraints, threshold: float
+) -> Check | None:
+    """Fail if knowledge cost the paper's fit a strong relation, although it allows an edge for it.
+
+    With equal noise and the right order, a weight w has a partial correlation of at most w / sqrt(1 + w^2).
+    So the threshold cuts a stronger relation only if the order or the units are wrong.
+    """
+    weight = max(threshold, _PAPER_THRESHOLD)
+    sources, targets, sizes = clear_weights(factor, solved.order, weight / math.hypot(1, weight))
+    banned = constraints.forbidden[sources, targets]
+    # A weight near the threshold may fall under it by chance, or by the penalty.
+    cut = (sizes < 0.9 * threshold) & ~banned & ~constraints.required[sources, targets]
+    lost = (abs(solved.weights[sources, targets]) <= threshold) & (
+        cut | (banned & ~constraints.forbidden[targets, sources])
+    )
+    if not lost.any():
+        return None
+    gram, sources, targets = solved.gram, sources[lost], targets[lost]
+    strength = abs(gram.on_host[sources, targets]) / np.sqrt(
+        gram.variances[sources] * gram.variances[targets]
+    )
+    i, j = sources[strength.argmax()], targets[strength.argmax()]
+    first, second = repr(gram.columns[i]), repr(gram.columns[j])
+    if constraints.forbidden[i, j]:
+        reason, advice = _banned(first, second, searched=False)
+    else:
+        reason, advice = _cut(f"its weight, {abs(solved.weights[i, j]):.2g},", threshold, searched=False)
+    more = f" The graph lacks {len(sources):,} such relations in all." if len(sources) > 1 else ""
+    finding = f"No edge joins {first} and {second}, although they are strongly related: {reason}{more}"
+    return Check(NAME, False, finding, advice)
+
+
+def _banned(first: str, second: str, searched: bool) -> tuple[str, str]:
+    reason = f"the order has {first} first, and knowledge forbids {first} -> {second}."
+    other_way = "" if searched else ", or use tp.auto"
+    return reason, f"A ban does not move the order. Put {second} in an earlier tier{other_way}."
+
+
+def _cut(subject: str, threshold: float, searched: bool) -> tuple[str, str]:
+    other_way = "" if searched else ", or use tp.auto or refine=True, which select edges by evidence"
+    return (
+        f"{subject} is not above w_threshold={threshold:g}.",
+        f"Weights are in the columns' own units. Lower w_threshold{other_way}.",
+    )

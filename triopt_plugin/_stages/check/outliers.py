@@ -43,7 +43,7 @@ def outliers(table: Table, probe: Floats | None) -> Check:
     )
     code = f"{extreme:.15g}" if abs(extreme) in _CODES else "VALUE"  # any other may well be real
     advice = (
-        f"If such a value marks a gap, make it NaN (in a file, --missing={code}) and use tp.auto. "
+        f"If such a value marks a gap, make it NaN (in a file, --missing={code}): tp.auto models gaps. "
         "If it is an error, remove the row. If the column has a long tail, take its log."
     )
     return Check(NAME, False, finding, advice)
