@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from .cgroups import cpu_quota
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -16,6 +18,7 @@ _worker = threading.local()
 def cores() -> int:
     """Count the cores that this process may use. ``OMP_NUM_THREADS`` lowers it, as it does for BLAS."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = min(allowed, cpu_quota() or allowed)
     wanted = os.environ.get("OMP_NUM_THREADS", "")
     return min(allowed, int(wanted) or allowed) if wanted.isdecimal() else allowed
 
