@@ -250,9 +250,9 @@ def test_a_stray_byte_in_utf8_is_reported_instead_of_garbling_the_names(fit):
 
 
 def test_an_edge_list_says_what_it_could_not_read(tmp_path):
-    (path := tmp_path / "edges.csv").write_text("source,target,weight\na,b,(0.5)\nb,c,2\nTotal,,1.5\n")
+    (path := tmp_path / "edges.csv").write_text("source,target,weight\na,b,high\nb,c,2\nTotal,,1.5\n")
     with pytest.warns(tp.TriOptWarning) as caught:
         graph = tp.read_graph(path, ["a", "b", "c"])
     assert list(graph.edges(data="weight")) == [("a", "b", None), ("b", "c", 2)]
     assert "'Total', alone on line 4" in str(caught[0].message)
-    assert "line 2 ('(0.5)')" in str(caught[1].message)
+    assert "line 2 ('high')" in str(caught[1].message)

@@ -140,3 +140,26 @@ def test_text_that_is_no_graph_is_an_error(tmp_path, capsys, content):
     with pytest.raises(tp.InputError):
         tp.read_graph(saved(tmp_path, content))
     assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("negative", ["-0.75", "\u22120.75", "(0.75)", "0.75-", "-7.5e-1"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,target,weight\nrain,soil,{}\nsoil,crop,1.5\n",
+        "rain\tsoil\t{}\nsoil\tcrop\t1.5\n",
+        ",rain,soil,crop\nrain,0,{},0\nsoil,0,0,1.5\ncrop,0,0,0\n",
+        "rain -> soil: {}\nsoil -> crop (1.5)\n",
+        'digraph {{ rain -> soil [effect="{}"]; soil -> crop [effect=1.5] }}',
+    ],
+)
+def test_negative_weights_are_read_as_in_tables(tmp_path, text, negative):
+    graph = tp.read_graph(saved(tmp_path, text.format(negative)), NAMES)
+    assert list(graph.edges(data="weight")) == [("rain", "soil", -0.75), ("soil", "crop", 1.5)]
+
+
+def test_brackets_beside_minus_signs_are_not_guessed_at(tmp_path):
+    with pytest.warns(tp.TriOptWarning, match=r"no weight.*\(0.75\)"):
+        tp.read_graph(saved(tmp_path, "source,target,weight\nrain,soil,(0.75)\nsoil,crop,-1.5\n"))
+    with pytest.raises(tp.InputError, match=r"'\(0.75\)' in the matrix"):
+        tp.read_graph(saved(tmp_path, ",a,b,c\na,0,(0.75),0\nb,0,0,-1.5\nc,0,0,0\n"))

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.errors import need
 from .._base.lazy import pd
 from .._base.types import Floats
-from .numbers import COMMA, MISSING, POINT, is_number, is_text
+from .numbers import COMMA, MISSING, POINT, ColumnForm, is_number, is_text
 from .opening import InputFile
 from .rows import Row, line_span
 
@@ -121,14 +121,17 @@ def numbers_in(file: InputFile, body: list[Row], first: int, count: int) -> Floa
     cells = [[row.at(first + j) for j in range(count)] for row in body]
     distinct = {cell for row in cells for cell in row if cell.lower() not in MISSING}
     styles = {".": [POINT], ",": [COMMA], None: [POINT, COMMA]}[file.options.decimal]
-    fitting = [style for style in styles if all(style.read(cell) is not None for cell in distinct)]
+    form = ColumnForm.of_numbers(sorted(distinct))
+    fitting = [style for style in styles if all(form.read(cell, style) is not None for cell in distinct)]
     if len(fitting) == 2 and (unclear := sorted(cell for cell in distinct if "," in cell)):
         raise file.error(
             f"the comma in {unclear[0]!r} could mark decimals or thousands. Name it with --decimal."
         )
-    value = {cell: (fitting or styles)[0].read(cell) for cell in distinct}
+    value = {cell: form.read(cell, (fitting or styles)[0]) for cell in distinct}
     for row, texts in zip(body, cells, strict=True):
         for cell in texts:
             if cell and value.get(cell) is None:
                 raise file.error(f"{cell[:30]!r} in the matrix is not a number.", row.line)
+    if form.describe():
+        file.note(f"Read {form.describe()} in {file.name}.")
     return np.array([[value.get(cell, np.nan) for cell in row] for row in cells], dtype=float)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._base.lazy import pd
+from .._base.missing import MISSING_TEXT
 from .._base.types import Bools, Floats
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "*", "?"})
+MISSING = MISSING_TEXT | {"-nan", "none"}
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
 _SIGNED = re.compile(r"([-+\u2212]?)([$€£¥₹]?)\s*(.*?)\s*([%‰$€£¥₹]?)", re.DOTALL)
 _OWED = re.compile(r"\(([$€£¥₹]?\d[\d.,' ]*[%€]?)\)|(\d[\d.,' ]*)-")
@@ -71,6 +73,11 @@ class ColumnForm:
             if words == set(pair) or (pair[0] == "yes" and words < set(pair)):
                 return cls(answers=pair)
         return None
+
+    @classmethod
+    def of_numbers(cls, cells: Iterable[str]) -> ColumnForm:
+        """Judge cells that are meant to be numbers, such as the weights of a graph."""
+        return cls.of([cell for cell in cells if is_number(cell)]) or cls()
 
     def read(self, cell: str, style: NumberStyle) -> float | None:
         if self.answers:

@@ -12,6 +12,7 @@ from ..matrix import stored_matrix
 from ..opening import InputFile, ReadOptions
 from . import arrows, dot
 from .adjacency import from_matrix
+from .graphml import from_graphml
 from .lists import from_rows, is_saved
 from .value import Found
 
@@ -58,7 +59,7 @@ def _as_written(file: InputFile, columns: list[str]) -> "nx.DiGraph":
     if is_saved(lines):
         return _graph(from_rows(file, lines, columns))
     if text.startswith("<") and "<graphml" in text:
-        return _graphml(file, text, columns)
+        return from_graphml(file, text, columns)
     if dot.is_dot(text):
         return _graph(dot.from_dot(file, text, columns))
     if arrows.is_tetrad(text):
@@ -87,18 +88,4 @@ def _graph(found: Found) -> "nx.DiGraph":
     graph = nx.DiGraph()
     graph.add_nodes_from(found.nodes)
     graph.add_edges_from((a, b, {} if weight is None else {"weight": weight}) for a, b, weight in found.edges)
-    return graph
-
-
-def _graphml(file: InputFile, text: str, columns: list[str]) -> "nx.DiGraph":
-    import networkx as nx
-
-    try:
-        graph = nx.DiGraph(nx.parse_graphml(text))
-    except (SyntaxError, KeyError, nx.NetworkXError) as error:
-        raise file.error(f"this is not valid GraphML: {error}") from error
-    for key in ("name", "label"):  # where igraph and yEd keep the names
-        names = dict(graph.nodes(data=key))
-        if set(columns).isdisjoint(graph) and len(set(columns).intersection(names.values())) == len(graph):
-            return nx.relabel_nodes(graph, names)
     return graph

@@ -7,7 +7,12 @@ from ..opening import InputFile
 from .value import Found
 
 _ARROW = re.compile(r"((?<!\S)(?:o-+[>o]|<-+o|--+)(?!\S)|<?(?:-+|=+)>|<-+|[→⟶←⟵↔])")
-_WEIGHT = re.compile(r"(.*?)(?:\s*[:,;\t(\[]\s*([-+]?\d*[.,]?\d+)\s*[)\]]?|\s+([-+]?\d*[.,]\d+))")
+_NUMBER = r"[-+\u2212]?\d*[.,]?\d+(?:[eE][-+]?\d+)?"
+# In `a -> b (0.5)` the brackets only set the weight apart. In `a -> b: (0.5)` they make it negative.
+_WEIGHT = re.compile(
+    rf"(.*?)(?:\s*[:,;\t]\s*(\({_NUMBER}\)|{_NUMBER}-?)|\s*[(\[]\s*({_NUMBER})\s*[)\]]?"
+    r"|\s+([-+\u2212]?\d*[.,]\d+))"
+)
 _AROUND = " \t\u00a0,;\x1a"
 
 
@@ -61,7 +66,7 @@ def from_arrows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
                 if not re.fullmatch(r"[-=]+>|<-+|[→⟶←⟵]", arrow):
                     raise file.error(f"{line!r} is not a directed edge such as 'a -> b'.", number)
                 ends = (right, left) if arrow[0] in "<←⟵" else (left, right)
-                found.edges.append((*ends, value_of(weight[2] or weight[3]) if weight else None))
+                found.edges.append((*ends, value_of(weight[2] or weight[3] or weight[4]) if weight else None))
     found.edges[:] = [edge for edge in found.edges if edge[2] != 0]
     return found
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..._base.errors import shorten
 from ..export import CSV_HEADER, unguard
 from ..matrix import matrix_in
-from ..numbers import COMMA, POINT, is_number, is_text
+from ..numbers import COMMA, POINT, ColumnForm, is_number, is_text
 from ..opening import InputFile
 from ..rows import SPACES, Row, find_dialect, later_rows, line_span, split_rows
 from .adjacency import from_matrix
@@ -149,6 +149,9 @@ def _guessed_fields(file: InputFile, rows: list[Row], separator: str) -> _Fields
 
 def _edges(file: InputFile, rows: list[Row], fields: _Fields, known: set[str]) -> Found:
     found, unread = Found([], []), []
+    form = ColumnForm.of_numbers(row.at(fields.weight).strip() for row in rows)
+    if form.describe():
+        file.note(f"Read {form.describe()} in the weights of {file.name}.")
     for row in rows:
         ends, weight = [unguard(row.at(j)) for j in (fields.source, fields.target)], row.at(fields.weight)
         source, target = (end.strip() if end not in known and end.strip() in known else end for end in ends)
@@ -156,7 +159,7 @@ def _edges(file: InputFile, rows: list[Row], fields: _Fields, known: set[str]) -
             raise file.error("this edge has no source.", row.line)
         found.nodes.extend([source, target] if target else [source])
         if target:
-            value = (COMMA if weight.rfind(",") > weight.rfind(".") else POINT).read(weight.strip())
+            value = form.read(weight.strip(), COMMA if weight.rfind(",") > weight.rfind(".") else POINT)
             found.edges.append((source, target, value))
             if value is None and weight.strip():
                 unread.append(f"line {row.line} ({weight[:30]!r})")

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+DEEPEST_NESTING = 100  # of groups in DOT and GraphML, whose readers call themselves for each level
+TOO_DEEP = f"its groups are nested more than {DEEPEST_NESTING} deep, which is the limit."
+
 Edge = tuple[str, str, float | None]
 
 
