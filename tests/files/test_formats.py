@@ -227,3 +227,53 @@ def test_what_is_no_covariance_matrix_is_refused(cli, tmp_path, content, flags, 
     done = cli("fit", saved(tmp_path, content), *flags)
     assert done.code == 2
     assert message in done.err
+
+
+@pytest.mark.parametrize(
+    "notes",
+    [
+        [["Notes"], [None, "checked by Ann"], [None, None, "in kg", "in cm"], [None] * 4 + ["draft"]],
+        [[None, "provisional"]],
+        [[], [None] * 4 + ["page one"], ["Ann", None, None, None, "signed"]],
+    ],
+)
+def test_notes_spread_over_the_cells_below_a_table(tmp_path, notes):
+    table = FIELD.assign(job=["cook", "clerk", "nurse"] * 20, town=["Rome", "Oslo"] * 30)
+    table = table[["job", "town", "rain", "soil", "crop"]]
+    book = openpyxl.Workbook()
+    for row in [list(table), *table.to_numpy().tolist(), [None, "Oslo"], *notes]:
+        book.active.append(row)
+    frame, said = read(tmp_path, binary(book.save))
+    assert_same(frame[list(FIELD)][:60], FIELD)
+    assert frame["town"].tolist()[59:] == ["Oslo", "Oslo"]  # a row of data with gaps is no note
+    assert "below the table" in said
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#N/A"])
+def test_an_error_cell_is_a_gap_in_a_workbook_and_in_its_export(tmp_path, error):
+    table, expected = FIELD.astype(object), FIELD.copy()
+    table.iloc[[0, 30, 59], 0], expected.iloc[[0, 30, 59], 0] = error, np.nan
+    for content in (binary(lambda buffer: table.to_excel(buffer, index=False)), table.to_csv(index=False)):
+        assert_same(read(tmp_path, content)[0], expected)
+    assert tp.auto(table).edges().equals(tp.auto(expected).edges())
+
+
+@pytest.mark.parametrize(
+    ("write", "display", "noon", "impossible"),
+    [
+        (pyreadstat.write_sav, "DATETIME20", 13_797_345_600, 6.3e12),
+        (pyreadstat.write_sav, "DATE11", 13_797_345_600, -1e15),
+        (pyreadstat.write_dta, "%td", 21_916.5, 1e8),
+        (pyreadstat.write_dta, "%tc", 1_893_585_600_000, 1e30),
+        (pyreadstat.write_xport, "DATE9", 21_916.5, -1e7),
+        (pyreadstat.write_xport, "DATETIME20", 1_893_585_600, 1e13),
+    ],
+)
+def test_an_impossible_date_is_missing(cli, tmp_path, write, display, noon, impossible):
+    table = FIELD.assign(visit=np.where(np.arange(60) == 7, impossible, noon))
+    write(table, str(path := tmp_path / "written"), variable_format={"visit": display})
+    frame, notes = read(tmp_path, path.read_bytes())
+    assert_same(frame[list(FIELD)], FIELD)
+    assert frame["visit"].dropna().tolist() == [pd.Timestamp("2020-01-02 12:00")] * 59
+    assert "impossible dates in 'visit'" in notes
+    assert cli("auto", path).edges() == cli("auto", saved(tmp_path, TEXT)).edges()

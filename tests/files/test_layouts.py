@@ -111,7 +111,7 @@ def test_the_search_for_names_knows_the_marks_for_missing(tmp_path):
         read(tmp_path, text)
 
 
-@pytest.mark.parametrize("last", ["n.d.,20.5,19.5", "20.5,n.d.,n.d.", "#DIV/0!,3,4", "n.d.,n.d.,3"])
+@pytest.mark.parametrize("last", ["n.d.,20.5,19.5", "20.5,n.d.,n.d.", "#oops,3,4", "n.d.,n.d.,3"])
 def test_a_last_row_with_a_stray_word_is_no_footer(tmp_path, last):
     with pytest.raises(tp.InputError, match="line 62, column"):
         read(tmp_path, TEXT + last)

@@ -74,7 +74,7 @@ def test_dropping_rows_is_not_advised_where_too_few_would_stay(cli, tmp_path, sh
     assert all("auto" in message and not re.search("drop.incomplete", message) for message in messages)
 
 
-def test_auto_is_not_advised_for_a_cell_that_it_would_refuse_too(cli, lopsided, tmp_path):
+def test_auto_is_not_advised_for_a_stray_word_that_would_cost_its_column(cli, lopsided, tmp_path):
     table = lopsided[0].astype({"idle": object})
     table.loc[2500, "idle"] = "oops"
     table.to_csv(path := tmp_path / "table.csv", index=False)

@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from .._base.arguments import ColumnIndex
+from .._base.errors import ColumnError
 from .._files.tables import FileTable, split_names
 from .._fit.auto import fit_auto
 from .._fit.bootstrap import bootstrap
@@ -35,7 +36,12 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.columns = [*arguments.columns, *arguments.groups]
     with reading_table(arguments) as table:
         check_output_names(arguments, table.columns + lag_names(table.columns, arguments.lags))
-        graph = _fit(table, arguments)
+        try:
+            graph = _fit(table, arguments)
+        except ColumnError:
+            if not table.read_mixed_columns_as_text():
+                raise
+            graph = _fit(table, arguments)
     account = graph._account
     for step in account.steps:
         if step not in table.file.notes and not isinstance(step, Doubt):  # those have been said

@@ -9,6 +9,11 @@ _QUANTITY = re.compile(
     r"|depth|distance|length|temperature)s?"
 )
 _LABELS = {"id", "ids", "uid", "uuid", "guid", "pid", "rowid", "userid", "identifier"}
+_SCALES = {"party", "scale", "score", "rating", "strength"}  # in surveys, "ID" is also identification
+_SUBJECT = re.compile(
+    r"(subject|subj|patient|participant|respondent|person|individual|student|pupil|customer|user|employee"
+    r"|worker|household|firm|company|animal|mouse|rat|chick)( ?(no|nr|num|number|code))?"
+)
 _SERIAL = re.compile(
     r"(index|idx|row|line|no|nr|num|number|serial|key|obs|observation|case|record|sample|subject|patient"
     r"|participant|respondent|unnamed \d+)?( ?(id|no|nr|num|number))?"
@@ -26,6 +31,17 @@ def is_label(name: Name) -> bool:
     """Say whether the name is one such as ``id``, ``user_id`` or ``PatientID``."""
     words = _words(name)
     return bool(words) and (words[-1] in _LABELS or words[0] in _LABELS)
+
+
+def may_be_scale(name: Name) -> bool:
+    """Say whether a label's name could also be that of a rating, as ``PID`` and ``party_id`` are."""
+    words = _words(name)
+    return sum(not word.isdigit() for word in words) == 1 or not _SCALES.isdisjoint(words)
+
+
+def is_subject(name: Name) -> bool:
+    """Say whether the name is one such as ``subject`` or ``firm_no``, whose rows a number could mark."""
+    return _SUBJECT.fullmatch(" ".join(_words(name))) is not None
 
 
 def is_serial(name: Name) -> bool:

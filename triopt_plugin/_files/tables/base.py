@@ -49,6 +49,13 @@ class FileTable(Source):
     def frames(self) -> Iterator[pd.DataFrame]:
         """Yield the rows with numbers as float64, and text, dates and categories as they are."""
 
+    def read_mixed_columns_as_text(self) -> bool:
+        """Stop refusing the words in columns of numbers, and yield those columns as text, as pandas would.
+
+        Return whether there were any. It takes a pass over the file, so call it only after a refusal.
+        """
+        return False
+
     def _known(self, flag: str, words: list[str]) -> list[str]:
         names = split_names(words, self.all_names)
         for name in sorted(set(names) - set(self.all_names)):
@@ -70,6 +77,7 @@ class RowTable(FileTable, BlockSource):
         self._block_rows = 4 * block_length(width) if width < 2000 else block_length(width)
         self._forms: dict[Name, ColumnForm] = {}  # of the columns of numbers, in their order
         self._other_kinds: dict[Name, str] = {}
+        self._mixed: dict[Name, ColumnForm] = {}  # columns that turned out to hold words too
         self._places = Places()
         self._summaries = SummaryRows(self._pieces)
 
@@ -120,12 +128,34 @@ class RowTable(FileTable, BlockSource):
                 raise InputError(f"{needed_by} needs the rows in memory, and {self.file.name} is too large.")
         return complete_rows(backend.put(np.vstack(blocks)), backend)
 
+    def read_mixed_columns_as_text(self) -> bool:
+        found: dict[Name, tuple[int, str]] = {}
+        for piece in self._without_summaries():
+            # Words on a row that holds nothing else are a note among the rows, which remains an error.
+            has_data = ~np.isnan(piece.values).all(axis=1)
+            if piece.others is not None:
+                has_data |= piece.others.notna().to_numpy().any(axis=1)
+            for place in sorted(piece.strays.keys() & set(piece.places[has_data].tolist())):
+                for name, cell in piece.strays[place].items():
+                    if not is_number(cell):  # a number in another style raises a question for --decimal
+                        found.setdefault(name, (place, cell))
+        for name, (place, cell) in found.items():
+            self._mixed[name], self._other_kinds[name] = self._forms.pop(name), f"text such as {cell[:30]!r}"
+            self.file.note(
+                f"Read {name!r} as text, since {self._unit} {place} has {cell[:30]!r}. "
+                "If that marks a missing value, name it with --missing."
+            )
+        return bool(found)
+
+    def _without_summaries(self) -> Iterator[Piece]:
+        searching = self._may_hold_summaries and self.file.options.skip_footer != 0
+        return self._summaries.others() if searching else self._pieces()
+
     def _data(self) -> Iterator[Piece]:
         places = Places()
-        searching = self._may_hold_summaries and self.file.options.skip_footer != 0
-        for piece in self._summaries.others() if searching else self._pieces():
+        for piece in self._without_summaries():
             for place in sorted(piece.strays)[:1]:
-                raise self._not_a_number(place, *piece.strays[place])
+                raise self._not_a_number(place, *next(iter(piece.strays[place].items())))
             places.add(piece.places)
             self._places = max(self._places, places, key=len)
             if self._unit == "line" and self.first_incomplete_line is None:

@@ -73,6 +73,14 @@ def footer_of(rows: list[Row], is_note: Callable[[Row, bool], bool]) -> list[Row
 def note_test(file: InputFile, layout: Layout, numeric: list[int]) -> Callable[[Row, bool], bool]:
     """Return a test for a note. A row of data with a stray word or with gaps fails it."""
     missing = missing_marks(file.options.missing)
+    above = layout.sample[: len(layout.sample) // 2]
+
+    def is_scattered(row: Row) -> bool:
+        """Say whether a row holds only a few cells, none of which is a value of its column."""
+        filled = [(j, cell) for j, cell in enumerate(row.cells[: layout.aside]) if cell]
+        return 2 * len(filled) <= layout.width and not any(
+            other.at(j) == cell for j, cell in filled for other in above
+        )
 
     def is_note(row: Row, apart: bool) -> bool:
         filled = [cell for cell in row.cells[: layout.aside] if cell]
@@ -80,7 +88,9 @@ def note_test(file: InputFile, layout: Layout, numeric: list[int]) -> Callable[[
             return False
         numbers = [row.at(j) for j in numeric if is_number(row.at(j))]
         words = [row.at(j) for j in numeric if is_text(row.at(j), missing)]
-        prose = bool(_PROSE.match(filled[0])) and not re.fullmatch(r"#[A-Z/0]+[!?]", filled[0])
+        prose = bool(_PROSE.match(filled[0]))
+        if not numbers and is_scattered(row):
+            return True
         if not numbers and not words:
             short = len(row.cells) < layout.width
             return short if len(filled) > 1 else short or apart or prose or len(filled[0].split()) > 3

@@ -15,8 +15,8 @@ class Piece:
     values: Floats  # the columns of numbers
     places: Ints  # lines or rows, from 1
     others: pd.DataFrame | None = None
-    # By place, the first cell that should be a number and is not. It may yet be the label of a total.
-    strays: dict[int, tuple[Name, str]] = field(default_factory=dict)
+    # By place, the cells that should be numbers and are not. One may yet be the label of a total.
+    strays: dict[int, dict[Name, str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -31,7 +31,7 @@ class Piece:
 
     def note_strays(self, name: Name, cells: pd.Series, wrong: Bools) -> None:
         for place, cell in zip(self.places[wrong].tolist(), cells[wrong], strict=True):
-            self.strays.setdefault(place, (name, str(cell).strip()))
+            self.strays.setdefault(place, {})[name] = str(cell).strip()
 
 
 def joined(pieces: list[Piece]) -> Piece:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import count
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.arguments import default_names
-from ..._base.errors import need
+from ..._base.errors import InputError, need
 from ..._base.lazy import pd
 from ..._base.types import Name
 from ..._table.convert import checked_shape
@@ -21,6 +22,7 @@ from .pieces import Piece
 
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
 _FIRST_ROWS = 1000
+_DAY = 86_400.0  # in seconds
 _CELLS_AT_ONCE = 2**23  # pyreadstat starts from the top of the file for each read
 
 
@@ -83,7 +85,7 @@ class StoredTable(RowTable):
             if codes:
                 piece.values = np.where(np.isin(piece.values, codes), np.nan, piece.values)
             if self._other_kinds:
-                texts = [name for name, kind in self._other_kinds.items() if kind == "text"]
+                texts = [name for name, kind in self._other_kinds.items() if kind.startswith("text")]
                 piece.others = frame[list(self._other_kinds)].astype(dict.fromkeys(texts, "string"))
             yield piece
 
@@ -164,13 +166,39 @@ class StatisticsTable(StoredTable):
     def _read(self, names: list[Name], length: int) -> Iterator[pd.DataFrame]:
         step = length if length == _FIRST_ROWS else length * max(_CELLS_AT_ONCE // (length * len(names)), 1)
         for offset in count(0, step):
-            frame = self._call(
-                usecols=names, row_offset=offset, row_limit=step, dates_as_pandas_datetime=True
-            )[0]
+            frame = self._frame(names, row_offset=offset, row_limit=step)
             frame = frame[names].assign(**{str(name): self._restored(name, frame[name]) for name in names})
             yield from (frame[start : start + length] for start in range(0, len(frame), length))
             if len(frame) < step:
                 return
+
+    def _frame(self, names: list[Name], **rows: int) -> pd.DataFrame:
+        """Read some columns. One impossible date stops pyreadstat, so such a column is found by halving."""
+        try:
+            return self._call(usecols=names, dates_as_pandas_datetime=True, **rows)[0]
+        except InputError:
+            raise
+        except (OverflowError, ValueError):
+            if len(names) > 1:
+                halves = names[: len(names) // 2], names[len(names) // 2 :]
+                return pd.concat([self._frame(half, **rows) for half in halves], axis=1)
+        (name,) = names
+        self.file.note(f"Took the impossible dates in {name!r} as missing.")
+        stored = self._call(usecols=names, disable_datetime_conversion=True, **rows)[0][name]
+        return pd.DataFrame({name: self._dates(stored, self._about.original_variable_types[name])})
+
+    def _dates(self, stored: pd.Series, display_format: str) -> pd.Series:
+        """Convert a count of seconds, days or milliseconds, with NaT outside the years 1 to 9999."""
+        if self._program == "SPSS":
+            origin, unit = "1582-10-14", 1.0
+        elif self._program == "Stata":
+            origin, unit = "1960-01-01", 1e-3 if display_format.lower().startswith("%tc") else _DAY
+        else:
+            origin, unit = "1960-01-01", 1.0 if re.search("TIME|DT|TOD|HHMM", display_format) else _DAY
+        start, seconds = np.datetime64(origin, "s"), stored.to_numpy(dtype=float, na_value=np.nan) * unit
+        first, last = (np.array(["0001-01-01", "9999-12-31"], "datetime64[s]") - start).astype(float)
+        possible = (seconds >= first) & (seconds <= last)
+        return pd.Series(start + np.where(possible, seconds, 0).astype("timedelta64[s]")).where(possible)
 
     def _restored(self, name: Name, cells: pd.Series) -> pd.Series:
         if name in self._labels:

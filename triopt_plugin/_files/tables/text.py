@@ -158,15 +158,22 @@ class TextTable(RowTable):
             piece.values[np.isin(piece.values, codes)] = np.nan
         if self._other_kinds:
             piece.others = pd.DataFrame(
-                {name: self._texts(chunk[self._field[name]]) for name in self._other_kinds}
+                {name: self._texts(name, chunk[self._field[name]]) for name in self._other_kinds}
             )
         return piece
 
-    def _texts(self, cells: pd.Series) -> pd.Series:
+    def _texts(self, name: Name, cells: pd.Series) -> pd.Series:
         # Among words, "none" is an answer like any other.
         missing = self._missing - ({"none"} - {word.lower() for word in self.file.options.missing})
         codes, distinct = pd.factorize(cells)
         texts = [unicodedata.normalize("NFC", cell.strip()).replace(LINE_BREAK, "\n") for cell in distinct]
+        if name in self._mixed and not self._mixed[name].answers:
+            # Whoever judges the column next can count only the numbers that are written plainly.
+            values = [self._mixed[name].read(text, self._style) for text in texts]
+            texts = [
+                text if value is None or text.isdigit() else f"{value:.15g}"
+                for text, value in zip(texts, values, strict=True)
+            ]
         known = pd.array([None if text.lower() in missing else text for text in texts], dtype="string")
         return pd.Series(known.take(codes, allow_fill=True), index=cells.index)
 

@@ -5,12 +5,12 @@ import numpy as np
 from ..._base.types import Bools, Floats, Ints, Name
 from .. import names as words
 from ..checks import spans
+from .identifiers import may_identify, why_identifier
 from .raw import Raw
-from .verdicts import CATEGORY_HINT, Verdicts
+from .verdicts import Verdicts
 
 _FIRST_ROWS = 32
-_COMPARED_ROWS = 100_000  # if no value repeats in as many, none is taken to
-_FEWEST_DISTINCT = 10
+_COMPARED_ROWS = 100_000  # an identifier is judged on these first rows
 _SMALLEST_DATE = 10_000  # as days since 1900, seconds since 1970, or 20240131
 
 
@@ -48,7 +48,7 @@ class _Profile:
         self._low, self._high, self._first = np.full((3, width), np.nan)
         self.two_valued, self._whole, self._counting = np.ones((3, width), dtype=bool)
         self.twins: Ints = np.zeros(width, dtype=int)  # the first column with the same values
-        self._serials: dict[int, list[Floats]] | None = None
+        self._possible_ids: dict[int, list[Floats]] | None = None
 
     def add(self, values: Floats) -> None:
         if not len(values):
@@ -69,11 +69,11 @@ class _Profile:
         firsts: dict[tuple[int, bytes], int] = {}
         keys = zip(self.twins.tolist(), map(np.ndarray.tobytes, values.T), strict=True)
         self.twins = np.array([firsts.setdefault(key, k) for k, key in enumerate(keys)])
-        if self._serials is None:
-            self._serials = {
-                k: [] for k in np.flatnonzero(self._whole).tolist() if words.is_serial(self._names[k])
+        if self._possible_ids is None:
+            self._possible_ids = {
+                k: [] for k in np.flatnonzero(self._whole).tolist() if may_identify(self._names[k])
             }
-        for k, parts in self._serials.items():
+        for k, parts in self._possible_ids.items():
             parts.append(values[: max(_COMPARED_ROWS - self.length, 0), k].copy())
         self.length += len(values)
 
@@ -82,7 +82,7 @@ class _Profile:
         found |= np.bincount(self.twins, minlength=len(found))[self.twins] > 1
         for k in np.flatnonzero(self._whole & ~found).tolist():
             name = self._names[k]
-            found[k] = k in (self._serials or ()) or words.is_label(name) or words.is_date(name)
+            found[k] = k in (self._possible_ids or ()) or words.is_date(name)
         return np.asarray(found)
 
     def objection(self, k: int) -> str | None:
@@ -95,10 +95,6 @@ class _Profile:
             return "dates or times"
         if self._counting[k] and words.is_row_number(name, low, self.length):
             return "a row number"
-        if words.is_label(name):
-            return f"an identifier. {CATEGORY_HINT}"
-        if self._serials and k in self._serials:
-            values = np.concatenate(self._serials[k])
-            if len(np.unique(values, equal_nan=False)) == len(values) >= _FEWEST_DISTINCT:
-                return "an identifier"
+        if self._possible_ids and k in self._possible_ids:
+            return why_identifier(name, np.concatenate(self._possible_ids[k]))
         return None

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ..._base.lazy import pd
+from ..._base.missing import MISSING_TEXT
 from ..._base.types import Floats
 from .raw import Raw
 from .verdicts import CATEGORY_HINT, Doubt, Verdicts
 
-_NO_VALUE = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "*", "?"})
 _DATE = r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{1,4}\b.*|\d{1,2}:\d\d\b.*|\d{4}-?(\d\d|q\d)"
 _LOWER = frozenset({"low", "absent", "control", "placebo", "before", "pre", "off", "no", "none", "false"})
 _MOST_LEVELS = 3  # enough to tell that there are more than two
@@ -97,7 +97,7 @@ def _distinct(cells: pd.Series) -> tuple[np.ndarray, pd.Series]:
     """Return a code for each cell, and each code's text without case or padding. Code -1 is missing."""
     codes, distinct = pd.factorize(cells.astype(object).astype("string"))
     texts = pd.Series([*distinct.tolist(), ""], dtype="string").str.strip().str.casefold()
-    return codes, texts.mask(texts.isin(_NO_VALUE))
+    return codes, texts.mask(texts.isin(MISSING_TEXT))
 
 
 def _parsed(texts: pd.Series) -> Floats:
