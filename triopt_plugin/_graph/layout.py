@@ -26,39 +26,69 @@ class Layout:
     rows: Floats  # of each node, from the top
     lanes: list[list[float]]  # of each edge: its row in every layer that it skips
     crossings: int
+    lags: tuple[int, ...] = ()  # the first layers hold past values: this many steps back, each
 
     @property
     def is_readable(self) -> bool:
         return self.crossings <= _MOST_CROSSINGS_AN_EDGE * len(self.lanes)
 
 
+def time_label(lag: int) -> str:
+    return "now" if lag == 0 else "1 step back" if lag == 1 else f"{lag} steps back"
+
+
 def can_lay_out(nodes: int, edges: int) -> bool:
     return nodes <= MOST_NODES and edges <= MOST_EDGES
 
 
-def lay_out(size: int, sources: Ints, targets: Ints) -> Layout:
-    """Place a DAG's nodes, with causes on the left. Its smaller parts go in shelves below the largest."""
+def steps_back(size: int, lags: int) -> Ints:
+    """Return how far in the past each of a graph's columns is."""
+    return np.arange(size) * (lags + 1) // max(size, 1)
+
+
+def lay_out(size: int, sources: Ints, targets: Ints, ages: Ints | None = None) -> Layout:
+    """Place a DAG's nodes, with causes on the left. Its smaller parts go in shelves below the largest.
+
+    ``ages`` are each node's steps back in time. Each past step then has a layer of its own, the oldest first.
+    """
     from scipy.sparse.csgraph import connected_components
 
     joined = sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
     part_of = connected_components(joined, directed=False)[1]
-    layers, rows = _shortest_layers(size, sources, targets), np.zeros(size)
+    ages = np.zeros(size, dtype=np.intp) if ages is None else ages
+    lags, now = np.unique(ages[ages > 0])[::-1], ages[sources] == 0
+    layers, rows = len(lags) + _shortest_layers(size, sources[now], targets[now]), np.zeros(size)
+    layers[ages > 0] = np.searchsorted(-lags, -ages[ages > 0])
     lanes: list[list[float]] = [[] for _ in sources]
     parts = [np.flatnonzero(part_of == k) for k in np.argsort(-np.bincount(part_of), kind="stable")]
-    width = max(round((size / _ROWS_A_LAYER) ** 0.5), *(np.ptp(layers[nodes]) + 1 for nodes in parts))
-    crossings, left, top, bottom = 0, 0, 0.0, 0.0
+    width = max(round((size / _ROWS_A_LAYER) ** 0.5), layers.max() + 1)
+    crossings, left, top, bottom = 0, 0, 0.0, -1.25
     for nodes in parts:
         edges = np.flatnonzero(np.isin(sources, nodes))
         own = layers[nodes] - layers[nodes].min()
         part = _connected(own, np.searchsorted(nodes, sources[edges]), np.searchsorted(nodes, targets[edges]))
-        if left + own.max() >= width:
-            left, top = 0, bottom + 1.25
+        if ages[nodes].any() or left == 0 or left + own.max() >= width:
+            left, top = min(layers[nodes].min(), len(lags)), bottom + 1.25
         layers[nodes], rows[nodes] = own + left, part.rows + top
         for edge, lane in zip(edges, part.lanes, strict=True):
             lanes[edge] = [row + top for row in lane]
         bottom = max(bottom, rows[nodes].max(), *(row for edge in edges for row in lanes[edge]))
         left, crossings = left + own.max() + 1, crossings + part.crossings
-    return Layout(layers, rows, lanes, crossings)
+    return Layout(layers, rows, lanes, crossings, tuple(lags.tolist()))
+
+
+def outline(size: int, sources: Ints, targets: Ints) -> Floats:
+    """Place a DAG of any size: across by depth, and down from 0 to 1, each node near the mean of its parents."""
+    parents = sparse.csr_array((np.ones(len(sources)), (targets, sources)), shape=(size, size))
+    children, counts = parents.T.tocsr(), np.diff(parents.indptr)
+    places, waiting, depth = np.zeros((size, 2)), counts.copy(), 0
+    while len(ready := np.flatnonzero(waiting == 0)):
+        wish = parents[ready] @ places[:, 1] / np.maximum(counts[ready], 1)
+        places[ready, 0] = depth
+        places[ready[np.argsort(wish, kind="stable")], 1] = (np.arange(len(ready)) + 0.5) / len(ready)
+        waiting -= np.bincount(children[ready].indices, minlength=size).astype(waiting.dtype)
+        waiting[ready], depth = -1, depth + 1
+    return places
 
 
 def _shortest_layers(size: int, sources: Ints, targets: Ints) -> Ints:

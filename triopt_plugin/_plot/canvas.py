@@ -8,6 +8,7 @@ from .._base.errors import InputError, need
 from .._files.export import replacing
 
 POSITIVE, NEGATIVE, NEUTRAL = "#2166ac", "#b2182b", "#555555"
+CATEGORY = "#1b7837"  # an edge with a category at either end has a strength, but no sign
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_LABELS = 150
 

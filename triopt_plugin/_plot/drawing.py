@@ -7,10 +7,10 @@ import numpy as np
 
 from .._base.errors import need
 from .._base.types import Floats, Ints
-from .._graph.layout import Layout
+from .._graph.layout import Layout, time_label
 from .canvas import NEUTRAL, PLAIN_TEXT, axes_for
 
-_FONT, _BOX, _ROW, _PADDING, _HEAD = 9, 17, 26, 6, 9
+_FONT, _BOX, _ROW, _PADDING, _HEAD, _CIRCLE = 9, 17, 26, 6, 9, 2.4
 _LARGEST_INCHES = 40
 
 
@@ -20,6 +20,7 @@ class Arrow:
     right: int
     style: dict[str, Any]
     backward: bool = False  # it points from right to left
+    mark: str = "-->"  # or another mark of a partial ancestral graph
 
 
 def draw_graph(names: list[str], layout: Layout, arrows: list[Arrow], ax: Any, centre: int | None) -> Any:
@@ -31,7 +32,9 @@ def draw_graph(names: list[str], layout: Layout, arrows: list[Arrow], ax: Any, c
     starts, ends = _bands(layout, arrows, widths)
     x, y = ((starts + ends) / 2)[layout.layers], layout.rows * _ROW
     lowest = max([layout.rows.max(), *(row for lane in layout.lanes for row in lane)]) * _ROW
-    ax, scale = _fitted_axes(ax, ends[-1], lowest)
+    ax, scale = _fitted_axes(ax, ends[-1], lowest, headed=bool(layout.lags))
+    if layout.lags:
+        _head_the_steps(ax, layout.lags, starts, ends, scale)
     for j, name in enumerate(names):
         corner, fill = (x[j] - widths[j] / 2, y[j] - _BOX / 2), "#ffe9a8" if j == centre else "#f6f7f9"
         shape = "round,pad=0,rounding_size=4"
@@ -41,26 +44,48 @@ def draw_graph(names: list[str], layout: Layout, arrows: list[Arrow], ax: Any, c
         )
     for arrow, levels in zip(arrows, _levels(layout, arrows), strict=True):
         layers = slice(layout.layers[arrow.left], layout.layers[arrow.right] + 1)
-        runs = np.column_stack([starts[layers] - _HEAD, ends[layers] + _HEAD * arrow.backward])
+        runs = np.column_stack(
+            [starts[layers] - _HEAD, ends[layers] + _HEAD * (arrow.backward or arrow.mark != "-->")]
+        )
         runs[0, 0] = x[arrow.left] + widths[arrow.left] / 2
         runs[-1, 1] = x[arrow.right] - widths[arrow.right] / 2
         style = arrow.style | {"linewidth": arrow.style["linewidth"] * min(scale, 1)}
         path = _path(runs, levels, arrow.backward)
         patch = FancyArrowPatch(path=path, arrowstyle="-|>", mutation_scale=10 * scale, zorder=2, **style)
-        if "linestyle" in style:  # or the outline of the head is dashed too
+        # The patch's own head would be dashed along with the line, and cannot be a circle.
+        if "linestyle" in style or arrow.mark != "-->":
             patch.set_arrowstyle("-")
             patch.set_capstyle("butt")
-            _add_head(ax, path.vertices[-1], -1 if arrow.backward else 1, style)
+            way = -1 if arrow.backward else 1
+            _add_mark(ax, arrow.mark[0], path.vertices[0], -way, style)
+            _add_mark(ax, arrow.mark[-1], path.vertices[-1], way, style)
         ax.add_artist(patch).set_in_layout(False)
     return ax
 
 
-def _add_head(ax: Any, tip: Floats, way: int, style: dict[str, Any]) -> None:
-    from matplotlib.patches import Polygon
+def _add_mark(ax: Any, mark: str, tip: Floats, way: int, style: dict[str, Any]) -> None:
+    """Draw a circle or an arrowhead at the end of an edge. A tail needs nothing."""
+    from matplotlib.patches import Circle, Polygon
 
-    half = 2.4 + 0.6 * style["linewidth"]
-    corners = tip + np.array([[0, 0], [-2 * half * way, half], [-2 * half * way, -half]])
-    ax.add_artist(Polygon(corners, color=style["color"], alpha=style.get("alpha"), linewidth=0, zorder=2))
+    if mark == "o":
+        centre = (tip[0] - way * (_CIRCLE + 0.5), tip[1])
+        ax.add_artist(Circle(centre, _CIRCLE, fc="white", ec=style["color"], linewidth=0.9, zorder=2.5))
+    elif mark != "-":
+        half = 2.4 + 0.6 * style["linewidth"]
+        corners = tip + np.array([[0, 0], [-2 * half * way, half], [-2 * half * way, -half]])
+        ax.add_artist(
+            Polygon(corners, color=style["color"], alpha=style.get("alpha"), linewidth=0, zorder=2.5)
+        )
+
+
+def _head_the_steps(ax: Any, lags: tuple[int, ...], starts: Floats, ends: Floats, scale: float) -> None:
+    """Name the step in time above each past layer, and above the layers of the present."""
+    for layer, lag in enumerate([*lags, 0]):
+        middle = (starts[layer] + ends[layer if lag else -1]) / 2
+        ax.text(
+            middle, -_ROW, time_label(lag), ha="center", size=_FONT * scale, color=NEUTRAL, style="italic"
+        )
+    ax.axvline((ends[len(lags) - 1] + starts[len(lags)]) / 2, color="#cccccc", linewidth=0.8, zorder=1)
 
 
 def _text_width(text: str) -> float:
@@ -117,12 +142,13 @@ def _path(runs: Floats, levels: Floats, backward: bool) -> Any:
     return Path(points, codes)
 
 
-def _fitted_axes(ax: Any, width: float, height: float) -> tuple[Any, float]:
+def _fitted_axes(ax: Any, width: float, height: float, headed: bool) -> tuple[Any, float]:
     """Return axes that hold the drawing, and the points that one of their units takes."""
-    inches = np.array([width + _ROW, height + 2 * _ROW]) / 72
+    above = _ROW * (1.6 if headed else 1)
+    inches = np.array([width + _ROW, height + _ROW + above]) / 72
     inches *= min(np.clip(6.5 / inches[0], 1, 1.4), _LARGEST_INCHES / inches.max())
     ax = axes_for(ax, max(inches[0], 6.5) + 0.1, inches[1] + 0.6)
-    ax.set(xlim=(-_ROW / 2, width + _ROW / 2), ylim=(height + _ROW, -_ROW), aspect="equal")
+    ax.set(xlim=(-_ROW / 2, width + _ROW / 2), ylim=(height + _ROW, -above), aspect="equal")
     ax.set_axis_off()
     ax.figure.draw_without_rendering()
     return ax, float(ax.bbox.width / (width + _ROW) * 72 / ax.figure.dpi)

@@ -1,79 +1,68 @@
 """The graph from left to right, in causal layers."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from .._base.arguments import ColumnIndex, whole_number
-from .._base.types import Ints, Name
-from .._graph.layout import can_lay_out, lay_out
+from .._base.types import Name
+from .._graph.layout import outline
+from .._graph.part import Part
 from .._graph.value import Graph
-from .canvas import NEGATIVE, NEUTRAL, POSITIVE, add_legend, axes_for
+from .canvas import CATEGORY, NEGATIVE, NEUTRAL, POSITIVE, add_legend, axes_for
 from .drawing import Arrow, draw_graph
+
+_SIGNS = {1: ("positive", POSITIVE), -1: ("negative", NEGATIVE), 0: ("with a category", CATEGORY)}
 
 
 def is_readable(graph: Graph) -> bool:
     """Say whether a reader could follow the edges of the whole graph in layers."""
-    size = len(graph.columns)
-    return can_lay_out(size, len(graph.sources)) and lay_out(size, graph.sources, graph.targets).is_readable
+    part = Part.of(graph, graph.lags)
+    return part.can_be_laid_out and part.lay_out().is_readable
 
 
 def plot_layers(graph: Graph, around: Name | None, steps: int, ax: Any) -> Any:
-    kept, table = graph.mask(), graph.edges()
-    shown = np.ones(len(kept), dtype=bool)
-    centre = None if around is None else ColumnIndex(graph.columns).find(around, "around")
-    if centre is not None:
-        shown = np.arange(len(kept)) == centre
-        for _ in range(whole_number("steps", steps, 1)):
-            shown = shown | kept[shown].any(axis=0) | kept[:, shown].any(axis=1)
-    sources, targets = np.nonzero(kept)
-    inside = shown[sources] & shown[targets]
-    table, nodes = table[inside], np.flatnonzero(shown)
+    part = Part.of(graph, graph.lags, around, steps)
+    signs = np.where(np.isnan(graph.weights), 0, np.where(graph.std_weights > 0, 1, -1))[part.edges].tolist()
     styles = [
-        {"color": POSITIVE if weight > 0 else NEGATIVE, "linewidth": 0.6 + 1.8 * min(abs(weight), 1.0)}
-        for weight in table["std_weight"]
+        {"color": _SIGNS[sign][1], "linewidth": 0.6 + 1.8 * min(abs(weight), 1.0)}
+        for sign, weight in zip(signs, graph.std_weights[part.edges], strict=True)
     ]
-    legend: dict[str, dict[str, Any]] = {"positive": {"color": POSITIVE}, "negative": {"color": NEGATIVE}}
+    legend: dict[str, dict[str, Any]] = {
+        name: {"color": colour} for sign, (name, colour) in _SIGNS.items() if sign or 0 in signs
+    }
     legend["wider: stronger"] = {"color": NEUTRAL, "linewidth": 2.4}
-    if "frequency" in table:
+    if "frequency" in graph.details:
         legend["paler: found less often"] = {"color": NEUTRAL, "alpha": 0.3, "linewidth": 2}
-        styles = [
-            style | {"alpha": share**2} for style, share in zip(styles, table["frequency"], strict=True)
-        ]
-    if graph.unsettled[inside].any():
+        for style, share in zip(styles, graph.details["frequency"][part.edges], strict=True):
+            style["alpha"] = share**2
+    if graph.unsettled[part.edges].any():
         legend["direction not settled"] = {"color": NEUTRAL, "linestyle": (0, (3, 2))}
-        for style in np.array(styles)[graph.unsettled[inside]]:
+        for style in compress(styles, graph.unsettled[part.edges]):
             style["linestyle"] = (0, (3, 2))
-    sources, targets = np.searchsorted(nodes, sources[inside]), np.searchsorted(nodes, targets[inside])
-    if can_lay_out(len(nodes), len(sources)):
-        arrows = [Arrow(*edge) for edge in zip(sources.tolist(), targets.tolist(), styles, strict=True)]
-        names = [str(graph.columns[j]) for j in nodes]
-        marked = None if centre is None else int(np.searchsorted(nodes, centre))
-        ax = draw_graph(names, lay_out(len(nodes), sources, targets), arrows, ax, marked)
-    else:
-        ax = _draw_outline(
-            np.searchsorted(nodes, graph.order[shown[graph.order]]), sources, targets, styles, ax
-        )
+    ax = draw_part(part, styles, ["-->"] * len(styles), ax)
     add_legend(ax, legend)
     return ax
 
 
-def _draw_outline(order: Ints, sources: Ints, targets: Ints, styles: list[dict[str, Any]], ax: Any) -> Any:
+def draw_part(part: Part, styles: list[dict[str, Any]], marks: list[str], ax: Any) -> Any:
+    """Draw named boxes if there is room, and otherwise an outline."""
+    if not part.can_be_laid_out:
+        return _draw_outline(part, styles, ax)
+    edges = zip(part.sources.tolist(), part.targets.tolist(), styles, marks, strict=True)
+    arrows = [Arrow(source, target, style, mark=mark) for source, target, style, mark in edges]
+    return draw_graph(part.names, part.lay_out(), arrows, ax, part.centre)
+
+
+def _draw_outline(part: Part, styles: list[dict[str, Any]], ax: Any) -> Any:
     """Draw dots by depth, and straight lines."""
     ax = axes_for(ax, 14, 9)
     from matplotlib.collections import LineCollection
     from matplotlib.colors import to_rgba
 
-    dag, places = np.zeros((len(order),) * 2, dtype=bool), np.zeros((len(order), 2))
-    dag[targets, sources] = True
-    for node in order.tolist():
-        places[node, 0] = places[dag[node], 0].max(initial=-1) + 1
-    for depth in np.unique(places[:, 0]):
-        members = np.flatnonzero(places[:, 0] == depth)
-        wish = dag[members] @ places[:, 1] / np.maximum(dag[members].sum(axis=1), 1)
-        places[members[np.argsort(wish, kind="stable")], 1] = (np.arange(len(members)) + 0.5) / len(members)
+    places = outline(len(part.names), part.sources, part.targets)
     lines = LineCollection(
-        list(places[np.column_stack([sources, targets])]),
+        list(places[np.column_stack([part.sources, part.targets])]),
         colors=[to_rgba(style["color"], 0.35 * style.get("alpha", 1)) for style in styles],
         linewidths=[style["linewidth"] / 2 for style in styles],
         linestyles=[style.get("linestyle", "solid") for style in styles] or "solid",

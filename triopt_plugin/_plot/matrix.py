@@ -6,16 +6,20 @@ import numpy as np
 
 from .._base.types import Ints, Name
 from .._graph.value import Graph
-from .canvas import MOST_LABELS, PLAIN_TEXT, axes_for
+from .canvas import CATEGORY, MOST_LABELS, PLAIN_TEXT, add_legend, axes_for
 
 
 def plot_heatmap(graph: Graph, ax: Any) -> Any:
     ax = matrix_axes(graph.columns, graph.order, ax)
     weights = graph.std_weights
     limit = float(np.clip(abs(weights).max(initial=0), 0.1, 1))
-    cells = draw_cells(
-        ax, graph.order, graph.sources, graph.targets, array=weights, cmap="RdBu", clim=(-limit, limit)
-    )
+    signed = ~np.isnan(graph.weights)
+    ends = graph.sources[signed], graph.targets[signed]
+    cells = draw_cells(ax, graph.order, *ends, array=weights[signed], cmap="RdBu", clim=(-limit, limit))
+    if not signed.all():
+        ends = graph.sources[~signed], graph.targets[~signed]
+        draw_cells(ax, graph.order, *ends, array=weights[~signed], cmap="Greens", clim=(0, limit))
+        add_legend(ax, {"with a category (darker: stronger)": {"color": CATEGORY, "linewidth": 6}})
     ax.set_facecolor("#c8c8c8")  # so that a weak edge, which is nearly white, still shows
     ax.figure.colorbar(cells, ax=ax, shrink=0.7, label="standardised weight", extend="both")
     return ax
