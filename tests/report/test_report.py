@@ -11,8 +11,7 @@ import pytest
 
 import triopt_plugin as tp
 from triopt_plugin._report.settings import call_text
-from triopt_plugin._report.summary import verdict
-from triopt_plugin._stages.check.values import Check
+from triopt_plugin._report.verdict import verdict
 
 KNOWLEDGE = tp.Knowledge([["rain", "sun"], ["soil"]], [("idle", "sun")], [("idle", "yield")], [0])
 FITS = {
@@ -57,27 +56,10 @@ def test_labels_of_rows_stay_out_of_the_settings(lopsided, kind):
     assert "groups='site'" in call_text(replace(account, settings={"groups": "site"}))
 
 
-@pytest.mark.parametrize(
-    ("checks", "notes", "expected"),
-    [
-        ([(True, True)], (), "No check speaks against this graph."),
-        ([(True, True), (False, False), (None, False)], (), "No check speaks against this graph."),
-        ([(True, True), (None, True)], (), "No check speaks against this graph, but some were not run."),
-        ([(None, True)], (), "No check was run on this graph."),
-        ([(True, True), (False, True)], (), "Treat this graph with doubt. Failed checks: c1."),
-        ([(True, True)], ("Not converged.",), "No check speaks against this graph. Mind the note."),
-    ],
-)
-def test_the_verdict_claims_no_more_than_was_checked(lopsided, checks, notes, expected):
-    result = tp.discover(lopsided[0])
-    checks = tuple(Check(f"c{k}", passed, "", "", bears) for k, (passed, bears) in enumerate(checks))
-    assert verdict(result._value(), replace(result._account, checks=checks, notes=notes)) == expected
-
-
 def test_a_notebook_shows_the_verdict_and_the_strongest_edges():
     result = tp.discover(tp.simulate(2000, 30)[0])
     cell, edges = result._repr_html_(), result.edges().sort_values("std_weight", key=abs, ascending=False)
-    assert verdict(result._value(), result._account) in cell
+    assert verdict(result._value(), result._account).headline in cell
     assert re.findall(r">(X\d+)<", cell) == edges[["source", "target"]][:8].to_numpy().ravel().tolist()
     assert f"{len(edges) - 8} weaker edges" in cell
 

@@ -78,7 +78,7 @@ def lay_out(size: int, sources: Ints, targets: Ints, ages: Ints | None = None) -
 
 
 def outline(size: int, sources: Ints, targets: Ints) -> Floats:
-    """Place a DAG of any size: across by depth, and down from 0 to 1, each node near the mean of its parents."""
+    """Place a DAG of any size: across by depth, and down from 0 to 1, each node near its parents."""
     parents = sparse.csr_array((np.ones(len(sources)), (targets, sources)), shape=(size, size))
     children, counts = parents.T.tocsr(), np.diff(parents.indptr)
     places, waiting, depth = np.zeros((size, 2)), counts.copy(), 0

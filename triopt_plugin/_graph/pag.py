@@ -21,7 +21,7 @@ MEANINGS = {
 
 @dataclass(frozen=True)
 class Pag:
-    """Edge k is ``sources[k] marks[k] targets[k]``. The sources and targets, read as arrows, form no cycle."""
+    """Edge k is ``sources[k] marks[k] targets[k]``. Read as arrows, the edges form no cycle."""
 
     columns: list[Name]
     sources: Ints

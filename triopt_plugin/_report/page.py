@@ -18,7 +18,7 @@ from .._graph.layout import can_lay_out, lay_out
 from .._graph.value import Graph
 from .._stages.check.values import Account
 from .settings import call_text, versions
-from .summary import verdict
+from .verdict import verdict
 
 if TYPE_CHECKING:
     import jinja2

@@ -22,7 +22,7 @@ _LEAST_VARIANCE = 1e-11
 
 
 class IndependenceTest:
-    """Gives p-values. One that cannot be computed is 0, so that nothing is taken to be independent by default."""
+    """Gives p-values. One that cannot be computed is 0, which counts as dependence."""
 
     def __init__(self, covariance: Floats, n_rows: int, blocks: Blocks) -> None:
         self._covariance, self._n_rows, self._blocks = covariance, n_rows, blocks

@@ -67,7 +67,7 @@ def find_pag(
     dropped = {edge: given for edge, given in separable.items() if triangles.is_convincing(*edge, given)}
     marks = marks_without(dropped)
     if len(dropped) < len(separable):
-        # The other edges stay, but are in doubt. "A causes B" is the strongest claim, and must not rest on them.
+        # The other edges stay, but are in doubt. The strongest claim, "A causes B", must not rest on one.
         marks.keep_tails_of(marks_without(separable))
     edges = [edge for edge in triangles.edges if edge not in dropped]
     return _as_pag(columns, edges, marks.at, _forward_arrows(edges, marks.at, before))
@@ -76,7 +76,8 @@ def find_pag(
 def _shown_by_experiments(directed: list[Edge], acted_on: Iterable[tuple[Name, int, bool]]) -> set[Edge]:
     """Return the edges whose source was moved by an experiment that left the target's own equation alone.
 
-    An experiment on the target shows less: that it is not a cause of the source, as a hidden cause also allows.
+    An experiment on the target shows less: that it is not a cause of the source. A hidden cause of both
+    would give the same.
     """
     experiments_at = defaultdict(set)
     for experiment, column, _ in acted_on:
@@ -85,7 +86,7 @@ def _shown_by_experiments(directed: list[Edge], acted_on: Iterable[tuple[Name, i
 
 
 def _forward_arrows(edges: list[Edge], at: list[dict[int, str]], before: Bools | None) -> Bools:
-    """Mark the edges --> and o->. Where contradictory tests made a cycle, those against the DAG are left out."""
+    """Mark the edges --> and o->. In a cycle, which noisy tests can make, leave out those against the DAG."""
     from scipy.sparse.csgraph import connected_components
 
     arrows = np.zeros((len(at), len(at)), dtype=bool)

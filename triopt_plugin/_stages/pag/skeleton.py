@@ -9,8 +9,8 @@ from .triangles import Triangles
 class Skeleton:
     """The DAG's adjacencies, less the ``dropped`` edges, each of which comes with the set that separates it.
 
-    A pair that the DAG leaves apart is separated by the parents of its two ends. But the search could not join
-    a pair that is ``forbidden`` both ways, such as two lagged columns, so that has to be tested.
+    A pair that the DAG leaves apart is separated by the parents of its two ends. But the search could not
+    join a pair that is ``forbidden`` both ways, such as two lagged columns, so that has to be tested.
     """
 
     def __init__(

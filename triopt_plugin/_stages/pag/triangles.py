@@ -37,7 +37,7 @@ class Triangles:
     def find_separator(self, a: int, b: int) -> set[int] | None:
         """Return a set of columns given which the ends of the edge a -> b are independent, if one is found.
 
-        The sets tried are the parents of either end or of both, with a few common neighbours switched in or out.
+        Try the parents of either end or of both, with a few common neighbours switched in or out.
         """
         common = self._closest(self.neighbours[a] & self.neighbours[b], a, b)
         of_a, of_b = frozenset(self.parents[a]), frozenset(self.parents[b] - {a})

@@ -1,0 +1,101 @@
+"""How far to trust a graph, in plain words. The summary, the report and a notebook's cell share these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._graph.value import Graph
+from .._stages.check.values import Account
+
+_FEW_ROWS_A_COLUMN = 20
+_MOST_PAIRS_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: str  # "failed", "noted" or "passed"
+    headline: str
+    cautions: tuple[str, ...]  # limits that hold even if every check passed
+
+    def __str__(self) -> str:
+        return " ".join([self.headline, *self.cautions])
+
+
+def verdict(graph: Graph, account: Account) -> Verdict:
+    cautions = (_few_rows(graph, account), _unsettled(graph), _by_noise_shape(graph), _hidden_causes(graph))
+    return Verdict(*_judgement(account), tuple(filter(None, cautions)))
+
+
+def warnings_in(account: Account) -> list[str]:
+    """Return each warning that is not a failed check, once, and the gravest first."""
+    return list(dict.fromkeys([*account.doubts, *account.notes]))
+
+
+def plain_steps(account: Account) -> list[str]:
+    """Return what was done to the table, less what is shown as a warning."""
+    return [step for step in account.steps if step not in account.doubts]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _judgement(account: Account) -> tuple[str, str]:
+    checks = [check for check in account.checks if check.bears]
+    warnings = "the warning below" if len(warnings_in(account)) == 1 else "the warnings below"
+    if failed := [check.name for check in checks if check.is_trouble]:
+        also = f" Read {warnings} too." if warnings_in(account) else ""
+        return "failed", f"Treat this graph with doubt. Failed checks: {', '.join(failed)}.{also}"
+    if account.doubts:
+        return "failed", f"Treat this graph with doubt: read {warnings}."
+    if not any(check.passed for check in checks):
+        return "noted", "No check was run on this graph." + (f" Read {warnings}." if account.notes else "")
+    if account.notes:
+        return "noted", f"No check failed, but read {warnings} before you rely on this graph."
+    if any(check.passed is None for check in checks):
+        return "passed", "No check speaks against this graph, but some were not run."
+    return "passed", "No check speaks against this graph, but that does not prove it."
+
+
+def _few_rows(graph: Graph, account: Account) -> str:
+    if account.n_rows >= _FEW_ROWS_A_COLUMN * len(graph.columns):
+        return ""
+    table = f"{counted(account.n_rows, 'row')} for {counted(len(graph.columns), 'column')}"
+    return f"With only {table}, a wrong graph can pass the checks."
+
+
+def _unsettled(graph: Graph) -> str:
+    count = int(graph.unsettled.sum())
+    return f"The direction of {count:,} of its {len(graph.sources):,} edges is not settled." if count else ""
+
+
+def _by_noise_shape(graph: Graph) -> str:
+    count = list(graph.details.get("evidence", ())).count("noise shape")
+    if not count:
+        return ""
+    return (
+        f"The direction of {counted(count, 'edge')} rests on the shape of the noise, "
+        "which on measured data is right about two times in three."
+    )
+
+
+def _hidden_causes(graph: Graph) -> str:
+    pairs = hidden_pairs(graph)
+    named = [f"{graph.columns[a]!r} and {graph.columns[b]!r}" for a, b in pairs[:_MOST_PAIRS_NAMED]]
+    if len(pairs) <= 1:
+        return f"{named[0]} may share a hidden cause, with neither causing the other." if pairs else ""
+    rest = f"; and {len(pairs) - len(named):,} more" if len(pairs) > len(named) else ""
+    claim = f"{len(pairs):,} pairs may each share a hidden cause, with neither causing the other"
+    return f"{claim}: {'; '.join(named)}{rest}."
+
+
+def hidden_pairs(graph: Graph) -> Sequence[tuple[int, int]]:
+    """Return the edges that the PAG marks <->, the strongest first."""
+    marked = set(map(frozenset, graph.pag.pairs("<->"))) if graph.pag else set()
+    edges = zip(
+        (-abs(graph.std_weights)).tolist(), graph.sources.tolist(), graph.targets.tolist(), strict=True
+    )
+    return (
+        [(a, b) for _, a, b in sorted(edge for edge in edges if frozenset(edge[1:]) in marked)]
+        if marked
+        else []
+    )
