@@ -11,7 +11,7 @@ import triopt_plugin as tp
 from benchmarks.accuracy import standardised
 from benchmarks.published import SAMPLES, load
 from oracles import allow_warnings, complete_graph, named_edges, shd
-from triopt_plugin._stages.orient.shape import entropy
+from triopt_plugin._stages.families.entropy import entropy
 from triopt_plugin._table.sample import Sampler, Sampling
 
 

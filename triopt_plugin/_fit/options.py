@@ -41,6 +41,7 @@ class Options:
     effort: float = 1.0
     time_limit: float | None = None
     drop_incomplete: bool = False
+    factors: int | str = "auto"  # hidden factors, which only refine="auto" looks for
 
     def __post_init__(self) -> None:
         for name in ("progress", "drop_incomplete"):
@@ -68,6 +69,12 @@ class Options:
                 f"knowledge must be a triopt_plugin.Knowledge; got {type(self.knowledge).__name__}. "
                 "A host's own object goes to that host's adapter."
             )
+        if not (isinstance(self.factors, str) and self.factors == "auto"):
+            if isinstance(self.factors, str):
+                raise InputError(f'factors must be "auto" or a whole number; got {self.factors!r}.')
+            self.factors = whole_number("factors", self.factors, 0)
+            if self.factors and self.refine != "auto":
+                raise InputError('factors= goes with refine="auto".')
         self.arrays = choose_backend(self.backend, self.device)
 
     def threshold(self, searched: bool) -> float:

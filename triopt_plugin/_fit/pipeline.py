@@ -16,6 +16,7 @@ from .._plugins.registry import registry
 from .._results.discovery import Discovery
 from .._results.fit import Fit
 from .._stages.check.equal_noise import equal_noise, noise_along
+from .._stages.check.linear_model import NOT_ASKED, ModelTest
 from .._stages.check.lost_edges import edges_found
 from .._stages.check.size import enough_for_threshold
 from .._stages.check.table import check_table
@@ -23,11 +24,17 @@ from .._stages.check.values import Account, Check, warnings_of
 from .._stages.order.values import Ordered
 from .._table.blocks import Blocks
 from .._table.dependence import independent_factor
+from .._table.observations import Observations
 from .._table.regression import Regressions
 from .._table.source import Source
 from .._table.table import read_table
-from .methods import Methods, Outcome, Route
+from . import steps
 from .options import Options
+from .steps.shape import NOISE_SHAPE
+from .steps.state import State
+
+_PAPERS_METHOD = "The paper's method: an order by score matching, then a convex fit."
+_SEARCH = "A search for the best-scoring graph."
 
 
 class Pipeline:
@@ -63,36 +70,39 @@ class Pipeline:
                 warn([*task.table.notes, *warnings_of(*checks.listed())])
 
             task, order = self._ordered(task)
-            noise = noise_along(task.factor, order)
-            equal = equal_noise(task.table, noise, checks.outliers)
+            equal = equal_noise(task.table, noise_along(task.factor, order), checks.outliers)
             size = self._rows_for_method(task, checks.size, equal)
             checks = checks._replace(size=checks.size if options.refine == "auto" else size)
             if task.gram.full_rank:
                 warn([*task.table.notes, *warnings_of(*checks.listed())])
 
-            methods = Methods(task, order, options, self._solver)
+            state = self._start(task, order, _objection(equal, size))
             if options.refine == "auto":
-                outcome = methods.choose(noise, _objection(equal, size))
+                finished = steps.choose(state)
+                model = finished.state.model_test
             else:
-                outcome = methods.follow(Route(searched=bool(options.refine)))
+                finished = steps.replay(state, [steps.LINEAR_SEARCH if options.refine else steps.PAPERS_FIT])
+                model = ModelTest(NOT_ASKED)
 
-        solved, searched = outcome.solved, outcome.route.searched
+        solved, searched = finished.state.solved, finished.state.searched
         equal = replace(equal, bears=not searched and self._given is None)
         late = [
-            outcome.independent_noise,
+            model.overall,
+            *model.pairs,
             *edges_found(solved, task.factor, task.constraints, options.threshold(searched), searched),
         ]
         warn([*solved.notes, *warnings_of(*late, equal)])
-        return self._result(task, outcome, (equal, *checks.listed(), *late))
+        return self._result(finished, (equal, *checks.listed(), *late))
 
     def refit(self, source: Source, like: Discovery) -> Discovery:
         """Fit a resample by the method that ``like`` used, with no checks and no warnings."""
         with self._options.arrays.explaining_errors():
             task, order = self._ordered(self._read(source))
-            outcome = Methods(task, order, self._options, self._solver).follow(
-                Route(*(name in like._fit.steps for name in Route._fields))
-            )
-        return self._result(task, outcome, ())
+            finished = steps.replay(self._start(task, order), like._fit.steps)
+        return self._result(finished, ())
+
+    def _start(self, task: Task, order: Ints, objection: str = "") -> State:
+        return State(task, self._options, self._solver, Observations(task.table, task.gram), order, objection)
 
     def _read(self, source: Source) -> Task:
         options, constraints = self._options, self._constraints
@@ -135,48 +145,58 @@ class Pipeline:
             return enough_for_threshold(task.factor, threshold, options.lambda1) or size
         return size
 
-    def _result(self, task: Task, outcome: Outcome, checks: tuple[Check, ...]) -> Discovery:
-        options, table, solved = self._options, task.table, outcome.solved
+    def _result(self, finished: steps.Finished, checks: tuple[Check, ...]) -> Discovery:
+        state, options = finished.state, self._options
+        table, solved, observations = state.task.table, state.solved, state.observations
         notes = tuple(map(str, [*table.notes, *solved.notes]))
         account = Account(
-            outcome.route.name(),
-            outcome.reason,
+            _SEARCH if state.searched else _PAPERS_METHOD,
+            finished.reason,
             tuple(table.source.steps),
             checks,
             notes,
             "discover",
             options.chosen(),
             table.summary.count,
+            findings=state.findings,
         )
-        fallback = "none"
+        fallback, directed_by = "none", state.directed_by
         if self._given is not None:
             fallback = "knowledge"
-        elif not outcome.route.searched and checks and checks[0].passed:
+        elif not state.searched and checks and checks[0].passed:
             fallback = "equal noise"
+        if not state.searched and checks and options.refine == "auto":
+            directed_by = {NOISE_SHAPE: state.shape_votes.confirmed}
         weights, active = solved.weights, table.active.tolist()
-        if len(table.active) < len(self._columns):
+        if len(active) < len(self._columns):
             weights = np.zeros((len(self._columns),) * 2)
-            weights[np.ix_(table.active, table.active)] = solved.weights
+            weights[np.ix_(active, active)] = solved.weights
+        sizes = np.zeros(len(self._columns), dtype=int)
+        sizes[active] = observations.blocks.sizes
+        variances = table.terms.covariance.diagonal() if table.terms else table.gram.variances
         fit = Fit(
             columns=self._columns,
-            order=self._whole_order(task, solved.order),
+            order=self._whole_order(state.task, solved.order),
             weights=weights,
             converged=solved.converged,
             n_iter=solved.n_iter,
-            steps=tuple(name for name, ran in outcome.route._asdict().items() if ran),
-            searched=outcome.route.searched,
-            directed_by={"noise shape": frozenset((active[i], active[j]) for i, j in outcome.by_shape)},
+            steps=finished.steps,
+            searched=state.searched,
+            directed_by={
+                name: frozenset((active[i], active[j]) for i, j in edges)
+                for name, edges in directed_by.items()
+            },
             fallback=fallback,
             constraints=self._constraints,
-            blocks=Blocks.of_sizes(np.bincount(table.active, minlength=len(self._columns)).tolist()),
-            regressions=Regressions.of(solved.gram),
-            spreads=np.sqrt(table.gram.variances) * table.gram.unit,
-            means=table.summary.mean[table.active],
-            loadings=np.zeros((len(active), 0)),
+            blocks=Blocks.of_sizes(sizes.tolist()),
+            regressions=observations.regressions if state.searched else Regressions.of(solved.gram),
+            spreads=np.sqrt(variances) * table.gram.unit,
+            means=table.terms.means if table.terms else table.summary.mean[active],
+            loadings=np.zeros((len(variances), 0)),
             targets=(),
             account=account,
         )
-        return Discovery(fit, options.threshold(outcome.route.searched))
+        return Discovery(fit, options.threshold(state.searched))
 
     def _whole_order(self, task: Task, order: Ints) -> Ints:
         """Put the constant columns back: first, unless the user said otherwise."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._backend import NUMPY, Backend
+from .._backend import Backend
 from .._base.memory import require_memory, require_room_for, require_room_for_qr
 from .._base.types import Array, Bools, Floats, Ints
 from . import checks
@@ -14,7 +14,7 @@ from .experiments import Experiments
 from .gram import Gram
 from .sample import Sample, Sampling
 from .source import Source
-from .summary import Summary, complete_rows
+from .summary import Summary
 from .terms import Terms
 from .ties import Ties
 
@@ -56,8 +56,8 @@ class Table:
         rows = self.source.rows(backend, needed_by)[:, backend.put(self.active, "int64")]
         return (rows - backend.put(self.summary.mean[self.active])) / self.gram.unit
 
-    def sampled_columns(self) -> Floats | None:
-        """Return the sample's complete rows in the same form, on the host, with a row for each column."""
+    def sampled_terms(self) -> Floats | None:
+        """Return the sample in the same form, on the host, with a row for each term and NaN for a gap."""
         if self.sample is None:
             return None
         sample = self.sample.unordered()
@@ -72,7 +72,6 @@ class Table:
         step = max(_CELLS_AT_ONCE // len(self.source.columns), 64)
         for start in range(0, len(sample), step):
             block = sample.take(None, sample.rows[start : start + step])
-            block = block if np.isfinite(block).all() else complete_rows(block, NUMPY)
             block = block if whole else block[:, self.active]
             block -= mean
             np.multiply(block.T, 1 / self.gram.unit, out=columns[:, filled : filled + len(block)])

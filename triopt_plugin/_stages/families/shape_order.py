@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from ..._base.types import Floats, Ints
-from .shape import TINY, entropy
+from .entropy import TINY, entropy
 
 MOST_COLUMNS = 20  # the work grows with the cube
 _MOST_ROWS = 2000

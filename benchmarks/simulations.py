@@ -1,0 +1,115 @@
+"""Simulated tables of the kinds that people have. Each function returns a table and its true weights.
+
+Unless a function says otherwise, the graph is random with two edges for each column, weights are 0.4 to 1 in
+size, and the noise is Gaussian with standard deviations of 0.7 to 1.4. Columns are standardised, and in
+random order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import splu
+
+import triopt_plugin as tp
+from triopt_plugin._graph.cpdag import topological_order
+
+Simulated = tuple[np.ndarray, np.ndarray]
+
+
+def _graph(d: int, seed: int, degree: int = 2, smallest: float = 0.4) -> np.ndarray:
+    return tp.simulate(3, d, degree=degree, weight_range=(smallest, 1.0), seed=seed)[1]
+
+
+def _propagated(noise: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Solve ``table = table @ weights + noise``."""
+    return splu(csc_array(eye_array(len(weights)) - csc_array(weights.T))).solve(noise.T).T
+
+
+def _standardised(table: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray((table - table.mean(axis=0)) / table.std(axis=0))
+
+
+def plain(n: int, d: int, seed: int, factors: int = 0) -> Simulated:
+    """With ``factors``, that many standard normal hidden causes enter every column, at loadings of about 0.7."""
+    weights, rng = _graph(d, seed), np.random.default_rng([seed, 1])
+    noise = rng.standard_normal((n, d)) * rng.uniform(0.7, 1.4, d)
+    noise += rng.standard_normal((n, factors)) @ rng.normal(0, 0.7, (factors, d))
+    return _standardised(_propagated(noise, weights)), weights
+
+
+def counts(n: int, d: int, seed: int) -> Simulated:
+    """Poisson counts with mean ``exp(0.7 x)``, for each cell x of a plain table."""
+    table, weights = plain(n, d, seed)
+    return np.random.default_rng([seed, 2]).poisson(np.exp(0.7 * table)).astype(float), weights
+
+
+def ratings(n: int, d: int, seed: int) -> Simulated:
+    """A plain table, with every column cut into five steps."""
+    table, weights = plain(n, d, seed)
+    return np.digitize(table, [-1.2, -0.4, 0.4, 1.2]).astype(float), weights
+
+
+def cut_into_levels(n: int, d: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """A plain table, with one column in twenty cut at its quartiles into four levels whose order is not told."""
+    table, weights = plain(n, d, seed)
+    frame, rng = pd.DataFrame(table).add_prefix("x"), np.random.default_rng([seed, 2])
+    for name in rng.choice(frame.columns, d // 20, replace=False):
+        frame[name] = pd.Categorical(rng.permutation(list("abcd"))[pd.qcut(frame[name], 4, labels=False)])
+    return frame, weights
+
+
+def categories(n: int, d: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """Three columns in ten have 3 to 5 levels, drawn by softmax.
+
+    Each level of a parent has a random effect.
+    """
+    weights, rng = _graph(d, seed), np.random.default_rng([seed, 1])
+    levels = np.zeros(d, dtype=int)
+    levels[rng.choice(d, 3 * d // 10, replace=False)] = rng.integers(3, 6, 3 * d // 10)
+    columns: dict[int, np.ndarray] = {}
+    for node in topological_order(weights != 0):
+        total = np.zeros((n, max(levels[node], 1)))
+        for parent in np.flatnonzero(weights[:, node]):
+            if levels[parent]:
+                total += rng.standard_normal((levels[parent], total.shape[1]))[columns[parent]]
+            else:
+                slopes = rng.standard_normal(levels[node]) if levels[node] else weights[parent, node]
+                total += columns[parent][:, None] * slopes
+        if levels[node]:
+            columns[node] = (total + rng.gumbel(size=total.shape)).argmax(axis=1)
+        else:
+            columns[node] = _standardised(total[:, 0] + rng.uniform(0.7, 1.4) * rng.standard_normal(n))
+    letters = np.array(list("abcde"))
+    return pd.DataFrame(
+        {f"x{j}": letters[columns[j]] if levels[j] else columns[j] for j in range(d)}
+    ), weights
+
+
+class Screen(NamedTuple):
+    table: np.ndarray
+    weights: np.ndarray  # in the table's own units
+    acted_on: np.ndarray  # for each row, the column that its experiment acted on, or -1
+
+
+def screen(untouched: int, each: int, d: int, seed: int, degree: int = 2, action: str = "set") -> Screen:
+    """One experiment for each column, with weights of 0.3 to 1 and noise of 0.5 to 2.
+
+    The column is ``"set"`` to two standard deviations below its mean, with half its spread; or ``"shifted"``
+    that far; or made three times ``"noisier"``.
+    """
+    weights, rng = _graph(d, seed, degree, 0.3), np.random.default_rng([seed, 1])
+    acted_on, scales = np.repeat(np.arange(-1, d), [untouched] + [each] * d), rng.uniform(0.5, 2, d)
+    columns, spreads = np.empty((d, len(acted_on))), np.empty(d)
+    for node in topological_order(weights != 0):
+        parents, hit = np.flatnonzero(weights[:, node]), acted_on == node
+        noise = scales[node] * rng.standard_normal(len(acted_on))
+        column = weights[parents, node] @ columns[parents] + noise
+        spreads[node] = spread = column[~hit].std()
+        if action == "set":
+            column[hit] = spread * (0.5 * rng.standard_normal(each) - 2)
+        else:
+            column[hit] += -2 * spread if action == "shifted" else 2 * noise[hit]
+        columns[node] = column
+    return Screen(np.ascontiguousarray(columns.T / spreads), weights * spreads[:, None] / spreads, acted_on)

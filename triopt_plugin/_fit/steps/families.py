@@ -1,0 +1,75 @@
+"""Runs the search over families for a step, and turns its graph into the next state."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.errors import ConvergenceWarning
+from ..._base.progress import progress_bar
+from ..._base.types import Bools, Floats, Ints
+from ..._stages.families.score import Score, parent_sets
+from ..._stages.families.search import FamilySearch
+from ..._table.observations import Observations
+from .state import State
+
+_MANY_EDGES = 300  # past this, a search that reads the rows tries only the likeliest reversals
+
+
+def is_large(state: State) -> bool:
+    return bool(state.dag.sum() > _MANY_EDGES)
+
+
+def search_from(state: State, score: Score, local: bool = False) -> FamilySearch:
+    return FamilySearch(state.dag, state.solved.order, score, state.bounds, local)
+
+
+def finish(state: State, search: FamilySearch, label: str, nodes: Iterable[int] | None = None) -> State:
+    """Run the search from some nodes, by default all.
+
+    ``label`` names it in the progress bar and in warnings.
+    """
+    limit, solved = state.options.time_limit, state.solved
+    with progress_bar(state.options.progress, label, None, "columns") as advance:
+        deadline = time.monotonic() + (limit or math.inf)
+        finished = search.run(range(len(solved.order)) if nodes is None else nodes, deadline, advance)
+    if not finished and solved.converged:
+        note = ConvergenceWarning(f"{label} stopped at time_limit={limit:g} s. Raise it to let that finish.")
+        state = replace(state, graph=replace(solved, converged=False, notes=(*solved.notes, note)))
+    return with_edges(state, search.dag(), search.order)
+
+
+def with_edges(state: State, dag: Bools, order: Ints) -> State:
+    return replace(
+        state, graph=replace(state.solved, order=order, weights=least_squares(dag, state.observations))
+    )
+
+
+def least_squares(dag: Bools, observations: Observations) -> Floats:
+    """Return the weights. An edge with a category at either end has no single weight, and gets NaN."""
+    blocks, weights = observations.blocks, np.where(dag, np.nan, 0.0)
+    for node, members in enumerate(parent_sets(dag)):
+        if members and not blocks.is_category[node]:
+            terms = blocks.terms(sorted(members))
+            found = observations.regressions.regress(blocks.starts[node], terms)[0]
+            owners = blocks.owners[terms]
+            weights[owners, node] = np.where(blocks.is_category[owners], np.nan, found)
+    return weights
+
+
+def noting_edges_set_aside(before: State, after: State, why: str) -> State:
+    """Count the pairs that are no longer joined, and name the strongest."""
+    score, parents = before.gaussian_score, parent_sets(before.dag)
+    n, shares = before.task.n_rows, {}
+    for source, target in np.argwhere(before.dag & ~(after.dag | after.dag.T)).tolist():
+        gain = score.gain((source, target), {target: parents[target] - {source}}, {target: parents[target]})
+        shares[source, target] = -math.expm1(-(gain + score.edge_costs[source, target]) / n)
+    if not shares:
+        return after
+    strongest = sorted(shares, key=lambda edge: -shares[edge])[:3]
+    named = ", ".join(f"{before.arrow(*edge)} ({math.sqrt(max(shares[edge], 0)):.2f})" for edge in strongest)
+    count = "1 edge" if len(shares) == 1 else f"{len(shares):,} edges"
+    finding = f"Set aside {count} {why}. The strongest, by partial correlation: {named}."
+    return replace(after, findings=(*after.findings, finding))

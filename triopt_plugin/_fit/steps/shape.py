@@ -1,0 +1,115 @@
+"""The steps that read the rows: directing edges by their noise, and thinning a graph that does not fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.types import Bools
+from ..._stages.families.directions import votes
+from ..._stages.families.edge_costs import COARSE_SHARE, MISFIT_SHARE, linked_through
+from ..._stages.families.gaussian import GaussianScore
+from ..._stages.families.on_rows import SplineScore
+from ..._stages.families.score import Score, parent_sets
+from ..._stages.families.search import FamilySearch
+from ..._stages.families.shape_order import MOST_COLUMNS, order_by_shape
+from ..._table.observations import FEWEST_ROWS
+from .families import finish, is_large, noting_edges_set_aside, search_from
+from .state import State, Unsuited
+
+NOISE_SHAPE = "noise shape"
+_SPLINE_CELLS = 2_000_000  # edges times rows
+_SOME_ROWS = 2000  # enough for splines, and for a first order
+
+
+def noise_is_not_gaussian(state: State) -> bool | Unsuited:
+    if len(state.start) > 1 and state.observations.rows is None:
+        return Unsuited(
+            "These steps need rows, and were left out: directing edges by the shape of the noise, and "
+            "testing the model."
+        )
+    return state.searched and state.residuals is not None and not state.residuals.are_gaussian()
+
+
+def misfits(state: State) -> bool:
+    return state.model_test.overall.passed is False
+
+
+def fits(state: State) -> bool:
+    return not misfits(state)
+
+
+def is_small_and_misfits(state: State) -> bool:
+    return (
+        len(state.start) <= MOST_COLUMNS
+        and misfits(state)
+        and not state.observations.blocks.is_category.any()
+    )
+
+
+def direct_edges(state: State) -> tuple[State, str]:
+    search = search_from(state, state.shape_score, is_large(state))
+    after = _with_votes(finish(state, search, "Directing the edges"), state.shape_score)
+    return after, "The noise is not Gaussian, so its shape directs edges too."
+
+
+def start_afresh(state: State) -> tuple[State, str]:
+    """Search from an order that the noise alone gives, and keep the better graph.
+
+    In a small dense graph, paths that nearly cancel can lead the linear search too far astray to be mended.
+    """
+    rows, score, bounds = state.observations.some_rows(_SOME_ROWS), state.shape_score, state.bounds
+    rows, order = rows[:, np.isfinite(rows).all(axis=0)], state.solved.order
+    if rows.shape[1] < FEWEST_ROWS:
+        return state, ""
+    order = order[order_by_shape(rows[order])]
+    order = bounds.repair(order) if bounds else order
+    rank = np.argsort(order)
+    full = rank[:, None] < rank
+    search = FamilySearch(full & ~bounds.forbidden if bounds else full, order, score, bounds)
+    search.prune()
+    fresh = finish(state, search, "Directing the edges")
+    better = score.total_gain(parent_sets(state.dag), search.parents) > 0
+    return _with_votes(fresh if better else state, score), ""
+
+
+def keep_strong_edges(state: State) -> tuple[State, str]:
+    """Search with splines.
+
+    Enough rows make every misfit look like an edge, so an edge's cost grows with the rows.
+    """
+    observations, n, costs = state.observations, state.task.n_rows, state.gaussian_score.edge_costs
+    # Knowledge vouches for the direction, so such an edge need only be clearly there.
+    known, coarse = _directed_by_knowledge(state), observations.coarse
+    floor = np.where(coarse | coarse[:, None], 0, MISFIT_SHARE * n)
+    if known.any():
+        remnants = linked_through(observations, np.ones_like(coarse))
+        floor[known] = np.maximum(COARSE_SHARE * n * remnants[known], 2 * state.penalty)
+    moments = GaussianScore(observations, np.maximum(costs, floor))
+    rows = observations.some_rows(max(_SPLINE_CELLS // max(int(state.dag.sum()), 1), _SOME_ROWS))
+    score = SplineScore(observations, rows, moments, known)
+    search = search_from(state, score, is_large(state))
+    if is_large(state):
+        search.prune()
+    after = _with_votes(finish(state, search, "Keeping the strong edges"), score)
+    after = noting_edges_set_aside(state, after, "that a poor fit alone could produce")
+    return replace(
+        after, failed_test=state.model_test
+    ), "The linear model does not fit, so only strong edges are kept."
+
+
+def _directed_by_knowledge(state: State) -> Bools:
+    """Mark, both ways round, the pairs that the user has put in order.
+
+    Lags do not count: they order every pair.
+    """
+    masks, table = state.task.constraints, state.task.table
+    if masks is None:
+        return np.zeros_like(state.dag)
+    fixed = masks.before | (masks.forbidden.T & ~masks.forbidden)
+    fixed[np.isin(table.active, table.source.lagged)] = False
+    return np.asarray(fixed | fixed.T)
+
+
+def _with_votes(state: State, score: Score) -> State:
+    confirmed = votes(state.dag, state.solved.order, score, state.bounds).confirmed
+    return replace(state, directed_by={**state.directed_by, NOISE_SHAPE: confirmed})

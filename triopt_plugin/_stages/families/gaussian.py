@@ -1,0 +1,103 @@
+"""The Gaussian score, from moments alone. A category is a block of dummies.
+
+A family costs ``n (ln det C[node, parents] - ln det C[parents])`` for the covariance C, plus the cost of each
+edge. This is the degenerate Gaussian score of Andrews, Ramsey and Cooper (2019).
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..._backend import NUMPY
+from ..._base.types import Bools, Floats
+from ..._table.observations import Observations
+from .entropy import TINY
+from .score import Families, Pair, Parents, Score
+
+_MOST_CANDIDATES = 5
+
+
+class GaussianScore(Score):
+    """``edge_costs[i, j]`` is the cost of the edge i -> j. Every family that was scored is remembered."""
+
+    def __init__(self, observations: Observations, edge_costs: Floats) -> None:
+        self.edge_costs, self._blocks = edge_costs, observations.blocks
+        self._regressions, self._n = observations.regressions, observations.regressions.n_rows
+        self._categories = frozenset(np.flatnonzero(self._blocks.is_category).tolist())
+        self._costs: dict[tuple[int, Parents], float] = {}
+        self._pruned: dict[tuple[int, Parents], Parents] = {}
+
+    def cost(self, node: int, parents: Parents) -> float:
+        if (node, parents) not in self._costs:
+            members = sorted(parents)
+            terms, own = self._blocks.terms([*members, node]), self._blocks.sizes[node]
+            total = sum(self.edge_costs[parent, node] for parent in members)
+            for k in range(len(terms) - own, len(terms)):  # a determinant is a product of residual variances
+                whole = self._regressions.covariance[terms[k], terms[k]]
+                total += self._n * math.log(
+                    max(self._regressions.regress(terms[k], terms[:k])[1] / whole, TINY**2)
+                )
+            self._costs[node, parents] = total
+        return self._costs[node, parents]
+
+    def gain(self, pair: Pair, old: Families, new: Families) -> float:
+        return sum(self.cost(node, old[node]) - self.cost(node, new[node]) for node in new)
+
+    def pruned(self, node: int, offered: Parents, required: Parents) -> Parents:
+        if (node, offered) not in self._pruned:
+            if node in self._categories or offered & self._categories:
+                kept = self._pruned_blocks(node, offered, required)
+            else:
+                members = sorted(offered)
+                covariance = NUMPY.submatrix(
+                    self._regressions.covariance, self._blocks.terms([*members, node])
+                )
+                costs = [-math.inf if i in required else self.edge_costs[i, node] / self._n for i in members]
+                kept = frozenset(members[k] for k in backward_selection(covariance, costs))
+            self._pruned[node, offered] = kept
+        return self._pruned[node, offered]
+
+    def _pruned_blocks(self, node: int, parents: Parents, required: Parents) -> Parents:
+        while fewer := [parents - {parent} for parent in sorted(parents - required)]:
+            best = min(fewer, key=lambda option: self.cost(node, option))
+            if self.cost(node, best) >= self.cost(node, parents):
+                break
+            parents = best
+        return parents
+
+    def candidates(self, node: int, parents: Parents, allowed: Bools) -> Iterable[int]:
+        """Rank all other columns by their squared partial correlations with the node, given its parents."""
+        covariance, blocks = self._regressions.covariance, self._blocks
+        own, given = blocks.terms([node]), blocks.terms(sorted(parents))
+        between, variances = covariance[own], covariance.diagonal()
+        if len(given):
+            if (lower := NUMPY.cholesky(NUMPY.submatrix(covariance, given))) is None:
+                return ()
+            explained = np.einsum("ik,kj->ij", NUMPY.invert_lower(lower), covariance[given])
+            between = between - np.einsum("ki,kj->ij", explained[:, own], explained)
+            variances = np.maximum(variances - np.einsum("kj,kj->j", explained, explained), TINY * variances)
+        squares = np.einsum("ij,ij,i->j", between, between, 1 / variances[own]) / variances
+        # The dummies of a category are correlated, so the sum over a block is rough: offer from half the
+        # cost.
+        merit = self._n * np.add.reduceat(squares, blocks.starts[:-1]) / self.edge_costs[:, node]
+        merit[list(parents)] = 0
+        found = np.flatnonzero((merit > 0.5) & allowed)
+        return list(found[np.argsort(-merit[found])[:_MOST_CANDIDATES]].tolist())
+
+
+def backward_selection(covariance: Floats, costs: list[float]) -> list[int]:
+    """Regress the last column on the others, and return those that lower its log variance by their cost."""
+    kept = list(range(len(costs)))
+    if not kept or (lower := NUMPY.cholesky(covariance)) is None:
+        return kept
+    precision = NUMPY.cholesky_inverse(lower)
+    least = [-math.expm1(-cost) for cost in costs]  # as squared partial correlations
+    while kept:
+        last, diagonal = precision[-1].tolist(), precision.diagonal().tolist()
+        margin, weakest = min((last[k] ** 2 / (diagonal[k] * last[-1]) - least[k], k) for k in kept)
+        if not margin < 0:
+            break
+        precision = precision - precision[weakest, :, None] * (precision[weakest] / diagonal[weakest])
+        kept.remove(weakest)
+    return kept

@@ -1,1 +1,0 @@
-"""Directs edges by the shape of the noise, which the moments cannot show."""
