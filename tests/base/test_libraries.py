@@ -8,7 +8,7 @@ import pytest
 import threadpoolctl
 
 from triopt_plugin._base import cgroups, threads
-from triopt_plugin._stages.compiled import inlined
+from triopt_plugin._base.compiled import inlined
 
 ROOT = "sys/fs/cgroup"
 QUOTAS = {

@@ -1,7 +1,10 @@
 """Progress bars, shown only on request."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+COMPILING_LOG = logging.getLogger("triopt_plugin.compiling")
 
 
 @contextmanager
@@ -17,9 +20,11 @@ def progress_bar(show: bool, label: str, total: int | None, unit: str) -> Iterat
 
 
 @contextmanager
-def waiting(show: bool, label: str) -> Iterator[None]:
-    """Say on standard error what a wait with no steps is for."""
+def compiling(what: str, show: bool) -> Iterator[None]:
+    """Say what the wait is for: on standard error if progress is shown, and otherwise in the log."""
+    label = f"Compiling {what}, which only the first use waits for"
     if not show:
+        COMPILING_LOG.info(label)
         yield
         return
     from tqdm.auto import tqdm

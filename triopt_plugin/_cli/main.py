@@ -11,6 +11,7 @@ from typing import Any
 from .. import __version__
 from .._base.errors import InputError, PluginError, TriOptWarning
 from . import auto, compare, fit, plugins
+from .terminal import announcing_compiles
 from .wording import explain, with_flags
 
 
@@ -29,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), announcing_compiles(arguments):
             warnings.simplefilter("always", TriOptWarning)
             warnings.showwarning = _show_warning
             status = int(arguments.run(arguments))

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from ..._base.compiled import compiled, inlined, inner
 from ..._base.types import Bools, Ints
-from ..compiled import compiled, inlined, inner
 from .moves import Trail, commit, drift, explore
 from .parents import choose_parents
 from .state import Dag, Model, Scratch, copy_dag, random_below

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.progress import waiting
+from ..._base.compiled import announced, interpreted, is_ready
 from ..._base.threads import stop_if_abandoned
-from ..compiled import interpreted, is_ready
 
 _MOST_INTERPRETED_COLUMNS = 16
 _INTERPRETED_SECONDS = 3.0  # in a process. Past that, compiling is the quicker way
@@ -33,9 +32,7 @@ class Loops:
                 found = interpreted(loop)(*arguments)
             _spent[0] += time.monotonic() - started
             return found
-        with waiting(
-            self._progress and not ready, "Compiling the search, which only the first use waits for"
-        ):
+        with announced(loop, "the search", self._progress):
             found = loop(*arguments)
         self._ready.add(loop)
         self.compiling_seconds += time.monotonic() - started

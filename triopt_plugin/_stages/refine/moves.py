@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.compiled import inlined, inner
 from ..._base.types import Floats, Ints
-from ..compiled import inlined, inner
 from .parents import shrink
 from .score import inverse_factor
 from .state import Dag, Model, Scratch, random_below, set_parents

@@ -2,8 +2,8 @@
 
 import math
 
+from ..._base.compiled import inlined, inner
 from ..._base.types import Floats, Ints
-from ..compiled import inlined, inner
 from .score import SMALLEST_VARIANCE, break_even, inverse_factor, leading_precision, node_score
 from .state import FORBIDDEN, FREE, REQUIRED, Dag, Model, Scratch, set_parents
 

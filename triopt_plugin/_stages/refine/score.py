@@ -2,8 +2,8 @@
 
 import math
 
+from ..._base.compiled import inlined, inner
 from ..._base.types import Floats, Ints
-from ..compiled import inlined, inner
 from .state import Model
 
 SMALLEST_VARIANCE = 1e-14  # of a standardised column; anything less is rounding

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from ..._base.compiled import compiled, inner
 from ..._base.types import Floats, Ints
-from ..compiled import compiled, inner
 
 _LINK = 12.0  # the squared t statistic at which a pair counts as linked
 _MOST_NEIGHBOURS = 200

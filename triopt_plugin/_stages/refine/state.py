@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.compiled import compiled, inlined
 from ..._base.types import Bools, Floats, Ints
 from ..._knowledge.constraints import Constraints
-from ..compiled import compiled, inlined
 
 FORBIDDEN, FREE, REQUIRED = -1, 0, 1
 _MEMO_WIDTH = 96

@@ -6,11 +6,10 @@ from threading import get_ident
 
 import numpy as np
 
-from ..._base.progress import waiting
+from ..._base.compiled import announced
 from ..._base.threads import in_parallel
 from ..._base.types import Floats, Ints
 from ..._table.gram import Factor
-from ..compiled import is_ready
 from .dense import solve_dense
 from .masked import Attempt, MaskedProblem
 from .panels import least_squares
@@ -47,10 +46,7 @@ def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> At
 
     joined, steps = np.flatnonzero(problem.limits)[::-1], np.zeros(size, dtype=int)
     chunks = [joined[k : k + _CHUNK] for k in range(0, len(joined), _CHUNK)]
-    with waiting(
-        problem.settings.progress and not is_ready(regress),
-        "Compiling the solver, which only the first use waits for",
-    ):
+    with announced(regress, "the solver", problem.settings.progress):
         regress(table, make_work(1, 1), 0, 0, np.zeros(0), np.zeros(0), 1)
     for chunk, found in zip(chunks, in_parallel(solve, chunks), strict=True):
         steps[chunk] = found

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._base.compiled import compiled, inlined, inner
 from ...._base.types import Floats, Ints
-from ...compiled import compiled, inlined, inner
 from .factor import backward, dot, dot_rows, forward, remove_row, subtract, subtract_rows
 
 _ROUNDING = 1e-15

@@ -2,8 +2,8 @@
 
 import math
 
+from ...._base.compiled import inner
 from ...._base.types import Floats, Ints
-from ...compiled import inner
 
 
 @inner

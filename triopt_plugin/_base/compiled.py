@@ -8,12 +8,15 @@ take its helpers and constants from that folder alone.
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .progress import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -62,6 +65,11 @@ def is_ready(loop: Any) -> bool:
         return True
     folder = loop.stats.cache_path
     return bool(folder) and any(Path(folder).glob(f"*.{loop.py_func.__qualname__}-*.nbi"))
+
+
+def announced(loop: Any, what: str, progress: bool) -> AbstractContextManager[None]:
+    """Wrap the first call of a loop, to tell the user if it has to wait for the compiler."""
+    return nullcontext() if is_ready(loop) else compiling(what, progress)
 
 
 @cache
