@@ -6,7 +6,7 @@ import sys
 import venv
 import zipfile
 
-from triopt_plugin._stages.refine.descent import compiled
+from triopt_plugin._base.compiled import compiled
 
 CALLER = f"""from {compiled.__module__} import compiled
 from .helper import rate

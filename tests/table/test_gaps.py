@@ -1,5 +1,7 @@
 """Gaps are modelled by EM. The oracles maximise the likelihood directly."""
 
+import re
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from scipy.optimize import minimize
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges, shd, unequal_noise
 from triopt_plugin._backend import NUMPY
-from triopt_plugin._table.prepare import modelled
+from triopt_plugin._table.prepare import batches, modelled
 from triopt_plugin._table.prepare.preparation import Preparation
 from triopt_plugin._table.prepare.prepared import Prepared
 
@@ -63,6 +65,45 @@ def test_em_reaches_the_maximum_of_the_likelihood(size, tolerance):
     table = holed(table + 9 * rng.standard_normal((90, 3))[groups], 0.12)
     expected = restricted_likelihood_fit(table, groups)
     np.testing.assert_allclose(covariance_of(table, groups), expected, atol=tolerance * expected.max())
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_gaps_are_filled_with_the_conditional_gaussian(compiled, monkeypatch):
+    """Rows have from one gap to all but one, some share their gaps, and three threads divide them."""
+    monkeypatch.setattr("triopt_plugin._table.prepare.filling.rows.cores", lambda: 3)
+    rng, width = np.random.default_rng(0), 19
+    covariance, means = np.cov(rng.standard_normal((width, 40))), rng.standard_normal((3, width))
+    gaps = np.array([rng.permutation(width) <= k % (width - 1) for k in range(40)])[rng.integers(40, size=99)]
+    rows, codes = np.where(gaps, np.nan, rng.standard_normal(gaps.shape)), rng.integers(3, size=99)
+    filled, expected, found = rows.copy(), np.zeros((width, width)), np.zeros((width, width))
+    for row, lost, mean in zip(filled, gaps, means[codes], strict=True):
+        slopes = np.linalg.solve(covariance[np.ix_(~lost, ~lost)], covariance[np.ix_(~lost, lost)])
+        row[lost] = mean[lost] + (row - mean)[~lost] @ slopes
+        expected[np.ix_(lost, lost)] += (covariance[lost] - slopes.T @ covariance[~lost])[:, lost]
+    made = list(
+        batches.compiled_batches(rows, codes, False) if compiled else batches.row_batches(rows, codes)
+    )
+    for batch in made:
+        batch.fill(means, np.linalg.inv(covariance), found)
+    np.testing.assert_allclose(np.tril(found), np.tril(expected), atol=1e-9)
+    got = np.vstack([batch.rows for batch in made])
+    np.testing.assert_allclose(
+        got[got.sum(axis=1).argsort()], filled[filled.sum(axis=1).argsort()], atol=1e-9
+    )
+
+
+def test_the_compiled_model_gives_the_same_covariance(monkeypatch):
+    table, groups = holed(unequal_noise(900, 12, 0)[0], 0.2), np.minimum(np.arange(900) // 5, 30)
+    expected = covariance_of(table, groups)
+    monkeypatch.setattr(modelled, "_COMPILED_FROM", 0)
+    np.testing.assert_allclose(covariance_of(table, groups), expected, rtol=1e-9)
+
+
+@allow_warnings
+def test_the_model_of_gaps_shows_progress_and_keeps_to_the_time_limit(lopsided, capsys):
+    with pytest.warns(tp.TriOptWarning, match="model of the gaps stopped at time_limit=1e-09 s"):
+        tp.auto(holed(lopsided[0], 0.3), time_limit=1e-9, progress=True)
+    assert re.search(r"Modelling gaps: [12] rounds", capsys.readouterr().err)
 
 
 def test_gaps_that_depend_on_another_column_bring_no_bias():

@@ -34,7 +34,7 @@ def fit_prepared(preparation: Preparation, options: Options) -> Fitted:
     while True:
         knowledge, steps = _adjusted(options.knowledge, preparation)
         source, adjusted = (
-            Prepared(preparation, steps, options.progress),
+            Prepared(preparation, steps, options.progress, options.time_limit),
             replace(options, knowledge=knowledge),
         )
         try:

@@ -4,7 +4,7 @@ Given the rest of its row, a row's missing part has covariance ``inv(P[m, m])``,
 matrix. So only that small block is inverted, once for each pattern of gaps.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -19,8 +19,14 @@ class Batch(Protocol):
     rows: Floats  # the gaps hold their latest expected values
     codes: Ints
 
-    def fill(self, means: Floats, precision: Floats, unseen: Floats) -> None:
-        """Set the gaps to their expected values, and add their covariance to the flat matrix ``unseen``."""
+    def fill(self, means: Floats, precision: Floats, gap_covariance: Floats) -> None:
+        """Set the gaps to their expected values, and add their covariance to ``gap_covariance``.
+
+        Only the lower triangle of ``gap_covariance`` is read afterwards.
+        """
+
+
+Batching = Callable[[Floats, Ints], Iterable[Batch]]  # from incomplete rows and their groups
 
 
 class _Rows:
@@ -34,7 +40,7 @@ class _Rows:
         _, first, self._pattern, self._repeats = np.unique(keys, True, True, True)
         self._patterns = holes[first]
 
-    def fill(self, means: Floats, precision: Floats, unseen: Floats) -> None:
+    def fill(self, means: Floats, precision: Floats, gap_covariance: Floats) -> None:
         centred = self.rows - (means if len(means) == 1 else means[self.codes])
         centred.put(self._cells, 0.0)
         pull = NUMPY.product(centred, precision).take(self._cells)
@@ -43,7 +49,7 @@ class _Rows:
         shift = np.einsum("kij,kj->ki", spread[self._pattern], pull)
         self.rows.put(self._cells, means[self.codes[:, None], self._holes] - shift)
         spread *= self._repeats[:, None, None]
-        np.add.at(unseen, blocks.ravel(), spread.ravel())
+        np.add.at(gap_covariance.ravel(), blocks.ravel(), spread.ravel())
 
 
 class _Groups:
@@ -58,7 +64,7 @@ class _Groups:
         self.rows, self.codes = groups.reshape(-1, width), np.repeat(codes, self._size)
         self._cells = np.flatnonzero(np.isnan(self.rows)).reshape(count, -1)
 
-    def fill(self, means: Floats, precision: Floats, unseen: Floats) -> None:
+    def fill(self, means: Floats, precision: Floats, gap_covariance: Floats) -> None:
         width = len(precision)
         lines, holes = np.divmod(self._cells, width)
         self.rows.put(self._cells, 0.0)
@@ -69,12 +75,20 @@ class _Groups:
         blocks = holes[:, :, None] * width + holes[:, None, :]
         spread = np.linalg.inv(ties * precision.take(blocks))
         self.rows.put(self._cells, -np.einsum("kij,kj->ki", spread, pull))
-        np.add.at(unseen, blocks.ravel(), (spread * ties).ravel())
+        np.add.at(gap_covariance.ravel(), blocks.ravel(), (spread * ties).ravel())
 
 
 def row_batches(rows: Floats, codes: Ints) -> Iterator[Batch]:
     for at in _alike(np.isnan(rows).sum(axis=1), rows.shape[1]):
         yield _Rows(np.ascontiguousarray(rows[at]), codes[at])
+
+
+def compiled_batches(rows: Floats, codes: Ints, progress: bool) -> Iterator[Batch]:
+    """Several times as fast as ``row_batches``, after a wait for the compiler."""
+    from .filling.rows import CompiledRows  # importing the compiler is slow
+
+    if len(rows):
+        yield CompiledRows(rows, codes, progress)
 
 
 def group_batches(rows: Floats, codes: Ints) -> Iterator[Batch]:

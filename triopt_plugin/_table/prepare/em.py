@@ -1,5 +1,7 @@
 """The mean and covariance of a table with gaps, by expectation-maximisation (EM) for a Gaussian."""
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,7 +10,7 @@ import numpy as np
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats, Ints
 from ..gram import MAX_INFLATION
-from .batches import Batch, group_batches, row_batches
+from .batches import Batch, Batching, group_batches, row_batches
 from .groups import group_sums
 
 _STRIDE = 16  # a long table starts from the fit to one incomplete row in this many
@@ -20,13 +22,15 @@ class Estimate:
     means: Floats  # a row for each group
     covariance: Floats
     converged: bool = True
+    timed_out: bool = False
 
 
 class GapModel:
     """Takes rows that are roughly centred and scaled. Of the complete ones it keeps only sums."""
 
-    def __init__(self, width: int, small: Bools, ridge: float) -> None:
+    def __init__(self, width: int, small: Bools, ridge: float, batched: Batching = row_batches) -> None:
         """``small`` marks the groups that are fitted whole. ``ridge`` counts rows; see ``ridge_rows``."""
+        self._batched = batched
         groups, self._small, self._ridge = len(small), small, ridge
         self._of_small: list[tuple[Floats, Ints]] = []
         self._scatter, self._sums = np.zeros((width, width)), np.zeros((groups, width))
@@ -46,26 +50,31 @@ class GapModel:
         rows, codes = rows[~whole], codes[~whole]
         few = slice(-self._incomplete % _STRIDE, None, _STRIDE)
         self._few.append((rows[few].copy(), codes[few]))
-        self._batches += row_batches(rows, codes)
+        self._batches += self._batched(rows, codes)
         self._incomplete += len(rows)
 
-    def fit(self, start: Floats | None, rounds: int, advance: Callable[[int], object]) -> Estimate:
+    def fit(
+        self, start: Floats | None, rounds: int, time_limit: float | None, advance: Callable[[int], object]
+    ) -> Estimate:
+        """Iterate until the estimate settles, for at most ``rounds`` rounds and ``time_limit`` seconds."""
+        deadline = time.monotonic() + (time_limit or math.inf)
         groups, width = self._sums.shape
         estimate = Estimate(np.zeros((groups, width)), np.eye(width) if start is None else start)
         if start is None and self._incomplete >= _STRIDE * max(20 * width, 100 * groups):
-            few = list(row_batches(*_joined(self._few)))
-            estimate = self._climb(few, _STRIDE, estimate, rounds, lambda steps: None)
+            few = list(self._batched(*_joined(self._few)))
+            estimate = self._iterate(few, _STRIDE, estimate, rounds, deadline, advance)
         if self._of_small:
             self._batches += group_batches(*_joined(self._of_small))
             self._of_small = []
-        return self._climb(self._batches, 1, estimate, rounds, advance)
+        return self._iterate(self._batches, 1, estimate, rounds, deadline, advance)
 
-    def _climb(
+    def _iterate(
         self,
         batches: list[Batch],
         weight: int,
         start: Estimate,
         rounds: int,
+        deadline: float,
         advance: Callable[[int], object],
     ) -> Estimate:
         means, covariance, width = start.means, start.covariance, len(start.covariance)
@@ -77,6 +86,7 @@ class GapModel:
         precision = np.diag(1 / covariance.diagonal()) if precision is None else precision
         for _ in range(rounds):
             new_means, scatter = self._expect(batches, weight, counts, means, precision)
+            # The length of this round's step, squared, in standard errors (the Fisher metric).
             change = NUMPY.product(precision, scatter / freedom - covariance)
             moved = (new_means - means) * np.sqrt(counts * ~self._small)[:, None]
             step = freedom * (change * change.T).sum() / 2 + (NUMPY.product(moved, precision) * moved).sum()
@@ -84,10 +94,13 @@ class GapModel:
             inverse = _inverse(covariance + np.diag(self._ridge / (freedom * precision.diagonal())))
             advance(1)
             if inverse is None or (inverse.diagonal() * covariance.diagonal()).max() > 10 * MAX_INFLATION:
-                break
+                break  # a column is a sum of others, which the checks on the moments will name
+            # EM converges linearly, so the distance left is about step / (1 - rate)^2.
             rate = min(np.sqrt(abs(step) / last), 0.99)
             if step <= _TOLERANCE * weight**2 * width**2 * (1 - rate) ** 2:
                 break
+            if time.monotonic() > deadline:
+                return Estimate(means, covariance, converged=False, timed_out=True)
             precision, last = inverse, step
         else:
             return Estimate(means, covariance, converged=False)
@@ -97,9 +110,9 @@ class GapModel:
         self, batches: list[Batch], weight: int, counts: Floats, means: Floats, precision: Floats
     ) -> tuple[Floats, Floats]:
         """Return the expected means, and the expected scatter matrix about them."""
-        scatter, sums, unseen = self._scatter.copy(), self._sums.copy(), np.zeros(precision.size)
+        scatter, sums, gap_covariance = self._scatter.copy(), self._sums.copy(), np.zeros(precision.shape)
         for batch in batches:
-            batch.fill(means, precision, unseen)
+            batch.fill(means, precision, gap_covariance)
             scatter = NUMPY.add_gram(scatter, batch.rows, weight)
             if len(sums) < len(batch.rows):
                 sums += weight * group_sums(batch.rows, batch.codes, len(sums))
@@ -107,7 +120,7 @@ class GapModel:
                 np.add.at(sums, batch.codes, weight * batch.rows)
         sizes = np.maximum(counts, 1)[:, None]
         scatter = NUMPY.add_gram(scatter, sums / np.sqrt(sizes), -1.0)
-        return sums / sizes, NUMPY.mirror(scatter + weight * unseen.reshape(scatter.shape))
+        return sums / sizes, NUMPY.mirror(scatter + weight * gap_covariance)
 
 
 def _inverse(matrix: Floats) -> Floats | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..sample import Sample, Sampler, Sampling
 from ..source import BlockSource
 from ..summary import FULL_DIGITS, Summary, complete_rows
 from ..ties import Ties, find_ties
+from .batches import compiled_batches, row_batches
 from .census import Census
 from .em import GapModel, ridge_rows
 from .raw import gathered
@@ -23,6 +25,7 @@ from .verdicts import Doubt
 Piece = tuple[Floats, Ints]  # rows with NaN for missing, and their groups
 MOST_WORK = 1e11  # multiplications in one round of EM
 _ALL_WORK = 3e12
+_COMPILED_FROM = 2e8  # multiplications in a round. With fewer, numpy is done before the compiler would be
 _MOST_ROUNDS = 1000
 _PIECE_CELLS = 2**22
 _ROWS_PER_COLUMN = 20  # that a part of the rows must have, to stand for them all
@@ -44,6 +47,7 @@ class Modelled(BlockSource):
     """Centres each group, and estimates the moments by EM where there are gaps."""
 
     kind = "a table"
+    time_limit: float | None = None  # seconds for EM
 
     def __init__(self, rows: Rows, columns: list[Name], start: Floats | None = None) -> None:
         self._rows, self.columns, self._start = rows, columns, start
@@ -169,18 +173,26 @@ class Modelled(BlockSource):
                 "The table's values are too large or too small to square in float64. Rescale them."
             )
         ridge, scales = ridge_rows(census.rows_by_gaps * census.freedom / n), scale * scale[:, None]
-        model = GapModel(width, _small_groups(census), ridge)
+        worth_compiling = _work(census) > _COMPILED_FROM
+        batched = partial(compiled_batches, progress=self.progress) if worth_compiling else row_batches
+        model = GapModel(width, _small_groups(census), ridge, batched)
         for values, codes in self._pieces(choose):
             model.add((values - (centres if len(centres) == 1 else centres[codes])) / scale, codes)
         rounds = int(min(_ALL_WORK / (_work(census) + width**3), _MOST_ROUNDS))
         with progress_bar(self.progress, "Modelling gaps", None, "rounds") as advance:
-            estimate = model.fit(
-                None if self._start is None else self._start / scales, max(rounds, 20), advance
-            )
+            start = None if self._start is None else self._start / scales
+            estimate = model.fit(start, max(rounds, 20), self.time_limit, advance)
         self.covariance, means = estimate.covariance * scales, centres + estimate.means * scale
         self.effective_rows = max(min(census.worth, int(census.together().min() * census.freedom / n)), 3)
         self._notes.append(_gaps_step(census, self.columns, self.effective_rows))
-        if not estimate.converged:
+        if estimate.timed_out:
+            self._notes.append(
+                Doubt(
+                    f"The model of the gaps stopped at time_limit={self.time_limit:g} s before it had "
+                    "settled, which can make false edges. Raise time_limit to let it finish."
+                )
+            )
+        elif not estimate.converged:
             self._notes.append(
                 Doubt("EM had not settled when it stopped. Leave out the columns with the most gaps.")
             )

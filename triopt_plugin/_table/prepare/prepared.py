@@ -23,14 +23,16 @@ from .verdicts import Doubt
 class Prepared(Source):
     """A table that needs nothing done to its rows is passed straight on."""
 
-    def __init__(self, preparation: Preparation, steps: list[str], progress: bool) -> None:
+    def __init__(
+        self, preparation: Preparation, steps: list[str], progress: bool, time_limit: float | None = None
+    ) -> None:
         self._plan, self.columns, raw = preparation, preparation.columns, preparation.raw
         self._more_steps = steps
         self.lagged = range(len(preparation.kept), len(self.columns))
         self.kind = raw.source.kind if raw.source else "a table"
         rows = Rows(self.pieces, preparation.layout.groups, preparation.drop_incomplete)
         self._modelled = Modelled(rows, self.columns)
-        self._modelled.progress = progress
+        self._modelled.progress, self._modelled.time_limit = progress, time_limit
         coded = preparation.verdicts.codings.keys() & preparation.kept
         self.is_plain = not (preparation.grouping or preparation.lags or coded)
         self.inner: Source = raw.select(preparation.kept) if self.is_plain else self._modelled
