@@ -1,5 +1,6 @@
 """Install the last commit from a git URL, from a wheel and as an upgrade, and fit outside the checkout."""
 
+import argparse
 import os
 import re
 import tempfile
@@ -29,6 +30,10 @@ def fit(environment: Environment, folder: Path) -> None:
     run(environment.programs / "triopt", "fit", "table.csv", "-o", "edges.csv", cwd=folder)
 
 
+def uninstall(environment: Environment) -> None:
+    environment.run("-m", "pip", "uninstall", "-qq", "--yes", "triopt-plugin")
+
+
 def wheel(environment: Environment, source: Path, folder: Path) -> Path:
     environment.run("-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, source)
     return next(folder.glob("*.whl"))
@@ -42,18 +47,22 @@ def edit(file: Path, pattern: str, replacement: str) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--venv", type=Path, help="an environment to keep, so that the next run is quicker")
+    kept = parser.parse_args().venv
     os.environ.pop("PYTHONPATH", None)
     with tempfile.TemporaryDirectory(prefix="triopt-") as name:
         folder = Path(name).resolve()
         run("git", "clone", "--quiet", ROOT, source := folder / "source")
-        environment = Environment(folder / "venv")
+        environment = Environment(kept or folder / "venv")
 
-        environment.install(f"git+{source.as_uri()}")
+        uninstall(environment)
+        environment.install("Installing from the git URL", f"git+{source.as_uri()}")
         fit(environment, folder)
         print("The git URL installs and fits.")
 
-        environment.run("-m", "pip", "uninstall", "--quiet", "--yes", "triopt-plugin")
-        environment.install(wheel(environment, source, folder / "first"))
+        uninstall(environment)
+        environment.install("Installing the wheel", wheel(environment, source, folder / "first"))
         fit(environment, folder)
         print("The wheel installs and fits.")
 
@@ -62,7 +71,7 @@ def main() -> None:
         edit(source / "triopt_plugin/__init__.py", r'(__version__ = "[^"]+)', r"\1.post1")
         edit(source / "triopt_plugin/_stages/refine/score.py", r"model.penalty \* count", "1e9 * count")
         edit(source / "triopt_plugin/_stages/refine/score.py", r"-model.penalty /", "-1e9 /")
-        environment.install("--upgrade", wheel(environment, source, folder / "second"))
+        environment.install("Upgrading", "--upgrade", wheel(environment, source, folder / "second"))
         environment.run("-c", SEARCH + "assert edges == 0, 'the old search still runs'", cwd=folder)
         print("After an upgrade, the new search runs.")
 

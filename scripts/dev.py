@@ -1,25 +1,38 @@
-"""Make a virtual environment in .venv, install the project there, and run the example or the tests."""
+"""Install the project into a virtual environment in .venv, and run the example, the tests or the docs."""
 
 import argparse
 
-from environments import ROOT, TORCH, Environment
+from environments import ROOT, TORCH, Environment, say
 
 # lingam pins an old scipy that DirectLiNGAM does not need. The rest is what it imports.
 LINGAM = ["--no-deps", "lingam==1.13.0", "autograd", "numdifftools", "psy", "semopy"]
+# For each task: what to install, and then what to do.
 TASKS = {
-    "example": ([["-e", ".[gcastle,causal-learn]"]], ["examples/both_hosts.py"]),
-    "test": ([["-r", "requirements-dev.txt"], LINGAM], ["-m", "pytest"]),
+    "example": (
+        {"PyTorch": [TORCH], "TriOpt, gCastle and causal-learn": ["-e", ".[gcastle,causal-learn]"]},
+        ("Running the example", ["examples/both_hosts.py"]),
+    ),
+    "test": (
+        {"PyTorch": [TORCH], "TriOpt and the test tools": ["-r", "requirements-dev.txt"], "lingam": LINGAM},
+        ("Running the tests", ["-m", "pytest"]),
+    ),
+    "docs": (
+        {"MkDocs": ["-r", "requirements-docs.txt"]},
+        ("Building the docs into site/", ["-m", "mkdocs", "build", "--strict"]),
+    ),
 }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, epilog="Further arguments go to pytest.")
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Further arguments go to pytest or MkDocs.")
     parser.add_argument("task", choices=list(TASKS))
     arguments, rest = parser.parse_known_args()
     environment = Environment(ROOT / ".venv")
-    steps, command = TASKS[arguments.task]
-    for requirements in [[TORCH], *steps]:
-        environment.install("--no-warn-conflicts", *requirements)
+    installs, (doing, command) = TASKS[arguments.task]
+    steps = len(installs) + 1
+    for step, (name, requirements) in enumerate(installs.items(), 1):
+        environment.install(f"[{step}/{steps}] Installing {name}", "--no-warn-conflicts", *requirements)
+    say(f"[{steps}/{steps}] {doing}")
     environment.run(*command, *rest)
 
 

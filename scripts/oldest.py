@@ -1,12 +1,10 @@
-"""Run the core tests in .venv-oldest, on the lowest version of each package that pyproject.toml allows.
-
-torch is the exception: it stays at the one pinned build, since pip would fetch an older one with CUDA.
-"""
+"""Run the core tests on the lowest version of each package that pyproject.toml allows."""
 
 import argparse
 import os
 import re
 import tomllib
+from pathlib import Path
 
 from environments import ROOT, TORCH, Environment
 
@@ -15,21 +13,25 @@ TOOLS = ["igraph", "polars", "pytest", "pytest-timeout", "pytest-xdist", "scikit
 NOT_CORE = ["tests/compare", "tests/project", "tests/report"]
 
 
-def lowest_versions() -> list[str]:
+def lowest_versions() -> dict[str, str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = [wanted for name, wanted in project["optional-dependencies"].items() if name != "lingam"]
     listed = [requirement for group in [project["dependencies"], *extras] for requirement in group]
-    bounds = (re.fullmatch(r"(.+)>=([\d.]+)", requirement) for requirement in listed)
-    return [f"{bound[1]}=={bound[2]}" for bound in bounds if bound and bound[1] != "torch"]
+    bounds = (re.match(r"(.+)>=([\d.]+)", requirement) for requirement in listed)
+    return {bound[1]: f"{bound[1]}=={bound[2]}" for bound in bounds if bound}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Further arguments go to pytest.")
-    rest = parser.parse_known_args()[1]
+    add = parser.add_argument
+    add("--venv", type=Path, default=ROOT / ".venv-oldest", help="the environment to make, or to use again")
+    add("--oldest-torch", action="store_true", help=f"instead of {TORCH}; on Linux it brings 5 GB of CUDA")
+    arguments, rest = parser.parse_known_args()
     os.environ.pop("PYTHONPATH", None)
-    environment = Environment(ROOT / ".venv-oldest")
-    environment.install(TORCH)
-    environment.install(TORCH, *lowest_versions(), *TOOLS, "-e", ".")
+    versions = lowest_versions() | ({} if arguments.oldest_torch else {"torch": TORCH})
+    environment = Environment(arguments.venv)
+    environment.install(f"Installing {versions['torch']}", versions["torch"])
+    environment.install("Installing the oldest versions", *versions.values(), *TOOLS, "-e", ".")
     environment.run("-m", "pytest", *(f"--ignore={folder}" for folder in NOT_CORE), *rest)
 
 
