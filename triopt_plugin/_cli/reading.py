@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
+from typing import Any
 
 from .._base.errors import IncompleteError
 from .._files.opening import InputFile, ReadOptions
@@ -73,7 +74,7 @@ def _label_columns(arguments: argparse.Namespace) -> list[str]:
 
 @contextmanager
 def reading_table(arguments: argparse.Namespace) -> Iterator[FileTable]:
-    flags = vars(arguments) | {"labels": _label_columns(arguments)}
+    flags: dict[str, Any] = vars(arguments) | {"labels": _label_columns(arguments)}
     options = ReadOptions(**{field.name: flags[field.name] for field in fields(ReadOptions)})
     table = open_table(arguments.file, options)
     table.progress = shows_progress(arguments)

@@ -132,7 +132,7 @@ class Sampler:
         if self._hashes_rows():
             self._singles.parts = self._singles.parts or self._hashed_runs()
             keys = row_keys(block, start, self._sampling.seed)
-            rows = self._singles.candidates(keys).astype(np.int64)
+            rows: Ints = self._singles.candidates(keys).astype(np.int64)
             self._singles.add(_Kept(Sample(block, rows, None).take(), rows + start, keys[rows]))
         rows, keys = self._rows_of_runs(start, len(block))
         self._runs.add(_Kept(Sample(block, rows, None).take(), rows + start, keys))
