@@ -17,6 +17,7 @@ from ._plugins.registry import add_plugin, register, remove_plugin
 from ._plugins.registry import bundle as _bundle
 from ._results.bootstrap import Bootstrap
 from ._results.discovery import Discovery
+from ._results.loading import load
 from ._table.moments import Moments
 
 _bundle(_builtin, "built-in")
@@ -44,6 +45,7 @@ __all__ = [
     "compare",
     "discover",
     "hookimpl",
+    "load",
     "plot_comparison",
     "read_graph",
     "read_knowledge",

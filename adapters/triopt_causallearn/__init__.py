@@ -1,13 +1,15 @@
-"""TriOpt as a causal-learn search: ``from triopt_causallearn import triopt``."""
+"""TriOpt as a causal-learn search: ``from triopt_causallearn import triopt, triopt_fci``."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._fci import triopt_fci
     from ._graphs import from_general_graph, to_general_graph
     from ._search import triopt
 
-__all__ = ["from_general_graph", "to_general_graph", "triopt"]
+__all__ = ["from_general_graph", "to_general_graph", "triopt", "triopt_fci"]
+_MODULES = {"triopt": "._search", "triopt_fci": "._fci"}
 
 
 def __getattr__(name: str) -> Any:
@@ -15,7 +17,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:
-        return getattr(import_module("._search" if name == "triopt" else "._graphs", __name__), name)
+        return getattr(import_module(_MODULES.get(name, "._graphs"), __name__), name)
     except ModuleNotFoundError as error:
         raise ImportError(
             f"This adapter needs causal-learn ({error}). Run: pip install causal-learn"

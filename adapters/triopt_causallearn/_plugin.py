@@ -46,12 +46,18 @@ def triopt_methods() -> dict[str, tp.Method]:
 
 
 def _register() -> None:
+    from ._fci import triopt_fci
     from ._search import triopt
 
-    package: Any = import_module(f"{_SEARCHES}.ScoreBased")
-    name = f"{package.__name__}.TriOpt"
-    module: Any = sys.modules.setdefault(name, module_from_spec(ModuleSpec(name, None)))
-    module.triopt, package.TriOpt = triopt, module
+    for family, module_name, search in (
+        ("ScoreBased", "TriOpt", triopt),
+        ("ConstraintBased", "TriOptFCI", triopt_fci),
+    ):
+        package = import_module(f"{_SEARCHES}.{family}")
+        name = f"{package.__name__}.{module_name}"
+        module = sys.modules.setdefault(name, module_from_spec(ModuleSpec(name, None)))
+        setattr(module, search.__name__, search)
+        setattr(package, module_name, module)
 
 
 def _read_graph(graph: Any) -> "pd.DataFrame | None":

@@ -55,7 +55,7 @@ def triopt(
     knowledge = background_knowledge
     if isinstance(knowledge, BackgroundKnowledge):
         node_names = None if node_names is None else list(node_names)
-        knowledge = _knowledge(knowledge, _names(X, node_names))
+        knowledge = as_knowledge(knowledge, names_of(X, node_names))
     options.setdefault("progress", options.pop("verbose", False) or show_progress)
     result = tp.discover(
         X,
@@ -78,7 +78,7 @@ def _check_keywords(options: dict[str, Any]) -> None:
         raise tp.InputError(f"triopt has no argument {name}.{remedy}")
 
 
-def _names(X: Any, node_names: Any) -> list[Any]:
+def names_of(X: Any, node_names: Any) -> list[Any]:
     own = X.column_names if hasattr(type(X), "column_names") else getattr(X, "columns", None)
     names = (X if isinstance(X, dict) else own) if node_names is None else node_names
     if names is not None:
@@ -90,7 +90,7 @@ def _names(X: Any, node_names: Any) -> list[Any]:
     return [f"X{j + 1}" for j in range(width)]
 
 
-def _knowledge(prior: BackgroundKnowledge, names: list[Any]) -> tp.Knowledge:
+def as_knowledge(prior: BackgroundKnowledge, names: list[Any]) -> tp.Knowledge:
     """Read the rule sets once; the host's own queries scan all of them for every pair."""
     by_text = {str(name): name for name in names}
 

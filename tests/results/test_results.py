@@ -12,7 +12,7 @@ from oracles import allow_warnings, named_edges, unequal_noise
 from triopt_causallearn import from_general_graph, to_general_graph
 from triopt_plugin._graph.cpdag import cpdag, topological_order
 from triopt_plugin._knowledge.constraints import resolve
-from triopt_plugin._results.bootstrap import Tally
+from triopt_plugin._results.tally import Tally
 
 
 @pytest.mark.parametrize("seed", range(30))

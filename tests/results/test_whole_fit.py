@@ -10,8 +10,8 @@ from scipy.stats.contingency import association
 import triopt_plugin as tp
 from oracles import named_edges
 from results.made import SHOP_EDGES, given_graph, shops
-from triopt_plugin._results.bootstrap import Tally
 from triopt_plugin._results.fit import Target
+from triopt_plugin._results.tally import Tally
 
 
 @pytest.fixture(scope="module")

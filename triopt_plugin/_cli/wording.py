@@ -8,7 +8,7 @@ from .._base.errors import ColumnError, IncompleteError
 from .._table.objections import Objections
 
 _ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
-_KEYWORDS = "groups|lags|knowledge"  # plain words too, unless an equals sign follows
+_KEYWORDS = "steps|groups|lags|knowledge"  # plain words too, unless an equals sign follows
 _PHRASES = {
     "refine=True": "--refine",
     'refine="auto"': "`triopt auto`",

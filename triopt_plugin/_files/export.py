@@ -7,16 +7,19 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from .._base.errors import InputError, listing, need
 from .._base.lazy import pd
 from .._base.types import Name
+from .._graph.pag import Pag
 from .._graph.value import Graph
 
+FIT_SUFFIX = ".triopt"
 CSV_HEADER = ["source", "target", "weight"]
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
 
@@ -31,9 +34,9 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def csv_text(table: pd.DataFrame, separator: str = ",") -> str:
+def csv_text(table: pd.DataFrame, separator: str = ",", unguarded: Sequence[str] = ()) -> str:
     """Return a table as CSV, with all text in it guarded."""
-    texts = [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]
+    texts = [name for name, dtype in table.dtypes.items() if dtype.kind == "O" and name not in unguarded]
     safe = table.assign(**{name: table[name].map(guard, na_action="ignore") for name in texts})
     # Python quotes only the line ends that it writes itself.
     quoting = (
@@ -72,10 +75,32 @@ def check_writable(path: str | PathLike[str]) -> None:
         raise InputError(f"Cannot write {path}: permission denied.")
 
 
+def is_fit(path: str | PathLike[str]) -> bool:
+    """Say whether the name is that of a whole fit, and not of its graph alone."""
+    return Path(path).suffix.lower() == FIT_SUFFIX
+
+
 def save_graph(graph: Graph, path: str | PathLike[str]) -> None:
     check_format(path, graph.columns)
     with replacing(path) as draft:
         draft.write_text(_FORMATS[Path(path).suffix.lower()][1](graph), encoding="utf-8", newline="")
+
+
+def save_pag(pag: Pag, path: str | PathLike[str]) -> None:
+    check_pag_format(path)
+    check_format(path, pag.columns)
+    with replacing(path) as draft:
+        draft.write_text(_PAG_FORMATS[Path(path).suffix.lower()](pag), encoding="utf-8", newline="")
+
+
+def check_pag_format(path: str | PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in _PAG_FORMATS:
+        raise InputError(f"A partial ancestral graph needs .csv, .tsv or Tetrad's .txt; got {str(path)!r}.")
+
+
+def pag_csv(pag: Pag, separator: str = ",") -> str:
+    """The marks are our own text, and no formula, so they need no guard."""
+    return csv_text(pag.edges(), separator, unguarded=["mark"])
 
 
 def check_format(path: str | PathLike[str], columns: list[Name]) -> None:
@@ -83,7 +108,8 @@ def check_format(path: str | PathLike[str], columns: list[Name]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
         raise InputError(
-            f"Cannot tell a format from {str(path)!r}. End it with one of {', '.join(_FORMATS)}."
+            f"Cannot tell a format from {str(path)!r}. "
+            f"End it with one of {', '.join([*_FORMATS, FIT_SUFFIX])}."
         )
     label, writer, unfit = _FORMATS[suffix]
     if names := [name for name in columns if re.search(unfit, str(name))]:
@@ -127,7 +153,7 @@ def _dot(graph: Graph) -> str:
             pydot.Node(quoted(name), label=quoted(str(name).replace("\\", "\\\\").replace("&", "&amp;")))
         )
     for edge in graph.edges().to_dict("records"):
-        attributes = {}
+        attributes: dict[str, Any] = {}
         if not pd.isna(weight := edge["weight"]):
             # Not "weight", which Graphviz takes as a layout hint that may not be negative.
             attributes |= {"effect": quoted(weight), "label": quoted(f"{weight:.3g}")}
@@ -138,14 +164,18 @@ def _dot(graph: Graph) -> str:
     return str(dot.to_string())
 
 
-def _tetrad(graph: Graph) -> str:
-    edges = graph.edges()
-    lines = [
-        f"{k}. {a} --> {b}" for k, (a, b) in enumerate(zip(edges["source"], edges["target"], strict=True), 1)
-    ]
+def _tetrad(graph: Graph | Pag) -> str:
+    marks = graph.marks if isinstance(graph, Pag) else ("-->",) * len(graph.sources)
+    edges = zip(graph.sources.tolist(), marks, graph.targets.tolist(), strict=True)
+    lines = [f"{k}. {graph.columns[a]} {mark} {graph.columns[b]}" for k, (a, mark, b) in enumerate(edges, 1)]
     return "\n".join(["Graph Nodes:", ";".join(map(str, graph.columns)), "", "Graph Edges:", *lines, ""])
 
 
+_PAG_FORMATS: dict[str, Callable[[Pag], str]] = {
+    ".csv": pag_csv,
+    ".tsv": lambda pag: pag_csv(pag, "\t"),
+    ".txt": _tetrad,
+}
 _DOT_UNFIT = r'\\($|["\n])|[\0\r\n]'
 _FORMATS: dict[str, tuple[str, Callable[[Graph], str], str]] = {
     ".csv": ("CSV", _csv, r"\0|\A\s*\Z"),

@@ -12,8 +12,10 @@ from .._base.memory import fits_at_once
 from .._base.progress import progress_bar
 from .._base.threads import in_parallel
 from .._base.types import Ints, Name
-from .._results.bootstrap import Bootstrap, Tally, interval_depth
+from .._results.bootstrap import Bootstrap
 from .._results.discovery import Discovery
+from .._results.effects.values import interval_depth
+from .._results.tally import Tally
 from .._table.objections import all_objections
 from .._table.prepare.preparation import Preparation
 from .._table.source import Source

@@ -41,11 +41,6 @@ def can_lay_out(nodes: int, edges: int) -> bool:
     return nodes <= MOST_NODES and edges <= MOST_EDGES
 
 
-def steps_back(size: int, lags: int) -> Ints:
-    """Return how far in the past each of a graph's columns is."""
-    return np.arange(size) * (lags + 1) // max(size, 1)
-
-
 def lay_out(size: int, sources: Ints, targets: Ints, ages: Ints | None = None) -> Layout:
     """Place a DAG's nodes, with causes on the left. Its smaller parts go in shelves below the largest.
 

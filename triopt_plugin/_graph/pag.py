@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,27 +34,19 @@ class Pag:
         marks = pd.Series(self.marks, dtype=str)
         return pd.DataFrame({"source": names[self.sources], "target": names[self.targets], "mark": marks})
 
-    def tetrad_text(self) -> str:
-        """Return the graph in Tetrad's text format, which causal-learn's ``txt2generalgraph`` also reads."""
-        edges = zip(self.sources.tolist(), self.marks, self.targets.tolist(), strict=True)
-        lines = [
-            f"{k}. {self.columns[a]} {mark} {self.columns[b]}" for k, (a, mark, b) in enumerate(edges, 1)
-        ]
-        return "\n".join(["Graph Nodes:", ";".join(map(str, self.columns)), "", "Graph Edges:", *lines, ""])
-
     def pairs(self, mark: str) -> list[tuple[int, int]]:
         """Return the ends of the edges that have this mark."""
         ends = zip(self.sources.tolist(), self.targets.tolist(), strict=True)
         return [pair for pair, own in zip(ends, self.marks, strict=True) if own == mark]
 
-    def may_be_confounded(self, cause: int, outcome: int) -> bool:
-        """Say whether a hidden cause could bias the effect of ``cause`` on ``outcome``.
+    def may_be_confounded(self, cause: int, outcomes: Sequence[int]) -> bool:
+        """Say whether a hidden cause could bias the effect of ``cause`` on any of ``outcomes``.
 
-        It could if an edge at the cause is not known to be ``-->`` and its other end is the outcome, or may
-        be a cause of the outcome by a path that avoids the cause.
+        It could if an edge at the cause is not known to be ``-->`` and its other end is an outcome, or may
+        be a cause of one by a path that avoids the cause.
         """
         doubtful = self._doubtful_neighbours[cause]
-        seen, waiting = {cause, outcome}, [outcome]
+        seen, waiting = {cause, *outcomes}, list(outcomes)
         while doubtful and waiting:
             column = waiting.pop()
             if column in doubtful:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arguments import ColumnIndex, whole_number
 from .._base.types import Ints, Name
-from .layout import Layout, can_lay_out, lay_out, steps_back
+from .layout import Layout, can_lay_out, lay_out
 from .pag import Pag
 from .value import Graph
 
@@ -24,10 +24,9 @@ class Part:
     centre: int | None
 
     @classmethod
-    def of(cls, graph: Graph | Pag, lags: int, around: Name | None = None, steps: int = 1) -> "Part":
+    def of(cls, graph: Graph | Pag, ages: Ints, around: Name | None = None, steps: int = 1) -> "Part":
         """Take what is within ``steps`` edges of ``around``, or else all but the past values with no edge."""
         size, sources, targets = len(graph.columns), graph.sources, graph.targets
-        ages = steps_back(size, lags)
         centre = None if around is None else ColumnIndex(graph.columns).find(around, "around")
         if centre is None:
             shown = ages == 0

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,19 +17,17 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-@dataclass(frozen=True)
-class EffectTable:
-    """Total effects for a report to show. Every sequence has an entry for each effect."""
+class Effect(NamedTuple):
+    """A total effect, for a report to show."""
 
-    causes: Ints
-    outcomes: Ints
-    levels: Sequence[str]  # for a category, what is compared, such as "b against a"; otherwise empty
-    estimates: Floats
-    lower: Floats
-    upper: Floats
-    strengths: Floats  # the estimates in standard deviations, by which the effects are ranked
-    settled: Bools  # the effect does not depend on a direction that is open
-    confidence: float
+    cause: int
+    outcome: int
+    level: str  # for a category, what is compared, such as "b against a"; otherwise empty
+    strength: float  # its size in standard deviations, by which effects are ranked
+    estimate: float
+    lower: float
+    upper: float
+    settled: bool  # it does not depend on a direction that is open
 
 
 @dataclass(frozen=True)
@@ -44,13 +42,8 @@ class Graph:
     std_weights: Floats
     unsettled: Bools  # nothing but a convention, or an assumption that failed, directs the edge
     details: Mapping[str, Any]  # further columns of the edge table, such as ``frequency``
-    lags: int = 0  # the columns are the present ones, then the same ones a step back, and so on this far
-    # What a summary or a report shows beside the edges, where the result has it.
-    pag: Pag | None = None
-    effects: EffectTable | None = None
-    loadings: Floats | None = None  # [column, hidden factor], in standard deviations of the column
-    acted_on: Sequence[tuple[Name, int, bool]] = ()  # experiment, column, and whether the user named it
-    title: str = ""
+    column_lags: Ints  # how many steps back in time each column lies
+    pag: Pag | None = None  # for a summary or a report, unless the graph is too dense
 
     def mask(self) -> Bools:
         """Return the d x d matrix that is true at each edge."""

@@ -17,12 +17,12 @@ _SIGNS = {1: ("positive", POSITIVE), -1: ("negative", NEGATIVE), 0: ("with a cat
 
 def is_readable(graph: Graph) -> bool:
     """Say whether a reader could follow the edges of the whole graph in layers."""
-    part = Part.of(graph, graph.lags)
+    part = Part.of(graph, graph.column_lags)
     return part.can_be_laid_out and part.lay_out().is_readable
 
 
 def plot_layers(graph: Graph, around: Name | None, steps: int, ax: Any) -> Any:
-    part = Part.of(graph, graph.lags, around, steps)
+    part = Part.of(graph, graph.column_lags, around, steps)
     signs = np.where(np.isnan(graph.weights), 0, np.where(graph.std_weights > 0, 1, -1))[part.edges].tolist()
     styles = [
         {"color": _SIGNS[sign][1], "linewidth": 0.6 + 1.8 * min(abs(weight), 1.0)}

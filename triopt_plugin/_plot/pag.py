@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._base.types import Name
+from .._base.types import Ints, Name
 from .._graph.pag import Pag
 from .._graph.part import Part
 from .canvas import NEUTRAL, add_legend
@@ -16,8 +16,8 @@ _KINDS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def plot_pag(pag: Pag, around: Name | None, steps: int, ax: Any, lags: int = 0) -> Any:
-    part = Part.of(pag, lags, around, steps)
+def plot_pag(pag: Pag, column_lags: Ints, around: Name | None, steps: int, ax: Any) -> Any:
+    part = Part.of(pag, column_lags, around, steps)
     marks = [pag.marks[k] for k in part.edges]
     ax = draw_part(part, [_KINDS[mark][1] for mark in marks], marks, ax)
     add_legend(ax, {f"{mark}  {words}": style for mark, (words, style) in _KINDS.items() if mark in marks})

@@ -34,7 +34,9 @@ def check_report(path: str | PathLike[str]) -> None:
         raise InputError(f"A report is a web page. End {str(path)!r} with .html.")
 
 
-def save_report(graph: Graph, account: Account, path: str | PathLike[str]) -> None:
+def save_report(
+    graph: Graph, account: Account, path: str | PathLike[str], effects: Any = (), title: str | None = None
+) -> None:
     check_report(path)
     with replacing(path) as draft:
         script = '"use strict";\n' + "".join(map(_source, _SCRIPTS))

@@ -11,38 +11,11 @@ from .._base.types import Bools, Floats, Ints
 from .._graph.cpdag import cpdag, topological_order
 from .._stages.check.values import Account
 from .discovery import Discovery
+from .effects.estimator import Estimator, ResampledEstimator
+from .effects.values import interval_depth
+from .hidden_causes import HiddenCauses
+from .tally import Tally
 from .weighted import WeightedGraph
-
-
-class Tally:
-    """For each edge seen so far: its count, its sum, and the few extreme weights that an interval needs."""
-
-    def __init__(self, depth: int) -> None:
-        self.resamples = 0
-        self.cells: Ints = np.zeros(0, dtype=np.intp)
-        self.counts, self.sums = np.zeros(0), np.zeros(0)
-        self.extremes = np.zeros((2, 0, depth))  # the lowest of the weights, and of minus the weights
-
-    def count(self, result: Discovery) -> None:
-        """Add the fit of one resample."""
-        cells = np.flatnonzero(result._kept)
-        self.add(cells, np.nan_to_num(result.raw_weights.flat[cells]))
-
-    def add(self, cells: Ints, weights: Floats) -> None:
-        new = np.setdiff1d(cells, self.cells, assume_unique=True)
-        if len(new):
-            at = np.searchsorted(self.cells, new)
-            absent_so_far = np.where(np.arange(self.extremes.shape[2]) < self.resamples, 0.0, np.inf)
-            self.cells = np.insert(self.cells, at, new)
-            self.counts, self.sums = np.insert(self.counts, at, 0), np.insert(self.sums, at, 0)
-            self.extremes = np.insert(self.extremes, at, absent_so_far, axis=1)
-        at, values = np.searchsorted(self.cells, cells), np.zeros(len(self.cells))
-        values[at] = weights
-        self.counts[at] += 1
-        self.sums += values
-        self.extremes[:, :, -1] = np.minimum(self.extremes[:, :, -1], [values, -values])
-        self.extremes.sort(axis=2)
-        self.resamples += 1
 
 
 class Bootstrap(WeightedGraph):
@@ -126,16 +99,22 @@ class Bootstrap(WeightedGraph):
         matrices = {"frequency": self.frequencies, "lower": self.lower, "upper": self.upper}
         return {name: matrix[sources, targets] for name, matrix in matrices.items()}
 
+    @cached_property
+    def _estimator(self) -> Estimator:
+        return ResampledEstimator(self.estimate._estimator, self._tally.graphs)
+
+    @property
+    def _hidden(self) -> HiddenCauses:
+        return self.estimate._hidden
+
+    def _document(self) -> dict[str, Any]:
+        return self.estimate._document() | {"bootstrap": self._levels | {"tally": self._tally.document()}}
+
     def _headline(self) -> str:
         return (
             f"Bootstrap: {self._stable.sum():,} edges in at least {self.min_frequency:.0%} of "
             f"{self.n_resamples:,} resamples, {len(self.columns):,} columns"
         )
-
-
-def interval_depth(resamples: int, confidence: float) -> int:
-    """Return k, such that the k-th smallest and largest values bound at least ``confidence``."""
-    return max(int((resamples + 1) * (1 - confidence) / 2 + 1e-9), 1)
 
 
 def _acyclic_edges(tally: Tally, min_frequency: float, estimate: Discovery) -> Bools:

@@ -12,7 +12,10 @@ from .._base.types import Bools, Floats, Ints
 from .._graph.cpdag import cpdag
 from .._knowledge.constraints import Constraints
 from .._stages.check.values import Account
+from .effects.estimator import Estimator
 from .fit import Fit
+from .hidden_causes import HiddenCauses
+from .stored import fit_document
 from .weighted import WeightedGraph
 
 
@@ -54,7 +57,9 @@ class Discovery(WeightedGraph):
     def noise_variances(self) -> Floats:
         """Each column's residual variance after least squares on its parents. A category has NaN."""
         owners = self._fit.blocks.owners
-        return self._per_column(self._fit.regressions.noise_variances(self._kept[np.ix_(owners, owners)]))
+        return self._model.per_column(
+            self._fit.regressions.noise_variances(self._kept[np.ix_(owners, owners)])
+        )
 
     @cached_property
     def cpdag(self) -> Ints:
@@ -128,6 +133,17 @@ class Discovery(WeightedGraph):
         if masks := fit.constraints:
             grounds[masks.before[sources, targets] | masks.forbidden[targets, sources]] = "knowledge"
         return grounds
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        return Estimator(self._model, self._directions)
+
+    @cached_property
+    def _hidden(self) -> HiddenCauses:
+        return HiddenCauses(self._fit, self._kept, self._directions)
+
+    def _document(self) -> dict[str, Any]:
+        return {"fit": fit_document(self._fit), "w_threshold": self.w_threshold, "recut": self._recut}
 
     def _headline(self) -> str:
         how = "refined" if self._fit.searched else f"threshold {self.w_threshold:g}"

@@ -7,15 +7,21 @@ from scipy import sparse
 
 from .._base.memory import require_memory
 from .._base.types import Floats, Ints
+from .._table.encoding import Encoder
 from .._table.prepare.lags import lag_names
 from .fit import Fit
 from .paths import Paths
 
+_ROUNDING = float(np.finfo(float).eps)
 _BYTES_PER_ENTRY = 100  # of an unrolled graph, over its copies and its factors
 
 
 def lags_of(fit: Fit) -> int:
     return int(fit.encoding.get("lags", fit.account.settings.get("lags", 0)))
+
+
+def factor_names(count: int) -> list[str]:
+    return [f"factor {k + 1}" for k in range(count)]
 
 
 def term_weights(fit: Fit, sources: Ints, targets: Ints, weights: Floats) -> sparse.csr_array:
@@ -65,6 +71,10 @@ class LinearModel:
         self.fit, self.timeline, self.weights, self.order = fit, timeline, weights, order
 
     @cached_property
+    def encoder(self) -> Encoder:
+        return Encoder(self.fit.encoding, self.fit.columns, self.fit.blocks)
+
+    @cached_property
     def paths(self) -> Paths:
         """The graph as it was fitted, in which the past has no causes."""
         return Paths(self.weights, self.fit.blocks.terms(self.order.tolist()))
@@ -106,6 +116,26 @@ class LinearModel:
         by_column[np.arange(len(causes)), causes] = 1
         return by_column
 
+    def per_column(self, of_terms: Floats, constant: float = 0.0) -> Floats:
+        """Turn a row for each term into one for each column. A category has several terms, and gets NaN."""
+        blocks = self.fit.blocks
+        values = np.full((len(blocks.sizes), *of_terms.shape[1:]), constant)
+        values[blocks.owners] = of_terms
+        values[blocks.is_category] = np.nan
+        return values
+
+    def noise_variances(self) -> Floats:
+        """Return each term's residual variance under these weights, without the hidden factors' part."""
+        moments = self.fit.regressions
+        filters = sparse.csr_array(sparse.eye_array(self.paths.size) - self.weights.T)
+        variances = filters.multiply(filters @ moments.covariance).sum(axis=1)
+        return np.asarray(np.maximum(variances, _ROUNDING * moments.covariance.diagonal()) * moments.unit**2)
+
+    def covariance(self) -> Floats:
+        """Return the covariance of the terms in their own units, with the hidden factors' part."""
+        moments, reach = self.fit.regressions, self.paths.downstream(self.fit.loadings.T)
+        return np.asarray(moments.covariance * moments.unit**2 + reach.T @ reach)
+
     def strength(self, source: int, target: int, weights: Floats | None = None) -> float:
         """Return the size of a block of weights, by default an edge's, whatever the reference levels.
 
@@ -115,6 +145,8 @@ class LinearModel:
         covariance = self.fit.regressions.covariance
         causes, outcomes = self.fit.blocks.terms([source]), self.fit.blocks.terms([target])
         block = self.weights[causes][:, outcomes].toarray() if weights is None else weights
+        if block.size == 1:
+            return float(abs(block[0, 0]) * self.fit.spreads[causes[0]] / self.fit.spreads[outcomes[0]])
         explained = block.T @ covariance[np.ix_(causes, causes)] @ block
         shares = np.linalg.lstsq(covariance[np.ix_(outcomes, outcomes)], explained, rcond=None)[0]
         return float(np.sqrt(max(shares.trace(), 0) / min(block.shape)))

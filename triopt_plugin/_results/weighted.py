@@ -3,28 +3,38 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from .._base.arguments import ColumnIndex, switch
+from .._base.arguments import ColumnIndex, number, switch
 from .._base.errors import InputError
 from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints, Name
-from .._files.export import save_graph
+from .._files.archive import write_archive
+from .._files.export import is_fit, save_graph, save_pag
+from .._graph.directions import Directions
 from .._graph.value import Graph, labels
 from .._plot.against import plot_against
 from .._plot.layers import plot_layers
 from .._plot.matrix import plot_heatmap
-from .._report.page import notebook_html, save_report
+from .._plot.pag import plot_pag
+from .._report.page import check_report, notebook_html, save_report
 from .._report.summary import summary_text
 from .._stages.check.values import Account
+from .effects.estimator import Estimator
+from .effects.frame import effect_frame
+from .effects.overview import report_effects
 from .fit import Fit
-from .model import LinearModel, Timeline, term_weights
+from .hidden_causes import HiddenCauses
+from .model import LinearModel, Timeline, factor_names, term_weights
+from .what_if import WhatIf
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -77,6 +87,18 @@ class WeightedGraph(ABC):
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
         """Mark the edges whose direction is in doubt."""
 
+    @property
+    @abstractmethod
+    def _estimator(self) -> Estimator: ...
+
+    @property
+    @abstractmethod
+    def _hidden(self) -> HiddenCauses: ...
+
+    @abstractmethod
+    def _document(self) -> dict[str, Any]:
+        """Return all that a saved fit holds."""
+
     @abstractmethod
     def _headline(self) -> str: ...
 
@@ -118,9 +140,8 @@ class WeightedGraph(ABC):
 
         A cell is the direct effect of one standard deviation of the factor. A category has NaN.
         """
-        loadings = self._per_column(self._fit.loadings)
-        names = [f"factor {k + 1}" for k in range(loadings.shape[1])]
-        return pd.DataFrame(loadings, index=labels(self.columns), columns=names)
+        loadings = self._model.per_column(self._fit.loadings)
+        return pd.DataFrame(loadings, index=labels(self.columns), columns=factor_names(loadings.shape[1]))
 
     @property
     def targets(self) -> pd.DataFrame:
@@ -136,7 +157,7 @@ class WeightedGraph(ABC):
 
     def summary(self) -> str:
         """Say what was done to the table, which method was used and why, and which checks failed."""
-        return summary_text(self._headline(), self._value(), self._account)
+        return summary_text(self._headline(), self._value_to_judge(), self._account)
 
     def total_effects(self) -> pd.DataFrame:
         """Return the effect of each row's column on each column, summed over all directed paths.
@@ -157,6 +178,76 @@ class WeightedGraph(ABC):
                 )
         return float(self._model.total_effects(np.array([i]))[0, j])
 
+    def effect(
+        self, cause: Name, outcome: Name, *, confidence: float = 0.95, steps: int | None = None
+    ) -> pd.DataFrame:
+        """Estimate how much ``outcome`` changes when ``cause`` is raised by one, and how sure that is.
+
+        Parameters
+        ----------
+        cause, outcome : column
+            A category as the cause gives a row for each level, against its first. As the outcome, it gives
+            a row for each level's share.
+        confidence : float
+            The level of the interval. A ``Bootstrap`` takes the interval from its resamples.
+        steps : int, optional
+            For a fit with lags: give a row for each step from 0 to this, after the cause is raised once.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper``. ``settled`` is false if the effect depends on a direction
+            that is open: the estimate then takes the edges as drawn, and the interval spans every choice.
+            ``caution`` names what the interval does not allow for, such as a hidden cause or a failed check.
+        """
+        return effect_frame(self._estimator, self._hidden, (cause, outcome), confidence, steps)
+
+    def predict(self, rows: Any = None, *, do: Mapping[Name, Any] | None = None) -> pd.DataFrame:
+        """Return what the columns would be if those in ``do`` were set from outside.
+
+        Parameters
+        ----------
+        rows : DataFrame, Series, dict or array, optional
+            Rows like those of the table. Each keeps its own noise, which gives what would have been. A gap
+            gets its mean given the rest of its row. Without rows, the answer is one row of means.
+        do : dict, optional
+            A value for each column to set, or one for each row.
+
+        Returns
+        -------
+        DataFrame
+            The fit's columns. A two-valued column is a share, and a category is its likeliest level.
+        """
+        return WhatIf(self._model, self._directions).predict(rows, do)
+
+    def explain(self, row: Any, outcome: Name) -> pd.DataFrame:
+        """Say which columns put ``outcome`` where it is in one row, the largest ``contribution`` first.
+
+        A column's ``residual`` is the part of its value that its parents do not explain, and its
+        ``contribution`` is that times its ``total_effect`` on the outcome. The contributions sum to the
+        outcome's ``value`` less its ``mean``, which with groups is that of the row's group. With lags, pass
+        the rows up to and including the one to explain.
+        """
+        return WhatIf(self._model, self._directions).explain(row, outcome)
+
+    def pag(self, *, alpha: float = 0.01) -> pd.DataFrame:
+        """Return the partial ancestral graph (PAG), which allows for causes missing from the table.
+
+        It is worked out on the first call. A ``Bootstrap`` gives that of its ``estimate``.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of its tests of conditional independence.
+
+        Returns
+        -------
+        DataFrame
+            ``source``, ``target`` and ``mark``. "-->" is a cause, "o->" a cause or a hidden common cause,
+            "o-o" either direction or a hidden common cause, and "<->" a hidden common cause alone.
+        """
+        return self._hidden.pag(number("alpha", alpha, positive=True, at_most=1)).edges()
+
     def to_networkx(self, details: bool = False) -> nx.DiGraph:
         """Return a ``DiGraph`` with every column as a node, and ``edges(details)`` as attributes."""
         return self._value(switch("details", details)).to_networkx()
@@ -170,16 +261,60 @@ class WeightedGraph(ABC):
         """Return ``weights`` with names: sources as the index, targets as the columns."""
         return pd.DataFrame(self.weights, index=labels(self.columns), columns=labels(self.columns), copy=True)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the graph as .csv, .tsv, .graphml, .dot, .gv or Tetrad's .txt, by extension."""
-        save_graph(self._value(), path)
+    def save(self, path: str | PathLike[str], *, details: bool = False, pag: bool = False) -> None:
+        """Write the whole fit, or its graph alone, in the format that the extension names.
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write one .html file that works offline: the verdict, a graph to explore, edges and settings."""
-        save_report(self._value(with_evidence=True), self._account, path)
+        Parameters
+        ----------
+        path : str or Path
+            A .triopt file holds the whole fit, for ``load``. The formats of a graph are .csv, .tsv, .graphml,
+            .dot, .gv and Tetrad's .txt. An old file is replaced only once the new one is complete.
+        details : bool
+            Add each edge's ``evidence``. Tetrad's text has no place for it.
+        pag : bool
+            Write ``pag()`` instead of the DAG, as .csv, .tsv or Tetrad's .txt.
+        """
+        details, pag = switch("details", details), switch("pag", pag)
+        if is_fit(path):
+            write_archive(self._document(), path)
+        elif pag:
+            save_pag(self._hidden.pag(), path)
+        elif details and Path(path).suffix.lower() == ".txt":
+            raise InputError("Tetrad's graph text has no place for details. Use .csv, .graphml or .dot.")
+        else:
+            save_graph(self._value(details), path)
 
-    def plot(self, around: Hashable | None = None, *, steps: int = 1, ax: Axes | None = None) -> Axes:
-        """Draw the graph in causal layers, or only what is within ``steps`` edges of ``around``."""
+    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
+        """Write one web page that works offline: what was found, how far to trust it, and a graph to explore.
+
+        Parameters
+        ----------
+        path : str or Path
+            It must end in .html or .htm.
+        title : str, optional
+            The page's heading. By default it is the name of the file.
+        """
+        check_report(path)
+        effects = report_effects(self._estimator, self._model)
+        save_report(self._value_to_judge(), self._account, path, effects, title)
+
+    def plot(
+        self, around: Hashable | None = None, *, steps: int = 1, ax: Axes | None = None, pag: bool = False
+    ) -> Axes:
+        """Draw the graph with causes on the left, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        around : column, optional
+            Draw only what is within ``steps`` edges of this column.
+        steps : int
+        ax : Axes, optional
+            By default, those of a new figure that suits the graph.
+        pag : bool
+            Draw ``pag()`` instead of the DAG.
+        """
+        if switch("pag", pag):
+            return plot_pag(self._hidden.pag(), self._timeline.column_lags, around, steps, ax)
         return plot_layers(self._value(), around, steps, ax)
 
     def plot_heatmap(self, *, ax: Axes | None = None) -> Axes:
@@ -194,14 +329,18 @@ class WeightedGraph(ABC):
 
     def _value(self, with_evidence: bool = False) -> Graph:
         sources, targets = self._ends
-        weights, spread = self._all_weights[sources, targets], self._per_column(self._fit.spreads)
+        weights, spread = self._all_weights[sources, targets], self._model.per_column(self._fit.spreads)
         standard = weights * spread[sources] / spread[targets]
         for k in np.flatnonzero(np.isnan(weights)):
             standard[k] = self._model.strength(sources[k], targets[k])
         unsettled, details = self._unsettled(sources, targets), self._details(sources, targets)
         details |= self._evidence(sources, targets) if with_evidence else {}
-        lags = self._timeline.lags
+        lags = self._timeline.column_lags
         return Graph(self.columns, self.order, sources, targets, weights, standard, unsettled, details, lags)
+
+    def _value_to_judge(self) -> Graph:
+        """Return the graph with all that a verdict rests on."""
+        return replace(self._value(with_evidence=True), pag=self._hidden.pag_if_sparse())
 
     @cached_property
     def _ends(self) -> tuple[Ints, Ints]:
@@ -217,13 +356,9 @@ class WeightedGraph(ABC):
         weights = term_weights(self._fit, *self._ends, self._all_weights[self._ends])
         return LinearModel(self._fit, self._timeline, weights, np.asarray(self.order))
 
-    def _per_column(self, of_terms: Floats) -> Floats:
-        """Turn a row for each term into one for each column: 0 for a constant, and NaN for a category."""
-        blocks = self._fit.blocks
-        values = np.zeros((len(self.columns), *of_terms.shape[1:]))
-        values[blocks.owners] = of_terms
-        values[blocks.is_category] = np.nan
-        return values
+    @cached_property
+    def _directions(self) -> Directions:
+        return Directions(len(self.columns), *self._ends, self._unsettled(*self._ends))
 
     def __repr__(self) -> str:
         edges = self.edges()
@@ -233,4 +368,4 @@ class WeightedGraph(ABC):
         return "\n".join(part for part in (self._headline(), table, rest) if part)
 
     def _repr_html_(self) -> str:
-        return notebook_html(self._headline(), self._value(with_evidence=True), self._account)
+        return notebook_html(self._headline(), self._value_to_judge(), self._account)

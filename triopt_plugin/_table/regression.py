@@ -1,13 +1,26 @@
 """Least squares on chosen parents, from the moments."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lstsq
+from scipy.linalg import lstsq, solve_triangular
 
 from .._backend import NUMPY
 from .._base.types import Bools, Floats, Ints
 from .gram import Gram
+
+
+class LeastSquares(NamedTuple):
+    """A regression of several outcomes on the same terms.
+
+    The weights of outcomes a and b have the covariance ``inverse * residual_covariance[a, b] / freedom``.
+    """
+
+    weights: Floats  # [regressor, outcome]
+    inverse: Floats  # of the regressors' covariance
+    residual_covariance: Floats
+    freedom: int  # degrees of freedom; 0 if the rows do not determine the weights
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,33 @@ class Regressions:
         else:
             weights = NUMPY.cholesky_solve(lower, right)
         return weights, max(float(covariance[target, target] - right @ weights), 0.0)
+
+    def least_squares(self, targets: Ints, parents: Ints, sums: Floats | None = None) -> LeastSquares:
+        """Regress the targets on the parents; or instead, each row of ``sums`` times the targets."""
+        sums = np.eye(len(targets)) if sums is None else sums
+        covariance, count = self.covariance, len(parents)
+        if self.root is not None:
+            outcomes = self.root[:, targets] @ sums.T
+            basis, upper = np.linalg.qr(self.root[:, parents])
+            lower = upper.T if len(upper) == count and upper.diagonal().all() else None
+        else:
+            lower = NUMPY.cholesky(covariance[parents[:, None], parents]) if count else np.zeros((0, 0))
+        cross = covariance[parents[:, None], targets] @ sums.T
+        total = sums @ covariance[targets[:, None], targets] @ sums.T
+        if lower is None:
+            weights = lstsq(covariance[parents[:, None], parents], cross)[0]
+            return LeastSquares(weights, np.zeros((count, count)), total - cross.T @ weights, 0)
+        whitener = solve_triangular(lower, np.eye(count), lower=True, check_finite=False) if count else lower
+        if self.root is not None:
+            explained = basis.T @ outcomes
+            residuals = outcomes - basis @ explained
+            left = residuals.T @ residuals
+        else:
+            explained = whitener @ cross
+            left = total - explained.T @ explained
+        return LeastSquares(
+            whitener.T @ explained, whitener.T @ whitener, left, max(self.n_rows - count - 1, 0)
+        )
 
     def noise_variances(self, edges: Bools) -> Floats:
         """Return each column's residual variance given its parents, in the table's own units."""

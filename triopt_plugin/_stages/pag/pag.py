@@ -20,6 +20,7 @@ from .skeleton import Skeleton
 from .triangles import Triangles
 
 Edge = tuple[int, int]
+ALPHA = 0.01
 
 
 def find_pag(
@@ -31,7 +32,7 @@ def find_pag(
     constraints: Constraints | None = None,
     known_causes: Collection[Edge] = (),
     acted_on: Iterable[tuple[Name, int, bool]] = (),
-    alpha: float = 0.01,
+    alpha: float = ALPHA,
 ) -> Pag:
     """Return the partial ancestral graph of a fit.
 

@@ -1,0 +1,132 @@
+"""How right `effect` and `explain` are, and what they cost. Run: python -m benchmarks.answers -h"""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+import triopt_plugin as tp
+
+from . import simulations
+from .harness import Row, Run, family, grid, main, seconds, show
+from .tables import autoregression, with_gaps
+
+_EFFECTS_A_TABLE = 25
+
+
+def _table(n: int, d: int, seed: int, noise: str = "gaussian") -> tuple[np.ndarray, np.ndarray]:
+    return tp.simulate(n, d, noise=noise, noise_scale=(0.7, 1.4), weight_range=(0.4, 1), seed=seed)
+
+
+def _total(weights: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(np.eye(len(weights)) - weights)
+
+
+def _held(effects: pd.DataFrame, truth: float | np.ndarray) -> list[Row]:
+    held = (effects["lower"] - 1e-9 <= truth) & (truth <= effects["upper"] + 1e-9)
+    columns = {"settled": effects["settled"], "held": held, "width": effects["upper"] - effects["lower"]}
+    return pd.DataFrame(columns).to_dict("records")
+
+
+def _ask(result: tp.Discovery | tp.Bootstrap, truth: np.ndarray, seed: int) -> list[Row]:
+    """Ask about random pairs that a true path joins, so that no answer is a free zero."""
+    pairs = np.argwhere((abs(truth) > 1e-9) & ~np.eye(len(truth), dtype=bool))
+    chosen = np.random.default_rng([seed, 3]).permutation(pairs)[:_EFFECTS_A_TABLE].tolist()
+    return [row for i, j in chosen for row in _held(result.effect(i, j), truth[i, j])]
+
+
+def _show_coverage(found: pd.DataFrame, *by: str) -> None:
+    groups = found.astype({"held": float}).groupby([*by, "settled"], sort=True)
+    table = {
+        "effects": groups.size(),
+        "hold the truth, %": (100 * groups["held"].mean()).round(1),
+        "median width": groups["width"].median().round(2),
+    }
+    show(pd.DataFrame(table))
+    print(f"{found['held'].mean():.1%} of all {len(found):,} intervals hold the truth.\n")
+
+
+def coverage(run: Run) -> None:
+    """95% intervals, with the graph learned from the same rows: ER2, 20 columns."""
+
+    def fit(noise: str, rows: int, seed: int) -> list[Row]:
+        table, weights = _table(rows, 20, seed, noise)
+        return _ask(tp.auto(table), _total(weights), seed)
+
+    cases = grid(noise=["gaussian", "exponential"], rows=[300, 2000], seed=range(run.size(3, 40)))
+    _show_coverage(run.measure(fit, cases), "noise", "rows")
+
+
+def kinds(run: Run) -> None:
+    """The same at 2,000 rows: with gaps, groups, lags or hidden factors, and from a bootstrap."""
+
+    def fit(kind: str, seed: int) -> list[Row]:
+        table, weights = _table(2000, 20, seed)
+        if kind == "a fifth missing":
+            return _ask(tp.auto(with_gaps(table, 0.2, "chance", seed)), _total(weights), seed)
+        if kind == "groups of four":
+            groups = np.arange(2000) // 4
+            offsets = np.random.default_rng([seed, 1]).standard_normal((500, 20))
+            return _ask(tp.auto(table + offsets[groups], groups=groups), _total(weights), seed)
+        if kind == "bootstrap":
+            return _ask(tp.bootstrap(table, 100, refine="auto"), _total(weights), seed)
+        if kind == "two factors":
+            table, weights = _table(2000, 50, seed)
+            rng = np.random.default_rng([seed, 1])
+            table = table + rng.standard_normal((2000, 2)) @ rng.normal(0, 0.7, (2, 50)) @ _total(weights)
+            return _ask(tp.auto(table), _total(weights), seed)
+        if kind == "experiments":
+            table, weights, acted_on = simulations.screen(1000, 50, 20, seed)
+            labels = np.where(acted_on < 0, "none", np.char.add("X", (acted_on + 1).astype(str)))
+            return _ask(tp.auto(table, experiments=labels), _total(weights), seed)
+        table, weights = autoregression(2000, 5, seed)
+        result, at_once = tp.auto(table, lags=1), _total(weights[:5, :5])
+        truth = np.array([at_once @ np.linalg.matrix_power(weights[5:, :5] @ at_once, k) for k in range(4)])
+        pairs = np.argwhere(abs(truth[1]) > 1e-9).tolist()
+        return [row for i, j in pairs for row in _held(result.effect(i, j, steps=3)[1:], truth[1:, i, j])]
+
+    names = ["a fifth missing", "groups of four", "lags", "two factors", "experiments", "bootstrap"]
+    _show_coverage(run.measure(fit, grid(kind=run.methods or names, seed=range(run.size(2, 20)))), "kind")
+
+
+def explain(run: Run) -> None:
+    """Add six standard deviations to a column's noise, and explain a descendant that moves by over two."""
+
+    def fit(noise: str, seed: int) -> list[Row]:
+        table, weights = _table(2100, 20, seed, noise)
+        result, total, found = tp.auto(table[:2000]), _total(weights), []
+        pushes = 6 * (table - table @ weights).std(axis=0)[:, None] * total
+        pairs = np.argwhere((abs(pushes) > 2 * table.std(axis=0)) & ~np.eye(20, dtype=bool))
+        for row, (i, j) in enumerate(np.random.default_rng([seed, 3]).permutation(pairs)[:25].tolist(), 2000):
+            values = table[row] + pushes[i]
+            parts = result.explain(values, j)
+            error = abs(parts["contribution"].sum() - (values[j] - table[:2000, j].mean()))
+            found.append({"first": parts.index[0] == result.columns[i], "error": error})
+        return found
+
+    groups = run.measure(fit, grid(noise=["gaussian", "exponential"], seed=range(run.size(3, 40)))).groupby(
+        "noise"
+    )
+    table = {"rows": groups.size(), "ranked first, %": 100 * groups["first"].mean()}
+    show(pd.DataFrame(table | {"largest error of the sum": groups["error"].max()}))
+
+
+def cost(run: Run) -> None:
+    """Seconds for a fit's first `effect`, at its busiest column: 1,000 columns, or 300 without --full."""
+
+    def time_it(graph: str, noise: str) -> Row:
+        scales = {"equal": (1, 1), "unequal": (0.5, 2)}[noise]
+        table = tp.simulate(5000, run.size(300, 1000), noise_scale=scales, **family(graph))[0]
+        start = time.perf_counter()
+        result = tp.auto(table)
+        fit, edges = time.perf_counter() - start, result.adjacency
+        cause = int(((edges.sum(axis=0) + edges.sum(axis=1)) * edges.any(axis=1)).argmax())
+        effect = seconds(lambda: result.effect(cause, int(edges[cause].argmax())))
+        return {"fit": fit, "effect": effect, "effect / fit": effect / fit}
+
+    tp.auto(_table(500, 20, 0)[0]).effect(0, 1)  # loads the compiled search
+    show(run.measure(time_it, grid(graph=["ER2", "ER4", "SF4"], noise=["equal", "unequal"])))
+
+
+if __name__ == "__main__":
+    main(__doc__, coverage, kinds, explain, cost)

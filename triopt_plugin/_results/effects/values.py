@@ -1,0 +1,62 @@
+"""Estimates with their intervals."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Bools, Floats, Ints
+
+
+class Estimates(NamedTuple):
+    """Every array is indexed [..., term of the cause, outcome], perhaps with steps in time first."""
+
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    settled: Bools
+
+    @classmethod
+    def around(cls, estimate: Floats, margin: Floats | float) -> "Estimates":
+        return cls(estimate, estimate - margin, estimate + margin, np.ones(estimate.shape, dtype=bool))
+
+    @classmethod
+    def stacked(cls, steps: Sequence["Estimates"]) -> "Estimates":
+        return cls._make(map(np.stack, zip(*steps, strict=True)))
+
+    def spanning(self, lower: Floats, upper: Floats) -> "Estimates":
+        """Return these estimates as unsettled, with intervals that hold another one too."""
+        unsettled = np.zeros_like(self.settled)
+        return Estimates(
+            self.estimate, np.minimum(self.lower, lower), np.maximum(self.upper, upper), unsettled
+        )
+
+
+class ResampledGraph(NamedTuple):
+    """The weights between terms that one resample gave."""
+
+    sizes: Ints  # how many terms each column had in it
+    order: Ints
+    sources: Ints
+    targets: Ints
+    weights: Floats
+
+
+def interval_depth(resamples: int, confidence: float) -> int:
+    """Return k, such that the k-th smallest and largest values bound at least ``confidence``."""
+    return max(int((resamples + 1) * (1 - confidence) / 2 + 1e-9), 1)
+
+
+def column_readouts(n_terms: int) -> Floats:
+    """Return the outcomes that a column offers, as [outcome, term] weights on its terms.
+
+    A number offers itself. A category offers each level's share, of which the first is what the rest leave.
+    """
+    return np.eye(n_terms) if n_terms == 1 else np.vstack([-np.ones(n_terms), np.eye(n_terms)])
+
+
+def critical_value(confidence: float, freedom: int) -> float:
+    """Return how many standard errors a two-sided interval reaches, by Student's t."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(max(freedom, 1), (1 + confidence) / 2))

@@ -1,0 +1,144 @@
+"""A fit as the document of a .triopt file, and back.
+
+Saved fits must open for ever. A key here is never renamed, and a new one is read with a default.
+"""
+
+import dataclasses
+from collections.abc import Mapping, Sized
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Ints
+from .._knowledge.constraints import Constraints
+from .._stages.check.values import Account, Check
+from .._table.blocks import Blocks
+from .._table.encoding import Encoder
+from .._table.regression import Regressions
+from .fit import Fit, Target
+from .model import lags_of
+
+_MAY_LABEL_ROWS = ("groups", "experiments")
+
+
+class _RowLabels:
+    """Stands for a setting that had a label for each row, which a saved fit does not hold."""
+
+    def __repr__(self) -> str:
+        return "labels_of_the_rows"
+
+
+def fit_document(fit: Fit) -> dict[str, Any]:
+    return _fields(fit) | {
+        "directed_by": {name: _pairs(sorted(edges)) for name, edges in fit.directed_by.items()},
+        "constraints": fit.constraints and _fields(fit.constraints),
+        "blocks": fit.blocks.sizes,
+        "regressions": _fields(fit.regressions),
+        "targets": [list(target) for target in fit.targets],
+        "account": _account_document(fit.account),
+        "encoding": dict(fit.encoding),
+    }
+
+
+def fit_from(document: Mapping[str, Any]) -> Fit:
+    """Raise a ``ValueError``, or the like, if the parts do not belong together."""
+    columns = list(document["columns"])
+    width = len(columns)
+    require(0 < len(set(columns)) == width, "the names of its columns")
+    blocks = Blocks.of_sizes(indices(document["blocks"], (width,), 2**31).tolist())
+    terms, moments = int(blocks.starts[-1]), document["regressions"]
+    regressions = Regressions(
+        covariance=array(moments["covariance"], "f", (terms, terms)),
+        root=None if moments["root"] is None else array(moments["root"], "f", (None, terms)),
+        unit=float(moments["unit"]),
+        n_rows=int(moments["n_rows"]),
+    )
+    require(bool(np.isfinite(regressions.covariance).all()), "its covariances")
+    masks = {name: array(mask, "b", (width, width)) for name, mask in (document["constraints"] or {}).items()}
+    targets = tuple(Target(label, int(column), bool(given)) for label, column, given in document["targets"])
+    require(all(0 <= target.column < width for target in targets), "the targets of its experiments")
+    fit = Fit(
+        columns=columns,
+        order=permutation(document["order"], width),
+        weights=array(document["weights"], "f", (width, width)),
+        converged=bool(document["converged"]),
+        n_iter=int(document["n_iter"]),
+        steps=tuple(document["steps"]),
+        searched=bool(document["searched"]),
+        directed_by={
+            name: frozenset((i, j) for i, j in indices(edges, (None, 2), width).tolist())
+            for name, edges in document["directed_by"].items()
+        },
+        fallback=str(document["fallback"]),
+        constraints=Constraints(**masks) if masks else None,
+        blocks=blocks,
+        regressions=regressions,
+        spreads=array(document["spreads"], "f", (terms,)),
+        means=array(document["means"], "f", (terms,)),
+        loadings=array(document["loadings"], "f", (terms, None)),
+        targets=targets,
+        account=_account_from(document["account"]),
+        encoding=dict(document["encoding"]),
+    )
+    require(0 <= lags_of(fit) < width, "its number of lags")
+    Encoder(fit.encoding, columns, blocks)  # which checks that the three agree
+    return fit
+
+
+def _account_document(account: Account) -> dict[str, Any]:
+    settings = dict(account.settings)
+    of_rows = [name for name in _MAY_LABEL_ROWS if _labels_rows(settings.get(name), account.n_rows)]
+    return _fields(account) | {
+        "checks": list(map(_fields, account.checks)),
+        "settings": settings | dict.fromkeys(of_rows),
+        "labelled_rows": of_rows,
+    }
+
+
+def _labels_rows(setting: Any, n_rows: int) -> bool:
+    as_long = isinstance(setting, Sized) and not isinstance(setting, str) and len(setting) >= n_rows
+    return as_long or isinstance(setting, _RowLabels)
+
+
+def _account_from(document: Mapping[str, Any]) -> Account:
+    fields = dict(document)
+    fields["checks"] = tuple(Check(**check) for check in fields["checks"])
+    fields["settings"] = fields["settings"] | dict.fromkeys(fields.pop("labelled_rows"), _RowLabels())
+    account = Account(**fields)
+    texts = [account.method, account.reason, *account.steps, *account.notes, *account.findings]
+    texts += [text for check in account.checks for text in (check.name, check.finding, check.advice)]
+    require(all(isinstance(text, str) for text in texts) and isinstance(account.n_rows, int), "its summary")
+    return account
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+
+
+def _pairs(edges: list[tuple[int, int]]) -> Ints:
+    return np.array(edges, dtype=np.int64).reshape(-1, 2)
+
+
+def require(sound: bool, part: str) -> None:
+    if not sound:
+        raise ValueError(f"{part} cannot be right")
+
+
+def array(value: Any, kind: str, shape: tuple[int | None, ...]) -> Any:
+    """Return an array of this kind and shape, in which None is any length."""
+    fits = isinstance(value, np.ndarray) and value.dtype.kind == kind and value.ndim == len(shape)
+    fits = fits and all(wanted in (None, found) for wanted, found in zip(shape, value.shape, strict=True))
+    require(fits, "the shape or type of an array")
+    return value.astype({"f": np.float64, "i": np.intp, "b": np.bool_}[kind], copy=False)
+
+
+def indices(value: Any, shape: tuple[int | None, ...], end: int) -> Ints:
+    found = array(value, "i", shape)
+    require(bool(((found >= 0) & (found < end)).all()), "an index")
+    return np.asarray(found)
+
+
+def permutation(value: Any, width: int) -> Ints:
+    order = indices(value, (width,), width)
+    require(len(np.unique(order)) == width, "the order of the columns")
+    return order
