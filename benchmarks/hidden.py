@@ -14,9 +14,8 @@ import triopt_plugin as tp
 from .ancestral import true_marks
 from .harness import Row, Run, family, grid, main, seconds, show
 
-Marks = dict[
-    tuple[int, int], str
-]  # such as {(0, 3): "o->"}, with the lower index first if the mark is symmetric
+# Such as {(0, 3): "o->"}, with the lower index first if the mark is symmetric.
+Marks = dict[tuple[int, int], str]
 
 
 @dataclass(frozen=True)
@@ -173,6 +172,7 @@ def oracle(run: Run) -> None:
                 found[name] > found[f"{name} right"] for name in ("arrowheads", "-->")
             ),
             "pag() is dag2pag's": ours == theirs,
+            "dag2pag's has the true pairs": set(map(frozenset, theirs)) == model.pairs(),
             "dag2pag's is the true PAG": theirs == true,
         }
 
@@ -188,9 +188,9 @@ def cost(run: Run) -> None:
         if graph == "confounders":
             table = confounded(columns, columns // 4, 0).table(5000, 0)
         else:
-            table = tp.simulate(5000, columns, noise_scale=(0.5, 2), weight_range=(0.4, 1), **family(graph))[
-                0
-            ]
+            table, _ = tp.simulate(
+                5000, columns, noise_scale=(0.5, 2), weight_range=(0.4, 1), **family(graph)
+            )
         start = time.perf_counter()
         result = tp.auto(table)
         times = {"fit": time.perf_counter() - start, "pag": seconds(result.pag)}

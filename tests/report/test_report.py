@@ -59,7 +59,7 @@ def test_labels_of_rows_stay_out_of_the_settings(lopsided, kind):
 def test_a_notebook_shows_the_verdict_and_the_strongest_edges():
     result = tp.discover(tp.simulate(2000, 30)[0])
     cell, edges = result._repr_html_(), result.edges().sort_values("std_weight", key=abs, ascending=False)
-    assert verdict(result._value(), result._account).headline in cell
+    assert verdict(result._value_to_judge(), result._account).headline in cell
     assert re.findall(r">(X\d+)<", cell) == edges[["source", "target"]][:8].to_numpy().ravel().tolist()
     assert f"{len(edges) - 8} weaker edges" in cell
 
@@ -113,3 +113,29 @@ def test_the_note_names_a_flag_that_marks_the_unsettled_edges(cli, lopsided, tmp
     edges = pd.read_csv(io.StringIO(cli(*command.split(), path, flag).out))
     marked = edges[edges["reversible"] if mark == "reversible" else edges["evidence"] == mark.strip("'")]
     assert sorted(marked[["source", "target"]].to_numpy().ravel()) == ["rain", "soil"]
+
+
+def test_the_verdict_claims_no_more_than_the_evidence():
+    def summary(result):
+        return " ".join(result.summary().split())
+
+    skewed = tp.simulate(2000, 8, degree=1, noise="exponential", noise_scale=(0.5, 2))[0]
+    assert "right about two times in three" in summary(tp.auto(skewed))
+    assert "a wrong graph can pass" not in summary(tp.auto(skewed))
+    assert "With only 1,000 rows for 60 columns, a wrong graph can pass" in summary(
+        tp.discover(tp.simulate(1000, 60)[0])
+    )
+    dense = tp.discover(tp.simulate(2000, 60)[0], w_threshold=0)
+    assert "were not looked for" in summary(dense)
+
+
+def test_findings_and_doubts_are_shown_everywhere(lopsided, tmp_path):
+    fit = tp.discover(lopsided[0])._fit
+    account = replace(
+        fit.account, findings=("One factor.",), steps=("Time runs back.",), doubts=("Time runs back.",)
+    )
+    result = tp.Discovery(replace(fit, account=account), 0.3)
+    result.report(path := tmp_path / "fit.html")
+    for text in (result.summary(), result._repr_html_(), path.read_text("utf-8")):
+        assert text.count("One factor.") == text.count("Time runs back.") == 1
+        assert "Treat this graph with doubt" in text

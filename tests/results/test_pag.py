@@ -20,14 +20,18 @@ pytestmark = pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning
 MARKS = {("a", "b"): "o->", ("d", "c"): "o->", ("b", "c"): "<->", ("c", "e"): "-->", ("f", "g"): "o-o"}
 
 
-@pytest.fixture(scope="module")
-def table():
+def confounded_table():
     """a -> b <- hidden -> c <- d, c -> e, and f -> g."""
     a, b, c, d, e, f, g, unseen = np.random.default_rng(0).standard_normal((8, 4000))
     c = c + unseen + 0.8 * d
     return pd.DataFrame(
         {"a": a, "b": a + unseen + b, "c": c, "d": d, "e": 0.7 * c + e, "f": f, "g": f + 2 * g}
     )
+
+
+@pytest.fixture(scope="module")
+def table():
+    return confounded_table()
 
 
 def marks(frame):
@@ -51,10 +55,11 @@ def test_exact_covariances_give_the_true_marks():
     models = [hidden.confounded(6, 2, seed, degree=1) for seed in range(25)]
     found = [hidden.marks_of(hidden.fit_exactly(model)) for model in models]
     true = [true_marks(model.pairs(), model.ancestors()) for model in models]
-    assert sum(ours == theirs for ours, theirs in zip(found, true, strict=True)) >= 23
-    # dag2pag itself strays from the definition on some graphs, so it is asked only where the two agree.
-    agreed = [k for k, model in enumerate(models) if hidden.dag2pag_marks(model) == true[k]]
-    assert len(agreed) >= 15 and sum(found[k] != true[k] for k in agreed) <= 1
+    assert found == true
+    # dag2pag has the same pairs, but on about a third of such graphs its marks stray from the definition.
+    theirs = [hidden.dag2pag_marks(model) for model in models]
+    assert [set(map(frozenset, each)) for each in theirs] == [set(map(frozenset, each)) for each in found]
+    assert sum(ours == other for ours, other in zip(found, theirs, strict=True)) > len(models) / 2
     assert {mark for each in found for mark in each.values()} == set(MARKS.values())
 
 

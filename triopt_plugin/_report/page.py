@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import re
+from collections.abc import Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -14,17 +15,17 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._files.export import replacing
-from .._graph.layout import can_lay_out, lay_out
-from .._graph.value import Graph
+from .._graph.pag import MEANINGS
+from .._graph.value import Effect, Graph
 from .._stages.check.values import Account
+from .data import page_data
 from .settings import call_text, versions
-from .verdict import verdict
+from .verdict import counted, plain_steps, verdict, warnings_in
 
 if TYPE_CHECKING:
     import jinja2
 
-_SCRIPTS = ("parts.js", "effects.js", "drawing.js", "edges.js", "page.js")
-_MOST_NODES_AT_FIRST = 60
+_SCRIPTS = ("parts.js", "effects.js", "drawing.js", "overview.js", "zoom.js", "edges.js", "page.js")
 _EDGES_IN_A_CELL, _EDGES_WITHOUT_SCRIPTS = 8, 50
 _QUOTED = re.compile(r"""((?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"))""")
 
@@ -35,24 +36,27 @@ def check_report(path: str | PathLike[str]) -> None:
 
 
 def save_report(
-    graph: Graph, account: Account, path: str | PathLike[str], effects: Any = (), title: str | None = None
+    graph: Graph,
+    account: Account,
+    path: str | PathLike[str],
+    effects: Sequence[Effect] = (),
+    title: str | None = None,
 ) -> None:
     check_report(path)
+    script = '"use strict";\n' + "".join(map(_source, _SCRIPTS))
+    values = {
+        "title": Path(path).stem.replace("_", " ") if title is None else title,
+        "call": call_text(account),
+        "versions": versions(),
+        "data": page_data(graph, effects),
+        "meanings": MEANINGS,
+        "style": _source("page.css"),
+        "script": script,
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+    template = _templates().get_template("page.html")
     with replacing(path) as draft:
-        script = '"use strict";\n' + "".join(map(_source, _SCRIPTS))
-        page = (
-            _templates()
-            .get_template("page.html")
-            .render(
-                **_shared(graph, account, _EDGES_WITHOUT_SCRIPTS),
-                call=call_text(account),
-                versions=versions(),
-                data=_data(graph),
-                style=_source("page.css"),
-                script=script,
-                script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-            )
-        )
+        page = template.render(_shared(graph, account, _EDGES_WITHOUT_SCRIPTS) | values)
         draft.write_text(page, encoding="utf-8", errors="backslashreplace", newline="")
 
 
@@ -67,33 +71,14 @@ def _shared(graph: Graph, account: Account, most_edges: int) -> dict[str, Any]:
         "account": account,
         "verdict": verdict(graph, account),
         "failed": [check for check in account.checks if check.is_trouble],
+        "warnings": warnings_in(account),
+        "steps": plain_steps(account),
         "strongest": np.argsort(-abs(graph.std_weights), kind="stable")[:most_edges].tolist(),
     }
 
 
-def _data(graph: Graph) -> dict[str, Any]:
-    """Return what the scripts work from. They lay out a neighbourhood themselves, once it is asked for."""
-    size = len(graph.columns)
-    numbers = {"weight": graph.weights, "std": graph.std_weights}
-    numbers |= {
-        name: graph.details[name] for name in ("frequency", "lower", "upper") if name in graph.details
-    }
-    edges = {name: [float(f"{x:.7g}") for x in values.tolist()] for name, values in numbers.items()} | {
-        "source": graph.sources.tolist(),
-        "target": graph.targets.tolist(),
-        "unsettled": graph.unsettled.astype(int).tolist(),
-        "evidence": list(map(str, graph.details["evidence"])),
-    }
-    data = {"names": list(map(str, graph.columns)), "order": graph.order.tolist(), "edges": edges}
-    if not can_lay_out(size, len(graph.sources)):
-        return data
-    layout = lay_out(size, graph.sources, graph.targets)
-    places = {
-        "layers": layout.layers.tolist(),
-        "rows": layout.rows.round(3).tolist(),
-        "lanes": [[round(row, 3) for row in lane] for lane in layout.lanes],
-    }
-    return data | {"layout": places, "opensWhole": layout.is_readable and size <= _MOST_NODES_AT_FIRST}
+def _brief(value: float) -> str:
+    return "by level" if np.isnan(value) else f"{value:.3g}"
 
 
 def _source(name: str) -> str:
@@ -112,5 +97,6 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    templates.filters |= {"commas": "{:,}".format, "brief": "{:.3g}".format, "split_at_quotes": _QUOTED.split}
+    templates.filters |= {"brief": _brief, "split_at_quotes": _QUOTED.split}
+    templates.globals["counted"] = counted
     return templates

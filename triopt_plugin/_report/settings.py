@@ -2,7 +2,7 @@
 
 import dataclasses
 import sys
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from importlib import metadata
 from typing import Any
 
@@ -17,7 +17,8 @@ _MOST_GROUP_COLUMNS = 5
 
 def call_text(account: Account) -> str:
     """Return Python that repeats the fit of ``table``."""
-    arguments = ["table", *(f"{name}={_setting(name, value)}" for name, value in account.settings.items())]
+    settings = without_rows(account.settings)
+    arguments = ["table", *(f"{name}={_literal(value)}" for name, value in settings.items())]
     end = ")" if account.recut_at is None else f").with_threshold({account.recut_at!r})"
     if len(line := f"tp.{account.call}({', '.join(arguments)}{end}") <= _WIDTH:
         return line
@@ -35,10 +36,18 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _setting(name: str, value: Any) -> str:
-    if name == "groups" and isinstance(value, Sized) and not isinstance(value, str) and not _are_names(value):
+class RowLabels:
+    """Stands for a setting that had a label for each row, which neither a report nor a saved fit holds."""
+
+    def __repr__(self) -> str:
         return "labels_of_the_rows"
-    return _literal(value)
+
+
+def without_rows(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings, with ``RowLabels`` in place of any that label each row."""
+    given = {name: settings.get(name) for name in ("groups", "experiments")}
+    many = [name for name, value in given.items() if isinstance(value, Sized) and not isinstance(value, str)]
+    return dict(settings) | {name: RowLabels() for name in many if not _are_names(given[name])}
 
 
 def _are_names(groups: Any) -> bool:
@@ -60,6 +69,8 @@ def _literal(value: Any) -> str:
         return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_literal(key)}: {_literal(item)}" for key, item in value.items()) + "}"
     if hasattr(value, "tolist"):  # an array, an index or a numpy scalar, whose repr would be cut or typed
         return _literal(value.tolist())
     return repr(value)

@@ -1,8 +1,8 @@
 """How far to trust a graph, in plain words. The summary, the report and a notebook's cell share these."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._graph.pag import Pag
 from .._graph.value import Graph
 from .._stages.check.values import Account
 
@@ -15,14 +15,24 @@ class Verdict:
     level: str  # "failed", "noted" or "passed"
     headline: str
     cautions: tuple[str, ...]  # limits that hold even if every check passed
+    hidden_pairs: tuple[tuple[int, int], ...]  # the edges that may stand for a hidden common cause
 
     def __str__(self) -> str:
         return " ".join([self.headline, *self.cautions])
 
 
 def verdict(graph: Graph, account: Account) -> Verdict:
-    cautions = (_few_rows(graph, account), _unsettled(graph), _by_noise_shape(graph), _hidden_causes(graph))
-    return Verdict(*_judgement(account), tuple(filter(None, cautions)))
+    pairs = _hidden_pairs(graph, graph.pag) if graph.pag else []
+    cautions = (
+        _few_rows(graph, account),
+        _unsettled(graph),
+        _by_noise_shape(graph),
+        _hidden_causes(graph, pairs),
+    )
+    level, headline = _judgement(account)
+    if level == "passed" and _few_rows(graph, account):
+        level = "noted"
+    return Verdict(level, headline, tuple(filter(None, cautions)), tuple(pairs))
 
 
 def warnings_in(account: Account) -> list[str]:
@@ -78,8 +88,9 @@ def _by_noise_shape(graph: Graph) -> str:
     )
 
 
-def _hidden_causes(graph: Graph) -> str:
-    pairs = hidden_pairs(graph)
+def _hidden_causes(graph: Graph, pairs: list[tuple[int, int]]) -> str:
+    if graph.pag is None:
+        return "The graph is so dense that pairs with a hidden common cause were not looked for."
     named = [f"{graph.columns[a]!r} and {graph.columns[b]!r}" for a, b in pairs[:_MOST_PAIRS_NAMED]]
     if len(pairs) <= 1:
         return f"{named[0]} may share a hidden cause, with neither causing the other." if pairs else ""
@@ -88,14 +99,8 @@ def _hidden_causes(graph: Graph) -> str:
     return f"{claim}: {'; '.join(named)}{rest}."
 
 
-def hidden_pairs(graph: Graph) -> Sequence[tuple[int, int]]:
+def _hidden_pairs(graph: Graph, pag: Pag) -> list[tuple[int, int]]:
     """Return the edges that the PAG marks <->, the strongest first."""
-    marked = set(map(frozenset, graph.pag.pairs("<->"))) if graph.pag else set()
-    edges = zip(
-        (-abs(graph.std_weights)).tolist(), graph.sources.tolist(), graph.targets.tolist(), strict=True
-    )
-    return (
-        [(a, b) for _, a, b in sorted(edge for edge in edges if frozenset(edge[1:]) in marked)]
-        if marked
-        else []
-    )
+    marked, ranked = set(map(frozenset, pag.pairs("<->"))), (-abs(graph.std_weights)).argsort(kind="stable")
+    edges = zip(graph.sources[ranked].tolist(), graph.targets[ranked].tolist(), strict=True)
+    return [edge for edge in edges if frozenset(edge) in marked]

@@ -4,28 +4,20 @@ Saved fits must open for ever. A key here is never renamed, and a new one is rea
 """
 
 import dataclasses
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._base.types import Ints
 from .._knowledge.constraints import Constraints
+from .._report.settings import RowLabels, without_rows
 from .._stages.check.values import Account, Check
 from .._table.blocks import Blocks
 from .._table.encoding import Encoder
 from .._table.regression import Regressions
 from .fit import Fit, Target
 from .model import lags_of
-
-_MAY_LABEL_ROWS = ("groups", "experiments")
-
-
-class _RowLabels:
-    """Stands for a setting that had a label for each row, which a saved fit does not hold."""
-
-    def __repr__(self) -> str:
-        return "labels_of_the_rows"
 
 
 def fit_document(fit: Fit) -> dict[str, Any]:
@@ -86,8 +78,8 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
 
 
 def _account_document(account: Account) -> dict[str, Any]:
-    settings = dict(account.settings)
-    of_rows = [name for name in _MAY_LABEL_ROWS if _labels_rows(settings.get(name), account.n_rows)]
+    settings = without_rows(account.settings)
+    of_rows = [name for name, value in settings.items() if isinstance(value, RowLabels)]
     return _fields(account) | {
         "checks": list(map(_fields, account.checks)),
         "settings": settings | dict.fromkeys(of_rows),
@@ -95,17 +87,13 @@ def _account_document(account: Account) -> dict[str, Any]:
     }
 
 
-def _labels_rows(setting: Any, n_rows: int) -> bool:
-    as_long = isinstance(setting, Sized) and not isinstance(setting, str) and len(setting) >= n_rows
-    return as_long or isinstance(setting, _RowLabels)
-
-
 def _account_from(document: Mapping[str, Any]) -> Account:
     fields = dict(document)
     fields["checks"] = tuple(Check(**check) for check in fields["checks"])
-    fields["settings"] = fields["settings"] | dict.fromkeys(fields.pop("labelled_rows"), _RowLabels())
+    fields["settings"] = fields["settings"] | dict.fromkeys(fields.pop("labelled_rows"), RowLabels())
     account = Account(**fields)
-    texts = [account.method, account.reason, *account.steps, *account.notes, *account.findings]
+    texts = [account.method, account.reason, *account.steps, *account.notes]
+    texts += [*account.findings, *account.doubts]
     texts += [text for check in account.checks for text in (check.name, check.finding, check.advice)]
     require(all(isinstance(text, str) for text in texts) and isinstance(account.n_rows, int), "its summary")
     return account

@@ -295,7 +295,7 @@ class WeightedGraph(ABC):
             The page's heading. By default it is the name of the file.
         """
         check_report(path)
-        effects = report_effects(self._estimator, self._model)
+        effects = report_effects(self._estimator, self._model, self._kept)
         save_report(self._value_to_judge(), self._account, path, effects, title)
 
     def plot(

@@ -1,6 +1,6 @@
 // Draws a scene: nodes by layer and row, and edges with a lane in each layer that they skip.
 // Edges run level within a layer and bend only between layers, as in plot().
-const BOX = 24, ROW = 36, PADDING = 8, HEAD = 11, MARGIN = 6, LONGEST_LABEL = 220, MOST_NEIGHBOURS = 15;
+const BOX = 24, ROW = 36, PADDING = 8, HEAD = 11, MARGIN = 6, ROOM_FOR_A_LABEL = 260, MOST_NEIGHBOURS = 15;
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = "13px system-ui, sans-serif";
 const widthOf = (text) => ruler.measureText(text).width;
@@ -15,15 +15,27 @@ function label(name, room) {
   return text;
 }
 
+// Returns the widest that any label may be, if layers whose longest names have these widths share the room.
+function labelRoom(needs, room) {
+  const sorted = [...needs].sort((a, b) => a - b);
+  while (sorted.length && sorted[0] <= room / sorted.length) room -= sorted.shift();
+  return sorted.length ? room / sorted.length : Infinity;
+}
+const widest = (nodes) => Math.max(0, ...nodes.map((node) => widthOf(label(names[node], Infinity))));
+
 // The layout of plot(). A small graph is spread out, as far as the width allows.
 function wholeScene(shown, width) {
-  const { layers, rows, lanes } = data.layout;
-  const lowest = Math.max(...rows, ...lanes.flat());
+  const { lanes, times } = data.layout;
+  const [layers, rows] = [[], []];
+  data.drawn.forEach((node, k) => ([layers[node], rows[node]] = [data.layout.layers[k], data.layout.rows[k]]));
+  const lowest = Math.max(...data.layout.rows, ...lanes.flat());
   const spread = Math.min(Math.max(8 / (lowest + 1), 1), 1.7);
-  const nodes = names.map((name, node) =>
-    ({ node, layer: layers[node], row: spread * rows[node], text: label(name, LONGEST_LABEL) }));
-  const bands = [];
-  for (const { layer, text } of nodes) bands[layer] = Math.max(bands[layer] ?? 0, widthOf(text) + 2 * PADDING);
+  const needs = Array.from({ length: Math.max(...data.layout.layers) + 1 }, (_, layer) =>
+    widest(data.drawn.filter((node) => layers[node] === layer)));
+  const room = Math.max(labelRoom(needs, 1.2 * width - needs.length * 60), ROOM_FOR_A_LABEL);
+  const nodes = data.drawn.map((node) =>
+    ({ node, layer: layers[node], row: spread * rows[node], text: label(names[node], room) }));
+  const bands = needs.map((need) => Math.min(need, room) + 2 * PADDING);
   const spare = 0.85 * width - bands.reduce((sum, band) => sum + band);
   const gaps = bands.map(() => Math.min(Math.max(spare / bands.length, 44), 110));
   for (const edge of edges) {
@@ -34,7 +46,7 @@ function wholeScene(shown, width) {
     });
   }
   const lane = (edge) => lanes[edge.id].map((row) => spread * row);
-  return { nodes, edges: edges.filter(shown), lane, lowest: spread * lowest, gaps, side: 0 };
+  return { nodes, edges: edges.filter(shown), lane, lowest: spread * lowest, gaps, side: 0, times };
 }
 
 // A column between its strongest causes and effects, fitted to a width.
@@ -44,8 +56,10 @@ function nearScene(centre, shown, width) {
   const sides = [causes, effects].filter((list) => list.length).length;
   const lowest = Math.max(causes.length, effects.length, 1) - 1;
   const side = width < 600 ? 0 : 80; // room for counts; a narrow page also goes without weights
-  const gap = Math.min(Math.max(side ? width / 4.5 : width / 6, 48), 190);
-  const room = Math.min((width - 2 * (side + MARGIN) - sides * gap) / (sides + 1) - 2 * PADDING, LONGEST_LABEL);
+  const needs = [causes.map((edge) => edge.source), [centre], effects.map((edge) => edge.target)].map(widest);
+  const free = width - 2 * (side + MARGIN) - (sides + 1) * 2 * PADDING;
+  const gap = Math.min(Math.max((free - needs.reduce((a, b) => a + b)) / Math.max(sides, 1), side ? 90 : 48), 190);
+  const room = labelRoom(needs, (side ? 1.2 : 1) * free - sides * gap);
   const place = (node, layer, row, further) => ({ node, layer, row, further, text: label(names[node], Math.max(room, 56)) });
   const stack = (list, end, layer, beyond, noun) =>
     list.map((edge, k) => {
@@ -64,6 +78,7 @@ function nearScene(centre, shown, width) {
     lowest,
     gaps: [gap, gap],
     side,
+    times: [],
     centre,
     left: all.flat().length - causes.length - effects.length,
   };
@@ -84,23 +99,39 @@ function levelsOf(scene, boxes) {
   return levels;
 }
 
+// The end of an edge: an arrowhead, a circle, or for a tail nothing. `way` is 1 at the right and -1 at the left.
+function endShape(mark, x, y, way, half) {
+  if (mark === "o") return svg("circle", { cx: x - 4 * way, cy: y, r: 3.4 });
+  const base = x - 2 * half * way;
+  return mark !== "-" && svg("polygon", { points: `${x},${y} ${base},${y - half} ${base},${y + half}` });
+}
+
+function markShape(mark) {
+  return svg("svg", { width: 64, height: 12, role: "img", "aria-label": mark },
+    svg("g", { class: `edge ${kindOf({ mark }, true)}` },
+      svg("path", { d: "M4,6H60", "stroke-width": 1.6 }), endShape(mark[0], 1, 6, -1, 4), endShape(mark[2], 63, 6, 1, 4)));
+}
+
 function edgeShape(edge, from, to, levels, bands, scene) {
-  const width = 1 + 2.2 * Math.min(strength(edge), 1);
+  const [width, mark] = scene.byMark ? [1.6, edge.mark] : [1 + 2.2 * Math.min(strength(edge), 1), "-->"];
   const [tip, y, half] = [to.x - to.width / 2 - 1, levels.at(-1), 2.6 + 0.7 * width];
+  const tail = from.x + from.width / 2;
+  const inset = (end) => (end === "-" ? 0 : 1.8 * half);
   const crossed = bands.slice(from.layer, to.layer + 1);
-  let path = `M${from.x + from.width / 2},${levels[0]}`;
+  let path = `M${tail + inset(mark[0])},${levels[0]}`;
   crossed.slice(1).forEach((band, k) => {
-    const [start, end] = [crossed[k].end, band.start - HEAD];
+    const [start, end] = [crossed[k].end + (mark[0] === "-" ? 0 : HEAD), band.start - HEAD];
     const middle = (start + end) / 2;
     path += `H${start}C${middle},${levels[k]} ${middle},${levels[k + 1]} ${end},${levels[k + 1]}`;
   });
   const weight = (x, y, anchor) => svg("text", { x, y: y + (y > centre.y + 9 ? 14 : -6), "text-anchor": anchor }, brief(edge.weight));
-  const centre = scene.side && [from, to].find((box) => box.node === scene.centre);
-  const kind = `edge ${edge.weight > 0 ? "positive" : "negative"}${edge.unsettled ? " unsettled" : ""}`;
+  const centre = scene.side && !scene.byMark && edge.weight !== null && [from, to].find((box) => box.node === scene.centre);
+  const kind = `edge ${kindOf(edge, scene.byMark)}`;
   return svg("g", { class: kind, "data-edge": edge.id, opacity: Math.max((edge.frequency ?? 1) ** 2, 0.2) },
     svg("title", {}, `From \u2068${names[edge.source]}\u2069 to \u2068${names[edge.target]}\u2069: ${brief(edge.weight)}`),
-    svg("path", { d: `${path}H${tip - 1.8 * half}`, "stroke-width": width }),
-    svg("polygon", { points: `${tip},${y} ${tip - 2 * half},${y - half} ${tip - 2 * half},${y + half}` }),
+    svg("path", { d: `${path}H${tip - inset(mark[2])}`, "stroke-width": width }),
+    endShape(mark[0], tail + 1, levels[0], -1, half),
+    endShape(mark[2], tip, y, 1, half),
     centre === to && weight(from.x + from.width / 2 + 4, levels[0], "start"),
     centre === from && weight(tip - HEAD, y, "end"),
   );
@@ -112,6 +143,18 @@ function nodeShape({ node, x, y, width, text }) {
     svg("rect", { x: x - width / 2, y: y - BOX / 2, width, height: BOX, rx: 5 }),
     svg("text", { x, y: y + 4.5, "font-size": 13 }, text),
   );
+}
+
+// Names the step in time above each past layer and above the present, and draws a line between the two.
+function timeShapes(times, bands, bottom) {
+  if (!times.length) return [];
+  const now = times.length - 1;
+  const border = (bands[now - 1].end + bands[now].start) / 2;
+  const heads = times.map((time, k) => {
+    const x = (bands[k].start + bands.at(k === now ? -1 : k).end) / 2;
+    return svg("text", { class: "further time", x, y: -ROW * 0.75, "text-anchor": "middle" }, time);
+  });
+  return [svg("line", { class: "now", x1: border, x2: border, y1: -ROW, y2: bottom }), ...heads];
 }
 
 function draw(scene) {
@@ -133,9 +176,10 @@ function draw(scene) {
     const place = { x: box.x + way * (box.width / 2 + 6), y: box.y + 4, "text-anchor": way > 0 ? "start" : "end" };
     return svg("text", { class: "further", ...place }, box.further);
   });
-  const margin = scene.side + MARGIN;
-  const frame = [-margin, -ROW * 0.75, bands.at(-1).end + 2 * margin, (scene.lowest + 1.5) * ROW];
+  const [margin, above] = scene.times.length ? [20, 1.4] : [scene.side + MARGIN, 0.75];
+  const frame = [-margin, -ROW * above, bands.at(-1).end + 2 * margin, (scene.lowest + 0.75 + above) * ROW];
   return svg("svg", { viewBox: frame.join(" "), role: "group", "aria-label": "Columns, with causes on the left" },
+    timeShapes(scene.times, bands, (scene.lowest + 0.5) * ROW),
     svg("g", { class: "edges" }, scene.edges.map((edge) =>
       edgeShape(edge, boxes.get(edge.source), boxes.get(edge.target), levels.get(edge), bands, scene))),
     [...boxes.values()].sort((a, b) => a.layer - b.layer || a.row - b.row).map(nodeShape),

@@ -2,7 +2,11 @@
 const alphabet = new Intl.Collator(undefined, { numeric: true });
 const rankOf = [];
 [...names.keys()].sort((a, b) => alphabet.compare(names[a], names[b])).forEach((node, rank) => (rankOf[node] = rank));
-const EVIDENCE = ["knowledge", "structure", "noise shape", "equal noise", "none"];
+const EVIDENCE = ["knowledge", "structure", "experiment", "noise shape", "equal noise", "none"];
+const MARK_WORDS = {
+  "-->": "a cause", "o->": "a cause, or a hidden one", "o-o": "either way, or a hidden cause", "<->": "a hidden cause",
+  "<-o": "the reverse, or a hidden cause", "<--": "the reverse", "": "no edge",
+};
 
 const fields = [
   { title: "Cause", key: (edge) => rankOf[edge.source], cell: (edge) => nameButton(edge.source) },
@@ -11,7 +15,7 @@ const fields = [
   { title: "Strength", kind: "number", key: strength, cell: (edge) => brief(edge.std) },
   ...("frequency" in data.edges ? [
     { title: "Frequency", kind: "number", key: (edge) => edge.frequency, cell: (edge) => `${+(100 * edge.frequency).toFixed(1)}%` },
-    { title: "Interval", kind: "number", key: (edge) => edge.lower, cell: (edge) => `${brief(edge.lower)} to ${brief(edge.upper)}` },
+    { title: "Interval", kind: "number", key: (edge) => edge.lower, cell: (edge) => edge.lower === null ? "by level" : interval(edge) },
   ] : []),
   {
     title: "Evidence",
@@ -19,6 +23,9 @@ const fields = [
     key: (edge) => EVIDENCE.indexOf(edge.evidence) + EVIDENCE.length * edge.unsettled,
     cell: (edge) => edge.unsettled ? html("span", { class: "doubt" }, `${edge.evidence} (not\u00a0settled)`) : edge.evidence,
   },
+  ...("mark" in data.edges ? [
+    { title: "If causes are hidden", key: (edge) => Object.keys(MARK_WORDS).indexOf(edge.mark), cell: (edge) => MARK_WORDS[edge.mark] },
+  ] : []),
 ];
 const listing = { edges: [], field: fields[3], descending: true, most: 20 };
 
@@ -45,4 +52,18 @@ $("#edges thead").append(html("tr", {}, fields.map((field) => field.head)));
 $("#more").onclick = () => {
   listing.most += 200;
   showEdges();
+};
+
+// As in a saved graph, text that a spreadsheet would run as a formula gets an apostrophe in front.
+function csvCell(value) {
+  if (typeof value !== "string") return value ?? "";
+  return `"${/^'*(?:\s*[=+\-@]|[\t\r])/.test(value) ? "'" : ""}${value.replaceAll('"', '""')}"`;
+}
+
+$("#download").onclick = () => {
+  const keys = ["weight", "std", "frequency", "lower", "upper", "evidence"].filter((key) => key in data.edges);
+  const header = ["source", "target", ...keys].map((key) => (key === "std" ? "std_weight" : key));
+  const rows = edges.map((edge) => [names[edge.source], names[edge.target], ...keys.map((key) => edge[key])].map(csvCell));
+  const file = new Blob(["\ufeff", ...[header, ...rows].map((row) => `${row.join(",")}\n`)], { type: "text/csv" });
+  html("a", { href: URL.createObjectURL(file), download: `${$("h1").textContent} edges.csv` }).click();
 };

@@ -1,65 +1,73 @@
 // Total effects, and the panel that lists them.
 const ROWS_AT_FIRST = 8;
 
-// Sums over all directed paths that start at a node or, going up, that end at it.
-function totalEffects(start, up) {
-  const totals = new Map([[start, { weight: 1, std: 1, unsettled: false }]]);
-  for (const node of up ? [...data.order].reverse() : data.order) {
-    const here = totals.get(node);
-    if (!here) continue;
-    for (const edge of (up ? into : outOf)[node]) {
-      const next = up ? edge.source : edge.target;
-      if (!totals.has(next)) totals.set(next, { node: next, weight: 0, std: 0, unsettled: false });
-      const total = totals.get(next);
-      total.weight += here.weight * edge.weight;
-      total.std += here.std * edge.std;
-      total.unsettled ||= here.unsettled || Boolean(edge.unsettled);
-      if (node === start) total.direct = edge;
-    }
+const totals = records(data.effects);
+const [totalsOn, totalsOf] = [byNode(totals, "outcome"), byNode(totals, "cause")];
+
+// The columns on any path that ends at a node or, going down, that starts at it.
+function relatives(start, up) {
+  const found = new Set([start]);
+  for (const node of found) for (const edge of (up ? into : outOf)[node]) found.add(up ? edge.source : edge.target);
+  for (const total of (up ? totalsOn : totalsOf)[start]) found.add(up ? total.cause : total.outcome); // through time
+  found.delete(start);
+  return found;
+}
+
+// One entry for each related column that has an edge or an estimate. A category has an estimate for each level.
+function entriesOf(node, up) {
+  const entries = new Map();
+  const entry = (other) => entries.get(other) ?? entries.set(other, { node: other, totals: [] }).get(other);
+  for (const edge of (up ? into : outOf)[node]) Object.assign(entry(up ? edge.source : edge.target), { edge, std: edge.std });
+  for (const total of (up ? totalsOn : totalsOf)[node]) {
+    Object.assign(entry(up ? total.cause : total.outcome), { std: total.strength }).totals.push(total);
   }
-  totals.delete(start);
-  return totals;
+  return [...entries.values()];
 }
 
-function effectRow(total) {
-  const mark = (unsettled) =>
-    html("span", unsettled ? { class: "doubt" } : { style: "visibility: hidden" }, " ?");
-  const cell = (effect) =>
-    effect
-      ? html("td", { class: "number", title: effect.weight }, brief(effect.weight), mark(effect.unsettled))
-      : html("td", { class: "number quiet" }, "–", mark(false));
-  return html("tr", {}, html("td", {}, nameButton(total.node)), cell(total.direct), cell(total));
+function effectRows({ node, edge, totals }) {
+  const flagged = (text, open) => html("span", open ? { class: "doubt" } : {}, text, open && " ?");
+  const cell = (...content) => html("td", { class: "number" }, ...content);
+  const direct = edge ? flagged(brief(edge.weight), edge.unsettled) : "–";
+  if (!totals.length) return html("tr", {}, html("td", {}, nameButton(node)), cell(direct), cell(html("small", {}, "not stored")));
+  return totals.map((total, k) => html("tr", {},
+    html("td", {}, nameButton(node), total.level && html("small", {}, html("bdi", {}, total.level))),
+    cell(k === 0 && direct),
+    cell(flagged(brief(total.estimate), !total.settled), html("small", {}, interval(total))),
+  ));
 }
 
-function effectTable(id, title, totals) {
-  const direct = totals.filter((total) => total.direct);
-  const rows = [direct, totals.filter((total) => !total.direct)].flatMap(strongestFirst);
-  if (!rows.length) return html("div", { id }, html("h3", {}, title), html("p", { class: "quiet" }, "None found."));
+function effectTable(id, title, entries, related) {
+  const direct = entries.filter((entry) => entry.edge);
+  const sorted = [direct, entries.filter((entry) => !entry.edge)].flatMap(strongestFirst);
+  if (!sorted.length) return html("div", { id }, html("h3", {}, title), html("p", { class: "quiet" }, "None found."));
   const heads = ["Direct", "Total"].map((text) => html("th", { class: "number" }, text));
-  const body = html("tbody", {}, rows.slice(0, ROWS_AT_FIRST).map(effectRow));
+  const body = html("tbody", {}, sorted.slice(0, ROWS_AT_FIRST).flatMap(effectRows));
   const table = html("table", {}, html("thead", {}, html("tr", {}, html("th", {}, "Column"), heads)), body);
-  const more = html("button", { type: "button", class: "link" }, `Show all ${commas(rows.length)}`);
-  more.hidden = rows.length <= ROWS_AT_FIRST;
+  const count = related.size;
+  const more = html("button", { type: "button", class: "link" },
+    count > sorted.length ? `Show the ${commas(sorted.length)} that this file holds` : `Show all ${commas(count)}`);
+  more.hidden = sorted.length <= ROWS_AT_FIRST;
   more.onclick = () => {
-    body.replaceChildren(...rows.map(effectRow));
+    body.replaceChildren(...sorted.flatMap(effectRows));
     more.hidden = true;
   };
-  const count = html("span", { class: "quiet", style: "font-weight: normal" },
-    ` ${commas(direct.length)} direct, ${commas(rows.length - direct.length)} indirect`);
-  return html("div", { id }, html("h3", {}, title, count), table, more);
+  const counts = html("span", { class: "quiet", style: "font-weight: normal" },
+    ` ${commas(direct.length)} direct, ${commas(count - direct.length)} indirect`);
+  return html("div", { id }, html("h3", {}, title, counts), table, more);
 }
 
 function showEffects(node, causes, effects) {
-  const [above, below] = [[...causes.values()], [...effects.values()]];
+  const [above, below] = [entriesOf(node, true), entriesOf(node, false)];
   const note = (kind, text) => html("p", { class: kind }, text);
   $("#panel").replaceChildren(html("div", {},
     html("h2", {}, nameOf(node)),
-    effectTable("causes", "Causes", above),
-    effectTable("effects", "Effects", below),
-    [...above, ...below].some((total) => total.unsettled) &&
-      note("quiet doubt", "? rests on a direction that is not settled. The effect may run the other way."),
+    effectTable("causes", "Causes", above, causes),
+    effectTable("effects", "Effects", below, effects),
+    [...above, ...below].some(({ edge, totals }) => edge?.unsettled || totals.some((total) => !total.settled)) &&
+      note("quiet doubt", "? depends on a direction that is not settled. The interval spans every way that it could go."),
     above.length + below.length > 0 &&
-      note("quiet", "Each number is the change for one more unit of the cause: by the direct edge, or over all paths."),
+      note("quiet", "Each number is the change for one more unit of the cause: by the direct edge, or in total. " +
+        "Under a total is its 95% interval, which holds only if no cause is hidden."),
   ));
 }
 

@@ -1,10 +1,9 @@
 // What is chosen, and the controls that change it.
-const SMALLEST_SCALE = 0.72, LARGEST_SCALE = 1.15, NARROWEST = 200;
-const degree = (node) => into[node].length + outOf[node].length;
-const busiest = [...names.keys()].sort((a, b) => degree(b) - degree(a));
+const NARROWEST = 200;
 const strengths = Float64Array.from(edges, strength).sort();
-const view = { whole: Boolean(data.opensWhole), asked: null, chosen: null, related: null, cut: 0, fitted: null, width: 0 };
-const shown = (edge) => strength(edge) >= view.cut;
+const view = { whole: data.opensWhole, byMark: false, asked: null, chosen: null, related: null, cut: 0, width: 0 };
+const strongEnough = (edge) => strength(edge) >= view.cut;
+const shown = (edge) => strongEnough(edge) && (!view.byMark || edge.mark !== "");
 
 // Dims whatever is on no path into or out of the chosen column.
 function highlight(picture) {
@@ -23,51 +22,40 @@ function highlight(picture) {
 }
 
 function showGraph() {
-  const canvas = $("#canvas");
-  view.width = Math.max(canvas.offsetWidth, NARROWEST);
-  const scene = view.whole ? wholeScene(shown, view.width) : nearScene(view.chosen, shown, view.width);
-  const picture = draw(scene);
-  const { width, height } = picture.viewBox.baseVal;
-  const tallest = parseFloat(getComputedStyle(canvas).maxHeight) || Infinity;
-  const fit = Math.min((view.width - 2) / width, Math.max(tallest - 2, NARROWEST) / height, LARGEST_SCALE);
-  const small = view.whole && fit < SMALLEST_SCALE;
-  const fitted = !small || (view.fitted ?? fit > 0.55);
-  const scale = fitted ? fit : Math.min(Math.max((view.width - 20) / width, 0.85), 1);
-  filled(picture, { width: width * scale, height: height * scale }, []);
+  view.width = Math.max($("#canvas").offsetWidth, NARROWEST);
+  let picture, caption;
+  if (!view.whole) {
+    const scene = nearScene(view.chosen, shown, view.width);
+    picture = draw({ ...scene, byMark: view.byMark });
+    caption = [
+      "Only the edges of ", nameOf(view.chosen), " are drawn", scene.left ? `, less the ${commas(scene.left)} weakest.` : ".",
+      " Click a neighbour to move on.",
+    ];
+  } else if (data.layout) {
+    picture = draw({ ...wholeScene(shown, view.width), byMark: view.byMark });
+    caption = [view.byMark ? "A circle leaves that end of the edge open." : "Causes are on the left."];
+  } else {
+    const list = edges.filter(shown);
+    picture = drawOverview(list, view.width, view.byMark);
+    caption = [
+      "Each dot is a column, with causes on the left. Zoom in for names, and switch to Neighbours for arrows.",
+      list.length > MOST_LINES ? ` Only the ${commas(MOST_LINES)} strongest edges are drawn.` : "",
+    ];
+  }
+  picture.classList.toggle("focused", view.chosen !== null);
   if (view.chosen !== null) highlight(picture);
-  canvas.replaceChildren(picture);
+  showPicture(picture, view.whole ? `whole ${view.width}` : `${view.chosen} ${view.cut} ${view.byMark} ${view.width}`);
 
   $("#whole").setAttribute("aria-pressed", view.whole);
   $("#near").setAttribute("aria-pressed", !view.whole);
-  Object.assign($("#zoom"), { hidden: !small, textContent: fitted ? "Enlarge" : "Fit it all in" });
-  $("#zoom").onclick = () => {
-    view.fitted = !fitted;
-    showGraph();
-    scrollToChosen();
-  };
-  $("#caption").replaceChildren(...(view.whole
-    ? ["Causes are on the left.", fitted ? "" : " Scroll to see the rest."]
-    : [
-      data.layout ? "" : "The whole graph is too large to draw. ",
-      "Only the edges of ", nameOf(view.chosen), " are drawn",
-      scene.left ? `, less the ${commas(scene.left)} weakest.` : ".",
-      " Click a neighbour to move on.",
-    ]));
-}
-
-function scrollToChosen() {
-  const [canvas, shape] = [$("#canvas"), $(".node.chosen")];
-  if (!shape) return;
-  const [frame, box] = [canvas, shape].map((element) => element.getBoundingClientRect());
-  const right = box.x + box.width / 2 - (frame.x + frame.width / 2);
-  const down = box.y + box.height / 2 - (frame.y + frame.height / 2);
-  if (Math.abs(right) > 0.35 * frame.width) canvas.scrollLeft += right;
-  if (Math.abs(down) > 0.35 * frame.height) canvas.scrollTop += down;
+  [$("#keys").hidden, $("#marks").hidden] = [view.byMark, !view.byMark];
+  $("#widths").hidden = view.whole && !data.layout;
+  $("#caption").replaceChildren(...caption);
 }
 
 function listEdges() {
   const only = view.chosen !== null && $("#only input").checked;
-  showEdges((only ? [...into[view.chosen], ...outOf[view.chosen]] : edges).filter(shown));
+  showEdges((only ? [...into[view.chosen], ...outOf[view.chosen]] : edges).filter(strongEnough));
 }
 
 // Null clears the choice, but the neighbours view always needs a centre.
@@ -78,12 +66,12 @@ function choose(node) {
   if (view.chosen === null) {
     showBusiest(busiest.slice(0, ROWS_AT_FIRST));
   } else {
-    view.related = [true, false].map((up) => totalEffects(view.chosen, up));
+    view.related = [true, false].map((up) => relatives(view.chosen, up));
     showEffects(view.chosen, ...view.related);
     $("#only bdi").textContent = names[view.chosen];
   }
   showGraph();
-  scrollToChosen();
+  bringIntoView($(".node.chosen"));
   listEdges();
 }
 
@@ -92,11 +80,12 @@ function pick(target) {
   const [inGraph, inTable] = ["#canvas", "#edges"].map((part) => target.closest(part));
   $("#search").value = "";
   choose(inGraph && node === view.chosen ? null : node);
-  $(`.node[data-node="${node}"]`).focus({ preventScroll: true });
+  $(`.node[data-node="${node}"]`)?.focus({ preventScroll: true });
   if (inTable) $("#explorer").scrollIntoView();
 }
 
 document.addEventListener("click", (event) => {
+  if (camera.dragged && event.target.closest("#canvas")) return;
   const target = event.target.closest("[data-node]");
   if (target) pick(target);
   else if (event.target.matches("#canvas svg")) choose(null);
@@ -140,7 +129,21 @@ $("#cut").oninput = ({ target }) => {
   listEdges();
 };
 
-$(".switch").hidden = !data.layout;
+for (const term of document.querySelectorAll("[data-mark]")) term.replaceChildren("A", markShape(term.dataset.mark), "B");
+$("#pag")?.addEventListener("change", ({ target }) => {
+  view.byMark = target.checked;
+  showGraph();
+});
+
+function setTheme(dark) {
+  document.documentElement.classList.toggle("dark", dark);
+  $("#theme").textContent = dark ? "Light theme" : "Dark theme";
+  $("#theme").onclick = () => setTheme(!dark);
+}
+const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+prefersDark.onchange = () => setTheme(prefersDark.matches);
+setTheme(prefersDark.matches);
+
 for (const [id, whole] of [["#whole", true], ["#near", false]]) {
   $(id).onclick = () => {
     view.whole = whole;

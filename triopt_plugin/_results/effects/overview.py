@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ..._base.lazy import pd
-from ..._base.types import Floats, Ints
+from ..._base.types import Bools, Floats, Ints
 from ..._graph.value import Effect
 from ..model import LinearModel
 from .estimator import Estimator
@@ -18,10 +18,10 @@ _MOST_PAIRS, _MOST_PAIRS_WITH_LAGS = 10_000, 600
 _CANDIDATES_A_CAUSE, _CAUSES_AT_ONCE = 100, 256
 
 
-def report_effects(estimator: Estimator, drawn: LinearModel) -> list[Effect]:
+def report_effects(estimator: Estimator, drawn: LinearModel, edges: Bools) -> list[Effect]:
     """Estimate the effects along the paths of ``drawn``, as ``effect`` does."""
     rows = []
-    for cause, outcomes in _strongest_pairs(drawn).items():
+    for cause, outcomes in _strongest_pairs(drawn, edges).items():
         for outcome, found in zip(outcomes, estimator.between(cause, outcomes, CONFIDENCE), strict=True):
             of_cause, of_outcome = level_names(drawn, cause, outcome)
             compared = [f"{level} against {of_cause[0]}" for level in of_cause[1:]] or [""]
@@ -34,8 +34,8 @@ def report_effects(estimator: Estimator, drawn: LinearModel) -> list[Effect]:
     return rows
 
 
-def _strongest_pairs(model: LinearModel) -> dict[int, list[int]]:
-    """Take every column's strongest cause and outcome first, then the second strongest, and so on."""
+def _strongest_pairs(model: LinearModel, edges: Bools) -> dict[int, list[int]]:
+    """Take the edges, then each column's strongest cause and outcome, then its second, and so on."""
     fit, found = model.fit, []
     spreads = np.ones(len(fit.columns))
     spreads[fit.blocks.owners] = fit.spreads
@@ -44,11 +44,12 @@ def _strongest_pairs(model: LinearModel) -> dict[int, list[int]]:
         sizes = np.nan_to_num(abs(model.total_effects(some)) * spreads[some, None] / spreads, nan=1.0)
         sizes[np.arange(len(some)), some] = 0
         sizes[:, model.timeline.column_lags > 0] = 0  # an effect on the past repeats one on the present
-        row, outcome = np.nonzero(sizes >= np.maximum(_floor(sizes), np.finfo(float).tiny))
+        row, outcome = np.nonzero(edges[some] | ((sizes > 0) & (sizes >= _floor(sizes))))
         found.append((some[row], outcome, sizes[row, outcome]))
     causes, outcomes, sizes = map(np.concatenate, zip(*found, strict=True))
     ranks = np.minimum(_ranks(causes, sizes), _ranks(outcomes, sizes))
-    chosen = np.lexsort((-sizes, ranks))[: _MOST_PAIRS_WITH_LAGS if model.timeline.lags else _MOST_PAIRS]
+    most = _MOST_PAIRS_WITH_LAGS if model.timeline.lags else _MOST_PAIRS
+    chosen = np.lexsort((-sizes, ranks, ~edges[causes, outcomes]))[:most]
     pairs = defaultdict(list)
     for cause, outcome in zip(causes[chosen].tolist(), outcomes[chosen].tolist(), strict=True):
         pairs[cause].append(outcome)

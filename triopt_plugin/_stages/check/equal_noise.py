@@ -78,8 +78,10 @@ def equal_noise(table: Table, noise: Noise | None, outliers: Check) -> Check:
     if not (far.any() or wide or _differ_overall(table, noise)):
         return Check(NAME, True, "The noise variances are about equal.")
     odd = noise.columns[np.argsort(-abs(deviations), kind="stable")[: np.clip(far.sum(), 1, 5)]]
+    ratio = ranked[-1] / ranked[0]
+    factor = f"up to {ratio:,.1f}" if ratio < 1e6 else "over a million"
     finding = (
-        f"The columns' noise variances differ by a factor of up to {ranked[-1] / ranked[0]:,.1f}, most of "
+        f"The columns' noise variances differ by a factor of {factor}, most of "
         f"all in {listing(table.gram.columns[j] for j in odd)}. The paper's order assumes that they are "
         "about equal, or edges may point the wrong way."
     )
