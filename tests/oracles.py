@@ -9,6 +9,11 @@ import numpy as np
 import pytest
 
 import triopt_plugin as tp
+from triopt_plugin._backend import NUMPY
+from triopt_plugin._table.prepare.options import TableOptions
+from triopt_plugin._table.prepare.preparation import Preparation
+from triopt_plugin._table.prepare.prepared import Prepared
+from triopt_plugin._table.table import read_table
 
 allow_warnings = pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
 
@@ -100,3 +105,12 @@ def plugin(**hooks):
         yield
     finally:
         tp.remove_plugin("mine")
+
+
+def prepared(data, **options):
+    """The source that ``auto`` would fit, with these of its arguments."""
+    return Prepared(Preparation(data, None, TableOptions(**options)))
+
+
+def table_of(data, **options):
+    return read_table(prepared(data, **options), NUMPY, None, False)

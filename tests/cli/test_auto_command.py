@@ -42,7 +42,7 @@ def test_every_step_and_the_method_are_said_once(cli, messy):
         "method: ",
     ):
         assert done.err.count(said) == 1, said
-    assert "--groups takes such a column" in cli("auto", path).err
+    assert "--groups takes such a column" in cli("auto", path, "--no-categories").err
 
 
 @allow_warnings

@@ -10,7 +10,8 @@ import pytest
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges
 from triopt_plugin._backend import NUMPY
-from triopt_plugin._fit.resampling import GroupResampler, on_device
+from triopt_plugin._fit.resampling import on_device, prepared_resampler
+from triopt_plugin._table.prepare.options import TableOptions
 from triopt_plugin._table.prepare.preparation import Preparation
 from triopt_plugin._table.prepare.prepared import Prepared
 
@@ -40,8 +41,8 @@ def batches(lopsided):
 
 
 def prepared(table, groups=None, lags=0):
-    preparation = Preparation(table, None, groups, lags)
-    source = Prepared(preparation, [], False)
+    preparation = Preparation(table, None, TableOptions(groups, lags))
+    source = Prepared(preparation)
     return preparation, source, source.summarise(NUMPY)
 
 
@@ -116,7 +117,7 @@ def test_lags_are_those_of_pandas_and_never_cross_groups(panel, form):
     panel = panel.sample(frac=1, random_state=0).reset_index(drop=True)
     _, source, _ = prepared(form(panel), "site", 2)
     expected = pd.concat([panel.groupby("site").shift(lag) for lag in range(3)], axis=1).dropna()
-    np.testing.assert_array_equal(np.vstack([values for values, _ in source.pieces()]), expected)
+    np.testing.assert_array_equal(np.vstack([values for values, _ in source.coded_rows()]), expected)
     assert source.columns[3:] == [f"{name}[t-{lag}]" for lag in (1, 2) for name in "abc"]
     assert source.name_rows(np.arange(20)) == [f"row {k}" for k in expected.index[:20]]
 
@@ -151,8 +152,8 @@ def test_rows_that_run_backwards_in_time_are_warned_of():
 
 
 def test_resamples_stay_within_groups_and_come_in_blocks(panel):
-    preparation, source, _ = prepared(panel, "site", 1)
-    first, second = GroupResampler(source, preparation, NUMPY).draws(0, 2)
+    _, source, _ = prepared(panel, "site", 1)
+    first, second = prepared_resampler(source, NUMPY).draws(0, 2)
     assert np.bincount(first % 3).tolist() == [499] * 3
     assert (np.diff(first[:496].reshape(-1, 8) // 3) % 499 == 1).all()
     assert len(set(first)) < 0.75 * len(first)

@@ -65,7 +65,7 @@ def test_clutter_gives_the_clean_tables_edges(lopsided, messy, form):
         "'day': dates",
         "'name': names or free text",
         "'blank': empty",
-        "'farm': categories with no order. For batches, sites or subjects, groups=",
+        "'farm': a category that would have no edges. To fit it all the same, use categories=True",
         "'flat': constant",
         "'twin': a copy of 'soil'",
     ):
@@ -135,7 +135,7 @@ LABELS = {
 
 
 def kept(table):
-    return Preparation(table, None, None, 0).columns
+    return Preparation(table, None).columns
 
 
 @pytest.mark.parametrize("name", VARIABLES)
@@ -171,7 +171,8 @@ def test_text_and_ordered_categories_become_numbers(lopsided, form):
 
 
 def test_a_third_level_far_down_is_seen(lopsided):
-    assert "kind" not in kept(lopsided[0].assign(kind=["a", "b"] * 1499 + ["a", "c"]))
+    table = lopsided[0].assign(kind=["a", "b"] * 1499 + ["a", "c"])
+    assert "Merged 'c', with fewer than 15 rows each, into 'b or c'" in steps(tp.auto(table, categories=True))
 
 
 def test_a_duration_is_a_measurement(lopsided):
@@ -212,7 +213,7 @@ def test_integer_labels_stay_labels_when_a_column_goes(lopsided):
 def test_a_clean_table_is_not_copied(form):
     table = form(np.random.default_rng(0).standard_normal((20_000, 100)))
     tracemalloc.start()
-    source = Prepared(Preparation(table, None, None, 0), [], False)
+    source = Prepared(Preparation(table, None))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20_000 * 100 * 8 / 20
@@ -223,7 +224,7 @@ def test_preparing_an_array_does_not_import_pandas():
     script = (
         "import sys, numpy as np, triopt_plugin as tp\n"
         "from triopt_plugin._table.prepare.preparation import Preparation\n"
-        "Preparation(np.column_stack([np.random.rand(50, 3), np.arange(50)]), None, None, 0)\n"
+        "Preparation(np.column_stack([np.random.rand(50, 3), np.arange(50)]), None)\n"
         "assert 'pandas' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

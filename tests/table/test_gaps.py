@@ -13,6 +13,7 @@ import triopt_plugin as tp
 from oracles import allow_warnings, named_edges, shd, unequal_noise
 from triopt_plugin._backend import NUMPY
 from triopt_plugin._table.prepare import batches, modelled
+from triopt_plugin._table.prepare.options import TableOptions
 from triopt_plugin._table.prepare.preparation import Preparation
 from triopt_plugin._table.prepare.prepared import Prepared
 
@@ -23,7 +24,7 @@ def holed(table, share, seed=0):
 
 
 def covariance_of(table, groups=None):
-    summary = Prepared(Preparation(table, None, groups, 0), [], False).summarise(NUMPY)
+    summary = Prepared(Preparation(table, None, TableOptions(groups))).summarise(NUMPY)
     return summary.scatter / summary.count
 
 

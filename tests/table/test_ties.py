@@ -4,6 +4,7 @@ import pytest
 
 import triopt_plugin as tp
 from triopt_plugin._backend import NUMPY
+from triopt_plugin._table.prepare.options import TableOptions
 from triopt_plugin._table.prepare.preparation import Preparation
 from triopt_plugin._table.prepare.prepared import Prepared
 from triopt_plugin._table.sources import Resample, open_source
@@ -49,5 +50,5 @@ def test_rows_drawn_twice_are_no_ties(kinds):
 
 
 def test_centring_hides_no_ties_and_lags_inherit_them(kinds):
-    source = Prepared(Preparation(kinds, None, np.arange(3000) // 50, 1), [], False)
+    source = Prepared(Preparation(kinds, None, TableOptions(np.arange(3000) // 50, 1)))
     assert marked(source) == tuple(names + [f"{n}[t-1]" for n in names] for names in (COARSE, MOSTLY_TIED))

@@ -1,22 +1,40 @@
 """Learn a graph from a table as it is, by a method chosen from the data, and print its edges as CSV."""
 
 import argparse
+import csv
 from typing import Any
 
 from .._base.arguments import ColumnIndex
-from .._base.errors import ColumnError
+from .._base.errors import ColumnError, InputError
 from .._files.tables import FileTable, split_names
+from .._files.targets import read_targets
 from .._fit.auto import fit_auto
-from .._fit.bootstrap import bootstrap
+from .._fit.bootstrap import fit_bootstrap
 from .._fit.options import Options
 from .._results.weighted import WeightedGraph
+from .._table.prepare.lag_choice import MOST_LAGS
 from .._table.prepare.lags import lag_names
+from .._table.prepare.options import TableOptions
+from .._table.prepare.preparation import Preparation
 from .._table.prepare.verdicts import Doubt
 from .fit import add_shared_arguments, add_table_argument, shared_options
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
-from .reading import add_reading_arguments, reading_table
+from .reading import add_reading_arguments, label_columns, reading_table
 from .terminal import say
 from .wording import with_flags
+
+
+def _count_or_auto(text: str) -> int | str:
+    if text != "auto" and not text.removeprefix("-").isdecimal():
+        raise argparse.ArgumentTypeError("must be a whole number, or auto")
+    return text if text == "auto" else int(text)
+
+
+def _order(text: str) -> tuple[str, list[str]]:
+    name, _, levels = text.partition("=")
+    if not name or not levels:
+        raise argparse.ArgumentTypeError("must be a column and its levels, as in size=small,medium,large")
+    return name, [level.strip() for level in next(csv.reader([levels], skipinitialspace=True))]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,18 +42,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output_arguments(parser)
     add = parser.add_argument_group("the fit").add_argument
     add("--groups", action="append", metavar="NAMES", help="the columns that mark batches, sites or subjects")
-    add("--lags", type=int, default=0, metavar="N", help="add each column's last N values, for rows in time")
+    text = "add each column's last N values, for rows in time; auto chooses N"
+    add("--lags", type=_count_or_auto, default=0, metavar="N", help=text)
+    text = "fit each text category as a node, and also the columns NAMES, whose levels are numbers"
+    add("--categories", action="append", nargs="?", const="", metavar="NAMES", help=text)
+    add("--no-categories", action="store_true", help="leave categories out, even if one causes other columns")
+    text = "the order of a category's levels, as in size=small,medium,large; it is then fitted as 0, 1, 2"
+    add("--levels", action="append", type=_order, default=[], metavar="NAME=LEVELS", help=text)
+    text = "the number of hidden factors; 0 seeks none (default auto)"
+    add("--factors", type=_count_or_auto, default=Options.factors, metavar="N", help=text)
+    add("--experiments", metavar="NAME", help="the column that says which experiment each row comes from")
+    add("--targets", metavar="FILE", help="what the experiments acted on: a table of experiment and column")
     add("--time-limit", type=float, metavar="X", help="seconds for the search")
     add_shared_arguments(add)
     add_reading_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_output_flags(arguments, [arguments.file, arguments.knowledge])
-    if arguments.columns and arguments.groups:
-        arguments.columns = [*arguments.columns, *arguments.groups]
+    check_output_flags(arguments, [arguments.file, arguments.knowledge, arguments.targets])
+    if arguments.categories and arguments.no_categories:
+        raise InputError("--categories and --no-categories contradict each other.")
+    if arguments.columns:
+        arguments.columns = [*arguments.columns, *label_columns(arguments)]
     with reading_table(arguments) as table:
-        check_output_names(arguments, table.columns + lag_names(table.columns, arguments.lags))
+        Preparation.check_lags(arguments.lags, len(table.columns))
+        _check_output(arguments, table)
         try:
             graph = _fit(table, arguments)
         except ColumnError:
@@ -52,13 +83,53 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _check_output(arguments: argparse.Namespace, table: FileTable) -> None:
+    """Refuse names that the output cannot hold before the fit, as far as the columns are known by then."""
+    lags = MOST_LAGS if arguments.lags == "auto" else arguments.lags
+    names = table.columns + lag_names(
+        table.columns, lags if arguments.around or arguments.lags != "auto" else 0
+    )
+    joins_dummies = any(arguments.around and str(name).startswith(arguments.around) for name in names)
+    check_output_names(arguments, names + [arguments.around] * joins_dummies)
+
+
 def _fit(table: FileTable, arguments: argparse.Namespace) -> WeightedGraph:
-    options: dict[str, Any] = {"refine": "auto", **shared_options(arguments, table)}
-    groups: Any = None
-    if arguments.groups:
-        groups = list(dict.fromkeys(split_names(arguments.groups, table.all_names)))
-        ColumnIndex(table.columns).find_all(groups, "--groups")
-        groups = groups[0] if len(groups) == 1 else groups
+    options: dict[str, Any] = {
+        "refine": "auto",
+        "factors": arguments.factors,
+        **shared_options(arguments, table),
+    }
     if arguments.bootstrap is None:
-        return fit_auto(table, None, groups, arguments.lags, Options(**options))
-    return bootstrap(table, arguments.bootstrap, groups=groups, lags=arguments.lags, **options)
+        return fit_auto(table, None, _table_options(table, arguments), Options(**options))
+    return fit_bootstrap(table, arguments.bootstrap, None, _table_options(table, arguments), **options)
+
+
+def _table_options(table: FileTable, arguments: argparse.Namespace) -> TableOptions:
+    def columns(flag: str, words: list[str] | None) -> list[str]:
+        names = list(dict.fromkeys(split_names([word for word in words or () if word], table.all_names)))
+        ColumnIndex(table.columns).find_all(names, flag)
+        return names
+
+    groups, experiments = (
+        columns("--groups", arguments.groups),
+        columns("--experiments", [arguments.experiments]),
+    )
+    categories: Any = False if arguments.no_categories else None
+    if arguments.categories:
+        categories = columns("--categories", arguments.categories) or True
+    targets = None
+    if arguments.targets:
+        targets, notes = read_targets(arguments.targets, table.all_names)
+        for note in notes:
+            say(f"note: {note}")
+        # A target that --columns or --exclude left out is unknown, as one is that auto leaves out.
+        kept = {label: [name for name in names if name in table.columns] for label, names in targets.items()}
+        targets = {label: names for label, names in kept.items() if names or not targets[label]}
+    return TableOptions(
+        groups[0] if len(groups) == 1 else groups or None,
+        arguments.lags,
+        categories,
+        experiments[0] if len(experiments) == 1 else experiments or None,
+        targets,
+        dict(arguments.levels),
+    )

@@ -66,15 +66,15 @@ def report(file: InputFile) -> None:
     file.notes_reported = len(file.notes)
 
 
-def _label_columns(arguments: argparse.Namespace) -> list[str]:
+def label_columns(arguments: argparse.Namespace) -> list[str]:
     given = [getattr(arguments, flag, None) for flag in ("groups", "experiments", "categories")]
     names = [name for value in given for name in (value if isinstance(value, list) else [value])]
-    return [name for name in names if isinstance(name, str)]
+    return [name for name in names if name] + [name for name, _ in getattr(arguments, "levels", ())]
 
 
 @contextmanager
 def reading_table(arguments: argparse.Namespace) -> Iterator[FileTable]:
-    flags: dict[str, Any] = vars(arguments) | {"labels": _label_columns(arguments)}
+    flags: dict[str, Any] = vars(arguments) | {"labels": label_columns(arguments)}
     options = ReadOptions(**{field.name: flags[field.name] for field in fields(ReadOptions)})
     table = open_table(arguments.file, options)
     table.progress = shows_progress(arguments)

@@ -8,8 +8,13 @@ from .._base.errors import ColumnError, IncompleteError
 from .._table.objections import Objections
 
 _ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
-_KEYWORDS = "steps|groups|lags|knowledge"  # plain words too, unless an equals sign follows
+# These are plain words too, unless an equals sign follows.
+_KEYWORDS = "steps|groups|lags|knowledge|categories|factors|experiments|targets"
 _PHRASES = {
+    ' To resample what tp.auto fits, call tp.bootstrap(data, refine="auto").': "",
+    "categories=True": "--categories",
+    "categories=False": "--no-categories",
+    "n_resamples": "--bootstrap",
     "refine=True": "--refine",
     'refine="auto"': "`triopt auto`",
     "tp.auto": "`triopt auto`",
@@ -21,7 +26,8 @@ _PHRASES = {
 }
 _ADVICE = re.compile(
     rf"(?<!\w)'[^']*'|{'|'.join(map(re.escape, _PHRASES))}"
-    rf"|\b(?P<name>(?:{_ARGUMENTS})\b|(?:{_KEYWORDS})(?==)|^lags(?= must))(?P<value>=(?=[\w\"'-]))?=?"
+    rf"|\b(?P<name>(?:{_ARGUMENTS})\b|(?:{_KEYWORDS})(?==)|^(?:lags|factors)(?= must))"
+    r"(?P<value>=(?=[\w\"'-]))?=?"
 )
 
 

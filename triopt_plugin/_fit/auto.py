@@ -6,9 +6,9 @@ from typing import Any
 from .._base.types import Name
 from .._knowledge.knowledge import Knowledge
 from .._results.discovery import Discovery
-from .._table.prepare.preparation import Preparation
+from .._table.prepare.options import TableOptions
 from .options import Options
-from .prepared import fit_prepared, settings_of
+from .prepared import fit_prepared, prepare
 
 
 def auto(
@@ -17,7 +17,11 @@ def auto(
     *,
     knowledge: Knowledge | None = None,
     groups: Any = None,
-    lags: int = 0,
+    lags: int | str = 0,
+    categories: bool | Iterable[Name] | None = None,
+    factors: int | str = Options.factors,
+    experiments: Any = None,
+    targets: Any = None,
     seed: int = Options.seed,
     device: str = Options.device,
     time_limit: float | None = None,
@@ -25,22 +29,34 @@ def auto(
 ) -> Discovery:
     """Learn a weighted DAG from a table as it is, by a method that is chosen from the data.
 
-    Identifiers, dates, free text, unordered categories, and columns that are empty, constant, or repeat or
-    sum others are left out. Two-valued text and ordered categories become numbers, and gaps are modelled.
+    Identifiers, dates, free text, and columns that are empty, constant, or repeat or sum others are
+    left out. Two-valued text and ordered categories become numbers, and gaps are modelled.
     The result's ``columns`` are those that were fitted, and its ``summary()`` lists every step.
 
     Parameters
     ----------
-    data : array, DataFrame, torch tensor, Moments, or Dask array or DataFrame
-        One row for each sample. It is never changed.
+    data : array, DataFrame, torch tensor, Moments, Dask array or DataFrame, AnnData, or .h5ad path
+        One row for each sample. It is never changed. With AnnData, the table is ``X``, and ``groups``,
+        ``experiments`` and ``categories`` may name columns of ``obs``.
     columns : list, optional
         Names. By default a DataFrame's own, else X1, X2, ...
     knowledge : Knowledge, optional
         Tiers, forbidden edges and required edges. Indices point into the table as it was given.
     groups : column, list of columns, or one label for each row, optional
         Batches, sites or subjects. Each is centred on its own means, and lags never cross them.
-    lags : int
+    lags : int or "auto"
         Add each column's values from this many rows back, as ``x[t-1]``, ... Rows must run from old to new.
+        "auto" chooses the number by BIC.
+    categories : bool or list of columns, optional
+        True fits each unordered category as one node. A list does too, and adds columns that are coded as
+        numbers. False leaves categories out. By default they are fitted if one may cause two other columns.
+    factors : int or "auto"
+        The number of hidden factors, each behind many columns. "auto" chooses it by BIC, and 0 seeks none.
+    experiments : column, or one label for each row, optional
+        The experiment that each row comes from, such as a drug or a knocked-out gene.
+    targets : dict or DataFrame, optional
+        The columns that each experiment acted on: by its label, or as a table with the columns ``experiment``
+        and ``column``. By default a label that is a column's name targets it, and other targets are unknown.
     seed : int
         The same seed gives the same result.
     device : str
@@ -56,15 +72,20 @@ def auto(
         A ``ValueError`` that names the column, edge or argument at fault.
     """
     options = Options(
-        refine="auto", knowledge=knowledge, seed=seed, device=device, time_limit=time_limit, progress=progress
+        refine="auto",
+        knowledge=knowledge,
+        seed=seed,
+        device=device,
+        time_limit=time_limit,
+        progress=progress,
+        factors=factors,
     )
-    return fit_auto(data, columns, groups, lags, options)
+    return fit_auto(data, columns, TableOptions(groups, lags, categories, experiments, targets), options)
 
 
-def fit_auto(data: Any, columns: Any, groups: Any, lags: int, options: Options) -> Discovery:
-    preparation = Preparation(data, columns, groups, lags, options.drop_incomplete)
-    settings = settings_of(options, groups, lags)
-    if options.drop_incomplete:  # only the command line has this for auto
-        del settings["drop_incomplete"]
+def fit_auto(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Discovery:
+    settings = options.chosen() | table_options.chosen()
+    settings.pop("drop_incomplete", None)  # only the command line has this for auto
     del settings["refine"]
+    preparation = prepare(data, columns, table_options, options)
     return fit_prepared(preparation, options).result._made_by("auto", settings)

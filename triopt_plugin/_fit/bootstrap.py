@@ -16,15 +16,18 @@ from .._results.bootstrap import Bootstrap
 from .._results.discovery import Discovery
 from .._results.effects.values import interval_depth
 from .._results.tally import Tally
-from .._table.objections import all_objections
+from .._table.objections import Objections, all_objections
+from .._table.prepare.options import TableOptions
 from .._table.prepare.preparation import Preparation
 from .._table.source import Source
 from .._table.sources import open_source
 from .options import Options
 from .pipeline import Pipeline
-from .prepared import fit_prepared, settings_of
-from .resampling import GroupResampler, Resampler, on_device
+from .prepared import fit_prepared, prepare
+from .resampling import Resampler, on_device, prepared_resampler
 
+_WAY_TO_AUTO = 'To resample what tp.auto fits, call tp.bootstrap(data, refine="auto").'
+MOST_RESAMPLES = 1_000_000
 _RESAMPLE_TOL = 1e-3  # far below the scatter of a weight between resamples
 
 
@@ -38,10 +41,16 @@ def bootstrap(
     min_frequency: float = 0.5,
     progress: bool = False,
     groups: Any = None,
-    lags: int = 0,
+    lags: int | str = 0,
+    categories: bool | Iterable[Name] | None = None,
+    experiments: Any = None,
+    targets: Any = None,
     **options: Any,
 ) -> Bootstrap:
     """Fit resamples of the rows, drawn with replacement, and count the edges.
+
+    By default each resample is fitted by ``discover``. To resample what ``auto`` fits, pass ``refine="auto"``
+    with the arguments that you gave to ``auto``.
 
     Parameters
     ----------
@@ -55,32 +64,54 @@ def bootstrap(
     min_frequency : float
         Share of the resamples that an edge needs to count as stable.
     progress : bool
-    groups, lags
-        As in ``auto``, with ``refine="auto"``. Rows are then drawn within groups, and in blocks of time.
+    groups, lags, categories, experiments, targets
+        As in ``auto``, with ``refine="auto"``. Many groups are drawn whole. Otherwise rows are drawn within
+        each group or experiment, and with lags in blocks of time.
     **options
-        Any other argument of ``discover``, such as ``knowledge`` or ``refine``. With ``refine="auto"``
-        the table is taken as it is, and what ``auto`` fits is resampled.
+        Any other argument of ``discover``, such as ``knowledge`` or ``refine``, or ``factors`` of ``auto``.
     """
+    table_options = TableOptions(groups, lags, categories, experiments, targets)
+    return fit_bootstrap(
+        data,
+        n_resamples,
+        columns,
+        table_options,
+        confidence,
+        min_frequency,
+        seed=seed,
+        progress=progress,
+        **options,
+    )
+
+
+def fit_bootstrap(
+    data: Any,
+    n_resamples: int,
+    columns: Any,
+    table_options: TableOptions,
+    confidence: float = 0.95,
+    min_frequency: float = 0.5,
+    progress: bool = False,
+    **options: Any,
+) -> Bootstrap:
     n_resamples = whole_number("n_resamples", n_resamples, 1)
+    if n_resamples > MOST_RESAMPLES:
+        raise InputError(f"n_resamples must be at most {MOST_RESAMPLES:,}; got {n_resamples:,}. Try 100.")
     confidence = number("confidence", confidence, positive=True, at_most=1)
     min_frequency = number("min_frequency", min_frequency, positive=True, at_most=1)
     known = [field.name for field in dataclasses.fields(Options)]
     for name in options.keys() - set(known):
         raise InputError(f"Unknown option {name!r}.{suggestion(name, known)}")
-    settings, progress = Options(seed=seed, **options), switch("progress", progress)
+    settings, progress = Options(**options), switch("progress", progress)
     if settings.refine == "auto":
-        called = {"n_resamples": n_resamples, **settings_of(settings, groups, lags)}
-        estimate, resampler, settings = _prepared(
-            Preparation(data, columns, groups, lags, settings.drop_incomplete), settings
-        )
+        called = {"n_resamples": n_resamples, **settings.chosen(), **table_options.chosen()}
+        estimate, resampler, settings = _prepared(prepare(data, columns, table_options, settings), settings)
         estimate = estimate._made_by("bootstrap", called)
-    elif groups is not None or lags:
-        raise InputError('groups= and lags= go with refine="auto".')
+    elif given := table_options.chosen():
+        arguments = " and ".join(f"{name}=" for name in given)
+        raise InputError(f'{arguments} can only go with refine="auto", which resamples what tp.auto fits.')
     else:
-        with all_objections(data, columns, settings.drop_incomplete):
-            source = open_source(data, columns)
-            resampler = _single_rows(source, settings)
-            estimate = Pipeline(source.columns, settings).fit(source, emit)
+        estimate, resampler = _strict(data, columns, settings)
 
     pipeline = Pipeline(
         estimate.columns, dataclasses.replace(settings, tol=options.get("tol", _RESAMPLE_TOL))
@@ -137,6 +168,22 @@ def _single_rows(source: Source, settings: Options) -> Resampler:
     return Resampler(on_device(rows, backend), source.columns, backend)
 
 
+def _strict(data: Any, columns: Any, settings: Options) -> tuple[Discovery, Resampler]:
+    """Fit by ``discover``. Where its messages advise ``auto``, say how a bootstrap gets there."""
+
+    def warn(notes: list[Warning]) -> None:
+        emit(type(note)(f"{note} {_WAY_TO_AUTO}") if "tp.auto" in str(note) else note for note in notes)
+
+    try:
+        with all_objections(data, columns, settings.drop_incomplete):
+            source = open_source(data, columns)
+            resampler = _single_rows(source, settings)
+            return Pipeline(source.columns, settings).fit(source, warn), resampler
+    except Objections as error:
+        error.args = (f"{error} {_WAY_TO_AUTO}",)
+        raise
+
+
 def _prepared(preparation: Preparation, settings: Options) -> tuple[Discovery, Resampler, Options]:
     raw = preparation.raw
     if raw.source is not None and not raw.loadable:
@@ -147,4 +194,4 @@ def _prepared(preparation: Preparation, settings: Options) -> tuple[Discovery, R
     estimate, source, settings = fit_prepared(preparation, settings)
     if source.is_plain:
         return estimate, _single_rows(source, settings), settings
-    return estimate, GroupResampler(source, preparation, settings.arrays), settings
+    return estimate, prepared_resampler(source, settings.arrays), settings

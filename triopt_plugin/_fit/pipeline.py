@@ -25,6 +25,7 @@ from .._stages.order.values import Ordered
 from .._table.blocks import Blocks
 from .._table.dependence import independent_factor
 from .._table.observations import Observations
+from .._table.prepare.verdicts import Doubt
 from .._table.regression import Regressions
 from .._table.source import Source
 from .._table.table import read_table
@@ -159,6 +160,7 @@ class Pipeline:
             options.chosen(),
             table.summary.count,
             findings=state.findings,
+            doubts=tuple(step for step in table.source.steps if isinstance(step, Doubt)),
         )
         fallback, directed_by = "none", state.directed_by
         if self._given is not None:
@@ -191,10 +193,11 @@ class Pipeline:
             blocks=Blocks.of_sizes(sizes.tolist()),
             regressions=observations.regressions if state.searched else Regressions.of(solved.gram),
             spreads=np.sqrt(variances) * table.gram.unit,
-            means=table.terms.means if table.terms else table.summary.mean[active],
+            means=table.means,
             loadings=np.zeros((len(variances), 0)),
             targets=(),
             account=account,
+            encoding=table.encoding,
         )
         return Discovery(fit, options.threshold(state.searched))
 

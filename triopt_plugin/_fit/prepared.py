@@ -1,20 +1,26 @@
 """Fits a table as it is. ``auto`` and its bootstrap share this."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .._base.arguments import ColumnIndex
+import numpy as np
+
 from .._base.errors import InputError, TriOptWarning, emit, listing
 from .._base.types import Name
-from .._knowledge.knowledge import Knowledge
+from .._files.tables import table_at
 from .._results.discovery import Discovery
 from .._table.checks import Unusable
-from .._table.prepare.lags import lag_names
+from .._table.prepare.lag_choice import choose_lags
+from .._table.prepare.options import TableOptions
 from .._table.prepare.preparation import Preparation
 from .._table.prepare.prepared import Prepared
-from .._table.prepare.verdicts import Doubt
+from .._table.prepare.verdicts import GROUPS_HINT, Doubt
+from .implied_knowledge import implied_knowledge
 from .options import Options
 from .pipeline import Pipeline
+
+_TO_FIT_IT = f"To fit it all the same, use categories=True. {GROUPS_HINT}"
 
 
 class Fitted(NamedTuple):
@@ -23,74 +29,69 @@ class Fitted(NamedTuple):
     options: Options  # with the knowledge as it applies to the fitted columns
 
 
+def prepare(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Preparation:
+    data = table_at(data, table_options.named_columns())
+    preparation = Preparation(data, columns, table_options, options.drop_incomplete)
+    if table_options.lags == "auto":
+        choose_lags(preparation)
+    return preparation
+
+
 def fit_prepared(preparation: Preparation, options: Options) -> Fitted:
-    """Some faults of a column show only in the moments. The fit then starts again without it."""
+    """Unless the user chose, fit the categories only if one of them may cause two other columns."""
     warned: set[str] = set()
 
     def warn(notes: list[Warning]) -> None:
         emit([note for note in notes if str(note) not in warned])
         warned.update(map(str, notes))
 
+    if optional := preparation.optional_categories():
+        held: list[Warning] = []
+        try:
+            trial = _fit(preparation.copy(), options, held.extend)
+        except InputError:  # if the categories are not the cause, the fit without them says it again
+            reasons = dict.fromkeys(optional, f"a category that could not be fitted. {GROUPS_HINT}")
+        else:
+            is_only_choice = len(optional) == len(preparation.kept)
+            if is_only_choice or any(_may_confound(trial, name) for name in optional):
+                warn(list({str(note): note for note in held}.values()))
+                return trial
+            reasons = {name: _why_left_out(trial, name) for name in optional}
+        preparation.leave_out(reasons)
+    return _fit(preparation, options, warn)
+
+
+def _fit(preparation: Preparation, options: Options, warn: Callable[[list[Warning]], None]) -> Fitted:
+    """Some faults of a column show only in the moments. The fit then starts again without it."""
     while True:
-        knowledge, steps = _adjusted(options.knowledge, preparation)
-        source, adjusted = (
-            Prepared(preparation, steps, options.progress, options.time_limit),
-            replace(options, knowledge=knowledge),
-        )
+        knowledge, steps = implied_knowledge(options.knowledge, preparation)
+        source = Prepared(preparation, steps, options.progress, options.time_limit)
+        adjusted = replace(options, knowledge=knowledge)
         try:
             result = Pipeline(source.columns, adjusted).fit(source, warn)
         except Unusable as error:
-            if not error.reasons:
-                raise
-            preparation.leave_out(error)
+            preparation.recover_from(error)
         else:
             warn([TriOptWarning(step) for step in source.steps if isinstance(step, Doubt)])
             return Fitted(result, source, adjusted)
 
 
-def settings_of(options: Options, groups: Any, lags: int) -> dict[str, Any]:
-    """Return the arguments that repeat a fit."""
-    return (
-        options.chosen() | ({} if groups is None else {"groups": groups}) | ({"lags": lags} if lags else {})
-    )
+def _with_lags(fitted: Fitted, name: Name) -> list[int]:
+    columns, origins = fitted.result.columns, fitted.source.by_terms.recipe.origins
+    return [j for j, (present, _) in enumerate(origins) if columns[present] == name]
 
 
-def _adjusted(knowledge: Knowledge | None, preparation: Preparation) -> tuple[Knowledge | None, list[str]]:
-    """Drop the rules about columns that were left out, and put the lags before everything else."""
-    given, columns = preparation.raw.columns, preparation.columns
-    if len(columns) == len(given) and not preparation.lags:
-        return knowledge, []
-    known = _by_name(knowledge or Knowledge(), given + lag_names(given, preparation.lags))
-    now, past = columns[: len(preparation.kept)], columns[len(preparation.kept) :]
-    present, fitted = set(now), set(columns)
-    named = [name for group in (*known.tiers, *known.forbidden, *known.required) for name in group]
-    ignored = dict.fromkeys(name for name in named if name not in fitted)
-    steps = [f"Ignored the knowledge about {listing(ignored)}, left out of the table."] if ignored else []
-    tiers = [[name for name in tier if name in present] for tier in known.tiers]
-    forbidden, required = (
-        [edge for edge in edges if fitted.issuperset(edge)] for edges in (known.forbidden, known.required)
-    )
-    closed = list(known.forbid_within_tiers)
-    if not past:
-        return (Knowledge(tiers, forbidden, required, closed) if knowledge else None), steps
-    for source, target in required:
-        if target not in present:
-            raise InputError(f"The required edge {source!r} -> {target!r} leads into the past.")
-    for k, tier in enumerate(known.tiers):
-        if any(tiers[:k]) and (late := [name for name in tier if name in fitted and name not in present]):
-            raise InputError(f"The tiers put {listing(late)} after the present. Lags always come first.")
-    tiered = {name for tier in tiers for name in tier}
-    if not tiered:
-        return Knowledge([past, now], forbidden, required, [0]), steps
-    # A column in no tier has to stay free among the user's tiers, so it is kept from the past edge by edge.
-    forbidden += [(name, lag) for name in now if name not in tiered for lag in past]
-    return Knowledge([past, *tiers], forbidden, required, [0, *(k + 1 for k in closed)]), steps
+def _may_confound(fitted: Fitted, name: Name) -> bool:
+    """An edge whose direction is open counts, since the graph would be wrong if it led away."""
+    return int(fitted.result._open_pattern[_with_lags(fitted, name)].any(axis=0).sum()) >= 2
 
 
-def _by_name(knowledge: Knowledge, columns: list[Name]) -> Knowledge:
-    """Turn positions into names, while they still point into the table as it was given."""
-    parts = (knowledge.tiers, knowledge.forbidden, knowledge.required)
-    keys = [key for part in parts for group in part for key in group]
-    names = (columns[j] for j in ColumnIndex(columns).find_all(keys, "knowledge").tolist())
-    tiers, forbidden, required = ([[next(names) for _ in group] for group in part] for part in parts)
-    return Knowledge(tiers, forbidden, required, knowledge.forbid_within_tiers)
+def _why_left_out(fitted: Fitted, name: Name) -> str:
+    result, own = fitted.result, _with_lags(fitted, name)
+    if not own:
+        return f"a category that adds nothing to the other columns, or has too many gaps. {GROUPS_HINT}"
+    joined = (result._kept | result._kept.T)[own].any(axis=0)
+    others = [result.columns[j] for j in np.flatnonzero(joined) if j not in own]
+    if not others:
+        return f"a category that would have no edges. {_TO_FIT_IT}"
+    return f"a category that would be joined to {listing(others)}, but causes no two columns. {_TO_FIT_IT}"

@@ -5,6 +5,7 @@ table such runs are not typical rows, so a method that fits the rows gets a seco
 values. In both, the lowest random keys are kept, so it does not matter how the rows were cut into blocks.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -41,6 +42,13 @@ class Sample:
     def unordered(self) -> "Sample":
         """Return a sample whose set of rows is the same in any order of the table's rows."""
         return self if self.by_value is None else self.by_value
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Sample":
+        """Return the same rows after a function of an array of rows."""
+        values, other = change(self.values), self.by_value
+        if other is not None:
+            other = replace(other, values=values) if other.values is self.values else other.mapped(change)
+        return replace(self, values=values, by_value=other)
 
     def take(self, columns: Ints | None = None, rows: Ints | None = None) -> Floats:
         """Return a copy, on the host, of some columns for the sample or for other ``rows`` of ``values``."""

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from .._backend import Backend
 from .._base.errors import InputError
 from .._base.progress import progress_bar
 from .._base.types import Array, Floats, Ints, Name
+from .experiments import Experiments
 from .sample import Sample, Sampler, Sampling
 from .summary import Summary, block_length, complete_rows, merge, summarise
+from .terms import Terms
 from .ties import Ties, find_ties
 
 
@@ -22,6 +25,7 @@ class Source(ABC):
     steps: Sequence[str] = ()  # what was done to the table, a sentence each
     effective_rows: int | None = None  # what the moments are worth as evidence, if less than their count
     lagged: Sequence[int] = ()  # columns that hold other columns' past values
+    biased_length: float | None = None  # of series so short that their lag weights could not be corrected
 
     @abstractmethod
     def summarise(self, backend: Backend) -> Summary:
@@ -34,6 +38,18 @@ class Source(ABC):
     def ties(self, sample: Sample | None) -> Ties:
         """Judge the columns by their values as they were given. ``sample`` is that of the first pass."""
         return find_ties(sample, len(self.columns))
+
+    def terms(self, unit: float) -> Terms | None:
+        """Return the moments with each category as a block of dummies, if there is a category."""
+        return None
+
+    def experiments(self, unit: float) -> Experiments | None:
+        """Make another pass for the rows of each experiment, if there are experiments."""
+        return None
+
+    def encoding(self) -> dict[str, Any]:
+        """Say how the user's rows become terms, in the form that ``Encoder`` reads."""
+        return {}
 
     def name_rows(self, positions: Ints) -> list[str]:
         """Say where the user finds these rows, which count from 0 as they were read."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,16 @@ class Table:
         """Mark the active columns in which one value fills most rows. They are all coarse."""
         return self._ties.mostly_tied
 
+    @cached_property
+    def encoding(self) -> dict[str, Any]:
+        return self.source.encoding()
+
+    @property
+    def means(self) -> Floats:
+        """The mean of each term in the table as it was given, before any group was centred."""
+        means = self.terms.means if self.terms else self.summary.mean[self.active]
+        return np.asarray(means + self.encoding.get("mean_effect", 0.0))
+
     def rows(self, needed_by: str) -> Array:
         """Return the active columns, centred and divided by the unit."""
         backend = self.gram.backend
@@ -58,17 +69,18 @@ class Table:
 
     def sampled_terms(self) -> Floats | None:
         """Return the sample in the same form, on the host, with a row for each term and NaN for a gap."""
-        if self.sample is None:
+        sample = self.terms.sample if self.terms else self.sample
+        if sample is None:
             return None
-        sample = self.sample.unordered()
-        whole, mean = len(self.active) == len(self.source.columns), self.summary.mean[self.active]
-        cells = len(self.active) * (len(sample) + _ARRAYS_TO_COME * len(self.active)) + _WORKING_CELLS
+        sample, mean = sample.unordered(), self.terms.means if self.terms else self.summary.mean[self.active]
+        whole = len(mean) == sample.values.shape[1]
+        cells = len(mean) * (len(sample) + _ARRAYS_TO_COME * len(mean)) + _WORKING_CELLS
         require_memory(
             8 * cells,
             f"Choosing a method for {len(self.active):,} columns",
-            "Select fewer, or use refine=True.",
+            "Select fewer columns.",
         )
-        columns, filled = np.empty((len(self.active), len(sample))), 0
+        columns, filled = np.empty((len(mean), len(sample))), 0
         step = max(_CELLS_AT_ONCE // len(self.source.columns), 64)
         for start in range(0, len(sample), step):
             block = sample.take(None, sample.rows[start : start + step])
@@ -120,4 +132,6 @@ def read_table(
         gram,
         sample,
         notes,
+        source.terms(unit),
+        source.experiments(unit),
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .._base.types import Floats
 from .blocks import Blocks
+from .sample import Sample
 
 
 @dataclass(frozen=True)
@@ -13,3 +14,4 @@ class Terms:
     blocks: Blocks  # of the active columns
     covariance: Floats  # within groups, with each term divided by the table's unit
     means: Floats  # in the terms' own units
+    sample: Sample | None = None  # likewise

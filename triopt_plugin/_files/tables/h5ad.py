@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._base.arguments import suggestion
 from ..._base.errors import InputError, listing, need
 from ..._base.lazy import pd
 from ..._base.memory import require_memory
 from ..._base.types import Name
+from ..._table.prepare.annotated import columns_of_obs
 from ..opening import InputFile
 from .base import split_names
 from .stored import StoredTable
@@ -60,13 +60,10 @@ class AnnDataTable(StoredTable):
 
     def _label_columns(self, in_obs: list[str]) -> list[str]:
         names = split_names(self.file.options.labels, [*in_obs, *self._position])
-        for name in names:
-            if name not in in_obs and name not in self._position:
-                hint = suggestion(name, in_obs) or f" It has {listing(in_obs) or 'no columns'}."
-                raise self.file.error(f"{name!r} is not a column of `obs`.{hint}")
-            if name in in_obs and name in self._position:
-                raise self.file.error(f"{name!r} is both a variable and a column of `obs`. Rename one.")
-        return [name for name in dict.fromkeys(names) if name in in_obs]
+        try:
+            return columns_of_obs(names, in_obs, list(self._position))
+        except InputError as error:
+            raise self.file.error(str(error)) from None
 
     def _read(self, names: list[Name], length: int) -> Iterator[pd.DataFrame]:
         variables = [str(name) for name in names if name in self._position]

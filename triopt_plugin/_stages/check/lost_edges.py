@@ -57,7 +57,7 @@ def _empty_graph(
     if size < 2 or gram.n_rows < 5 or (constraints and constraints.required.any()):
         return None
     largest = max(weights.max(), -weights.min())
-    if largest > threshold:
+    if largest > threshold or np.isnan(largest):  # a category's edge has no weight
         return None
     spread = np.sqrt(gram.variances)
     correlation = np.triu(abs(gram.on_host) / spread / spread[:, None], 1)

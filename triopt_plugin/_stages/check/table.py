@@ -22,4 +22,17 @@ class TableChecks(NamedTuple):
 def check_table(table: Table, searching: bool) -> TableChecks:
     probe = probe_rows(table)
     size = enough_rows(table.gram, searching)
-    return TableChecks(size, independent_rows(table, probe), outliers(table, probe), rows_are_samples(table))
+    rare = [*rows_are_samples(table), *_long_enough_series(table)]
+    return TableChecks(size, independent_rows(table, probe), outliers(table, probe), rare)
+
+
+def _long_enough_series(table: Table) -> list[Check]:
+    if (length := table.source.biased_length) is None:
+        return []
+    finding = (
+        f"The series have about {length:.0f} rows each beside their lags. Centring such short series "
+        "lowers the weight of a column's own past and makes false edges from the past, and the "
+        "correction for it (Nickell's bias) did not settle."
+    )
+    advice = "Use longer series or fewer lags, or take differences of columns that change slowly."
+    return [Check("long enough series", False, finding, advice)]

@@ -1,6 +1,7 @@
 """One pass over rows that have gaps or groups: where the gaps are, and each group's means."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +17,17 @@ _DIGIT_ROWS = 32
 _MEAN_ERROR = 1e-13  # of a group's mean, relative to the size of its values
 
 
+@dataclass(frozen=True)
+class Dummy:
+    """The name of a term that marks one level of a category. Messages show the column."""
+
+    column: Name
+    level: int
+
+    def __repr__(self) -> str:
+        return repr(self.column)
+
+
 class Census:
     def __init__(self, pieces: Iterable[tuple[Floats, Ints]], width: int, groups: int) -> None:
         self.sizes = np.zeros(groups, dtype=int)
@@ -26,12 +38,22 @@ class Census:
         self._first = np.zeros((0, width))
         for values, codes in pieces:
             if len(values):
-                self._add(values, codes)
-        self.length = int(self.sizes.sum())
-        self.freedom = self.length - int(np.count_nonzero(self.sizes)) + 1  # as if there were one mean
-        self.missing = self.length - self.seen.sum(axis=0).astype(int)
+                self.add(values, codes)
 
-    def _add(self, values: Floats, codes: Ints) -> None:
+    @property
+    def length(self) -> int:
+        return int(self.sizes.sum())
+
+    @property
+    def freedom(self) -> int:
+        """The rows, less one for each group's mean but the first."""
+        return self.length - int(np.count_nonzero(self.sizes)) + 1
+
+    @property
+    def missing(self) -> Ints:
+        return np.asarray(self.length - self.seen.sum(axis=0).astype(int))
+
+    def add(self, values: Floats, codes: Ints) -> None:
         gaps, groups = np.isnan(values), len(self.sizes)
         counts, sizes = gaps.sum(axis=1), np.bincount(codes, minlength=groups)
         self.rows_by_gaps += np.bincount(counts, minlength=len(self.rows_by_gaps))
@@ -56,9 +78,8 @@ class Census:
     @property
     def worth(self) -> int:
         """The rows that hold any three columns, which is about what the test of an edge draws on."""
-        share = np.maximum(self.seen - 1, 0).sum(axis=0).mean() / (
-            self.freedom - 1
-        )  # a mean uses up one value
+        # A group's mean uses up one value.
+        share = np.maximum(self.seen - 1, 0).sum(axis=0).mean() / (self.freedom - 1)
         return int(self.freedom * share**3)
 
     def means(self) -> Floats:

@@ -1,7 +1,7 @@
 """A source whose moments allow for groups and gaps."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,14 +15,13 @@ from ..checks import enough_complete, named
 from ..sample import Sample, Sampler, Sampling
 from ..source import BlockSource
 from ..summary import FULL_DIGITS, Summary, complete_rows
-from ..ties import Ties, find_ties
 from .batches import compiled_batches, row_batches
 from .census import Census
 from .em import GapModel, ridge_rows
+from .groups import LabelledRows, RowReader
 from .raw import gathered
 from .verdicts import Doubt
 
-Piece = tuple[Floats, Ints]  # rows with NaN for missing, and their groups
 MOST_WORK = 1e11  # multiplications in one round of EM
 _ALL_WORK = 3e12
 _COMPILED_FROM = 2e8  # multiplications in a round. With fewer, numpy is done before the compiler would be
@@ -33,46 +32,29 @@ _SMALL_GROUP = 12
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Rows that can be gone through more than once."""
-
-    pieces: Callable[[], Iterable[Piece]]
-    groups: int = 1
-    drop_incomplete: bool = False
-    ties: Ties | None = None  # known for a resample, whose repeated rows are no ties
-
-
 class Modelled(BlockSource):
     """Centres each group, and estimates the moments by EM where there are gaps."""
 
     kind = "a table"
     time_limit: float | None = None  # seconds for EM
 
-    def __init__(self, rows: Rows, columns: list[Name], start: Floats | None = None) -> None:
-        self._rows, self.columns, self._start = rows, columns, start
+    def __init__(
+        self, read: RowReader, columns: list[Name], groups: int, drop_incomplete: bool, start: Floats | None
+    ) -> None:
+        self._read, self.columns, self._start = read, columns, start
+        self._groups, self._drop_incomplete = groups, drop_incomplete
+        self.sizes: Ints = np.zeros(groups, dtype=int)  # the rows of each group that were fitted
         self.covariance: Floats | None = None  # if EM was needed. It is a ``start`` for similar rows
-        self._means: Floats | None = None
+        self.means: Floats | None = None
         self._stretch = 1.0
         self._notes: list[str] = []
-        self._sampling = Sampling(1, 0, False)
 
     def blocks(self) -> Iterator[Array]:
-        for values, codes in self._rows.pieces():
-            yield values if self._means is None else (values - self._means[codes]) * self._stretch
+        for values, codes in self._read():
+            yield values if self.means is None else (values - self.means[codes]) * self._stretch
 
     def summarise(self, backend: Backend) -> Summary:
         return self.scan(backend, Sampling(1, 0, False))[0]
-
-    def ties(self, sample: Sample | None) -> Ties:
-        if self._rows.ties is not None:
-            return self._rows.ties
-        if self._means is not None:  # centring has hidden the ties
-            sampler = Sampler(self._sampling)
-            for values, _ in self._rows.pieces():
-                sampler.add(values)
-            sample = sampler.sample()
-        return find_ties(sample, len(self.columns))
 
     def root(self, mean: Floats, backend: Backend) -> Array | None:
         return super().root(mean, backend) if self.covariance is None else None
@@ -83,10 +65,10 @@ class Modelled(BlockSource):
         return complete_rows(backend.put(gathered(self.blocks(), needed_by)), backend)
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        self._notes, self._sampling = [], sampling
+        self._notes = []
         choose, census = self._route()
         census.require_varying(self.columns)
-        self.effective_rows = census.freedom
+        self.effective_rows, self.sizes = census.freedom, census.sizes
         if census.missing.any():
             summary = self._by_em(choose, census, backend)
             sampler = Sampler(sampling)
@@ -94,17 +76,17 @@ class Modelled(BlockSource):
                 sampler.add(block)
             sample = sampler.sample()
         else:
-            if self._rows.groups > 1:
+            if self._groups > 1:
                 # Stretched, so that dividing by the count of rows still gives each variance.
-                self._means, self._stretch = census.means(), (census.length / census.freedom) ** 0.5
+                self.means, self._stretch = census.means(), (census.length / census.freedom) ** 0.5
             summary, sample = super().scan(backend, sampling)
             summary = replace(summary, incomplete_cells=0 * summary.incomplete_cells, incomplete_rows=0)
         self.steps = self._notes
         return replace(summary, rounding=census.rounding()), sample
 
-    def _pieces(self, choose: Callable[[Floats, int], Bools]) -> Iterator[Piece]:
+    def _pieces(self, choose: Callable[[Floats, int], Bools]) -> Iterator[LabelledRows]:
         start, step = 0, max(_PIECE_CELLS // len(self.columns), 1)
-        for block, block_codes in self._rows.pieces():
+        for block, block_codes in self._read():
             for first in range(0, len(block), step):
                 values, codes = block[first : first + step], block_codes[first : first + step]
                 chosen = choose(values, start)
@@ -112,7 +94,7 @@ class Modelled(BlockSource):
                 yield (values, codes) if chosen.all() else (values[chosen], codes[chosen])
 
     def _census(self, choose: Callable[[Floats, int], Bools]) -> Census:
-        census = Census(self._pieces(choose), len(self.columns), self._rows.groups)
+        census = Census(self._pieces(choose), len(self.columns), self._groups)
         if census.freedom < 3:
             raise InputError(f"Too few rows are left to fit: {census.length}.")
         return census
@@ -132,7 +114,7 @@ class Modelled(BlockSource):
             self._notes.append(f"Left out {length - n:,} of {length:,} rows that hold no value.")
         if complete == n:
             return has_values, census
-        if self._rows.drop_incomplete:
+        if self._drop_incomplete:
             self._notes.append(f"Dropped {n - complete:,} of {n:,} rows for missing or infinite values.")
             return _complete, self._census(_complete)
         census.require_varying(self.columns)
@@ -197,8 +179,8 @@ class Modelled(BlockSource):
                 Doubt("EM had not settled when it stopped. Leave out the columns with the most gaps.")
             )
         low, high, mean = census.low[0], census.high[0], means[0]
-        if self._rows.groups > 1:
-            self._means, self._stretch, mean = means, (n / census.freedom) ** 0.5, np.zeros(width)
+        if self._groups > 1:
+            self.means, self._stretch, mean = means, (n / census.freedom) ** 0.5, np.zeros(width)
             low = np.fmin.reduce(census.low - means) * self._stretch
             high = np.fmax.reduce(census.high - means) * self._stretch
         scatter = backend.put(self.covariance * (n * (census.freedom - 1) / census.freedom))
@@ -223,9 +205,10 @@ def _work(census: Census) -> float:
 
 
 def _gaps_step(census: Census, names: list[Name], worth: int) -> str:
-    most = [j for j in np.argsort(-census.missing, kind="stable").tolist() if census.missing[j]]
-    where = shorten([f"{names[j]!r} ({census.missing[j]:,})" for j in most], 6)
+    missing = dict(zip(map(repr, names), census.missing.tolist(), strict=True))  # a category's dummies as one
+    most = sorted((name for name in missing if missing[name]), key=lambda name: -missing[name])
+    where = shorten([f"{name} ({missing[name]:,})" for name in most], 6)
     return (
-        f"Modelled {census.missing.sum():,} missing values by EM, which assumes that they are missing at "
+        f"Modelled {sum(missing.values()):,} missing values by EM, which assumes that they are missing at "
         f"random: {where}. As evidence, the {census.length:,} rows count as {worth:,}."
     )

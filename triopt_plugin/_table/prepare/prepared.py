@@ -1,7 +1,8 @@
 """The source that carries out a preparation."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +10,17 @@ from ..._backend import Backend
 from ..._base.errors import listing, shorten
 from ..._base.types import Array, Floats, Ints
 from ..checks import Unusable, named, spans
+from ..experiments import Experiments
 from ..sample import Sample, Sampling
 from ..source import Source
 from ..summary import Summary
+from ..terms import Terms
 from ..ties import Ties
+from .groups import LabelledRows
 from .lags import Past
-from .modelled import Modelled, Piece, Rows
 from .preparation import Preparation
 from .raw import leading
+from .term_source import TermSource
 from .verdicts import Doubt
 
 
@@ -24,47 +28,58 @@ class Prepared(Source):
     """A table that needs nothing done to its rows is passed straight on."""
 
     def __init__(
-        self, preparation: Preparation, steps: list[str], progress: bool, time_limit: float | None = None
+        self,
+        preparation: Preparation,
+        steps: tuple[str, ...] = (),
+        progress: bool = False,
+        time_limit: float | None = None,
     ) -> None:
         self._plan, self.columns, raw = preparation, preparation.columns, preparation.raw
-        self._more_steps = steps
+        self._more_steps, verdicts = steps, preparation.verdicts
         self.lagged = range(len(preparation.kept), len(self.columns))
         self.kind = raw.source.kind if raw.source else "a table"
-        rows = Rows(self.pieces, preparation.layout.groups, preparation.drop_incomplete)
-        self._modelled = Modelled(rows, self.columns)
-        self._modelled.progress, self._modelled.time_limit = progress, time_limit
-        coded = preparation.verdicts.codings.keys() & preparation.kept
-        self.is_plain = not (preparation.grouping or preparation.lags or coded)
-        self.inner: Source = raw.select(preparation.kept) if self.is_plain else self._modelled
+        self.by_terms = TermSource(self.coded_rows, preparation.recipe(), progress, time_limit)
+        coded = (verdicts.codings.keys() | verdicts.dummy_sets.keys()) & set(preparation.kept)
+        self.is_plain = not (preparation.cells.labels or preparation.lags or coded)
+        self.inner: Source = raw.select(preparation.kept) if self.is_plain else self.by_terms
         self._sample: Sample | None = None
         self._ties: Ties | None = None
         self._infinite = np.zeros(len(preparation.kept), dtype=int)
         self._lost: Ints = np.zeros(0, dtype=int)
 
-    @property
-    def covariance(self) -> Floats | None:
-        return self._modelled.covariance
-
-    def pieces(self) -> Iterator[Piece]:
+    def coded_rows(self) -> Iterator[LabelledRows]:
         """Yield the rows that are fitted, coded and beside their lags, but not centred."""
-        plan, raw = self._plan, self._plan.raw
+        plan = self._plan
         past, start, lost, infinite = Past(plan.lags), 0, [self._lost[:0]], 0 * self._infinite
-        for block in raw.blocks(plan.kept + plan.label_columns):
-            codes = plan.grouping.codes(block, start) if plan.grouping else np.zeros(len(block), dtype=int)
-            values = raw.numbers(leading(block, len(plan.kept)), plan.kept, plan.verdicts.codings)
+        for values, cells in self._present_rows():
             if (wild := np.isinf(values)).any():
                 values, infinite = np.where(wild, np.nan, values), infinite + wild.sum(axis=0)
-            used = plan.layout.usable[codes]
+            used = plan.layout.usable[cells]
             if not used.all():
-                values, codes = values[used], codes[used]
+                values, cells = values[used], cells[used]
             if plan.lags:
-                values, has_past = past.beside(values, codes)
-                values, codes = values[:, plan.chosen], codes[has_past]
+                values, has_past = past.beside(values, plan.layout.design.groups[cells])
+                values, cells = values[:, plan.chosen], cells[has_past]
                 used[used] = has_past
             lost.append(start + np.flatnonzero(~used))
-            start += len(block)
-            yield values, codes
+            start += len(used)
+            yield values, cells
         self._lost, self._infinite = np.concatenate(lost), infinite
+
+    def _present_rows(self) -> Iterator[LabelledRows]:
+        plan, raw, start = self._plan, self._plan.raw, 0
+        sets = {
+            k: plan.verdicts.dummy_sets[j] for k, j in enumerate(plan.kept) if j in plan.verdicts.dummy_sets
+        }
+        read = plan.kept + [j for dummy_set in sets.values() for j in dummy_set.members[1:]]
+        for block in raw.blocks(read + plan.cells.columns):
+            values = every = raw.numbers(leading(block, len(read)), read, plan.verdicts.codings)
+            if sets:
+                values = every[:, : len(plan.kept)].copy()
+                for k, dummy_set in sets.items():
+                    values[:, k] = dummy_set(every[:, [read.index(j) for j in dummy_set.members]])
+            yield values, plan.cells.codes(block, start)
+            start += len(block)
 
     def summarise(self, backend: Backend) -> Summary:
         return self.scan(backend, Sampling(1, 0, False))[0]
@@ -72,14 +87,14 @@ class Prepared(Source):
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
         plan, raw = self._plan, self._plan.raw
         if self.is_plain and raw.has_rows and np.isnan(raw.first_numbers(8, plan.kept, {})).any():
-            self.is_plain, self.inner = False, self._modelled
+            self.is_plain, self.inner = False, self.by_terms
         summary, sample = self.inner.scan(backend, sampling)
         if summary.incomplete_cells.any():
-            self.is_plain, self.inner = False, self._modelled
+            self.is_plain, self.inner = False, self.by_terms
             summary, sample = self.inner.scan(backend, sampling)
         if summary.count >= 3:
             self._require_varying(summary, backend)
-        self.effective_rows = self.inner.effective_rows
+        self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
         steps = [*(raw.source.steps if raw.source else ()), *plan.steps(), *self._more_steps]
         if self._infinite.any():
             counts = zip(self.columns, self._infinite.tolist(), strict=False)
@@ -91,7 +106,7 @@ class Prepared(Source):
                 )
             )
         if not self.is_plain:
-            steps += [*self._modelled.steps, *filter(None, [raw.note])]
+            steps += [*self._merged_level_steps(), *self.by_terms.steps, *filter(None, [raw.note])]
         self.steps, self._sample = steps, sample
         return replace(summary, surveyed=raw.has_rows), sample
 
@@ -102,12 +117,52 @@ class Prepared(Source):
         if flat := named(self.columns, ~varying):
             raise Unusable(f"These columns do not vary: {listing(flat)}.", dict.fromkeys(flat, "constant"))
 
+    def _merged_level_steps(self) -> Iterator[str]:
+        for k, j in enumerate(self._plan.kept):
+            levels, dummies = self._plan.verdicts.levels(j), self.by_terms.recipe.dummies.get(k)
+            if dummies and (lost := [level for c, level in enumerate(levels) if c and c not in dummies]):
+                yield (
+                    f"Fitted {listing(lost)} of {self.columns[k]!r} as one level with {levels[0]!r}, since "
+                    "the groups or the other columns already tell them apart."
+                )
+
     def ties(self, sample: Sample | None = None) -> Ties:
-        """A lag is judged as the column that it repeats."""
         if self._ties is None:
-            present = np.array(self._plan.chosen) % len(self._plan.kept)
-            self._ties = self.inner.ties(self._sample).select(present)
+            self._ties = self.inner.ties(self._sample)
         return self._ties
+
+    def terms(self, unit: float) -> Terms | None:
+        return self.inner.terms(unit)
+
+    def experiments(self, unit: float) -> Experiments | None:
+        return self.inner.experiments(unit)
+
+    def encoding(self) -> dict[str, Any]:
+        """See ``Encoder``, which reads this."""
+        plan, verdicts = self._plan, self._plan.verdicts
+        sets = {k: verdicts.dummy_sets[j] for k, j in enumerate(plan.kept) if j in verdicts.dummy_sets}
+        read = {*plan.kept, *(j for dummy_set in sets.values() for j in dummy_set.members)}
+        effects = [] if self.is_plain else self.by_terms.group_effects()
+        return {
+            "given": [str(name) for name in plan.raw.columns],
+            "kept": plan.kept,
+            "lags": plan.lags,
+            "origins": [list(origin) for origin in plan.origins],
+            "codings": {str(j): asdict(coding) for j, coding in verdicts.codings.items() if j in read},
+            "dummy_sets": {str(k): asdict(dummy_set) for k, dummy_set in sets.items()},
+            "dummies": {str(k): levels for k, levels in self.by_terms.recipe.dummies.items()},
+            "mean_effect": self.by_terms.mean_effect() if effects else 0.0,
+            "groupings": [
+                {
+                    "columns": [None if own.name is None else str(own.name) for own in grouping.labels],
+                    "labels": grouping.texts(),
+                    "effects": own_effects,
+                }
+                for grouping, own_effects in zip(
+                    plan.layout.groupings[-len(effects) :], effects, strict=False
+                )
+            ],
+        }
 
     def name_rows(self, positions: Ints) -> list[str]:
         kept_before = self._lost - np.arange(len(self._lost))

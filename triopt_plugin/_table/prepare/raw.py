@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -15,6 +15,7 @@ from ..._base.errors import InputError
 from ..._base.lazy import is_frame, pd
 from ..._base.memory import free_bytes
 from ..._base.types import Array, Floats, Ints, Name
+from ..coding import Coding
 from ..convert import as_array_or_frame, checked_shape, frame_numbers, other_kind, package_of, to_numbers
 from ..moments import Moments
 from ..source import BlockSource, Source
@@ -22,7 +23,6 @@ from ..sources import MemorySource, open_source
 from ..summary import Summary, complete_rows
 
 Block: TypeAlias = Any  # some rows, as an array of numbers, a tensor or a pandas frame
-Coding: TypeAlias = Callable[[Any], Floats]  # turns a column's cells into numbers
 HEAD_ROWS = 1000
 _BLOCK_CELLS = 2**25
 _HELD_CELLS = 2**24  # a file of up to this size is parsed only once
@@ -110,8 +110,9 @@ class Raw:
 
     def numbers(self, block: Block, wanted: list[int], codings: Mapping[int, Coding]) -> Floats:
         """Convert a block that holds the columns ``wanted``."""
-        if not is_frame(block):
+        if not is_frame(block) and codings.keys().isdisjoint(wanted):
             return NUMPY.put(block)
+        block = block if is_frame(block) else pd.DataFrame(NUMPY.put(block))
         plain = [k for k, j in enumerate(wanted) if j not in codings]
         names = [self.columns[wanted[k]] for k in plain]
         if len(plain) == len(wanted):

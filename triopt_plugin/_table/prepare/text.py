@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from ..._base.lazy import pd
-from ..._base.missing import MISSING_TEXT
-from ..._base.types import Floats
+from ..coding import Coding, distinct_texts, parsed
+from .categories import code_in_order
 from .raw import Raw
-from .verdicts import CATEGORY_HINT, Doubt, Verdicts
+from .verdicts import GROUPS_HINT, Doubt, Verdicts
 
 _DATE = r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{1,4}\b.*|\d{1,2}:\d\d\b.*|\d{4}-?(\d\d|q\d)"
 _LOWER = frozenset({"low", "absent", "control", "placebo", "before", "pre", "off", "no", "none", "false"})
@@ -25,16 +23,14 @@ def judge_text(raw: Raw, skipped: set[int], verdicts: Verdicts) -> None:
             continue
         cells = raw.head.iloc[:, j]
         if cells.dtype.kind == "m":
-            verdicts.codings[j], verdicts.coded[j] = _seconds, "in seconds"
+            verdicts.codings[j], verdicts.coded[j] = Coding("seconds"), "in seconds"
         elif kind == "date or time" or (kind in ("text", "category") and _holds_dates(cells)):
             verdicts.left_out[j] = "dates or times"
             verdicts.dates.append(j)
         elif kind not in ("text", "category"):
             verdicts.left_out[j] = f"values of type {kind}"
         elif levels := _ordered_levels(cells):
-            verdicts.codings[j] = partial(_code, {level: float(k) for k, level in enumerate(levels)})
-            shown = levels if len(levels) < 8 else [*levels[:3], "...", levels[-1]]
-            verdicts.coded[j] = f"as 0 to {len(levels) - 1}, in the order {' < '.join(shown)}"
+            code_in_order(j, levels, verdicts)
         else:
             tally = _Tally(cells, numeric=kind == "text")
             tally.add(cells)
@@ -53,7 +49,7 @@ class _Tally:
     """The first few levels of a column, and how many of its cells are numbers or words."""
 
     def __init__(self, head: pd.Series, numeric: bool) -> None:
-        codes, texts = _distinct(head)
+        codes, texts = distinct_texts(head)
         self._repeats = 2 * len(set(texts.dropna())) <= np.count_nonzero(texts.notna().to_numpy()[codes])
         self._numeric = numeric
         self.levels: dict[str, None] = {}
@@ -61,12 +57,12 @@ class _Tally:
         self._example: str | None = None
 
     def add(self, cells: pd.Series) -> None:
-        codes, texts = _distinct(cells)
+        codes, texts = distinct_texts(cells)
         counts, seen = np.bincount(codes % len(texts), minlength=len(texts)), texts.notna().to_numpy()
         self.levels = dict.fromkeys(
             [*self.levels, *texts.dropna().unique()[:_MOST_LEVELS]][: 2 * _MOST_LEVELS]
         )
-        numbers = ~np.isnan(_parsed(texts)) & self._numeric
+        numbers = ~np.isnan(parsed(texts)) & self._numeric
         self.numbers += int(counts[numbers].sum())
         self.words += int(counts[seen & ~numbers].sum())
         self._example = self._example or next(iter(texts[seen & ~numbers]), None)
@@ -78,9 +74,9 @@ class _Tally:
         if len(levels) < 2:
             verdicts.left_out[j] = "constant" if levels else "empty"
         elif not self.words:
-            verdicts.codings[j], verdicts.coded[j] = _numbers, "as numbers, from text"
+            verdicts.codings[j], verdicts.coded[j] = Coding("numbers"), "as numbers, from text"
         elif len(levels) == 2:
-            verdicts.codings[j] = partial(_code, {levels[0]: 0.0, levels[1]: 1.0})
+            verdicts.codings[j] = Coding("levels", {levels[0]: 0, levels[1]: 1}, levels)
             verdicts.coded[j] = f"as 0 for {levels[0]!r} and 1 for {levels[1]!r}"
             verdicts.two_valued.add(j)
         elif self.numbers >= self.words:
@@ -88,29 +84,16 @@ class _Tally:
                 f"numbers mixed with text such as {str(self._example)[:30]!r}. To keep the column, correct "
                 "those cells or make them missing"
             )
+        elif self._repeats:
+            verdicts.left_out[j] = f"categories with no order. {GROUPS_HINT}"
+            verdicts.unordered.add(j)
         else:
-            category = f"categories with no order. {CATEGORY_HINT}"
-            verdicts.left_out[j] = category if self._repeats else "names or free text"
-
-
-def _distinct(cells: pd.Series) -> tuple[np.ndarray, pd.Series]:
-    """Return a code for each cell, and each code's text without case or padding. Code -1 is missing."""
-    codes, distinct = pd.factorize(cells.astype(object).astype("string"))
-    texts = pd.Series([*distinct.tolist(), ""], dtype="string").str.strip().str.casefold()
-    return codes, texts.mask(texts.isin(MISSING_TEXT))
-
-
-def _parsed(texts: pd.Series) -> Floats:
-    plain = texts.to_numpy(dtype=object, na_value="nan")
-    numbers = np.array(pd.to_numeric(plain, errors="coerce"), dtype=float)
-    known = ~np.isnan(numbers)
-    numbers[known] = plain[known].astype(float)  # to_numeric rounds the last digit
-    return numbers
+            verdicts.left_out[j] = "names or free text"
 
 
 def _holds_dates(cells: pd.Series) -> bool:
-    texts = _distinct(cells)[1].dropna()
-    return len(texts) > 0 and bool(texts.str.fullmatch(_DATE).all()) and bool(np.isnan(_parsed(texts)).all())
+    texts = distinct_texts(cells)[1].dropna()
+    return len(texts) > 0 and bool(texts.str.fullmatch(_DATE).all()) and bool(np.isnan(parsed(texts)).all())
 
 
 def _ordered_levels(cells: pd.Series) -> list[str]:
@@ -119,19 +102,3 @@ def _ordered_levels(cells: pd.Series) -> list[str]:
             return []
         cells = cells.array.__arrow_array__().to_pandas()
     return [str(level) for level in cells.cat.categories] if cells.cat.ordered else []
-
-
-def _code(values: dict[str, float], cells: pd.Series) -> Floats:
-    """Look each cell up as it is written, and else without case or padding."""
-    codes, distinct = pd.factorize(cells.astype(object))
-    found = [values.get(str(cell), values.get(str(cell).strip().casefold(), np.nan)) for cell in distinct]
-    return np.asarray(np.array([*found, np.nan])[codes])
-
-
-def _numbers(cells: pd.Series) -> Floats:
-    codes, texts = _distinct(cells)
-    return np.asarray(_parsed(texts)[codes])
-
-
-def _seconds(cells: pd.Series) -> Floats:
-    return np.asarray(cells.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan))

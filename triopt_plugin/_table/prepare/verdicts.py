@@ -1,13 +1,14 @@
 """What was decided about a table's columns, and the sentences that say so."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..._base.errors import listing
 from ..._base.types import Name
-from .raw import Coding
+from ..coding import Coding, DummySet
 
 MOST_NAMED = 40
-CATEGORY_HINT = "For batches, sites or subjects, groups= takes such a column"
+GROUPS_HINT = "For batches, sites or subjects, groups= takes such a column"
 
 
 class Doubt(str):
@@ -23,10 +24,22 @@ class Verdicts:
     coded: dict[int, str] = field(default_factory=dict)  # how, in words
     two_valued: set[int] = field(default_factory=set)
     dates: list[int] = field(default_factory=list)
+    calendar: set[int] = field(default_factory=set)  # such as a year or a month, which are fitted
+    unordered: set[int] = field(default_factory=set)  # text that may be a category
+    categories: dict[int, str] = field(default_factory=dict)  # those that are fitted: how, in words
+    dummy_sets: dict[int, DummySet] = field(default_factory=dict)  # by their first members
+    joined: set[int] = field(default_factory=set)  # their other members
+
+    def is_kept(self, j: int) -> bool:
+        return j not in self.left_out and j not in self.joined
+
+    def levels(self, j: int) -> Sequence[str]:
+        coding = self.dummy_sets.get(j) or self.codings.get(j)
+        return coding.labels if coding else ()
 
     def steps(self, names: list[Name]) -> list[str]:
         steps = left_out_steps({names[j]: reason for j, reason in sorted(self.left_out.items())})
-        kept = {names[j]: how for j, how in sorted(self.coded.items()) if j not in self.left_out}
+        kept = {names[j]: how for j, how in sorted((self.coded | self.categories).items()) if self.is_kept(j)}
         steps += [f"Read {columns} {how}." for how, columns in _by_reason(kept)]
         if two := [names[j] for j in sorted(self.two_valued - self.left_out.keys())]:
             steps.append(
