@@ -13,6 +13,7 @@ from causallearn.utils.DAG2CPDAG import dag2cpdag
 import triopt_plugin as tp
 from oracles import allow_warnings, best_score, graph_score, shd, unequal_noise
 from triopt_causallearn import from_general_graph, to_general_graph
+from triopt_plugin._stages.refine import search, values
 
 
 def true_cpdag(weights):
@@ -123,6 +124,28 @@ def test_the_time_limit_and_ctrl_c_end_an_endless_search(capsys, ctrl_c):
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         tp.discover(table, refine=True, effort=1e9)
+
+
+def test_auto_bounds_its_work_unless_given_a_time_limit(monkeypatch):
+    table, _ = unequal_noise(500, 40, 0)
+    expected = tp.auto(table).adjacency
+    monkeypatch.setattr(values, "MOST_WORK", 1e5)
+    with pytest.warns(tp.ConvergenceWarning, match=r"edges among 40 columns make it slow.*set time_limit"):
+        first, second = tp.auto(table), tp.auto(table)
+    assert not first.converged
+    assert np.array_equal(first.weights, second.weights)
+    assert np.array_equal(tp.auto(table, time_limit=600).adjacency, expected)
+    assert tp.discover(table, refine=True).converged
+
+
+@allow_warnings
+def test_a_start_that_is_cut_off_still_gives_every_node_its_parents(monkeypatch):
+    table, weights = tp.simulate(3000, 30, seed=1)
+    order, known = tp.causal_order(table), tp.Knowledge(required=[tuple(np.argwhere(weights)[0].tolist())])
+    monkeypatch.setattr(search, "_START_WORK_PER_PAIR", 1e-3)
+    result = tp.discover(table, ordering=order, refine=True, time_limit=1e-9, knowledge=known)
+    assert not result.converged
+    assert np.array_equal(result.adjacency, weights != 0)
 
 
 def test_unequal_noise_warns_and_points_to_refining():

@@ -6,7 +6,7 @@ import pytest
 
 from oracles import graph_score, node_score, unequal_noise
 from triopt_plugin._stages.refine import moves, parents, score
-from triopt_plugin._stages.refine.hidden import hidden_parents
+from triopt_plugin._stages.refine.joint_parents import joint_parents
 from triopt_plugin._stages.refine.search import Search
 from triopt_plugin._stages.refine.state import copy_dag, empty_dag, make_model, make_scratch
 
@@ -94,7 +94,7 @@ def test_a_slide_is_a_run_of_adjacent_swaps(started, node, direction):
     assert_consistent(model, dag)
 
 
-def test_hidden_parents_match_regressions_on_all_predecessors(started):
+def test_joint_parents_match_regressions_on_all_predecessors(started):
     model, order = started[0], np.random.default_rng(0).permutation(D)
     expected = {}
     for place, node in enumerate(order):
@@ -103,7 +103,7 @@ def test_hidden_parents_match_regressions_on_all_predecessors(started):
             gain = local(model, node, earlier - {x}) - local(model, node, earlier) + PENALTY
             if gain * (N - place) / N > PENALTY:
                 expected.setdefault(node, set()).add(x)
-    found = hidden_parents(model, empty_dag(order, D - 1))
+    found = joint_parents(model, empty_dag(order, D - 1))
     assert expected and {node: set(members) for node, members in found.items()} == expected
 
 

@@ -25,6 +25,7 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,  # they serve array expressions, which the loops do not use
     "_nrt": False,  # the loops allocate nothing, and counting references would dominate their time
 }
 

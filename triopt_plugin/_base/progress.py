@@ -29,5 +29,5 @@ def compiling(what: str, show: bool) -> Iterator[None]:
         return
     from tqdm.auto import tqdm
 
-    with tqdm(desc=label, bar_format="{desc}: {elapsed}"):
+    with tqdm(desc=label, bar_format="{desc}: {elapsed}", leave=False):
         yield

@@ -110,6 +110,5 @@ class Options:
             self.seed,
             known,
             self.progress,
-            brisk=self.refine == "auto",
-            turn_banned=self.refine == "auto",
+            automatic=self.refine == "auto",
         )

@@ -21,7 +21,7 @@ def search(state: State) -> tuple[State, str]:
     factor = task.factor if gram is task.gram or not gram.full_rank else gram.factor(state.start)
     # Among coarse columns, the usual cost would let in a dense web of weak edges, only for the next step to
     # drop.
-    if settings.brisk and state.observations.coarse.mean() > 0.5:
+    if settings.automatic and state.observations.coarse.mean() > 0.5:
         cost = max(state.penalty, COARSE_SHARE * gram.n_rows)
         settings = replace(settings, edge_penalty=cost / math.log(gram.n_rows))
     solved = refine(gram, state.start, factor, task.constraints, settings)

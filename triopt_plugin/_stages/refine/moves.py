@@ -13,7 +13,7 @@ from ..._base.compiled import inlined, inner
 from ..._base.types import Floats, Ints
 from .parents import shrink
 from .score import inverse_factor
-from .state import Dag, Model, Scratch, random_below, set_parents
+from .state import DONE, Dag, Model, Scratch, may_work, random_below, set_parents
 
 _MOST_REVERSALS = 256
 
@@ -61,6 +61,7 @@ def _reverse(model: Model, size: int, first: int, step: int, scratch: Scratch, t
     if not known:
         inverse_factor(model.correlation, members, size + 2, scratch.factor)
         memo.keys[slot] = key
+        scratch.work[DONE] += size * size * size
     for k in range(2):
         side = (first + k) % 2
         parents = trail.parents[step, side]
@@ -96,7 +97,7 @@ def explore(
             place += 1
             while place < end and not dag.edge[node, dag.order[place]]:
                 place += 1
-        if place == end:
+        if place == end or not may_work(scratch):
             return step
         other, size = dag.order[place], 0
         for k in range(dag.n_parents[other]):

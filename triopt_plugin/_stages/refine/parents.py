@@ -5,7 +5,7 @@ import math
 from ..._base.compiled import inlined, inner
 from ..._base.types import Floats, Ints
 from .score import SMALLEST_VARIANCE, break_even, inverse_factor, leading_precision, node_score
-from .state import FORBIDDEN, FREE, REQUIRED, Dag, Model, Scratch, set_parents
+from .state import DONE, FORBIDDEN, FREE, REQUIRED, Dag, Model, Scratch, may_work, set_parents
 
 
 @inner
@@ -102,8 +102,9 @@ def choose_parents(model: Model, dag: Dag, node: int, scratch: Scratch) -> bool:
     """Grow and shrink from the current parents until nothing is gained. Return whether anything was."""
     members, kept = scratch.members, scratch.members[len(scratch.factor) :]
     improved = False
-    while True:
+    while may_work(scratch):
         grown = grow(model, dag, node, scratch)
+        scratch.work[DONE] += (grown + 1) * (grown * grown + (grown / 4 + 2) * len(dag.order))
         if grown == dag.n_parents[node] and dag.score[node] < math.inf:
             return improved  # parents that have a score were shrunk already
         members[grown] = node
@@ -114,4 +115,5 @@ def choose_parents(model: Model, dag: Dag, node: int, scratch: Scratch) -> bool:
         set_parents(dag, node, kept, count, score)
         improved = True
         if count == grown:
-            return True
+            break
+    return improved

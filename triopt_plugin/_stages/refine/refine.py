@@ -47,17 +47,25 @@ def refine(
     else:
         dag, found, rounds, finished = _search(factor, regressions, masks, penalty, settings)
     if not finished:
-        notes.append(
-            ConvergenceWarning(
-                f"The search stopped at time_limit={settings.time_limit:g} s, with its best graph so "
-                "far. Raise time_limit to let it finish."
-            )
-        )
+        notes.append(ConvergenceWarning(_why_stopped(settings.time_limit, int(dag.sum()), size)))
     weights = np.zeros((size, size))
     for node, column in enumerate(np.ascontiguousarray(dag.T)):
         parents = np.flatnonzero(column)
         weights[order[parents], order[node]] = regressions.regress(node, parents)[0]
     return Solved(order[found], weights, gram, finished, rounds, tuple(notes))
+
+
+def _why_stopped(time_limit: float | None, edges: int, size: int) -> str:
+    if time_limit is not None:
+        return (
+            f"The search stopped at time_limit={time_limit:g} s, with its best graph so far. Raise "
+            "time_limit to let it finish."
+        )
+    return (
+        f"The search stopped early with its best graph so far, since {edges:,} edges among {size:,} columns "
+        "make it slow. So dense a graph often comes from hidden causes or from effects that are not linear. "
+        "To search for longer, set time_limit to a number of seconds."
+    )
 
 
 def _search(
@@ -77,24 +85,31 @@ def _search(
     most = min(size - 1, _MOST_PARENTS, max(n // 4, min(2, n - 2)))
     most = max(most, int(constraints.required.sum(axis=0).max())) if constraints else most
     model = make_model(correlation, n, penalty, tolerance, constraints)
-    search = Search(model, most, settings.seed, settings.time_limit, settings.progress)
-    dag = search.start(np.arange(size))
-    if settings.keep_order:
-        return dag.edge, dag.order, 0, True
-    if settings.brisk and factor is not None and _SPARSEST_FROM <= size <= n / 2:
-        second = sparsest_order(_precision(factor), n)
-    else:
-        second = _by_predictability(correlation, None if factor is None else factor.precisions * spread**2)
-    rival = search.start(constraints.repair(second) if constraints else second)
-    dag = rival if rival.score.sum() < dag.score.sum() - tolerance else dag
-    with progress_bar(settings.progress, "Refining", None, "rounds") as advance:
-        search.run(dag, settings.effort, advance, settings.brisk)
-        if constraints and settings.turn_banned and (turned := search.turn_banned(dag, constraints)):
-            search.run(dag := turned, settings.effort, advance, settings.brisk)
+    starts: list[Ints] = [np.arange(size)]
+    if not settings.keep_order:
+        if settings.automatic and factor is not None and _SPARSEST_FROM <= size <= n / 2:
+            other = sparsest_order(_precision(factor), n, settings.progress)
+        else:
+            other = _by_predictability(correlation, None if factor is None else factor.precisions * spread**2)
+        starts.insert(0, constraints.repair(other) if constraints else other)
+    with progress_bar(settings.progress, "Refining", None, "moves") as advance:
+        limits = settings.time_limit, settings.work_limit(size)
+        search = Search(model, most, settings.seed, *limits, settings.progress, advance)
+        # The paper's order goes last, since it can be far denser and use up a limit. It wins a tie.
+        dag = search.start(starts[0])
+        if len(starts) > 1 and not search.stopped:
+            papers = search.start(starts[1])
+            dag = dag if dag.score.sum() < papers.score.sum() - tolerance else papers
+        search.complete(dag)
+        if settings.keep_order:
+            return dag.edge, dag.order, 0, not search.stopped
+        search.run(dag, settings.effort, stop_early=settings.automatic)
+        if constraints and settings.automatic and (better := search.reverse_banned(dag, constraints)):
+            search.run(dag := better, settings.effort, stop_early=True)
     edges = preferred_dag(dag.edge, dag.order, regressions, constraints)
     order = topological_order(edges | constraints.before if constraints else edges)
     assert order is not None
-    return edges, order, search.rounds, not search.timed_out
+    return edges, order, search.rounds, not search.stopped
 
 
 def _precision(factor: Factor) -> Floats:

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..._base.compiled import compiled, inner
+from ..._base.compiled import announced, compiled, inner
+from ..._base.progress import progress_bar
 from ..._base.types import Floats, Ints
 
 _LINK = 12.0  # the squared t statistic at which a pair counts as linked
@@ -16,13 +17,18 @@ _MOST_NEIGHBOURS = 200
 _STEPS_AT_ONCE = 64
 
 
-def sparsest_order(precision: Floats, n_rows: int) -> Ints:
+def sparsest_order(precision: Floats, n_rows: int, progress: bool = False) -> Ints:
     """Return the columns, causes first. ``precision`` is scratch: it is overwritten."""
     size = len(precision)
     fill, leaves = np.full(size, np.nan), np.zeros(size, dtype=np.int64)
     near, diagonal = np.zeros((2, size), dtype=np.int64), precision.diagonal().copy()
-    for start in range(0, size, _STEPS_AT_ONCE):  # in slices, for Ctrl-C
-        peel(precision, diagonal, _LINK / (n_rows - size), fill, near, leaves[start : start + _STEPS_AT_ONCE])
+    cut = _LINK / (n_rows - size)
+    with announced(peel, "the search", progress):
+        peel(precision, diagonal, cut, fill, near, leaves[:0])
+    with progress_bar(progress, "Finding a sparse start", size, "columns") as advance:
+        for start in range(0, size, _STEPS_AT_ONCE):  # in slices, for Ctrl-C
+            peel(precision, diagonal, cut, fill, near, part := leaves[start : start + _STEPS_AT_ONCE])
+            advance(len(part))
     return leaves[::-1]
 
 
@@ -57,7 +63,7 @@ def _fill(precision: Floats, diagonal: Floats, cut: float, node: int, found: Int
 def peel(precision: Floats, diagonal: Floats, cut: float, fill: Floats, near: Ints, leaves: Ints) -> None:
     """Remove a column for each entry of ``leaves``. ``fill`` is NaN where it has to be worked out anew."""
     for step in range(len(leaves)):
-        leaf = 0
+        leaf = len(fill) * 0  # a literal 0 would have the helpers compiled twice
         for node in range(len(fill)):
             if math.isnan(fill[node]):
                 fill[node] = _fill(precision, diagonal, cut, node, near[0])

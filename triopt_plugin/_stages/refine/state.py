@@ -10,6 +10,7 @@ from ..._base.types import Bools, Floats, Ints
 from ..._knowledge.constraints import Constraints
 
 FORBIDDEN, FREE, REQUIRED = -1, 0, 1
+DONE, LIMIT = 0, 1  # the entries of Scratch.work
 _MEMO_WIDTH = 96
 
 
@@ -36,7 +37,7 @@ class Dag(NamedTuple):
 
 
 class Memo(NamedTuple):
-    """Outcomes of reversals, by a hash of the nodes involved. Kicks try the same ones again and again."""
+    """Outcomes of reversals, by a hash of the nodes involved. Perturbations try the same ones often."""
 
     tags: Ints  # random, for each node as a shared parent, as the cause and as the effect
     keys: Ints
@@ -52,6 +53,7 @@ class Scratch(NamedTuple):
     precision: Floats
     rows: Floats
     memo: Memo
+    work: Floats  # a rough count of the arithmetic done, and the count at which to stop
 
 
 def make_model(
@@ -87,6 +89,7 @@ def make_scratch(size: int, max_parents: int) -> Scratch:
         np.zeros(square),
         np.zeros((most + 2, size)),
         memo,
+        np.array([0.0, np.inf]),
     )
 
 
@@ -115,7 +118,16 @@ def copy_dag(source: Dag, target: Dag) -> None:
 
 
 @inlined
+def may_work(scratch: Scratch) -> bool:
+    return bool(scratch.work[DONE] < scratch.work[LIMIT])
+
+
+@inlined
 def random_below(seed: Ints, bound: int) -> int:
-    """Draw from a Lehmer generator whose state is ``seed[0]``, which leaves numba's global one alone."""
+    """Draw from a Lehmer generator whose state is ``seed[0]``.
+
+    numba's own generator is global state, numpy's ``Generator`` needs the reference counts that these loops
+    are compiled without, and a seed must give the same graph in every release.
+    """
     seed[0] = seed[0] * 48271 % 2147483647
     return int(seed[0] * bound // 2147483647)

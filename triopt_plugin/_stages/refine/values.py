@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+MOST_WORK = 1e11  # up to 1000 columns: about half a minute, which only very dense graphs need
 _MOST_PENALTY = 100.0  # times n. No edge gains this much in float64, and more would overflow
 
 
@@ -14,8 +15,15 @@ class SearchSettings:
     seed: int
     keep_order: bool  # choose only the parents
     progress: bool
-    brisk: bool  # start a large graph from a sparser order, and stop sooner where kicks never help
-    turn_banned: bool  # where knowledge forbids an edge that the data wants, try its reverse
+    # The search of ``auto``: it starts a large graph from a sparser order, stops early where perturbations
+    # hardly help, bounds its work, and tries the reverse of a wanted edge that knowledge forbids.
+    automatic: bool
+
+    def work_limit(self, n_columns: int) -> float:
+        """Return the operations that the search may take. A count, unlike a time, gives repeatable graphs."""
+        if not self.automatic or self.time_limit is not None:
+            return math.inf
+        return MOST_WORK * max(n_columns / 1000, 1)
 
     def penalty(self, n_rows: int, n_columns: int) -> float:
         """Return the cost of an edge."""

@@ -13,7 +13,7 @@ from ..._base.types import Ints
 from .state import FORBIDDEN, Dag, Model
 
 
-def hidden_parents(model: Model, dag: Dag) -> dict[int, Ints]:
+def joint_parents(model: Model, dag: Dag) -> dict[int, Ints]:
     """Return, by node, the other predecessors that would pay for an edge given all the rest."""
     order, size = dag.order, len(dag.order)
     lower = NUMPY.cholesky(NUMPY.submatrix(model.correlation, order)) if model.n_rows > size + 1 else None
