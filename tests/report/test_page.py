@@ -114,7 +114,7 @@ def test_the_slider_hides_the_weakest_edges_and_the_table_sorts(opened):
             assert [row[:2] for row in rows(page, "#edges")] == expected[
                 ["source", "target"]
             ].to_numpy().tolist()
-        page.locator("#edges th", has_text="Cause").click()
+        page.locator("#edges th").first.click()
         assert [row[0] for row in rows(page, "#edges")] == sorted(edges["source"][:-3])
 
 

@@ -8,6 +8,10 @@ from .._stages.check.values import Account
 
 _FEW_ROWS_A_COLUMN = 20
 _MOST_PAIRS_NAMED = 5
+_FALLIBLE = {
+    "structure": "patterns of independence, which a missed edge or a hidden cause can upset",
+    "noise shape": "the shape of the noise, which on measured data is right about two times in three",
+}
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ def verdict(graph: Graph, account: Account) -> Verdict:
     cautions = (
         _few_rows(graph, account),
         _unsettled(graph),
-        _by_noise_shape(graph),
+        *_by_data_alone(graph),
         _hidden_causes(graph, pairs),
     )
     level, headline = _judgement(account)
@@ -78,14 +82,14 @@ def _unsettled(graph: Graph) -> str:
     return f"The direction of {count:,} of its {len(graph.sources):,} edges is not settled." if count else ""
 
 
-def _by_noise_shape(graph: Graph) -> str:
-    count = list(graph.details.get("evidence", ())).count("noise shape")
-    if not count:
-        return ""
-    return (
-        f"The direction of {counted(count, 'edge')} rests on the shape of the noise, "
-        "which on measured data is right about two times in three."
-    )
+def _by_data_alone(graph: Graph) -> list[str]:
+    evidence = list(graph.details.get("evidence", ()))
+    counts = {kind: evidence.count(kind) for kind in _FALLIBLE}
+    return [
+        f"The direction of {counted(n, 'edge')} rests on {_FALLIBLE[kind]}."
+        for kind, n in counts.items()
+        if n
+    ]
 
 
 def _hidden_causes(graph: Graph, pairs: list[tuple[int, int]]) -> str:

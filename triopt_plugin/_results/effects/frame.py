@@ -65,10 +65,11 @@ def _doubts(
     estimator: Estimator, hidden: HiddenCauses, cause: int, outcome: int, delay: int
 ) -> tuple[list[str], list[str]]:
     """Return what speaks against an estimate: in any case, and if it is clearly not zero."""
-    timeline, directions = estimator.model.timeline, estimator.directions
+    fit, timeline, directions = estimator.model.fit, estimator.model.timeline, estimator.directions
     cause, outcome = timeline.present_columns[[cause, outcome]].tolist()
     if delay < 0 or (cause, delay) == (outcome, 0):
         return [], []
+    is_known = fit.fallback == "knowledge" or (fit.constraints and fit.constraints.before[outcome, cause])
     if delay:
         lagged = (timeline.present_columns == cause) & (timeline.column_lags <= delay)
         starts = np.flatnonzero(lagged & (timeline.column_lags > 0)).tolist()
@@ -78,6 +79,8 @@ def _doubts(
         room = any(pag.may_be_confounded(start, ends) for start in starts)
     elif cause in directions.possible_ancestors([outcome], last=cause):
         room = hidden.pag_around([cause]).may_be_confounded(cause, [outcome])
+    elif outcome in directions.ancestors(cause) and not is_known:
+        return ["0 only because the graph puts the outcome first"], []
     else:
         return [], ["no path in the graph"]
     return ["room for a hidden cause"] * room, []
