@@ -18,19 +18,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CLAIMS = {
     "README.md": "assert ((result.weights != 0) == (truth != 0)).all()",
     "tutorial.md": (
-        "assert abs(estimate.value - 1.2) < 0.1\n"
-        "assert abs(result.total_effect('watering', 'harvest') - 1.2) < 0.1\n"
-        "assert abs(table['watering'].corr(table['harvest']) + 0.46) < 0.01\n"
-        "assert not first.checks.passed['outliers'] and 'row 700' in first.checks.finding['outliers']\n"
-        "assert not {'field', 'remarks'} & set(first.columns) and 'Failed' not in second.summary()\n"
-        "loose = second.edges(details=True).query('evidence == \"none\"')\n"
-        "assert len(loose) == 3 and {*loose.source, *loose.target} == {'rain', 'watering', 'moisture'}\n"
-        "assert second.to_networkx().to_undirected().edges == result.to_networkx().to_undirected().edges\n"
-        "assert len(result.edges()) == 5 and 'Failed' not in result.summary()"
+        "assert {('pressure', 'age'), ('progression', 'bmi')} <= set(first.to_networkx().edges)\n"
+        "loose = result.edges(details=True).query('evidence == \"none\"')\n"
+        "assert {*loose.source, *loose.target} == {'age', 'sex'}\n"
+        "assert abs(estimate.value - result.effect('bmi', 'progression')['estimate'].item()) < 0.2"
     ),
 }
 # The one line of a page that must warn.
-WARNS = {"tutorial.md": "first = tp.auto(table)"}
+WARNS: dict[str, str] = {}
 
 
 def run(script, folder, warns=None):

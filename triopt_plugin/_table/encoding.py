@@ -45,7 +45,7 @@ class Encoder:
         if not (
             len(self._origins) == width
             and all(0 <= j < len(self._given) for j in self._kept)
-            and all(0 <= k < len(self._kept) and lag >= 0 for k, lag in self._origins)
+            and all(0 <= k < len(self._kept) and 0 <= lag < width for k, lag in self._origins)
             and all(0 <= j < width and blocks.sizes[j] == len(own) for j, own in self._dummies.items())
             and all(np.shape(g["effects"]) == (len(g["labels"]), len(blocks.owners)) for g in self._groupings)
         ):
