@@ -6,7 +6,7 @@ import triopt_plugin as tp
 from oracles import allow_warnings
 from triopt_plugin._cli.wording import with_flags
 from triopt_plugin._files.tables import base
-from triopt_plugin._table.prepare import raw
+from triopt_plugin._table.inputs import base as inputs
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_a_streamed_file_gives_what_a_small_one_and_a_frame_do(cli, messy, monke
     edges = tp.auto(table, groups="farm", lags=lags).edges().set_index(["source", "target"])
     assert small.edges() == pytest.approx(edges["weight"].to_dict(), abs=1e-7)
     monkeypatch.setattr(base, "block_length", lambda width: 111)
-    monkeypatch.setattr(raw, "_HELD_CELLS", 0)
+    monkeypatch.setattr(inputs, "HELD_CELLS", 0)
     streamed = cli("auto", path, "--groups", "farm", "--lags", lags)
     assert streamed.edges() == pytest.approx(small.edges(), abs=1e-7)
     assert streamed.err == small.err

@@ -7,7 +7,7 @@ import pytest
 
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges, table_of
-from triopt_plugin._table.prepare import raw
+from triopt_plugin._table.inputs import in_memory
 
 REGION = [{"region", "size"}, {"region", "price"}]
 
@@ -68,7 +68,7 @@ def test_every_form_of_a_category_gives_the_same_terms(monkeypatch):
     table = regions()
     codes = table.assign(region=pd.factorize(table.region, sort=True)[0] * 10)
     expected = table_of(table).terms.covariance
-    monkeypatch.setattr(raw, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(in_memory, "_BLOCK_CELLS", 1)
     for data, categories in [
         (table[::-1], None),
         (table.astype({"region": "category"}), True),

@@ -13,7 +13,7 @@ from triopt_plugin._stages.order.kernel import kernel_order
 from triopt_plugin._stages.order.stein import stein_order
 from triopt_plugin._stages.refine.refine import refine
 from triopt_plugin._stages.solve.lasso import lasso
-from triopt_plugin._table.sources import open_source
+from triopt_plugin._table.inputs.opening import open_input
 from triopt_plugin._table.table import read_table
 
 TABLES = {
@@ -47,7 +47,7 @@ def unchanged(stage, *arguments):
 @pytest.mark.parametrize("lambda1", [0.001, 0.1])
 @pytest.mark.parametrize("name", TABLES)
 def test_no_stage_changes_its_arguments(name, lambda1, knowledge):
-    options, source = Options(lambda1=lambda1, max_iter=300), open_source(TABLES[name], None)
+    options, source = Options(lambda1=lambda1, max_iter=300), open_input(TABLES[name], None)
     table, constraints = read_table(source, options.arrays, None, False), resolve(knowledge, source.columns)
     if name != "ill-conditioned":
         unchanged(kernel_order, "sherman-morrison", table, constraints, options.for_order)

@@ -4,10 +4,11 @@ import pytest
 
 import triopt_plugin as tp
 from triopt_plugin._backend import NUMPY
+from triopt_plugin._table.inputs.opening import open_input
 from triopt_plugin._table.prepare.options import TableOptions
 from triopt_plugin._table.prepare.preparation import Preparation
 from triopt_plugin._table.prepare.prepared import Prepared
-from triopt_plugin._table.sources import Resample, open_source
+from triopt_plugin._table.resample import Resample
 from triopt_plugin._table.table import read_table
 
 COARSE = ["yes", "rating", "count", "zeros", "capped"]
@@ -37,11 +38,11 @@ def marked(source):
 
 
 def test_few_values_and_piles_are_coarse_and_rounding_is_not(kinds):
-    assert marked(open_source(kinds.assign(flat=1.0), None)) == (COARSE, MOSTLY_TIED)
+    assert marked(open_input(kinds.assign(flat=1.0), None)) == (COARSE, MOSTLY_TIED)
 
 
 def test_moments_show_no_ties(kinds):
-    assert marked(open_source(tp.Moments(kinds), None)) == ([], [])
+    assert marked(open_input(tp.Moments(kinds), None)) == ([], [])
 
 
 def test_rows_drawn_twice_are_no_ties(kinds):

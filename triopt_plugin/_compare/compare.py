@@ -21,7 +21,7 @@ from .._graph.cpdag import topological_order
 from .._plugins.hooks import Method
 from .._plugins.registry import registry
 from .._table import checks
-from .._table.sources import open_source
+from .._table.inputs.opening import open_input
 
 DEFAULT_METHODS = ("triopt", "notears", "golem", "dagma")
 _CPDAG_NOTE = "a CPDAG: only cpdag_shd ranks it fairly against a DAG"
@@ -72,7 +72,7 @@ def compare(
         number("time_limit", time_limit, positive=True),
         number("score_time_limit", score_time_limit, positive=True),
     )
-    chosen, source = _with_threads(_chosen(methods), threads), open_source(data, columns)
+    chosen, source = _with_threads(_chosen(methods), threads), open_input(data, columns)
     true_edges = None if truth is None else true_dag(truth, source.columns)
     table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
     checks.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))

@@ -16,11 +16,11 @@ from .._results.bootstrap import Bootstrap
 from .._results.discovery import Discovery
 from .._results.effects.values import interval_depth
 from .._results.tally import Tally
+from .._table.inputs.opening import open_input
 from .._table.objections import Objections, all_objections
 from .._table.prepare.options import TableOptions
 from .._table.prepare.preparation import Preparation
 from .._table.source import Source
-from .._table.sources import open_source
 from .options import Options
 from .pipeline import Pipeline
 from .prepared import fit_prepared, prepare
@@ -176,7 +176,7 @@ def _strict(data: Any, columns: Any, settings: Options) -> tuple[Discovery, Resa
 
     try:
         with all_objections(data, columns, settings.drop_incomplete):
-            source = open_source(data, columns)
+            source = open_input(data, columns)
             resampler = _single_rows(source, settings)
             return Pipeline(source.columns, settings).fit(source, warn), resampler
     except Objections as error:
@@ -185,12 +185,7 @@ def _strict(data: Any, columns: Any, settings: Options) -> tuple[Discovery, Resa
 
 
 def _prepared(preparation: Preparation, settings: Options) -> tuple[Discovery, Resampler, Options]:
-    raw = preparation.raw
-    if raw.source is not None and not raw.loadable:
-        raise InputError(
-            f"The bootstrap needs the rows in memory, but was given {raw.source.kind}. "
-            "Pass an array or a DataFrame."
-        )
+    preparation.raw.require_loadable("The bootstrap")
     estimate, source, settings = fit_prepared(preparation, settings)
     if source.is_plain:
         return estimate, _single_rows(source, settings), settings

@@ -8,8 +8,8 @@ from .._base.positions import as_positions
 from .._base.types import Ints, Name
 from .._knowledge.knowledge import Knowledge
 from .._results.discovery import Discovery
+from .._table.inputs.opening import open_input
 from .._table.objections import all_objections
-from .._table.sources import open_source
 from .options import Options
 from .pipeline import Pipeline
 
@@ -114,7 +114,7 @@ def discover(
         drop_incomplete=drop_incomplete,
     )
     with all_objections(data, columns, options.drop_incomplete):
-        source = open_source(data, columns)
+        source = open_input(data, columns)
         return Pipeline(source.columns, options).fit(source, emit)
 
 
@@ -143,7 +143,7 @@ def causal_order(
         drop_incomplete=drop_incomplete,
     )
     with all_objections(data, columns, options.drop_incomplete):
-        source = open_source(data, columns)
+        source = open_input(data, columns)
         order, notes = Pipeline(source.columns, options).order(source)
     emit(notes)
     return as_positions(order, source.columns)

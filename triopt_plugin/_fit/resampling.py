@@ -10,10 +10,9 @@ from .._base.memory import require_memory
 from .._base.types import Array, Ints, Name
 from .._table.prepare.groups import Design, rank_within
 from .._table.prepare.prepared import Prepared
-from .._table.prepare.raw import gathered
 from .._table.prepare.term_source import TermSource
-from .._table.source import Source
-from .._table.sources import Resample
+from .._table.resample import Resample
+from .._table.source import Source, gathered
 
 _MANY_GROUPS = 20
 _FEWEST_IN_EXPERIMENT = 5  # rows; drawing within fewer would hardly change them

@@ -36,11 +36,17 @@ def checked_shape(shape: tuple[Any, ...]) -> int:
 
 def to_numbers(data: Any, columns: Any = None) -> tuple[Array, list[Name]]:
     """Return a numpy array or a torch tensor of real numbers, with NaN for missing, and the names."""
+    table, names = to_table(data, columns)
+    return frame_numbers(table, names) if is_frame(table) else table, names
+
+
+def to_table(data: Any, columns: Any) -> tuple[Any, list[Name]]:
+    """Return the same, but leave a table that may hold other things than numbers as a pandas frame."""
     table = as_array_or_frame(data)
     width = checked_shape(tuple(table.shape))
     names = checked_names(own_names(table) if columns is None else columns, width)
     if is_frame(table):
-        return frame_numbers(table, names), names
+        return table, names
     if sparse.issparse(table):
         require_memory(8 * table.shape[0] * width, "Making this sparse table dense", "Use tp.Moments.")
         table = table.toarray()
@@ -49,7 +55,7 @@ def to_numbers(data: Any, columns: Any = None) -> tuple[Array, list[Name]]:
             raise InputError("data holds complex numbers; only real ones can be fitted.")
         return table.detach().to_dense(), names
     if table.dtype.kind not in _NUMBER_KINDS:
-        return frame_numbers(pd.DataFrame(table), names), names
+        return pd.DataFrame(table), names
     if isinstance(table, np.ma.MaskedArray):
         table = np.ma.filled(table.astype(float), np.nan)
     return np.asarray(table), names
@@ -79,7 +85,7 @@ def as_array_or_frame(data: Any) -> Any:
     if package_of(data) == "pyarrow" and hasattr(data, "column_names"):
         return data.to_pandas()
     if isinstance(data, str) or hasattr(data, "__fspath__"):
-        raise InputError(f"data must be a table, not a path ({data!r}). Read it first, or use `triopt fit`.")
+        raise InputError(f"data must be a table, not a path ({data!r}). Read it first, or use `triopt auto`.")
     try:
         if isinstance(data, dict):
             return pd.DataFrame(data)

@@ -13,7 +13,8 @@ from .._base.types import Name
 from .checks import TooFewComplete
 from .convert import package_of
 from .dependence import independent_factor
-from .prepare.raw import Raw, open_raw
+from .inputs.base import Input
+from .inputs.opening import open_input
 from .table import read_table
 
 _Objection = ColumnError | IncompleteError | TooFewComplete
@@ -33,10 +34,12 @@ def all_objections(data: Any, columns: Any, drop_incomplete: bool) -> Iterator[N
     try:
         yield
     except (ColumnError, IncompleteError, TooFewComplete) as first:
-        raise _gathered(first, data, open_raw(data, columns), drop_incomplete, columns is not None) from None
+        raise _gathered(
+            first, data, open_input(data, columns), drop_incomplete, columns is not None
+        ) from None
 
 
-def _gathered(first: _Objection, data: Any, raw: Raw, dropping: bool, renamed: bool) -> InputError:
+def _gathered(first: _Objection, data: Any, raw: Input, dropping: bool, renamed: bool) -> InputError:
     causes: list[str] = []
     out: dict[Name, None] = {}
     drop_rows, settled, found = False, True, first
@@ -72,7 +75,7 @@ def _gathered(first: _Objection, data: Any, raw: Raw, dropping: bool, renamed: b
     return error
 
 
-def _next_objection(raw: Raw, kept: list[int], drop_incomplete: bool) -> _Objection | None:
+def _next_objection(raw: Input, kept: list[int], drop_incomplete: bool) -> _Objection | None:
     try:
         gram = read_table(raw.select(kept), NUMPY, None, drop_incomplete).gram
         if gram.full_rank and gram.size > 1:

@@ -1,11 +1,15 @@
 """One interface over the places that rows come from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from .._backend import Backend
 from .._base.errors import InputError
+from .._base.memory import free_bytes
 from .._base.progress import progress_bar
 from .._base.types import Array, Floats, Ints, Name
 from .experiments import Experiments
@@ -19,7 +23,6 @@ class Source(ABC):
     """A table whose names are known and whose rows have not been read yet."""
 
     columns: list[Name]
-    kind: str  # how messages refer to it
     distinct_rows: int | None = None  # known only for a resample
     # A source that prepares its table says here what a fit has to know. They are read after the first pass.
     steps: Sequence[str] = ()  # what was done to the table, a sentence each
@@ -28,12 +31,12 @@ class Source(ABC):
     biased_length: float | None = None  # of series so short that their lag weights could not be corrected
 
     @abstractmethod
-    def summarise(self, backend: Backend) -> Summary:
-        """Make the first pass. The caller may overwrite the summary's scatter matrix."""
-
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        """Make the first pass, and take a sample of the rows if there are any."""
-        return self.summarise(backend), None
+        """Make the first pass, and sample any rows. The caller may overwrite the summary's scatter matrix."""
+
+    def summarise(self, backend: Backend) -> Summary:
+        """Make the first pass for its summary alone."""
+        return self.scan(backend, Sampling(1, 0, False))[0]
 
     def ties(self, sample: Sample | None) -> Ties:
         """Judge the columns by their values as they were given. ``sample`` is that of the first pass."""
@@ -55,15 +58,13 @@ class Source(ABC):
         """Say where the user finds these rows, which count from 0 as they were read."""
         return [f"row {position:,}" for position in positions.tolist()]
 
+    @abstractmethod
     def root(self, mean: Floats, backend: Backend) -> Array | None:
         """Make a second pass for R, where ``R'R`` is the scatter matrix. None if there are no rows."""
-        return None
 
+    @abstractmethod
     def rows(self, backend: Backend, needed_by: str) -> Array:
         """Return all complete rows as one float64 array, which must not be changed."""
-        raise InputError(
-            f"{needed_by} needs the rows in memory, but was given {self.kind}. Pass an array or a DataFrame."
-        )
 
 
 class BlockSource(Source):
@@ -93,11 +94,27 @@ class BlockSource(Source):
                 advance(len(block))
         return total or Summary.empty(len(self.columns), backend)
 
-    def root(self, mean: Floats, backend: Backend) -> Array:
+    def rows(self, backend: Backend, needed_by: str) -> Array:
+        blocks = chain([np.zeros((0, len(self.columns)))], self.blocks())
+        return complete_rows(backend.put(gathered(blocks, needed_by)), backend)
+
+    def root(self, mean: Floats, backend: Backend) -> Array | None:
         upper = backend.zeros((0, len(mean) + 1))
         for block in self.blocks():
             upper = extend_root(upper, block, mean, backend)
         return upper[1:, 1:]
+
+
+def gathered(blocks: Iterable[Floats], needed_by: str) -> Floats:
+    """Stack blocks, unless they would take too much of the memory."""
+    held, room = [], free_bytes() // 4
+    for block in blocks:
+        held.append(block)
+        if (room := room - 8 * block.size) < 0:
+            raise InputError(
+                f"{needed_by} needs the rows in memory, and this table is too large. Use fewer rows."
+            )
+    return np.vstack(held)
 
 
 def extend_root(upper: Array, values: Array, mean: Floats, backend: Backend) -> Array:

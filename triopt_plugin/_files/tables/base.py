@@ -7,15 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._backend import Backend
 from ..._base.arguments import checked_names, suggestion
-from ..._base.errors import ColumnError, InputError, listing, shorten
+from ..._base.errors import ColumnError, listing, shorten
 from ..._base.lazy import pd
-from ..._base.memory import free_bytes
 from ..._base.types import Array, Ints, Name
 from ..._table.convert import checked_shape, not_numbers
-from ..._table.source import BlockSource, Source
-from ..._table.summary import block_length, complete_rows
+from ..._table.inputs.base import Block, Input
+from ..._table.summary import block_length
 from ..numbers import ColumnForm, is_number
 from ..opening import InputFile
 from .pieces import Piece, Places
@@ -29,12 +27,10 @@ def split_names(words: list[str], names: list[str]) -> list[str]:
     return [part if part in known else part.strip() for part in parts]
 
 
-class FileTable(Source):
+class FileTable(Input):
     """The columns of a file that the user's options select."""
 
     kind = "a file"
-    has_rows = True  # or else it has only moments
-    progress = False
     first_incomplete_line: int | None = None
 
     def __init__(self, file: InputFile, names: list[str]) -> None:
@@ -48,6 +44,9 @@ class FileTable(Source):
     @abstractmethod
     def frames(self) -> Iterator[pd.DataFrame]:
         """Yield the rows with numbers as float64, and text, dates and categories as they are."""
+
+    def cells(self, wanted: list[int]) -> Iterator[Block]:
+        return self._read_once_if_small(self.frames, wanted)
 
     def read_mixed_columns_as_text(self) -> bool:
         """Stop refusing the words in columns of numbers, and yield those columns as text, as pandas would.
@@ -65,7 +64,7 @@ class FileTable(Source):
         return names
 
 
-class RowTable(FileTable, BlockSource):
+class RowTable(FileTable):
     """A file of rows. A subclass says what each column holds, and reads the pieces."""
 
     _unit = "row"  # what the places of a piece count
@@ -120,14 +119,6 @@ class RowTable(FileTable, BlockSource):
     def name_rows(self, positions: Ints) -> list[str]:
         return [f"{self._unit} {place}" for place in self._places.of(positions).tolist()]
 
-    def rows(self, backend: Backend, needed_by: str) -> Array:
-        blocks, room = [np.zeros((0, len(self.columns)))], free_bytes() // 4
-        for block in self.blocks():
-            blocks.append(block)
-            if (room := room - 8 * block.size) < 0:
-                raise InputError(f"{needed_by} needs the rows in memory, and {self.file.name} is too large.")
-        return complete_rows(backend.put(np.vstack(blocks)), backend)
-
     def read_mixed_columns_as_text(self) -> bool:
         found: dict[Name, tuple[int, str]] = {}
         for piece in self._without_summaries():
@@ -145,6 +136,7 @@ class RowTable(FileTable, BlockSource):
                 f"Read {name!r} as text, since {self._unit} {place} has {cell[:30]!r}. "
                 "If that marks a missing value, name it with --missing."
             )
+        self._forget_cells()
         return bool(found)
 
     def _without_summaries(self) -> Iterator[Piece]:

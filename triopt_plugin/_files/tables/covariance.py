@@ -11,9 +11,9 @@ from ..._backend import Backend
 from ..._base.arguments import default_names
 from ..._base.errors import InputError, listing
 from ..._base.lazy import pd
-from ..._base.types import Array
+from ..._table.inputs.base import RowlessInput
+from ..._table.inputs.only_moments import MomentsInput
 from ..._table.moments import Moments
-from ..._table.sources import MomentsSource
 from ..._table.summary import Summary
 from ..matrix import Matrix, matrix_in, numbers_in, stored_matrix
 from ..numbers import is_number
@@ -42,10 +42,7 @@ def tetrad_rows(file: InputFile, head: Head) -> list[Row] | None:
     return rows if triangle or (symmetric and (len(body) == size or not head.whole)) else None
 
 
-class CovarianceFile(FileTable):
-    kind = "only moments"
-    has_rows = False
-
+class CovarianceFile(RowlessInput, FileTable):
     def __init__(self, file: InputFile) -> None:
         matrix, count = _matrix_and_count(file)
         values = matrix.values
@@ -58,7 +55,7 @@ class CovarianceFile(FileTable):
         super().__init__(file, matrix.names or list(default_names(len(values))))
         values = np.where(np.isnan(values), values.T, values)[np.ix_(self._used, self._used)]
         try:
-            self._moments = MomentsSource(Moments.from_covariance(values, count, self.columns), None)
+            self._moments = MomentsInput(Moments.from_covariance(values, count, self.columns), None)
         except InputError as error:
             raise file.error(str(error)) from error
         file.note(f"Read a covariance matrix of {count:,} rows.")
@@ -69,7 +66,7 @@ class CovarianceFile(FileTable):
     def frames(self) -> Iterator[pd.DataFrame]:
         raise self._has_no_rows("This")
 
-    def rows(self, backend: Backend, needed_by: str) -> Array:
+    def require_loadable(self, needed_by: str) -> None:
         raise self._has_no_rows(needed_by)
 
     def _has_no_rows(self, needed_by: str) -> InputError:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..._base.types import Name
-from .raw import HEAD_ROWS, Raw
+from ..inputs.base import HEAD_ROWS, Input
 from .verdicts import Verdicts
 
 # The whole name must match, and be singular: "hours" and "time in hospital" are measurements.
@@ -37,7 +37,7 @@ def may_be_time(name: Name) -> bool:
     return is_year(name) or re.fullmatch(_COUNTERS, _plain(name)) is not None
 
 
-def calendar_columns(raw: Raw, kept: list[int], verdicts: Verdicts, is_series: bool) -> list[int]:
+def calendar_columns(raw: Input, kept: list[int], verdicts: Verdicts, is_series: bool) -> list[int]:
     """Judge by the name, and by the values in the first rows."""
     names = re.compile("|".join([*_RANGES, _COUNTERS]))
     found = []

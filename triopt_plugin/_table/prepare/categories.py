@@ -10,7 +10,7 @@ from ..._base.errors import InputError, listing
 from ..._base.lazy import pd
 from ..._base.missing import MISSING_TEXT
 from ..coding import Coding, label_text, level_key
-from .raw import Raw, cells_of
+from ..inputs.base import Input, cells_of
 from .verdicts import GROUPS_HINT, Verdicts
 
 MOST_LEVELS = 50
@@ -50,15 +50,15 @@ class Levels:
         return {text: counts[text] for text in sorted(counts, key=place)}
 
 
-def count_levels(raw: Raw, columns: list[int]) -> dict[int, dict[str, int]]:
+def count_levels(raw: Input, columns: list[int]) -> dict[int, dict[str, int]]:
     levels = {j: Levels() for j in columns}
-    for block in raw.blocks(columns) if columns else ():
+    for block in raw.cells(columns) if columns else ():
         for k, own in enumerate(levels.values()):
             own.add(cells_of(block, k))
     return {j: own.counts() for j, own in levels.items()}
 
 
-def judge_categories(raw: Raw, columns: list[int], verdicts: Verdicts) -> None:
+def judge_categories(raw: Input, columns: list[int], verdicts: Verdicts) -> None:
     """Make each column a node, or leave it out if too few of its rows are in levels that can be fitted."""
     for j, counts in count_levels(raw, columns).items():
         verdicts.left_out.pop(j, None)
@@ -106,7 +106,7 @@ def code_in_order(j: int, levels: Sequence[str], verdicts: Verdicts, keys: Seque
     verdicts.coded[j] = f"as 0 to {len(levels) - 1}, in the order {' < '.join(shown)}"
 
 
-def apply_orders(raw: Raw, orders: Mapping[int, Sequence[str]], verdicts: Verdicts) -> None:
+def apply_orders(raw: Input, orders: Mapping[int, Sequence[str]], verdicts: Verdicts) -> None:
     """Code the columns of a file whose order of levels the user gave."""
     for j, counts in count_levels(raw, list(orders)).items():
         keys = [level_key(level) for level in orders[j]]

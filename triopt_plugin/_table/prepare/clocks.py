@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._base.lazy import pd
 from ..._base.types import Floats, Ints
+from ..inputs.base import Block, Input, cells_of
 from .calendar import is_year, may_be_time
 from .lags import Past
-from .raw import Block, Raw, cells_of
 from .verdicts import Doubt
 
 _FORMATS = ("ISO8601", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d/%b/%Y", "%d/%b/%y")
@@ -20,7 +20,7 @@ _MOSTLY = 0.9
 class Clocks:
     """Is shown each block in turn, and counts the steps forwards and back in all that tells the time."""
 
-    def __init__(self, raw: Raw, dates: list[int]) -> None:
+    def __init__(self, raw: Input, dates: list[int]) -> None:
         self._raw, self._dates = raw, dates
         others = raw.other_kinds()
         named = [j for j, name in enumerate(raw.columns) if may_be_time(name) and j not in others]

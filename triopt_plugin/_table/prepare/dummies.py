@@ -10,8 +10,8 @@ from ..._backend import NUMPY
 from ..._base.errors import listing
 from ..._base.types import Floats, Ints, Name
 from ..coding import DummySet, level_key
+from ..inputs.base import Input
 from .categories import merge_rare_levels, merged_label
-from .raw import Raw
 from .verdicts import Verdicts
 
 _FEWEST_MEMBERS = 3  # of two, one is left out as a function of the other
@@ -19,7 +19,7 @@ _ROWS_PER_COLUMN = 3  # with fewer rows, sparse columns can form a set by chance
 _SEPARATORS = "_.=:- "
 
 
-def join_dummy_sets(raw: Raw, verdicts: Verdicts) -> None:
+def join_dummy_sets(raw: Input, verdicts: Verdicts) -> None:
     """Make each set one category, in the place of its first member. The first rows clear most tables."""
     columns = sorted(verdicts.two_valued - verdicts.left_out.keys())
     if len(columns) < _FEWEST_MEMBERS:
@@ -27,7 +27,7 @@ def join_dummy_sets(raw: Raw, verdicts: Verdicts) -> None:
     names = [raw.columns[j] for j in columns]
     if not _full_sets([raw.first_numbers(len(raw.head), columns, verdicts.codings)], names, fewest=1):
         return
-    blocks = (raw.numbers(block, columns, verdicts.codings) for block in raw.blocks(columns))
+    blocks = (raw.numbers(block, columns, verdicts.codings) for block in raw.cells(columns))
     taken = list(raw.columns)
     for counts in _full_sets(blocks, names, _FEWEST_MEMBERS):
         members, own_names = [columns[k] for k in counts], [names[k] for k in counts]

@@ -11,7 +11,7 @@ from ..._base.arguments import ColumnIndex
 from ..._base.errors import InputError
 from ..._base.lazy import pd
 from ..._base.types import Ints, Name
-from .raw import Block, Raw, cells_of
+from ..inputs.base import Block, Input, cells_of
 
 NO_LABEL = "(no label)"
 
@@ -74,7 +74,7 @@ class Cells:
         return table
 
 
-def find_labels(argument: str, value: Any, raw: Raw) -> list[Labels]:
+def find_labels(argument: str, value: Any, raw: Input) -> list[Labels]:
     """Read an argument that is a column, a level of the index, a list of those, or a label for each row."""
     if value is None:
         return []
@@ -100,14 +100,14 @@ def _numbered(cells: pd.Series, numbers: dict[Name, int]) -> Ints:
     return np.asarray(np.array([*found, -1], dtype=np.int64)[codes])
 
 
-def _lists_columns(value: Any, raw: Raw) -> bool:
+def _lists_columns(value: Any, raw: Input) -> bool:
     """Labels of rows repeat, and names of columns do not."""
     if not isinstance(value, list | tuple) or not all(isinstance(item, Hashable) for item in value):
         return False
     return 0 < len(value) == len(set(value)) != raw.length
 
 
-def _one_for_each_row(argument: str, value: Any, raw: Raw) -> pd.Series:
+def _one_for_each_row(argument: str, value: Any, raw: Input) -> pd.Series:
     if isinstance(value, pd.Series):
         same_rows = raw.index is not None and len(value) == len(raw.index) and value.index.is_unique
         return value.loc[raw.index] if same_rows and raw.index.isin(value.index).all() else value

@@ -10,12 +10,12 @@ from ..._base.errors import InputError
 from ..._base.lazy import pd
 from ..._base.types import Bools, Ints
 from ..coding import label_text
+from ..inputs.base import Input
 from .additive import free_effects
 from .calendar import may_be_time
 from .clocks import Clocks
 from .groups import Design
 from .labels import Cells, Labels
-from .raw import Raw
 from .verdicts import Doubt
 
 
@@ -47,7 +47,7 @@ class RowLayout:
     steps: list[str]
 
 
-def read_layout(raw: Raw, cells: Cells, lags: int, dates: list[int]) -> RowLayout:
+def read_layout(raw: Input, cells: Cells, lags: int, dates: list[int]) -> RowLayout:
     if not cells.labels and not lags:
         one = np.zeros(1, dtype=int)
         return RowLayout(Design(one), np.array([True, False]), [], one, [])
@@ -80,10 +80,10 @@ def read_layout(raw: Raw, cells: Cells, lags: int, dates: list[int]) -> RowLayou
     return RowLayout(design, np.append(usable[groups], False), groupings, lengths[usable], steps)
 
 
-def _count_rows(raw: Raw, cells: Cells) -> tuple[int, Ints]:
+def _count_rows(raw: Input, cells: Cells) -> tuple[int, Ints]:
     """Count the rows that lack a label, and those of each cell."""
     sizes, start = np.zeros(1, dtype=int), 0
-    for block in raw.blocks(cells.columns or [0]):
+    for block in raw.cells(cells.columns or [0]):
         more = np.bincount(cells.codes(block, start) + 1, minlength=len(sizes))
         sizes = more + np.pad(sizes, (0, len(more) - len(sizes)))
         start += len(block)
@@ -92,9 +92,9 @@ def _count_rows(raw: Raw, cells: Cells) -> tuple[int, Ints]:
     return int(sizes[0]), sizes[1:]
 
 
-def _read_clocks(raw: Raw, cells: Cells, clocks: Clocks, series: Ints) -> None:
+def _read_clocks(raw: Input, cells: Cells, clocks: Clocks, series: Ints) -> None:
     start = 0
-    for block in raw.blocks(clocks.columns + cells.columns or [0]):
+    for block in raw.cells(clocks.columns + cells.columns or [0]):
         clocks.add(block, start, np.append(series, -1)[cells.codes(block, start)])
         start += len(block)
 

@@ -14,12 +14,11 @@ from ..._base.types import Array, Bools, Floats, Ints, Name
 from ..checks import enough_complete, named
 from ..sample import Sample, Sampler, Sampling
 from ..source import BlockSource
-from ..summary import FULL_DIGITS, Summary, complete_rows
+from ..summary import FULL_DIGITS, Summary
 from .batches import compiled_batches, row_batches
 from .census import Census
 from .em import GapModel, ridge_rows
 from .groups import LabelledRows, RowReader
-from .raw import gathered
 from .verdicts import Doubt
 
 MOST_WORK = 1e11  # multiplications in one round of EM
@@ -35,7 +34,6 @@ _GOLDEN = (5**0.5 - 1) / 2
 class Modelled(BlockSource):
     """Centres each group, and estimates the moments by EM where there are gaps."""
 
-    kind = "a table"
     time_limit: float | None = None  # seconds for EM
 
     def __init__(
@@ -62,7 +60,7 @@ class Modelled(BlockSource):
     def rows(self, backend: Backend, needed_by: str) -> Array:
         if self.covariance is not None:
             raise InputError(f"{needed_by} needs complete rows, and this table has gaps.")
-        return complete_rows(backend.put(gathered(self.blocks(), needed_by)), backend)
+        return super().rows(backend, needed_by)
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
         self._notes = []

@@ -5,8 +5,8 @@ import numpy as np
 from ..._base.types import Bools, Floats, Ints, Name
 from .. import names as words
 from ..checks import spans
+from ..inputs.base import Input
 from .identifiers import may_identify, why_identifier
-from .raw import Raw
 from .verdicts import Verdicts
 
 _FIRST_ROWS = 32
@@ -14,7 +14,7 @@ _COMPARED_ROWS = 100_000  # an identifier is judged on these first rows
 _SMALLEST_DATE = 10_000  # as days since 1900, seconds since 1970, or 20240131
 
 
-def judge_numbers(raw: Raw, skipped: set[int], verdicts: Verdicts) -> None:
+def judge_numbers(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
     settled = skipped | verdicts.left_out.keys() | verdicts.two_valued
     wanted = [j for j in range(len(raw.columns)) if j not in settled]
     if not wanted or not len(raw.head):
@@ -25,7 +25,7 @@ def judge_numbers(raw: Raw, skipped: set[int], verdicts: Verdicts) -> None:
     if not suspects:
         return
     whole = _Profile([raw.columns[j] for j in suspects])
-    for block in raw.blocks(suspects):
+    for block in raw.cells(suspects):
         whole.add(raw.numbers(block, suspects, verdicts.codings))
     if whole.length < 3:  # the fit refuses so few rows, which says more than that each column is constant
         return

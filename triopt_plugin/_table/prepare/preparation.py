@@ -9,8 +9,7 @@ from ..._base.errors import InputError, listing
 from ..._base.memory import require_room_for
 from ..._base.types import Name
 from ..checks import Unusable
-from ..convert import package_of
-from .annotated import Annotated
+from ..inputs.opening import open_input
 from .calendar import calendar_columns
 from .categories import apply_orders, judge_categories
 from .dummies import join_dummy_sets
@@ -20,7 +19,6 @@ from .lags import lag_names
 from .layout import read_layout
 from .numbers import judge_numbers
 from .options import TableOptions
-from .raw import open_raw
 from .term_source import Recipe
 from .text import judge_text
 from .verdicts import Doubt, Verdicts, left_out_steps
@@ -34,9 +32,7 @@ class Preparation:
     ) -> None:
         self.options = options = options or TableOptions()
         self.drop_incomplete = drop_incomplete
-        is_annotated = package_of(data) == "anndata"
-        raw = Annotated(data, columns, options.named_columns()) if is_annotated else open_raw(data, columns)
-        self.raw = raw
+        self.raw = raw = open_input(data, columns, options.named_columns())
         if not raw.has_rows and (options.chosen().keys() - {"categories"} or options.listed_categories):
             arguments = " and ".join(f"{name}=" for name in options.chosen())
             raise InputError(f"There are only the table's moments, and {arguments} would need the rows.")

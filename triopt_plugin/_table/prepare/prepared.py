@@ -11,6 +11,7 @@ from ..._base.errors import listing, shorten
 from ..._base.types import Array, Floats, Ints
 from ..checks import Unusable, named, spans
 from ..experiments import Experiments
+from ..inputs.base import columns_of
 from ..sample import Sample, Sampling
 from ..source import Source
 from ..summary import Summary
@@ -19,7 +20,6 @@ from ..ties import Ties
 from .groups import LabelledRows
 from .lags import Past
 from .preparation import Preparation
-from .raw import leading
 from .term_source import TermSource
 from .verdicts import Doubt
 
@@ -37,7 +37,6 @@ class Prepared(Source):
         self._plan, self.columns, raw = preparation, preparation.columns, preparation.raw
         self._more_steps, verdicts = steps, preparation.verdicts
         self.lagged = range(len(preparation.kept), len(self.columns))
-        self.kind = raw.source.kind if raw.source else "a table"
         self.by_terms = TermSource(self.coded_rows, preparation.recipe(), progress, time_limit)
         coded = (verdicts.codings.keys() | verdicts.dummy_sets.keys()) & set(preparation.kept)
         self.is_plain = not (preparation.cells.labels or preparation.lags or coded)
@@ -72,17 +71,16 @@ class Prepared(Source):
             k: plan.verdicts.dummy_sets[j] for k, j in enumerate(plan.kept) if j in plan.verdicts.dummy_sets
         }
         read = plan.kept + [j for dummy_set in sets.values() for j in dummy_set.members[1:]]
-        for block in raw.blocks(read + plan.cells.columns):
-            values = every = raw.numbers(leading(block, len(read)), read, plan.verdicts.codings)
+        for block in raw.cells(read + plan.cells.columns):
+            values = every = raw.numbers(
+                columns_of(block, list(range(len(read)))), read, plan.verdicts.codings
+            )
             if sets:
                 values = every[:, : len(plan.kept)].copy()
                 for k, dummy_set in sets.items():
                     values[:, k] = dummy_set(every[:, [read.index(j) for j in dummy_set.members]])
             yield values, plan.cells.codes(block, start)
             start += len(block)
-
-    def summarise(self, backend: Backend) -> Summary:
-        return self.scan(backend, Sampling(1, 0, False))[0]
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
         plan, raw = self._plan, self._plan.raw
@@ -95,7 +93,7 @@ class Prepared(Source):
         if summary.count >= 3:
             self._require_varying(summary, backend)
         self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
-        steps = [*(raw.source.steps if raw.source else ()), *plan.steps(), *self._more_steps]
+        steps = [*raw.steps, *plan.steps(), *self._more_steps]
         if self._infinite.any():
             counts = zip(self.columns, self._infinite.tolist(), strict=False)
             where = shorten([f"{name!r} ({count:,})" for name, count in counts if count])

@@ -51,8 +51,6 @@ class Recipe:
 
 
 class TermSource(Source):
-    kind = "a table"
-
     def __init__(
         self, read: RowReader, recipe: Recipe, progress: bool = False, time_limit: float | None = None
     ) -> None:
@@ -63,9 +61,6 @@ class TermSource(Source):
         self.crossed: CrossedEffects | None = None
         self._crossed_stretch = 1.0
         self._terms: Terms | None = None  # in the table's own units
-
-    def summarise(self, backend: Backend) -> Summary:
-        return self.scan(backend, Sampling(1, 0, False))[0]
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
         """A dummy that proves redundant is dropped, which merges its level with the first."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._base.lazy import pd
 from ..coding import Coding, distinct_texts, parsed
+from ..inputs.base import Input
 from .categories import code_in_order
-from .raw import Raw
 from .verdicts import GROUPS_HINT, Doubt, Verdicts
 
 _DATE = r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{1,4}\b.*|\d{1,2}:\d\d\b.*|\d{4}-?(\d\d|q\d)"
@@ -15,9 +15,9 @@ _LOWER = frozenset({"low", "absent", "control", "placebo", "before", "pre", "off
 _MOST_LEVELS = 3  # enough to tell that there are more than two
 
 
-def judge_text(raw: Raw, skipped: set[int], verdicts: Verdicts) -> None:
+def judge_text(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
     """Most columns show what they are in their first rows. The others are read to the end."""
-    unsure: dict[int, _Tally] = {}
+    unsure: dict[int, _CellCounts] = {}
     for j, kind in raw.other_kinds().items():
         if j in skipped:
             continue
@@ -32,20 +32,20 @@ def judge_text(raw: Raw, skipped: set[int], verdicts: Verdicts) -> None:
         elif levels := _ordered_levels(cells):
             code_in_order(j, levels, verdicts)
         else:
-            tally = _Tally(cells, numeric=kind == "text")
-            tally.add(cells)
-            if len(tally.levels) < _MOST_LEVELS or tally.numbers >= tally.words:
-                unsure[j] = _Tally(cells, numeric=kind == "text")
+            found = _CellCounts(cells, numeric=kind == "text")
+            found.add(cells)
+            if len(found.levels) < _MOST_LEVELS or found.numbers >= found.words:
+                unsure[j] = _CellCounts(cells, numeric=kind == "text")
             else:
-                tally.decide(j, verdicts)
-    for block in raw.blocks(list(unsure)) if unsure else ():
-        for k, tally in enumerate(unsure.values()):
-            tally.add(block.iloc[:, k])
-    for j, tally in unsure.items():
-        tally.decide(j, verdicts)
+                found.decide(j, verdicts)
+    for block in raw.cells(list(unsure)) if unsure else ():
+        for k, found in enumerate(unsure.values()):
+            found.add(block.iloc[:, k])
+    for j, found in unsure.items():
+        found.decide(j, verdicts)
 
 
-class _Tally:
+class _CellCounts:
     """The first few levels of a column, and how many of its cells are numbers or words."""
 
     def __init__(self, head: pd.Series, numeric: bool) -> None:

@@ -1,32 +1,38 @@
 """Dask arrays and DataFrames. Workers reduce their own rows; only d x d results travel, and a sample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from dask import delayed
+from dask import compute, delayed
 
-from .._backend import NUMPY, Backend
-from .._base.arguments import checked_names
-from .._base.errors import InputError
-from .._base.types import Array, Floats, Name
-from .convert import checked_shape, to_numbers
-from .moments import positions_of
-from .sample import Sample, Sampler, Sampling
-from .source import Source, extend_root
-from .summary import Summary, merge, summarise
+from ..._backend import NUMPY, Backend
+from ..._base.arguments import checked_names
+from ..._base.errors import InputError
+from ..._base.memory import free_bytes
+from ..._base.types import Array, Floats, Name
+from ..convert import checked_shape, to_numbers, to_table
+from ..moments import positions_of
+from ..sample import Sample, Sampler, Sampling
+from ..source import Source, extend_root
+from ..summary import Summary, merge, summarise
+from . import base
+from .base import Block, Input
 
 _FAN_IN = 4
+_BATCH_GROWTH = 16
 _BAND_SPACING = 2**32  # stands in for the lengths of the bands, which are not known
 
 
-class DaskSource(Source):
+class DaskInput(Input):
     """Runs on whichever scheduler or ``Client`` is current."""
 
     kind = "a Dask collection, of which only moments leave the workers"
+    loadable = False
+    note = "Brought the partitions to this process, a batch at a time, which such a table needs."
 
     def __init__(self, data: Any, columns: Any) -> None:
         is_frame = hasattr(data, "columns")
@@ -35,12 +41,35 @@ class DaskSource(Source):
             raise InputError("This Dask array has an unknown number of columns. Call compute_chunk_sizes().")
         width = checked_shape(shape)
         self.columns = checked_names(data.columns if is_frame and columns is None else columns, width)
-        pieces = data.to_delayed()
-        if is_frame:
-            labels = delayed(list(data.columns), traverse=False)
-            self._bands = [[delayed(_lined_up)(piece, labels)] for piece in pieces]
-        else:
-            self._bands = pieces.tolist()
+        self._data = data
+
+    def select(self, kept: list[int]) -> Source:
+        if len(kept) == len(self.columns):
+            return self
+        return DaskInput(self._only(kept), [self.columns[j] for j in kept])
+
+    def cells(self, wanted: list[int]) -> Iterator[Block]:
+        if self._first_block.size * len(self._bands) <= base.HELD_CELLS or len(wanted) == len(self.columns):
+            return self._read_once_if_small(self._computed, wanted)
+        only = self._only(wanted)
+        return _in_batches(
+            [delayed(_joined)(band) for band in _bands_of(only)], base.columns_of(self._first_block, wanted)
+        )
+
+    def _computed(self) -> Iterator[Block]:
+        return _in_batches([delayed(_joined)(band) for band in self._bands], self._first_block)
+
+    def _only(self, wanted: list[int]) -> Any:
+        data = self._data
+        return data[list(data.columns[wanted])] if hasattr(data, "columns") else data[:, wanted]
+
+    @cached_property
+    def _bands(self) -> list[list[Any]]:
+        return _bands_of(self._data)
+
+    @cached_property
+    def _first_block(self) -> Block:
+        return delayed(_joined)(self._bands[0]).compute()
 
     def summarise(self, backend: Backend) -> Summary:
         summary = self._reduce(_summarise_band, _merge_summaries)
@@ -65,18 +94,48 @@ class DaskSource(Source):
         return level[0].compute()
 
 
+def _bands_of(data: Any) -> list[list[Any]]:
+    """Return, for each range of rows, the chunks that hold it."""
+    if not hasattr(data, "columns"):
+        return list(data.to_delayed().tolist())
+    labels = delayed(list(data.columns), traverse=False)
+    return [[delayed(_lined_up)(partition, labels)] for partition in data.to_delayed()]
+
+
+def _in_batches(blocks: list[Any], first: Block) -> Iterator[Block]:
+    """Compute many blocks at once, since work that they share, such as a mean, is done again for each batch.
+
+    The blocks' sizes are unknown, so each batch is limited by the largest one so far.
+    """
+    yield first
+    done, count, largest = 1, 1, first.size
+    while done < len(blocks):
+        count = max(min(_BATCH_GROWTH * count, free_bytes() // (64 * largest + 1)), 1)
+        batch = compute(*blocks[done : done + count])
+        done, largest = done + count, max(largest, *(block.size for block in batch))
+        yield from batch
+
+
 def _lined_up(partition: Any, labels: list[Name]) -> Any:
     """Put the columns in the frame's order. Dask leaves a partition in the order of its own file."""
     present = list(partition.columns)
     if partition.columns.equals(pd.Index(labels)):
         return partition
-    return partition.iloc[:, positions_of(labels, present)] if len(partition) else np.zeros((0, len(labels)))
+    return (
+        partition.iloc[:, positions_of(labels, present)]
+        if len(partition)
+        else pd.DataFrame(np.zeros((0, len(labels))), columns=labels)
+    )
+
+
+def _joined(band: list[Any]) -> Block:
+    join = np.ma.hstack if isinstance(band[0], np.ma.MaskedArray) else np.hstack
+    block = band[0] if len(band) == 1 else join(band)
+    return block if isinstance(block, pd.DataFrame) else to_table(block, None)[0]
 
 
 def _numbers(band: list[Any], names: list[Name]) -> Array:
-    """Join the chunks that hold one range of rows."""
-    join = np.ma.hstack if isinstance(band[0], np.ma.MaskedArray) else np.hstack
-    return to_numbers(band[0] if len(band) == 1 else join(band), names)[0]
+    return to_numbers(_joined(band), names)[0]
 
 
 def _summarise_band(band: list[Any], names: list[Name], number: int) -> Summary:

@@ -14,7 +14,7 @@ from ..._base.lazy import pd
 from ..._base.memory import require_memory
 from ..._base.types import Name
 from ..convert import checked_shape
-from .raw import Block, Raw
+from .base import Block, Input
 
 _BLOCK_CELLS = 2**22
 
@@ -30,7 +30,7 @@ def columns_of_obs(names: Sequence[str], in_obs: Sequence[str], variables: Seque
     return [name for name in dict.fromkeys(names) if name in in_obs]
 
 
-class Annotated(Raw):
+class AnnDataInput(Input):
     """X may be dense, sparse or on disk. It is made dense a block of rows at a time."""
 
     def __init__(self, data: Any, columns: Any, labels: Sequence[str]) -> None:
@@ -50,7 +50,7 @@ class Annotated(Raw):
         self._obs = data.obs[named].reset_index(drop=True)
         self.columns, self.length, self.index = [*variables, *named], data.n_obs, data.obs_names
 
-    def blocks(self, wanted: list[int]) -> Iterator[Block]:
+    def cells(self, wanted: list[int]) -> Iterator[Block]:
         variables, labels = [j for j in wanted if j < self._width], [j for j in wanted if j >= self._width]
         step = max(_BLOCK_CELLS // self._width, 256)
         for start in range(0, max(len(self._obs), 1), step):
