@@ -32,7 +32,7 @@ def _standardised(table: np.ndarray) -> np.ndarray:
 
 
 def plain(n: int, d: int, seed: int, factors: int = 0) -> Simulated:
-    """With ``factors``, that many standard normal hidden causes enter every column, at loadings of about 0.7."""
+    """With ``factors``, that many standard normal causes enter every column, at loadings near 0.7."""
     weights, rng = _graph(d, seed), np.random.default_rng([seed, 1])
     noise = rng.standard_normal((n, d)) * rng.uniform(0.7, 1.4, d)
     noise += rng.standard_normal((n, factors)) @ rng.normal(0, 0.7, (factors, d))
@@ -52,7 +52,7 @@ def ratings(n: int, d: int, seed: int) -> Simulated:
 
 
 def cut_into_levels(n: int, d: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
-    """A plain table, with one column in twenty cut at its quartiles into four levels whose order is not told."""
+    """A plain table, with one column in twenty cut at its quartiles into four unordered levels."""
     table, weights = plain(n, d, seed)
     frame, rng = pd.DataFrame(table).add_prefix("x"), np.random.default_rng([seed, 2])
     for name in rng.choice(frame.columns, d // 20, replace=False):

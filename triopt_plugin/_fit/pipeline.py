@@ -31,8 +31,10 @@ from .._table.source import Source
 from .._table.table import read_table
 from . import steps
 from .options import Options
+from .steps.factors import direct_loadings
 from .steps.shape import NOISE_SHAPE
 from .steps.state import State
+from .targets import target_findings, targets_of
 
 _PAPERS_METHOD = "The paper's method: an order by score matching, then a convex fit."
 _SEARCH = "A search for the best-scoring graph."
@@ -92,14 +94,17 @@ class Pipeline:
             *model.pairs,
             *edges_found(solved, task.factor, task.constraints, options.threshold(searched), searched),
         ]
-        warn([*solved.notes, *warnings_of(*late, equal)])
+        warn([*finished.state.notes, *solved.notes, *warnings_of(*late, equal)])
         return self._result(finished, (equal, *checks.listed(), *late))
 
     def refit(self, source: Source, like: Discovery) -> Discovery:
         """Fit a resample by the method that ``like`` used, with no checks and no warnings."""
         with self._options.arrays.explaining_errors():
             task, order = self._ordered(self._read(source))
-            finished = steps.replay(self._start(task, order), like._fit.steps)
+            state = self._start(task, order)
+            if count := like._fit.loadings.shape[1]:
+                state = replace(state, options=replace(state.options, factors=count))
+            finished = steps.replay(state, like._fit.steps)
         return self._result(finished, ())
 
     def _start(self, task: Task, order: Ints, objection: str = "") -> State:
@@ -149,7 +154,7 @@ class Pipeline:
     def _result(self, finished: steps.Finished, checks: tuple[Check, ...]) -> Discovery:
         state, options = finished.state, self._options
         table, solved, observations = state.task.table, state.solved, state.observations
-        notes = tuple(map(str, [*table.notes, *solved.notes]))
+        notes = tuple(map(str, [*table.notes, *state.notes, *solved.notes]))
         account = Account(
             _SEARCH if state.searched else _PAPERS_METHOD,
             finished.reason,
@@ -159,7 +164,7 @@ class Pipeline:
             "discover",
             options.chosen(),
             table.summary.count,
-            findings=state.findings,
+            findings=(*state.findings, *target_findings(state)),
             doubts=tuple(step for step in table.source.steps if isinstance(step, Doubt)),
         )
         fallback, directed_by = "none", state.directed_by
@@ -176,11 +181,17 @@ class Pipeline:
         sizes = np.zeros(len(self._columns), dtype=int)
         sizes[active] = observations.blocks.sizes
         variances = table.terms.covariance.diagonal() if table.terms else table.gram.variances
+        regressions = observations.regressions if state.searched else Regressions.of(solved.gram)
+        means = table.means
+        if state.untouched:
+            shifts, covariance, n_rows = state.untouched.moments(observations.blocks.terms(solved.order))
+            regressions = replace(regressions, covariance=covariance, root=None, n_rows=n_rows)
+            means = means + shifts * table.gram.unit
         fit = Fit(
             columns=self._columns,
             order=self._whole_order(state.task, solved.order),
             weights=weights,
-            converged=solved.converged,
+            converged=solved.converged and not state.notes,
             n_iter=solved.n_iter,
             steps=finished.steps,
             searched=state.searched,
@@ -191,11 +202,11 @@ class Pipeline:
             fallback=fallback,
             constraints=self._constraints,
             blocks=Blocks.of_sizes(sizes.tolist()),
-            regressions=observations.regressions if state.searched else Regressions.of(solved.gram),
+            regressions=regressions,
             spreads=np.sqrt(variances) * table.gram.unit,
-            means=table.means,
-            loadings=np.zeros((len(variances), 0)),
-            targets=(),
+            means=means,
+            loadings=direct_loadings(state, state.dag) * table.gram.unit,
+            targets=targets_of(state),
             account=account,
             encoding=table.encoding,
         )

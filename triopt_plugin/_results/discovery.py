@@ -130,6 +130,10 @@ class Discovery(WeightedGraph):
             grounds[self._observational_pattern[targets, sources] & ~pattern[targets, sources]] = name
         if fit.fallback != "knowledge":
             grounds[~reversible] = "structure"
+        if tested := fit.directed_by.get("experiment"):
+            grounds[[edge in tested for edge in zip(sources.tolist(), targets.tolist(), strict=True)]] = (
+                "experiment"
+            )
         if masks := fit.constraints:
             grounds[masks.before[sources, targets] | masks.forbidden[targets, sources]] = "knowledge"
         return grounds

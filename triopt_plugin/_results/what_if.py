@@ -61,7 +61,9 @@ class WhatIf:
         if len(values) != 1 and not (len(values) and self._model.timeline.lags):
             raise InputError(f"explain takes one row, such as table.loc[7]; got {len(values):,}.")
         if self._encoder.lacks_group(row):
-            text = "The row names none of the fit's groups, so its group's means are counted as its own noise."
+            text = (
+                "The row names none of the fit's groups, so its group's means are counted as its own noise."
+            )
             emit([AssumptionWarning(text)])
         values, means, gaps = values[-1], means[-1], gaps[-1]  # with lags, the earlier rows are its past
         residuals = (values - means) - (values - means) @ self._model.weights

@@ -7,7 +7,7 @@ the names of the steps that were kept, and tests nothing.
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from . import linear, mixed, paper, shape
+from . import experiments, factors, linear, mixed, paper, shape
 from .state import State, Unsuited
 
 
@@ -22,8 +22,12 @@ PAPERS_FIT, LINEAR_SEARCH = "paper's fit", "linear search"
 
 STEPS = (
     Step(PAPERS_FIT, paper.may_suit, paper.fit, paper.holds),
+    Step("hidden factors", factors.may_exist, factors.fit, factors.were_found),
     Step(LINEAR_SEARCH, linear.has_no_graph, linear.search),
     Step("few values", mixed.has_coarse_columns, mixed.search),
+    Step("experiments", experiments.were_made, experiments.search),
+    Step("strong edges in experiments", experiments.misfit, experiments.keep_strong_edges),
+    Step("responses", experiments.equations_miss_responses, experiments.follow_responses),
     Step("noise shape", shape.noise_is_not_gaussian, shape.direct_edges),
     Step("fresh start", shape.is_small_and_misfits, shape.start_afresh, shape.fits),
     Step("strong edges", shape.misfits, shape.keep_strong_edges),

@@ -3,7 +3,10 @@
 import math
 from dataclasses import replace
 
+from ..._base.types import Ints
 from ..._stages.families.edge_costs import COARSE_SHARE
+from ..._stages.refine.values import SearchSettings
+from ..._stages.solve.values import Solved
 from . import paper
 from .state import State
 
@@ -15,14 +18,26 @@ def has_no_graph(state: State) -> bool:
 def search(state: State) -> tuple[State, str]:
     if len(state.start) < 2:
         return replace(paper.fit(state)[0], searched=True), ""
+    return replace(state, graph=_refined(state, state.start, state.options.for_search), searched=True), ""
+
+
+def quick_search(state: State, order: Ints, keep_order: bool) -> Solved:
+    """Search to the nearest local optimum. With ``keep_order``, choose only the parents."""
+    settings = state.options.for_search
+    keep_order = keep_order or settings.keep_order
+    return _refined(state, order, replace(settings, effort=0, progress=False, keep_order=keep_order))
+
+
+def _refined(state: State, order: Ints, settings: SearchSettings) -> Solved:
     from ..._stages.refine.refine import refine  # importing the compiler is slow
 
-    task, settings, gram = state.task, state.options.for_search, state.observations.gram
-    factor = task.factor if gram is task.gram or not gram.full_rank else gram.factor(state.start)
-    # Among coarse columns, the usual cost would let in a dense web of weak edges, only for the next step to
-    # drop.
+    task, gram, factor = state.task, state.observations.gram, None
+    if gram is task.gram and order is state.start:
+        factor = task.factor
+    elif gram.full_rank and not settings.keep_order:
+        factor = gram.factor(order)
+    # Among coarse columns, the usual cost would let in a web of weak edges, only for a later step to drop.
     if settings.automatic and state.observations.coarse.mean() > 0.5:
         cost = max(state.penalty, COARSE_SHARE * gram.n_rows)
         settings = replace(settings, edge_penalty=cost / math.log(gram.n_rows))
-    solved = refine(gram, state.start, factor, task.constraints, settings)
-    return replace(state, graph=solved, searched=True), ""
+    return refine(gram, order, factor, task.constraints, settings)

@@ -19,7 +19,7 @@ def search(state: State) -> tuple[State, str]:
     after = finish(state, search, "Fitting columns with few values")
     if observations.mostly_tied.any() and observations.rows is not None:
         required = masks.required if masks else np.zeros_like(after.dag)
-        dag = well_supported(after.dag, observations, observations.rows, state.penalty, required)
+        dag = well_supported(after.dag, observations.mostly_tied, observations, state.penalty, required)
         supported = with_edges(after, dag, after.solved.order)
         after = noting_edges_set_aside(after, supported, "that too few rows support")
     return after, "Columns with few values are judged by their covariances alone, as if effects add up."

@@ -23,6 +23,10 @@ def may_suit(state: State) -> bool | Unsuited:
     task = state.task
     if len(state.start) < 2:
         return True
+    if state.options.factors not in (0, "auto"):
+        return _unsuited("it allows for no hidden factor")
+    if task.table.experiments:
+        return _unsuited("it cannot use experiments")
     if state.objection:
         return _unsuited(state.objection)
     noise = noise_along(task.factor, state.start)

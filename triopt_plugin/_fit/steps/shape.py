@@ -22,6 +22,8 @@ _SOME_ROWS = 2000  # enough for splines, and for a first order
 
 
 def noise_is_not_gaussian(state: State) -> bool | Unsuited:
+    if state.untouched:
+        return False
     if len(state.start) > 1 and state.observations.rows is None:
         return Unsuited(
             "These steps need rows, and were left out: directing edges by the shape of the noise, and "
@@ -31,7 +33,7 @@ def noise_is_not_gaussian(state: State) -> bool | Unsuited:
 
 
 def misfits(state: State) -> bool:
-    return state.model_test.overall.passed is False
+    return not state.untouched and state.model_test.overall.passed is False
 
 
 def fits(state: State) -> bool:

@@ -11,7 +11,8 @@ from ..._knowledge.constraints import Constraints
 from ..._plugins.problem import Task
 from ..._stages.check.linear_model import ModelTest, check_linear_model
 from ..._stages.check.lost_edges import clear_weights
-from ..._stages.check.residuals import Residuals, residuals_of
+from ..._stages.check.residuals import Residuals, residuals_of, untouched_residuals
+from ..._stages.experiments.untouched import Untouched
 from ..._stages.families.directions import Votes, votes
 from ..._stages.families.edge_costs import edge_costs
 from ..._stages.families.gaussian import GaussianScore
@@ -45,7 +46,9 @@ class State:
     graph: Solved | None = None
     searched: bool = False
     directed_by: Mapping[str, frozenset[Pair]] = field(default_factory=dict)  # by kind of evidence
+    untouched: Untouched | None = None  # the equations where no experiment acts
     findings: tuple[str, ...] = ()
+    notes: tuple[Warning, ...] = ()  # from steps that were cut short before there was a graph
     failed_test: ModelTest | None = None  # once edges were set aside for it, it is not run again
 
     @property
@@ -100,6 +103,10 @@ class State:
     def residuals(self) -> Residuals | None:
         if len(self.start) < 2:
             return None
+        if self.untouched:
+            return untouched_residuals(
+                self.dag, self.solved.order, self.untouched.residuals, self.observations
+            )
         return residuals_of(self.dag, self.solved.weights, self.solved.order, self.observations)
 
     @cached_property

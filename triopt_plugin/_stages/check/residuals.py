@@ -76,8 +76,7 @@ def residuals_of(dag: Bools, weights: Floats, order: Ints, observations: Observa
     usable = ~(observations.coarse | selective | dag[selective].any(axis=0))
     columns, count = order[usable[order]], max(_MOST_CELLS // rows.shape[1], _FEWEST_COLUMNS)
     if len(columns) > count:
-        spread = columns[np.argsort(np.arange(len(columns)) * 0.618034 % 1)]  # evenly along the order
-        seeds = [*_suspects(dag, weights, usable, observations), *spread.tolist()]
+        seeds = [*_suspects(dag, weights, usable, observations), *_spread_out(columns)]
         columns = _families(seeds, dag, columns, count)
     terms = blocks.starts[columns]
     values = rows[terms]
@@ -85,6 +84,21 @@ def residuals_of(dag: Bools, weights: Floats, order: Ints, observations: Observa
         given = blocks.terms(np.flatnonzero(dag[:, node]))
         residual -= np.einsum("i,ij->j", observations.regressions.regress(term, given)[0], rows[given])
     return standardised(columns, values)
+
+
+def untouched_residuals(
+    dag: Bools, order: Ints, values: Floats, observations: Observations
+) -> Residuals | None:
+    """Do the same with residuals that are at hand, ``[term, row]``, with NaN where an experiment acted."""
+    columns, count = order[~observations.coarse[order]], max(_MOST_CELLS // values.shape[1], _FEWEST_COLUMNS)
+    if len(columns) > count:
+        columns = _families(_spread_out(columns), dag, columns, count)
+    return standardised(columns, values[observations.blocks.starts[columns]].astype(float))
+
+
+def _spread_out(columns: Ints) -> list[int]:
+    """Reorder by the golden ratio, so that any first few lie evenly along the order."""
+    return list(columns[np.argsort(np.arange(len(columns)) * 0.618034 % 1)].tolist())
 
 
 def standardised(columns: Ints, values: Floats) -> Residuals | None:

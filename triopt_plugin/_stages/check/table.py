@@ -1,12 +1,21 @@
 """The cheap checks, which need no fit."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from ..._table.sample import Sample
 from ..._table.table import Table
 from .outliers import outliers
+from .rows import NAME as ROWS
 from .rows import independent_rows, probe_rows
 from .size import enough_rows, rows_are_samples
 from .values import Check
+
+_FEWEST_IN_EXPERIMENT = 12  # rows. Centring fewer would itself make them depend on each other
+_CHECKED_CELLS = 2**22
+_TOO_FEW = Check(ROWS, None, "Each experiment has too few rows to tell.")
 
 
 class TableChecks(NamedTuple):
@@ -23,7 +32,40 @@ def check_table(table: Table, searching: bool) -> TableChecks:
     probe = probe_rows(table)
     size = enough_rows(table.gram, searching)
     rare = [*rows_are_samples(table), *_long_enough_series(table)]
-    return TableChecks(size, independent_rows(table, probe), outliers(table, probe), rare)
+    rows, far = None, outliers(table, probe)
+    if table.experiments:
+        within = _within_experiments(table)
+        probe = probe_rows(within)
+        rows = independent_rows(within, probe) if within.sample else _TOO_FEW
+        if far.passed is False:
+            cleared = outliers(within, probe)
+            advice = f"If an experiment caused such a value, keep it. {far.advice}"
+            far = cleared if cleared.passed else replace(far, advice=advice)
+    return TableChecks(size, rows or independent_rows(table, probe), far, rare)
+
+
+def _within_experiments(table: Table) -> Table:
+    """Return a table whose sample is centred on each experiment's means, since experiments should differ."""
+    assert table.experiments is not None
+    starts, sizes = table.experiments.starts, np.diff(table.experiments.starts)
+    large = np.flatnonzero(sizes >= _FEWEST_IN_EXPERIMENT)
+    if not len(large):
+        return replace(table, sample=None)
+    terms = table.terms.blocks.starts[:-1] if table.terms else np.arange(len(table.active))
+    share = min(_CHECKED_CELLS / (sizes[large].sum() * len(terms)), 1)
+    parts = []
+    for start, size in zip(
+        starts[large], np.maximum(sizes[large] * share, _FEWEST_IN_EXPERIMENT), strict=True
+    ):
+        part = table.experiments.values[terms, start : start + int(size)].T * table.gram.unit
+        parts.append(part - np.nansum(part, axis=0) / np.maximum(np.isfinite(part).sum(axis=0), 1))
+    values = np.zeros((sum(map(len, parts)), len(table.source.columns)))
+    values[:, table.active] = np.vstack(parts)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    summary = replace(table.summary, mean=np.zeros_like(low), low=low, high=high)
+    return replace(
+        table, summary=summary, sample=Sample(values, np.arange(len(values)), None, numbered=False)
+    )
 
 
 def _long_enough_series(table: Table) -> list[Check]:

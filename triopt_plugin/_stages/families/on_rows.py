@@ -56,7 +56,7 @@ class RowScore(Score):
         """
 
     def _by_moments(self, pair: Pair, new: Families) -> bool:
-        """A residual with a few spikes has almost no entropy, so a coarse column would never take a parent."""
+        """A residual with a few spikes has almost no entropy, so a coarse column would take no parent."""
         return bool(self._observations.coarse[pair[0]] or self._observations.coarse[pair[1]])
 
     def _complete(self, columns: Parents) -> Bools:
@@ -67,7 +67,7 @@ class RowScore(Score):
         return not selective[list(gappy)].any() and self._complete(gappy).sum() >= FEWEST_ROWS
 
     def _linear(self, terms: Ints, values: Floats) -> tuple[Floats, float]:
-        """Return the rows' residual under the whole table's weights, and the share of variance that is left."""
+        """Return the rows' residual under the whole table's weights, and its share of the variance."""
         weights, variance = self._regressions.regress(terms[-1], terms[:-1])
         whole = self._regressions.covariance[terms[-1], terms[-1]]
         residual = np.einsum("i,ij->j", np.append(-weights, 1) / math.sqrt(whole), values)
@@ -75,7 +75,7 @@ class RowScore(Score):
 
 
 class ShapeScore(RowScore):
-    """The Gaussian score of the whole table, corrected by the entropy of the sample's standardised residual."""
+    """The Gaussian score of the whole table, plus the entropy of the sample's standardised residual."""
 
     def _by_moments(self, pair: Pair, new: Families) -> bool:
         """Shape only directs edges. Whether there is one at all is left to the moments."""

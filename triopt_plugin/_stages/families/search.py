@@ -99,7 +99,7 @@ class FamilySearch:
             self._rank[self.order] = np.arange(len(self.order))
 
     def _slides(self, node: int, later: bool) -> Iterator[_Slide]:
-        """Move the node one way through the order, and yield the graph after each neighbour that it passes."""
+        """Move the node one way through the order, and yield the graph after each neighbour passed."""
         rank, direction = self._rank, 1 if later else -1
         place, total, changes = int(rank[node]), 0.0, Families()
         current = ChainMap(changes, {j: self.parents[j] for j in (node, *self._neighbours[node])})

@@ -53,7 +53,8 @@ class Input(BlockSource):
     def require_loadable(self, needed_by: str) -> None:
         if not self.loadable:
             raise InputError(
-                f"{needed_by} needs the rows in memory, but was given {self.kind}. Pass an array or a DataFrame."
+                f"{needed_by} needs the rows in memory, but was given {self.kind}. "
+                "Pass an array or a DataFrame."
             )
 
     def select(self, kept: list[int]) -> Source:

@@ -1,0 +1,111 @@
+"""The steps for rows from experiments. They start from the graph of the pooled rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.types import Bools, Floats
+from ..._stages.experiments.responses import descendants, direct_responses, responses, without_cycles
+from ..._stages.experiments.score import ExperimentScore
+from ..._stages.experiments.untouched import fit_untouched
+from ..._stages.families.directions import votes
+from ..._stages.families.edge_costs import MISFIT_SHARE
+from ..._stages.families.gaussian import GaussianScore
+from ..._stages.families.support import well_supported
+from .families import finish, is_large, noting_edges_set_aside, search_from, with_edges
+from .state import State
+
+EXPERIMENT = "experiment"
+_FEW_ROWS = 10  # for each target
+
+
+def were_made(state: State) -> bool:
+    return state.task.table.experiments is not None
+
+
+def misfit(state: State) -> bool:
+    return were_made(state) and state.model_test.overall.passed is False
+
+
+def search(state: State) -> tuple[State, str]:
+    reason = "Each column's equation is shared by the experiments that left it alone, and fitted from them."
+    return _searched(state, state.gaussian_score.edge_costs), reason
+
+
+def keep_strong_edges(state: State) -> tuple[State, str]:
+    after = _searched(state, np.maximum(state.gaussian_score.edge_costs, MISFIT_SHARE * state.task.n_rows))
+    after = noting_edges_set_aside(state, after, "that a poor fit alone could produce")
+    reason = "The linear model does not fit, so only strong edges are kept."
+    return replace(after, failed_test=state.model_test), reason
+
+
+def equations_miss_responses(state: State) -> bool:
+    """With few rows a target, see whether the graph fails to explain what the experiments moved.
+
+    Heavy tails make false responses too. But they leave edges that many rows bear out, where the responses
+    to a few knockouts make edges that rest on those rows alone.
+    """
+    experiments, observations, dag = state.task.table.experiments, state.observations, state.dag
+    if experiments is None or observations.blocks.is_category.any() or observations.rows is None:
+        return False
+    sizes = np.diff(experiments.starts)[[bool(own) for own in experiments.given]]
+    if not len(sizes) or np.median(sizes) > _FEW_ROWS:
+        return False
+    moved = direct_responses(responses(experiments), state.bounds)
+    if (moved & ~descendants(dag)).sum() <= max(moved.sum(), dag.sum()) / 2:
+        return False
+    everywhere = np.ones(len(dag), dtype=bool)
+    return bool(
+        well_supported(dag, everywhere, observations, state.penalty, dag & False).sum() <= dag.sum() / 2
+    )
+
+
+def follow_responses(state: State) -> tuple[State, str]:
+    experiments = state.task.table.experiments
+    assert experiments is not None
+    scores = responses(experiments)
+    edges = direct_responses(scores, state.bounds)
+    dag, order = without_cycles(edges, abs(scores), state.bounds)
+    findings = []
+    if len(lost := np.argwhere(edges & ~dag)):
+        named = ", ".join(state.arrow(*edge) for edge in lost[:3].tolist())
+        findings.append(
+            f"Set aside {len(lost):,} of the responses, which would close a cycle, such as {named}."
+        )
+    after = _settled(with_edges(state, dag, order), _score(state, state.gaussian_score.edge_costs))
+    confirmed = frozenset((i, j) for i, j in np.argwhere(dag & edges).tolist())
+    return replace(after, directed_by={EXPERIMENT: confirmed}, findings=tuple(findings), failed_test=None), (
+        "Those equations do not explain what the experiments moved. So each edge leads instead from a target "
+        "to a column that clearly followed it, and a column that no experiment targets has no effects."
+    )
+
+
+def _score(state: State, edge_costs: Floats) -> ExperimentScore:
+    experiments, observations = state.task.table.experiments, state.observations
+    assert experiments is not None
+    pooled = GaussianScore(observations, edge_costs)
+    return ExperimentScore(experiments, observations.blocks, pooled, state.task.n_rows, state.penalty)
+
+
+def _searched(state: State, edge_costs: Floats) -> State:
+    score = _score(state, edge_costs)
+    after = _settled(
+        finish(state, search_from(state, score, is_large(state)), "Comparing experiments"), score
+    )
+    assert after.untouched is not None
+    # Heavy tails alone can sway the score, so an experiment has to be seen to act on an end of the edge.
+    acted_on = after.untouched.targets.any(axis=1)
+    confirmed = votes(after.dag, after.solved.order, score, state.bounds).confirmed
+    return replace(
+        after, directed_by={EXPERIMENT: frozenset(e for e in confirmed if acted_on[list(e)].any())}
+    )
+
+
+def _settled(state: State, score: ExperimentScore) -> State:
+    """Find the targets, and take the weights from the rows that left each column alone."""
+    experiments, blocks, dag = state.task.table.experiments, state.observations.blocks, state.dag
+    assert experiments is not None
+    untouched, firsts = fit_untouched(dag, experiments, blocks, score), blocks.starts[:-1]
+    has_no_weight: Bools = dag & (blocks.is_category | blocks.is_category[:, None])
+    weights = np.where(has_no_weight, np.nan, untouched.weights[np.ix_(firsts, firsts)])
+    return replace(state, graph=replace(state.solved, weights=weights), untouched=untouched)

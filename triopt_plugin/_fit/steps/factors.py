@@ -1,0 +1,136 @@
+"""Looks for hidden factors behind many columns. Every later step sees the table given them."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.errors import ConvergenceWarning, InputError, listing
+from ..._base.progress import progress_bar
+from ..._base.types import Bools, Floats, Ints
+from ..._stages.factors.count import Candidate, FactorSearch, most_factors
+from ..._stages.factors.model import Moments
+from ..._stages.factors.rotation import varimax
+from ..._stages.families.edge_costs import COARSE_SHARE
+from ..._table.observations import HiddenFactors
+from . import linear
+from .state import State
+
+_NAMED_COLUMNS = 4  # for each factor
+
+
+def may_exist(state: State) -> bool:
+    count, gram = state.options.factors, state.task.gram
+    if state.graph is not None or count == 0:
+        return False
+    return count != "auto" or not (gram.lost_precision or state.task.table.experiments)
+
+
+def were_found(state: State) -> bool:
+    return state.observations.factors is not None
+
+
+def fit(state: State) -> tuple[State, str]:
+    options, observations = state.options, state.observations
+    unmodelled = _may_have_no_parent(state)
+    moments = Moments(observations.regressions.covariance, state.task.n_rows, observations.blocks, unmodelled)
+    _require_possible(state, moments)
+    if not most_factors(moments):
+        return state, ""
+
+    def given(effects: Floats, weights: Floats) -> State:
+        spreads = moments.spreads[:, None]
+        factors = HiddenFactors(effects * spreads, weights / spreads) if effects.size else None
+        return replace(state, observations=replace(observations, factors=factors)) if factors else state
+
+    with progress_bar(options.progress, "Looking for hidden factors", None, "searches") as advance:
+        deadline = time.monotonic() + (options.time_limit or math.inf)
+
+        def search(effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
+            order = state.bounds.repair(order) if state.bounds else order
+            solved = linear.quick_search(given(effects, effects), order, keep_order)
+            advance(1)
+            dag = solved.weights != 0
+            return dag, solved.order, float(state.gaussian_score.edge_costs[dag].sum())
+
+        chooser = FactorSearch(
+            moments,
+            search,
+            state.start,
+            state.penalty,
+            _factor_cost(state),
+            lambda: time.monotonic() < deadline,
+        )
+        best = chooser.best() if isinstance(options.factors, str) else chooser.with_count(options.factors)
+    if best is None:
+        return state, ""
+    found = given(best.estimate.effects, best.estimate.weights)
+    loadings = direct_loadings(found, best.model.dag) / moments.spreads[:, None]
+    rotation = varimax(loadings)
+    after = given(best.estimate.effects @ rotation, best.estimate.weights @ rotation)
+    finding = _finding(state, best, loadings @ rotation)
+    late = ConvergenceWarning(
+        f"Looking for hidden factors stopped at time_limit={options.time_limit or 0:g} s. "
+        "Raise it to let that finish."
+    )
+    return replace(
+        after,
+        start=best.order,
+        findings=(*state.findings, finding),
+        notes=(*state.notes, late) if time.monotonic() > deadline else state.notes,
+    ), ""
+
+
+def direct_loadings(state: State, dag: Bools) -> Floats:
+    """Return ``[term, factor]``: what each factor does to a term other than through the term's parents."""
+    observations = state.observations
+    blocks = observations.blocks
+    if observations.factors is None:
+        return np.zeros((len(blocks.owners), 0))
+    effects = observations.factors.effects
+    loadings = np.zeros_like(effects)
+    for term in np.flatnonzero(~_may_have_no_parent(state)[blocks.owners]).tolist():
+        parents = blocks.terms(np.flatnonzero(dag[:, blocks.owners[term]]))
+        loadings[term] = effects[term] - observations.regressions.regress(term, parents)[0] @ effects[parents]
+    return loadings
+
+
+def _factor_cost(state: State) -> float:
+    """A factor costs as much as an edge into every column. Less would let in causes of only a few."""
+    observations, n = state.observations, state.task.n_rows
+    edges = np.where(observations.coarse, max(state.penalty, COARSE_SHARE * n), state.penalty)
+    return float((edges + (observations.blocks.sizes - 1) * math.log(n)).sum())
+
+
+def _may_have_no_parent(state: State) -> Bools:
+    masks, size = state.task.constraints, len(state.start)
+    return masks.forbidden.sum(axis=0) == size - 1 if masks else np.zeros(size, dtype=bool)
+
+
+def _require_possible(state: State, moments: Moments) -> None:
+    count = state.options.factors
+    if isinstance(count, str):
+        return
+    if state.task.table.experiments:
+        raise InputError("factors= does not combine with experiments=. Give a known batch as groups=.")
+    if count > (most := most_factors(moments)):
+        raise InputError(
+            f"factors={count} is too many for this table, which can show at most {most}. "
+            "Each factor needs four columns and ten rows."
+        )
+
+
+def _finding(state: State, best: Candidate, loadings: Floats) -> str:
+    names, blocks = state.task.gram.columns, state.observations.blocks
+    sizes = np.maximum.reduceat(abs(loadings), blocks.starts[:-1])
+    moved = [listing(names[j] for j in np.argsort(-column)[:_NAMED_COLUMNS]) for column in sizes.T]
+    basis = "" if state.options.factors == "auto" else ", as factors= asks"
+    if best.count == 1:
+        lead = f"The graph is fitted given 1 hidden factor, an unmeasured cause of many columns{basis}. "
+        lead += f"It moves these most: {moved[0]}."
+    else:
+        lead = f"The graph is fitted given {best.count} hidden factors, "
+        lead += f"unmeasured causes of many columns{basis}. "
+        lead += " ".join(f"Factor {k} moves these most: {m}." for k, m in enumerate(moved, 1))
+    return f"{lead} If you know of a batch or site behind this, it is better given as groups=."

@@ -1,0 +1,1 @@
+"""Learning from experiments: rows in which some columns were acted on."""

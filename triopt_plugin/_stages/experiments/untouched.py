@@ -1,0 +1,104 @@
+"""The table as it would be with no experiment: each column's equation, from the rows that left it alone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import ndtri
+
+from ..._backend import NUMPY
+from ..._base.types import Bools, Floats, Ints
+from ..._table.blocks import Blocks
+from ..._table.experiments import Experiments
+from ..families.score import parent_sets
+from .score import ExperimentScore
+
+_LEVEL = 0.01  # of the tests that an experiment moved a column
+_ROWS_AT_ONCE = 4096
+_SMALLEST_VARIANCE = 1e-12
+
+
+class Untouched(NamedTuple):
+    targets: Bools  # [column, experiment]: the experiment acted on the column
+    weights: Floats  # [term, term]
+    intercepts: Floats
+    residuals: Floats  # [term, row]; NaN where the column was acted on, or its family has a gap
+
+    def moments(self, order: Ints) -> tuple[Floats, Floats, int]:
+        """Return the means and covariance of the terms, which are in ``order``, and the rows behind them.
+
+        The residuals keep their correlations, so an edge too weak to be drawn still counts in an effect.
+        """
+        size, counts = len(order), np.zeros(len(order))
+        products = np.zeros((size, size))
+        for start in range(0, self.residuals.shape[1], _ROWS_AT_ONCE):
+            block = self.residuals[order, start : start + _ROWS_AT_ONCE].astype(float)
+            gaps = np.isnan(block)
+            counts += block.shape[1] - gaps.sum(axis=1)
+            block[gaps] = 0
+            products = NUMPY.add_gram(products, block.T)
+        noise = NUMPY.mirror(products) / np.sqrt(np.maximum(np.outer(counts, counts), 1))
+        NUMPY.add_to_diagonal(noise, _SMALLEST_VARIANCE * (1 + noise.diagonal()))
+        filters = -self.weights[np.ix_(order, order)].T
+
+        def propagated(values: Floats) -> Floats:
+            return np.asarray(solve_triangular(filters, values, lower=True, unit_diagonal=True))
+
+        covariance, back = propagated(propagated(noise).T), np.argsort(order)
+        covariance = NUMPY.submatrix((covariance + covariance.T) / 2, back)
+        return propagated(self.intercepts[order])[back], covariance, int(counts.min())
+
+
+def fit_untouched(dag: Bools, experiments: Experiments, blocks: Blocks, score: ExperimentScore) -> Untouched:
+    """A target that was given counts if the data shows any sign of it. Others have to pass a test on ranks,
+    since a few far values can look like an experiment that made a column noisier.
+    """
+    values, sizes = experiments.values, np.diff(experiments.starts)
+    given = experiments.given_by_column(len(dag))
+    targets, weights = np.zeros_like(given), np.zeros((len(values),) * 2)
+    intercepts, residuals = np.zeros(len(values)), np.empty(values.shape, dtype=np.float32)
+    for node, parents in enumerate(parent_sets(dag)):
+        equations, own = score.equations(node, parents), blocks.terms([node])
+        members = blocks.terms(sorted(parents))
+        suspects = np.any([equation.acted for equation in equations], axis=0) | given[node]
+        found = suspects & ~given[node]
+        fitted = _regressed(values[own], values[members], ~suspects.repeat(sizes))
+        if found.any():
+            statistics = np.max([_rank_statistics(row, experiments.starts) for row in fitted[2]], axis=0)
+            found &= statistics > 2 * math.log(given.size / _LEVEL)
+        gains = np.max([equation.gains for equation in equations], axis=0)
+        targets[node] = found | (given[node] & (gains > -2 * math.log(_LEVEL)))
+        alone = ~(found | given[node]).repeat(sizes)
+        if (suspects != found | given[node]).any():
+            fitted = _regressed(values[own], values[members], alone)
+        intercepts[own], weights[np.ix_(members, own)] = fitted[:2]
+        residuals[own] = np.where(alone, fitted[2], np.nan)
+    return Untouched(targets, weights, intercepts, residuals)
+
+
+def _regressed(outcomes: Floats, parents: Floats, rows: Bools) -> tuple[Floats, Floats, Floats]:
+    """Return the intercepts and weights from some rows, and the residuals of all."""
+    both = np.vstack([parents, outcomes])
+    used, count = both.compress(rows & np.isfinite(both.sum(axis=0)), axis=1), len(parents)
+    means = used.sum(axis=1) / max(used.shape[1], 1)
+    used -= means[:, None]
+    scatter = np.einsum("ik,jk->ij", used, used)
+    weights = np.linalg.lstsq(scatter[:count, :count], scatter[:count, count:], rcond=None)[0]
+    intercepts = means[count:] - means[:count] @ weights
+    return intercepts, weights, outcomes - intercepts[:, None] - np.einsum("ij,ik->jk", weights, parents)
+
+
+def _rank_statistics(residuals: Floats, starts: Ints) -> Floats:
+    """Compare each experiment with the rest, in location and in spread. By chance this is chi-squared(2)."""
+    known = np.isfinite(residuals)
+    seen, counts = residuals[known], np.add.reduceat(known, starts[:-1], dtype=float)
+    statistics, scores = np.zeros(len(counts)), np.zeros(len(residuals))
+    for values in (seen, abs(seen - np.median(seen))):
+        _, codes, ties = np.unique(values, return_inverse=True, return_counts=True)
+        quantiles = ndtri((np.cumsum(ties) - ties / 2) / len(seen))[codes]
+        scores[known] = (quantiles - quantiles.mean()) / (quantiles.std() + 1e-300)
+        statistics += np.add.reduceat(scores, starts[:-1]) ** 2 / np.maximum(
+            counts * (1 - counts / len(seen)), 1
+        )
+    return statistics

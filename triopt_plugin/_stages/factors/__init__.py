@@ -1,0 +1,1 @@
+"""Hidden factors: unmeasured causes that move many columns at once."""

@@ -1,0 +1,152 @@
+"""Chooses the number of hidden factors by BIC, with the graph searched afresh for each number."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ..._base.types import Bools, Floats, Ints
+from .model import Estimate, FactorModel, Moments
+
+# From this many columns, factors show in the eigenvalues of the residuals. Below it, trying one costs little.
+_SCREENED_FROM = 100
+# Times the largest eigenvalue that independent residuals would give. A poor order alone reaches about 1.2.
+_STANDS_OUT = 1.25
+_DENSE = 2.5  # edges for each column
+_MOST_FACTORS = 20
+_MOST_ALTERNATIONS = 15
+_MOST_RESTARTS, _SHAKEN = 3, 0.8
+_SHRINKAGE = 0.9  # a whole principal component would leave the covariance singular
+
+
+class GraphSearch(Protocol):
+    def __call__(self, effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
+        """Return a graph given the factors, its order, and the cost of its edges."""
+
+
+class Candidate(NamedTuple):
+    estimate: Estimate
+    model: FactorModel
+    order: Ints
+    bic: float
+
+    @property
+    def count(self) -> int:
+        return int(self.estimate.effects.shape[1])
+
+
+class FactorSearch:
+    """``go_on`` is called after each search, and returns False once time is up."""
+
+    def __init__(
+        self,
+        moments: Moments,
+        search: GraphSearch,
+        start: Ints,
+        penalty: float,
+        factor_cost: float,
+        go_on: Callable[[], bool],
+    ) -> None:
+        self._moments, self._search, self._start = moments, search, start
+        self._penalty, self._factor_cost, self._go_on = penalty, factor_cost, go_on
+        self._none = np.zeros((len(moments.spreads), 0))
+        self._most = min(most_factors(moments), _MOST_FACTORS)
+
+    def with_count(self, count: int) -> Candidate:
+        return self._restarted(self._from_scratch(count))
+
+    def _from_scratch(self, count: int, to_beat: float = math.inf) -> Candidate:
+        """Start from a factor analysis of the table, which is the model with no edges."""
+        effects = self._none
+        if count:
+            empty = FactorModel(self._moments, np.zeros((len(self._start),) * 2, dtype=bool))
+            effects = _SHRINKAGE * empty.residual_components(count)[1]
+            effects = empty.fit(effects, self._penalty).effects
+        return self._alternate(effects, self._start, to_beat)
+
+    def best(self) -> Candidate | None:
+        """Return the best model with factors, or None if the table is better off without."""
+        count = 0
+        if len(self._start) >= _SCREENED_FROM and not (count := self._standing_out()):
+            return None
+        best = self._from_scratch(count)
+        while self._go_on() and (better := self._with_more(best)):
+            best = better
+        best = self._restarted(best)
+        while best.count and (rival := self._with_one_fewer(best)).bic < best.bic:
+            best = rival
+        return best if best.count else None
+
+    def _restarted(self, best: Candidate) -> Candidate:
+        """Among few columns, wrong edges and wrong factors can hold each other in place. So shake both."""
+        for _ in range(_MOST_RESTARTS if best.count and len(best.order) < _SCREENED_FROM else 0):
+            rival = self._alternate(_SHAKEN * best.estimate.effects, best.order[::-1].copy(), math.inf)
+            if rival.bic > best.bic - self._penalty:
+                break
+            best = rival
+        return best
+
+    def _with_more(self, best: Candidate) -> Candidate | None:
+        """Try one factor more. A dense graph may be standing in for several, so there try a few more too."""
+        dense = best.model.dag.sum() > _DENSE * len(self._start)
+        for count in range(best.count + 1, min(best.count + (3 if dense else 1), self._most) + 1):
+            if (rival := self._from_scratch(count, best.bic)).bic < best.bic:
+                return rival
+        return None
+
+    def _standing_out(self) -> int:
+        """Count the eigenvalues of the residuals along the first order above the Marchenko-Pastur bound."""
+        bound = _STANDS_OUT * (1 + math.sqrt(len(self._moments.modelled) / self._moments.n_rows)) ** 2
+        dag = self._search(self._none, self._start, keep_order=True)[0]
+        model = FactorModel(self._moments, dag)
+        if model.residual_components(1)[0][0] <= bound:
+            return 0
+        return int((model.residual_components(self._most)[0] > bound).sum())
+
+    def _with_one_fewer(self, best: Candidate) -> Candidate:
+        """Drop the weakest factor. But if one column is nearly a factor, make it the cause instead."""
+        effects, order, moments = best.estimate.effects, best.order, self._moments
+        axes, _, directions = np.linalg.svd(best.model.whitening(effects)[0] @ effects, full_matrices=False)
+        dropped = directions[-1]
+        shares = (effects**2).sum(axis=1)
+        leverages = (axes**2).sum(axis=1)
+        if max(leverages.max(), shares.max()) > 0.5:
+            term = moments.modelled[leverages.argmax()] if leverages.max() > 0.5 else shares.argmax()
+            column = moments.blocks.owners[term]
+            hub = self._trial(effects, effects[term], np.append(column, order[order != column]), best.bic)
+            if hub.bic < best.bic:
+                return hub
+        return self._trial(effects, dropped, order, best.bic)
+
+    def _trial(self, effects: Floats, dropped: Floats, order: Ints, to_beat: float) -> Candidate:
+        """A full search is very slow where a factor is missing, so first see what the order alone gives."""
+        first = self._round(effects @ null_space(dropped[None]), order, keep_order=True)
+        if first.bic - to_beat > self._penalty * len(order):
+            return first
+        return self._alternate(first.estimate.effects, first.order, to_beat)
+
+    def _alternate(self, effects: Floats, order: Ints, to_beat: float) -> Candidate:
+        """Search given the factors, and fit them given the graph, until that stops paying."""
+        best = self._round(effects, order)
+        for left in range(_MOST_ALTERNATIONS if effects.size else 0, 0, -1):
+            if not self._go_on():
+                break
+            found = self._round(best.estimate.effects, best.order)
+            gain, best = best.bic - found.bic, min(best, found, key=lambda candidate: candidate.bic)
+            if gain < self._penalty / 2 or (to_beat < math.inf and gain * left < best.bic - to_beat):
+                break
+        return best
+
+    def _round(self, effects: Floats, order: Ints, keep_order: bool = False) -> Candidate:
+        dag, order, edge_costs = self._search(effects, order, keep_order)
+        model = FactorModel(self._moments, dag)
+        estimate = model.fit(effects, 1.0)
+        bic = estimate.deviance + edge_costs + effects.shape[1] * self._factor_cost
+        return Candidate(estimate, model, order, bic)
+
+
+def most_factors(moments: Moments) -> int:
+    """Three columns are the fewest that show a factor, and the graph needs some of what they say too."""
+    return min(int((~moments.unmodelled).sum()) // 4, moments.n_rows // 10)

@@ -1,0 +1,157 @@
+"""Fits a graph together with hidden factors, from moments alone.
+
+The model is ``x = W'x + L f + e``, with independent noise e of variances D, and factors f. Columns that may
+have no parent, such as past values, are not modelled: the factors are regressed on them,
+``f = A'x + N(0, V)``.
+
+The fit is by EM with parameter expansion. Its whole state is G, the covariance of x with the standardised
+factors.
+
+- M step: regress each term on its parents in ``C = S - G G'``, which gives W and D. Then ``L = (I - W') G``.
+- E step: ``f | x`` has covariance ``M = (V^-1 + L' D^-1 L)^-1`` and mean ``B'x``,
+  where ``B = (A V^-1 + (I - W) D^-1 L) M``. The next G is ``S B (M + B'S B)^(-1/2)``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import pinvh
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from ..._backend import NUMPY
+from ..._base.threads import stop_if_abandoned
+from ..._base.types import Bools, Floats, Ints
+from ..._table.blocks import Blocks
+
+_MOST_ROUNDS = 40
+_SMALLEST_VARIANCE = 1e-9  # of a standardised term, as a ridge and as a floor
+
+
+class Estimate(NamedTuple):
+    """In the units of standardised terms."""
+
+    effects: Floats  # G
+    weights: Floats  # [term, factor]: a row's terms times these are its expected standardised factors
+    deviance: float  # twice the negative log likelihood
+
+
+class Moments:
+    """The correlations of a table's terms. ``unmodelled`` marks the columns that may have no parent."""
+
+    def __init__(self, covariance: Floats, n_rows: int, blocks: Blocks, unmodelled: Bools) -> None:
+        self.spreads = np.sqrt(covariance.diagonal())
+        self.correlation = covariance / self.spreads
+        self.correlation /= self.spreads[:, None]
+        self.n_rows, self.blocks, self.unmodelled = n_rows, blocks, unmodelled
+        self.given = np.flatnonzero(unmodelled[blocks.owners])
+        self.modelled = np.flatnonzero(~unmodelled[blocks.owners])
+        self.given_inverse = pinvh(NUMPY.submatrix(self.correlation, self.given), _SMALLEST_VARIANCE)
+
+    def slopes(self, effects: Floats) -> Floats:
+        """Return A, which regresses the factors on the terms that are not modelled."""
+        return np.asarray(np.einsum("ij,jk->ik", self.given_inverse, effects[self.given]))
+
+    def times(self, vectors: Floats) -> Floats:
+        return np.asarray(NUMPY.product(np.ascontiguousarray(vectors.T), self.correlation).T)
+
+
+class FactorModel:
+    """The model for one graph."""
+
+    def __init__(self, moments: Moments, dag: Bools) -> None:
+        self.dag, self._moments, blocks = dag, moments, moments.blocks
+        owners = blocks.owners
+        if blocks.is_category.any():  # each dummy also depends on the earlier dummies of its category
+            dag = dag[np.ix_(owners, owners)] | np.triu(owners[:, None] == owners, 1)
+        parents = csr_array(dag.T[moments.modelled])
+        counts = np.diff(parents.indptr)
+        # Families of one size are solved as one stack. Each row of ``members`` ends in the term itself.
+        self._stacks: list[tuple[Ints, Ints, Floats]] = []
+        for count in np.unique(counts).tolist():
+            places = np.flatnonzero(counts == count)
+            members = np.column_stack(
+                [parents.indices[parents.indptr[places, None] + np.arange(count)], moments.modelled[places]]
+            )
+            stack = moments.correlation[members[:, :, None], members[:, None, :]]
+            self._stacks.append((places, members, stack + _SMALLEST_VARIANCE * np.eye(count + 1)))
+        self._terms = np.concatenate([members.ravel() for _, members, _ in self._stacks])
+        self._places = np.concatenate([np.repeat(places, m.shape[1]) for places, m, _ in self._stacks])
+
+    def whitening(self, effects: Floats) -> tuple[csr_array, Floats]:
+        """The M step. Return ``D^(-1/2) (I - W')``, with a row for each modelled term, and D."""
+        moments, entries = self._moments, []
+        variances = np.empty(len(moments.modelled))
+        for places, members, stack in self._stacks:
+            shared = effects[members]
+            stack = stack - shared @ shared.transpose(0, 2, 1)
+            row = np.ones(members.shape)
+            row[:, :-1] = -np.linalg.solve(stack[:, :-1, :-1], stack[:, :-1, -1:])[:, :, 0]
+            variances[places] = np.maximum(np.einsum("ij,ij->i", row, stack[:, -1]), _SMALLEST_VARIANCE)
+            entries.append((row / np.sqrt(variances[places, None])).ravel())
+        shape = (len(variances), len(moments.spreads))
+        return csr_array((np.concatenate(entries), (self._places, self._terms)), shape), variances
+
+    def step(self, effects: Floats) -> Estimate:
+        """Make an M step and an E step. The deviance is that of the M step's parameters."""
+        moments, identity = self._moments, np.eye(effects.shape[1])
+        whitening, variances = self.whitening(effects)
+        deviance = np.log(variances).sum() + len(variances)
+        if not effects.size:
+            return Estimate(effects, effects, moments.n_rows * deviance)
+        loadings, pull, prior = whitening @ effects, np.zeros_like(effects), identity
+        if len(moments.given):
+            slopes = moments.slopes(effects)
+            prior = np.linalg.inv(identity - slopes.T @ effects[moments.given])
+            pull[moments.given] = slopes @ prior
+            deviance += np.trace(prior) - len(prior) - np.linalg.slogdet(prior)[1]
+        precision = prior + loadings.T @ loadings
+        posterior = np.linalg.inv(precision)
+        weights = (pull + whitening.T @ loadings) @ posterior
+        covariances = moments.times(weights)
+        explained = weights.T @ covariances
+        deviance += np.linalg.slogdet(precision)[1] + (loadings**2).sum() - (precision * explained).sum()
+        values, vectors = np.linalg.eigh(posterior + explained)
+        root = (vectors / np.sqrt(values)) @ vectors.T
+        return Estimate(covariances @ root, weights @ root, moments.n_rows * deviance)
+
+    def fit(self, effects: Floats, tolerance: float) -> Estimate:
+        """Iterate until the deviance falls by under ``tolerance``, with Varadhan and Roland's SQUAREM."""
+        best = self.step(effects)
+        for _ in range(_MOST_ROUNDS if effects.size else 0):
+            stop_if_abandoned()
+            second = self.step(best.effects)
+            change, bend = best.effects - effects, second.effects - 2 * best.effects + effects
+            length = max(np.sqrt((change**2).sum() / ((bend**2).sum() + 1e-300)), 1)
+            effects = effects + 2 * length * change + length**2 * bend
+            third = self.step(effects) if self._is_possible(effects) else second
+            if not third.deviance < second.deviance:
+                effects, third = second.effects, self.step(second.effects)
+            gain, best = best.deviance - third.deviance, third
+            if not gain > tolerance:
+                break
+        return best
+
+    def _is_possible(self, effects: Floats) -> bool:
+        """An extrapolation may give the factors more of a family's variance than there is."""
+        given = effects[self._moments.given]
+        try:
+            np.linalg.cholesky(np.eye(given.shape[1]) - given.T @ self._moments.slopes(effects))
+            for _, members, stack in self._stacks:
+                np.linalg.cholesky(stack - effects[members] @ effects[members].transpose(0, 2, 1))
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def residual_components(self, count: int) -> tuple[Floats, Floats]:
+        """With no factors, return the residuals' top eigenvalues, and the effects of their components."""
+        moments = self._moments
+        whitening = self.whitening(np.zeros((len(moments.spreads), 0)))[0]
+        transposed, size = csr_array(whitening.T), whitening.shape[0]
+        correlations = LinearOperator(
+            (size, size), lambda v: whitening @ moments.times(transposed @ v.reshape(-1, 1)), dtype=float
+        )
+        start = np.random.default_rng(0).standard_normal(size)
+        values, vectors = eigsh(correlations, count, which="LA", v0=start, tol=1e-2)
+        values = np.maximum(values[::-1], _SMALLEST_VARIANCE)
+        return values, moments.times(transposed @ vectors[:, ::-1]) / np.sqrt(values)
