@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.types import Bools, Floats
+from ..._base.types import Array, Bools, Floats
 from ..._stages.experiments.responses import descendants, direct_responses, responses, without_cycles
 from ..._stages.experiments.score import ExperimentScore
 from ..._stages.experiments.untouched import fit_untouched
 from ..._stages.families.directions import votes
 from ..._stages.families.edge_costs import MISFIT_SHARE
 from ..._stages.families.gaussian import GaussianScore
-from ..._stages.families.support import well_supported
 from .families import finish, is_large, noting_edges_set_aside, search_from, with_edges
 from .state import State
 
 EXPERIMENT = "experiment"
 _FEW_ROWS = 10  # for each target
+_LIKE_CHANCE = 2 / 3  # of signs right. A linear model gets about 0.85, and a coin 0.5
 
 
 def were_made(state: State) -> bool:
@@ -40,24 +40,23 @@ def keep_strong_edges(state: State) -> tuple[State, str]:
 
 
 def equations_miss_responses(state: State) -> bool:
-    """With few rows a target, see whether the graph fails to explain what the experiments moved.
+    """With few rows for each target, see whether the graph fails to explain what the experiments moved.
 
-    Heavy tails make false responses too. But they leave edges that many rows bear out, where the responses
-    to a few knockouts make edges that rest on those rows alone.
+    Heavy tails make unexplained responses too. But there the edges still foretell which way a column moves.
     """
-    experiments, observations, dag = state.task.table.experiments, state.observations, state.dag
-    if experiments is None or observations.blocks.is_category.any() or observations.rows is None:
+    experiments, dag = state.task.table.experiments, state.dag
+    if experiments is None or state.untouched is None or state.observations.blocks.is_category.any():
         return False
-    sizes = np.diff(experiments.starts)[[bool(own) for own in experiments.given]]
-    if not len(sizes) or np.median(sizes) > _FEW_ROWS:
+    given = experiments.given_by_column(len(dag))
+    if not given.any() or np.median(np.diff(experiments.starts)[given.any(axis=0)]) > _FEW_ROWS:
         return False
-    moved = direct_responses(responses(experiments), state.bounds)
-    if (moved & ~descendants(dag)).sum() <= max(moved.sum(), dag.sum()) / 2:
+    if state.untouched.targets[given].mean() < 0.5:  # too weak for their responses to be trusted
         return False
-    everywhere = np.ones(len(dag), dtype=bool)
-    return bool(
-        well_supported(dag, everywhere, observations, state.penalty, dag & False).sum() <= dag.sum() / 2
-    )
+    scores = responses(experiments)
+    moved, tested = direct_responses(scores, state.bounds), dag & (scores != 0)
+    foretold = (scores * state.solved.weights > 0).sum()
+    unexplained = (moved & ~descendants(dag)).sum()
+    return bool(unexplained > max(moved.sum(), dag.sum()) / 2 and foretold <= _LIKE_CHANCE * tested.sum())
 
 
 def follow_responses(state: State) -> tuple[State, str]:
@@ -94,7 +93,7 @@ def _searched(state: State, edge_costs: Floats) -> State:
     )
     assert after.untouched is not None
     # Heavy tails alone can sway the score, so an experiment has to be seen to act on an end of the edge.
-    acted_on = after.untouched.targets.any(axis=1)
+    acted_on: Array = after.untouched.targets.any(axis=1)
     confirmed = votes(after.dag, after.solved.order, score, state.bounds).confirmed
     return replace(
         after, directed_by={EXPERIMENT: frozenset(e for e in confirmed if acted_on[list(e)].any())}

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..._stages.factors.count import Candidate, FactorSearch, most_factors
 from ..._stages.factors.model import Moments
 from ..._stages.factors.rotation import varimax
 from ..._stages.families.edge_costs import COARSE_SHARE
+from ..._stages.families.search import FamilySearch
 from ..._table.observations import HiddenFactors
 from . import linear
 from .state import State
@@ -47,22 +49,30 @@ def fit(state: State) -> tuple[State, str]:
     with progress_bar(options.progress, "Looking for hidden factors", None, "searches") as advance:
         deadline = time.monotonic() + (options.time_limit or math.inf)
 
-        def search(effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
-            order = state.bounds.repair(order) if state.bounds else order
-            solved = linear.quick_search(given(effects, effects), order, keep_order)
+        def search(
+            effects: Floats, order: Ints, keep_order: bool, by_blocks: bool
+        ) -> tuple[Bools, Ints, float]:
+            order, trial = state.bounds.repair(order) if state.bounds else order, given(effects, effects)
+            solved = linear.quick_search(trial, order, keep_order)
+            dag, order = solved.weights != 0, solved.order
+            if by_blocks:
+                families = FamilySearch(dag, order, trial.gaussian_score, state.bounds)
+                families.run(range(len(order)), deadline, lambda nodes: None)
+                dag, order = families.dag(), families.order
             advance(1)
-            dag = solved.weights != 0
-            return dag, solved.order, float(state.gaussian_score.edge_costs[dag].sum())
+            return dag, order, float(state.gaussian_score.edge_costs[dag].sum())
 
-        chooser = FactorSearch(
-            moments,
-            search,
-            state.start,
-            state.penalty,
-            _factor_cost(state),
-            lambda: time.monotonic() < deadline,
-        )
-        best = chooser.best() if isinstance(options.factors, str) else chooser.with_count(options.factors)
+        def choose(by_blocks: bool) -> Candidate | None:
+            costs = state.penalty, _factor_cost(state)
+            chooser = FactorSearch(
+                moments, partial(search, by_blocks=by_blocks), state.start, *costs, deadline
+            )
+            return chooser.best() if isinstance(options.factors, str) else chooser.with_count(options.factors)
+
+        best = choose(by_blocks=False)
+        # The linear search sees one number of each category, so a factor may stand in for its other levels.
+        if best is not None and observations.blocks.is_category.any():
+            best = choose(by_blocks=True)
     if best is None:
         return state, ""
     found = given(best.estimate.effects, best.estimate.weights)
@@ -126,11 +136,11 @@ def _finding(state: State, best: Candidate, loadings: Floats) -> str:
     sizes = np.maximum.reduceat(abs(loadings), blocks.starts[:-1])
     moved = [listing(names[j] for j in np.argsort(-column)[:_NAMED_COLUMNS]) for column in sizes.T]
     basis = "" if state.options.factors == "auto" else ", as factors= asks"
-    if best.count == 1:
+    if best.n_factors == 1:
         lead = f"The graph is fitted given 1 hidden factor, an unmeasured cause of many columns{basis}. "
         lead += f"It moves these most: {moved[0]}."
     else:
-        lead = f"The graph is fitted given {best.count} hidden factors, "
+        lead = f"The graph is fitted given {best.n_factors} hidden factors, "
         lead += f"unmeasured causes of many columns{basis}. "
         lead += " ".join(f"Factor {k} moves these most: {m}." for k, m in enumerate(moved, 1))
     return f"{lead} If you know of a batch or site behind this, it is better given as groups=."

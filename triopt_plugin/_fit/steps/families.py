@@ -26,15 +26,13 @@ def search_from(state: State, score: Score, local: bool = False) -> FamilySearch
     return FamilySearch(state.dag, state.solved.order, score, state.bounds, local)
 
 
-def finish(state: State, search: FamilySearch, label: str, nodes: Iterable[int] | None = None) -> State:
-    """Run the search from some nodes, by default all.
-
-    ``label`` names it in the progress bar and in warnings.
-    """
+def finish(state: State, search: FamilySearch, label: str, perturbed: Iterable[int] = ()) -> State:
+    """Run the search, then perturb some nodes. ``label`` names it in the progress bar and in warnings."""
     limit, solved = state.options.time_limit, state.solved
     with progress_bar(state.options.progress, label, None, "columns") as advance:
         deadline = time.monotonic() + (limit or math.inf)
-        finished = search.run(range(len(solved.order)) if nodes is None else nodes, deadline, advance)
+        finished = search.run(range(len(solved.order)), deadline, advance)
+        finished = finished and search.perturb(perturbed, deadline, advance)
     if not finished and solved.converged:
         note = ConvergenceWarning(f"{label} stopped at time_limit={limit:g} s. Raise it to let that finish.")
         state = replace(state, graph=replace(solved, converged=False, notes=(*solved.notes, note)))

@@ -16,10 +16,12 @@ def search(state: State) -> tuple[State, str]:
     observations, masks = state.observations, state.task.constraints
     local = is_large(state) and not observations.blocks.is_category.any()
     search = search_from(state, state.gaussian_score, local)
-    after = finish(state, search, "Fitting columns with few values")
+    # The linear search saw each category as one number, so its graph may be wrong around them.
+    perturbed = [] if is_large(state) else np.flatnonzero(observations.blocks.is_category).tolist()
+    after = finish(state, search, "Fitting columns with few values", perturbed)
     if observations.mostly_tied.any() and observations.rows is not None:
         required = masks.required if masks else np.zeros_like(after.dag)
-        dag = well_supported(after.dag, observations.mostly_tied, observations, state.penalty, required)
+        dag = well_supported(after.dag, observations, observations.rows, state.penalty, required)
         supported = with_edges(after, dag, after.solved.order)
         after = noting_edges_set_aside(after, supported, "that too few rows support")
     return after, "Columns with few values are judged by their covariances alone, as if effects add up."

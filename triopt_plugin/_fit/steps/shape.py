@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.types import Bools
 from ..._stages.families.directions import votes
-from ..._stages.families.edge_costs import COARSE_SHARE, MISFIT_SHARE, linked_through
+from ..._stages.families.edge_costs import MISFIT_SHARE, remnant_shares
 from ..._stages.families.gaussian import GaussianScore
 from ..._stages.families.on_rows import SplineScore
 from ..._stages.families.score import Score, parent_sets
@@ -84,8 +84,8 @@ def keep_strong_edges(state: State) -> tuple[State, str]:
     known, coarse = _directed_by_knowledge(state), observations.coarse
     floor = np.where(coarse | coarse[:, None], 0, MISFIT_SHARE * n)
     if known.any():
-        remnants = linked_through(observations, np.ones_like(coarse))
-        floor[known] = np.maximum(COARSE_SHARE * n * remnants[known], 2 * state.penalty)
+        remnants = remnant_shares(observations, np.ones_like(coarse))
+        floor[known] = np.maximum(n * remnants[known], 2 * state.penalty)
     moments = GaussianScore(observations, np.maximum(costs, floor))
     rows = observations.some_rows(max(_SPLINE_CELLS // max(int(state.dag.sum()), 1), _SOME_ROWS))
     score = SplineScore(observations, rows, moments, known)

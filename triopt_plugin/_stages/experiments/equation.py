@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._backend import NUMPY
-from ..._base.types import Bools, Floats
+from ..._base.types import Array, Bools, Floats
 
 _PRIOR_ROWS = 4  # an experiment's own variance is drawn to the shared one, as if by so many rows
 _MOST_ROUNDS = 5
@@ -71,7 +71,7 @@ def fit_equation(products: Floats, prices: Floats) -> Equation:
     return Equation(cost, acted, shared - own, scatter, count + sizes[shifted].sum(), sizes.sum())
 
 
-def _own_cost(squares: Floats, sizes: Floats, usual: float) -> Floats:
+def _own_cost(squares: Array, sizes: Array, usual: float) -> Floats:
     """Return the cost of residuals with these sums of squares, at their most probable variance."""
     variances = (squares + _PRIOR_ROWS * usual) / (sizes + _PRIOR_ROWS)
     return np.asarray((sizes + _PRIOR_ROWS) * np.log(variances) + sizes - _PRIOR_ROWS * math.log(usual))

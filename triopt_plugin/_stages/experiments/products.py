@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._base.types import Bools, Floats
+from ..._base.types import Array, Bools, Floats
 from ..._table.experiments import Experiments
 
 _CACHED_CELLS = 2**25
@@ -19,7 +19,7 @@ class Products:
         values, firsts = experiments.values, experiments.starts[:-1]
         self._values, self._firsts = values, firsts
         self._sizes, self._sums = np.diff(experiments.starts), np.add.reduceat(values, firsts, axis=1)
-        self.has_gaps = np.isnan(self._sums).any(axis=1)  # for each term
+        self.has_gaps: Array = np.isnan(self._sums).any(axis=1)  # for each term
 
         @lru_cache(_CACHED_CELLS // max(len(firsts), 256))
         def of_pair(first: int, second: int) -> Floats:
@@ -30,7 +30,7 @@ class Products:
     def complete(self, terms: Sequence[int]) -> Bools | None:
         """Mark the rows with no gap in these terms. None if that is all of them."""
         gappy = [term for term in terms if self.has_gaps[term]]
-        return np.isfinite(self._values[gappy]).all(axis=0) if gappy else None
+        return np.asarray(np.isfinite(self._values[gappy]).all(axis=0)) if gappy else None
 
     def of(self, terms: list[int], rows: Bools | None) -> Floats:
         """Return ``[a, b, experiment]`` for a constant 1, followed by the terms."""

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
 from ..._backend import NUMPY
-from ..._base.types import Bools, Floats, Ints
+from ..._base.types import Array, Bools, Floats, Ints
 from ..._table.blocks import Blocks
 from ..._table.experiments import Experiments
 from ..families.score import parent_sets
@@ -23,7 +23,7 @@ class Untouched(NamedTuple):
     targets: Bools  # [column, experiment]: the experiment acted on the column
     weights: Floats  # [term, term]
     intercepts: Floats
-    residuals: Floats  # [term, row]; NaN where the column was acted on, or its family has a gap
+    residuals: Array  # [term, row] in float32; NaN where the column was acted on, or its family has a gap
 
     def moments(self, order: Ints) -> tuple[Floats, Floats, int]:
         """Return the means and covariance of the terms, which are in ``order``, and the rows behind them.

@@ -1,7 +1,7 @@
 """Chooses the number of hidden factors by BIC, with the graph searched afresh for each number."""
 
 import math
-from collections.abc import Callable
+import time
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -33,12 +33,12 @@ class Candidate(NamedTuple):
     bic: float
 
     @property
-    def count(self) -> int:
+    def n_factors(self) -> int:
         return int(self.estimate.effects.shape[1])
 
 
 class FactorSearch:
-    """``go_on`` is called after each search, and returns False once time is up."""
+    """``penalty`` is the cost of an edge, and ``deadline`` is on the clock of ``time.monotonic``."""
 
     def __init__(
         self,
@@ -47,10 +47,10 @@ class FactorSearch:
         start: Ints,
         penalty: float,
         factor_cost: float,
-        go_on: Callable[[], bool],
+        deadline: float,
     ) -> None:
         self._moments, self._search, self._start = moments, search, start
-        self._penalty, self._factor_cost, self._go_on = penalty, factor_cost, go_on
+        self._penalty, self._factor_cost, self._deadline = penalty, factor_cost, deadline
         self._none = np.zeros((len(moments.spreads), 0))
         self._most = min(most_factors(moments), _MOST_FACTORS)
 
@@ -72,16 +72,16 @@ class FactorSearch:
         if len(self._start) >= _SCREENED_FROM and not (count := self._standing_out()):
             return None
         best = self._from_scratch(count)
-        while self._go_on() and (better := self._with_more(best)):
+        while time.monotonic() < self._deadline and (better := self._with_more(best)):
             best = better
         best = self._restarted(best)
-        while best.count and (rival := self._with_one_fewer(best)).bic < best.bic:
+        while best.n_factors and (rival := self._with_one_fewer(best)).bic < best.bic:
             best = rival
-        return best if best.count else None
+        return best if best.n_factors else None
 
     def _restarted(self, best: Candidate) -> Candidate:
         """Among few columns, wrong edges and wrong factors can hold each other in place. So shake both."""
-        for _ in range(_MOST_RESTARTS if best.count and len(best.order) < _SCREENED_FROM else 0):
+        for _ in range(_MOST_RESTARTS if best.n_factors and len(best.order) < _SCREENED_FROM else 0):
             rival = self._alternate(_SHAKEN * best.estimate.effects, best.order[::-1].copy(), math.inf)
             if rival.bic > best.bic - self._penalty:
                 break
@@ -91,7 +91,7 @@ class FactorSearch:
     def _with_more(self, best: Candidate) -> Candidate | None:
         """Try one factor more. A dense graph may be standing in for several, so there try a few more too."""
         dense = best.model.dag.sum() > _DENSE * len(self._start)
-        for count in range(best.count + 1, min(best.count + (3 if dense else 1), self._most) + 1):
+        for count in range(best.n_factors + 1, min(best.n_factors + (3 if dense else 1), self._most) + 1):
             if (rival := self._from_scratch(count, best.bic)).bic < best.bic:
                 return rival
         return None
@@ -131,7 +131,7 @@ class FactorSearch:
         """Search given the factors, and fit them given the graph, until that stops paying."""
         best = self._round(effects, order)
         for left in range(_MOST_ALTERNATIONS if effects.size else 0, 0, -1):
-            if not self._go_on():
+            if time.monotonic() > self._deadline:
                 break
             found = self._round(best.estimate.effects, best.order)
             gain, best = best.bic - found.bic, min(best, found, key=lambda candidate: candidate.bic)

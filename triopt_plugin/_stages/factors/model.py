@@ -102,7 +102,7 @@ class FactorModel:
         loadings, pull, prior = whitening @ effects, np.zeros_like(effects), identity
         if len(moments.given):
             slopes = moments.slopes(effects)
-            prior = np.linalg.inv(identity - slopes.T @ effects[moments.given])
+            prior = np.asarray(np.linalg.inv(identity - slopes.T @ effects[moments.given]))
             pull[moments.given] = slopes @ prior
             deviance += np.trace(prior) - len(prior) - np.linalg.slogdet(prior)[1]
         precision = prior + loadings.T @ loadings

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._backend import NUMPY
-from ..._base.types import Bools, Floats
+from ..._base.types import Bools, Floats, Ints
 from ..._table.observations import Observations
 from .entropy import TINY
 from .score import Families, Pair, Parents, Score
@@ -31,15 +31,21 @@ class GaussianScore(Score):
     def cost(self, node: int, parents: Parents) -> float:
         if (node, parents) not in self._costs:
             members = sorted(parents)
-            terms, own = self._blocks.terms([*members, node]), self._blocks.sizes[node]
-            total = sum(self.edge_costs[parent, node] for parent in members)
-            for k in range(len(terms) - own, len(terms)):  # a determinant is a product of residual variances
-                whole = self._regressions.covariance[terms[k], terms[k]]
-                total += self._n * math.log(
-                    max(self._regressions.regress(terms[k], terms[:k])[1] / whole, TINY**2)
-                )
-            self._costs[node, parents] = total
+            log_share = self._log_share(self._blocks.terms([*members, node]), self._blocks.sizes[node])
+            edges = sum(self.edge_costs[parent, node] for parent in members)
+            self._costs[node, parents] = self._n * log_share + edges
         return self._costs[node, parents]
+
+    def _log_share(self, terms: Ints, own: int) -> float:
+        """Return the log of the share of their variance that the last terms keep, each given those before."""
+        regressions = self._regressions
+        covariance = regressions.covariance[terms[:, None], terms]
+        wholes = covariance.diagonal()[-own:].tolist()
+        if regressions.root is None and (lower := NUMPY.cholesky(covariance)) is not None:
+            left = [spread**2 for spread in lower.diagonal()[-own:].tolist()]
+        else:
+            left = [regressions.regress(terms[k], terms[:k])[1] for k in range(len(terms) - own, len(terms))]
+        return sum(math.log(max(part / whole, TINY**2)) for part, whole in zip(left, wholes, strict=True))
 
     def gain(self, pair: Pair, old: Families, new: Families) -> float:
         return sum(self.cost(node, old[node]) - self.cost(node, new[node]) for node in new)

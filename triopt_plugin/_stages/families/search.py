@@ -43,6 +43,7 @@ class FamilySearch:
         self._required = parent_sets(constraints.required) if constraints else [frozenset()] * len(dag)
         self._neighbours = list(map(set, parent_sets(dag | dag.T)))  # present and former
         self._changed: set[int] = set()
+        self._gained = 0.0
 
     def dag(self) -> Bools:
         dag = np.zeros((len(self.parents),) * 2, dtype=bool)
@@ -54,11 +55,25 @@ class FamilySearch:
         """Drop edges by the score's quick approximation. The search may restore them."""
         self.parents = [self._pruned(node, parents) for node, parents in enumerate(self.parents)]
 
-    def run(self, nodes: Iterable[int], deadline: float, advance: Callable[[int], object]) -> bool:
-        """Begin at ``nodes``, and go on wherever the graph changes.
+    def perturb(self, nodes: Iterable[int], deadline: float, advance: Callable[[int], object]) -> bool:
+        """Leave a local optimum: force each node past all its neighbours, search on, and keep what gains."""
+        for node in nodes:
+            for later in (False, True):
+                if not (slides := list(self._slides(node, later))):
+                    continue
+                kept, gained = (self.parents.copy(), self.order, self._rank.copy()), self._gained
+                neighbours = [own.copy() for own in self._neighbours]
+                self._move(node, slides[-1])
+                finished = self.run(slides[-1].families.keys() - {node}, deadline, advance)
+                if self._gained <= gained + self._score.least_gain:
+                    (self.parents, self.order, self._rank), self._gained = kept, gained
+                    self._neighbours = neighbours
+                if not finished:
+                    return False
+        return True
 
-        Return False if the deadline came first.
-        """
+    def run(self, nodes: Iterable[int], deadline: float, advance: Callable[[int], object]) -> bool:
+        """Begin at ``nodes``, and go on wherever the graph changes. Return False if time ran out."""
         waiting = set(nodes)
         for _ in range(_MOST_PASSES):
             self._changed = set()
@@ -86,7 +101,7 @@ class FamilySearch:
                 if allowed[other]
             }
             if gains and gains[best := max(gains, key=gains.__getitem__)] > ROUNDING:
-                self._apply({node: parents ^ {best}})
+                self._apply({node: parents ^ {best}}, gains[best])
 
     def _slide(self, node: int) -> None:
         best = _Slide(self._score.least_gain, -1, {})
@@ -94,9 +109,12 @@ class FamilySearch:
             if slide.gain > best.gain + ROUNDING:
                 best = slide
         if best.families:
-            self._apply(best.families)
-            self.order = np.insert(np.delete(self.order, self._rank[node]), best.place, node)
-            self._rank[self.order] = np.arange(len(self.order))
+            self._move(node, best)
+
+    def _move(self, node: int, slide: _Slide) -> None:
+        self._apply(slide.families, slide.gain)
+        self.order = np.insert(np.delete(self.order, self._rank[node]), slide.place, node)
+        self._rank[self.order] = np.arange(len(self.order))
 
     def _slides(self, node: int, later: bool) -> Iterator[_Slide]:
         """Move the node one way through the order, and yield the graph after each neighbour passed."""
@@ -156,7 +174,8 @@ class FamilySearch:
         masks = self._constraints
         return parents if masks is None else frozenset(i for i in parents if not masks.forbidden[i, node])
 
-    def _apply(self, families: Families) -> None:
+    def _apply(self, families: Families, gain: float) -> None:
+        self._gained += gain
         for node, parents in families.items():
             if parents != self.parents[node]:
                 self._changed.add(node)

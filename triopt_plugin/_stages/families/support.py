@@ -14,11 +14,10 @@ from ..._table.observations import Observations
 
 
 def well_supported(
-    dag: Bools, tied: Bools, observations: Observations, penalty: float, required: Bools
+    dag: Bools, observations: Observations, rows: Floats, penalty: float, required: Bools
 ) -> Bools:
-    """Return the graph without the poorly supported edges at the ``tied`` columns."""
-    dag, rows, blocks = dag.copy(), observations.rows, observations.blocks
-    assert rows is not None
+    """Return the graph without the poorly supported edges at mostly tied columns."""
+    dag, tied, blocks = dag.copy(), observations.mostly_tied, observations.blocks
     numbers = ~blocks.is_category  # rare levels were merged, so a category has enough rows in each
     doubtful = (tied | tied[:, None]) & numbers & numbers[:, None] & ~required
     share = rows.shape[1] / observations.regressions.n_rows
