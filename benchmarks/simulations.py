@@ -39,6 +39,17 @@ def plain(n: int, d: int, seed: int, factors: int = 0) -> Simulated:
     return _standardised(_propagated(noise, weights)), weights
 
 
+def with_hubs(n: int, d: int, seed: int, as_causes: bool) -> Simulated:
+    """A scale-free graph, whose hubs either drive many columns or are driven by many."""
+    weights = tp.simulate(3, d, graph="SF", degree=2, weight_range=(0.4, 1.0), seed=seed)[1]
+    if ((weights != 0).sum(axis=1).max() > (weights != 0).sum(axis=0).max()) != as_causes:
+        weights = weights.T
+    rng = np.random.default_rng([seed, 1])
+    return _standardised(
+        _propagated(rng.standard_normal((n, d)) * rng.uniform(0.7, 1.4, d), weights)
+    ), weights
+
+
 def counts(n: int, d: int, seed: int) -> Simulated:
     """Poisson counts with mean ``exp(0.7 x)``, for each cell x of a plain table."""
     table, weights = plain(n, d, seed)

@@ -18,12 +18,15 @@ def has_no_graph(state: State) -> bool:
 def search(state: State) -> tuple[State, str]:
     if len(state.start) < 2:
         return replace(paper.fit(state)[0], searched=True), ""
-    return replace(state, graph=_refined(state, state.start, state.options.for_search), searched=True), ""
+    settings = _for_columns(state, state.options.for_search)
+    return replace(state, graph=_refined(state, state.start, settings), searched=True), ""
 
 
 def quick_search(state: State, order: Ints, keep_order: bool) -> Solved:
     """Search to the nearest local optimum. With ``keep_order``, choose only the parents."""
     settings = state.options.for_search
+    if not keep_order:
+        settings = _for_columns(state, settings)
     keep_order = keep_order or settings.keep_order
     return _refined(state, order, replace(settings, effort=0, progress=False, keep_order=keep_order))
 
@@ -36,8 +39,12 @@ def _refined(state: State, order: Ints, settings: SearchSettings) -> Solved:
         factor = task.factor
     elif gram.full_rank and not settings.keep_order:
         factor = gram.factor(order)
-    # Among coarse columns, the usual cost would let in a web of weak edges, only for a later step to drop.
-    if settings.automatic and state.observations.coarse.mean() > 0.5:
-        cost = max(state.penalty, COARSE_SHARE * gram.n_rows)
-        settings = replace(settings, edge_penalty=cost / math.log(gram.n_rows))
     return refine(gram, order, factor, task.constraints, settings)
+
+
+def _for_columns(state: State, settings: SearchSettings) -> SearchSettings:
+    """Among coarse columns, the usual cost lets in a web of weak edges, only for a later step to drop."""
+    if not settings.automatic or state.observations.coarse.mean() <= 0.5:
+        return settings
+    n = state.task.n_rows
+    return replace(settings, edge_penalty=max(state.penalty, COARSE_SHARE * n) / math.log(n))

@@ -14,8 +14,7 @@ def has_coarse_columns(state: State) -> bool:
 def search(state: State) -> tuple[State, str]:
     """Search again with each category as a block of dummies, and with a higher cost for doubtful edges."""
     observations, masks = state.observations, state.task.constraints
-    local = is_large(state) and not observations.blocks.is_category.any()
-    search = search_from(state, state.gaussian_score, local)
+    search = search_from(state, state.gaussian_score, is_large(state))
     # The linear search saw each category as one number, so its graph may be wrong around them.
     perturbed = [] if is_large(state) else np.flatnonzero(observations.blocks.is_category).tolist()
     after = finish(state, search, "Fitting columns with few values", perturbed)

@@ -88,7 +88,7 @@ def keep_strong_edges(state: State) -> tuple[State, str]:
         floor[known] = np.maximum(n * remnants[known], 2 * state.penalty)
     moments = GaussianScore(observations, np.maximum(costs, floor))
     rows = observations.some_rows(max(_SPLINE_CELLS // max(int(state.dag.sum()), 1), _SOME_ROWS))
-    score = SplineScore(observations, rows, moments, known)
+    score = SplineScore(observations, rows, moments, known, is_large(state))
     search = search_from(state, score, is_large(state))
     if is_large(state):
         search.prune()

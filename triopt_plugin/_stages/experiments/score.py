@@ -52,7 +52,7 @@ class ExperimentScore(Score):
             members, (equation,) = sorted(offered), self.equations(node, offered)
             costs = self._edge_costs(node, members, equation.n_rows) / max(equation.n_rows, 1)
             costs[np.isin(members, list(required))] = -math.inf
-            kept = backward_selection(equation.scatter, costs.tolist())
+            kept = backward_selection(equation.scatter, [1] * len(equation.scatter), costs.tolist())
             self._pruned[node, offered] = frozenset(members[k] for k in kept)
         return self._pruned[node, offered]
 

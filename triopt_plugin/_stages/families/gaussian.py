@@ -6,6 +6,7 @@ edge. This is the degenerate Gaussian score of Andrews, Ramsey and Cooper (2019)
 
 import math
 from collections.abc import Iterable
+from itertools import accumulate
 
 import numpy as np
 
@@ -24,7 +25,6 @@ class GaussianScore(Score):
     def __init__(self, observations: Observations, edge_costs: Floats) -> None:
         self.edge_costs, self._blocks = edge_costs, observations.blocks
         self._regressions, self._n = observations.regressions, observations.regressions.n_rows
-        self._categories = frozenset(np.flatnonzero(self._blocks.is_category).tolist())
         self._costs: dict[tuple[int, Parents], float] = {}
         self._pruned: dict[tuple[int, Parents], Parents] = {}
 
@@ -52,25 +52,13 @@ class GaussianScore(Score):
 
     def pruned(self, node: int, offered: Parents, required: Parents) -> Parents:
         if (node, offered) not in self._pruned:
-            if node in self._categories or offered & self._categories:
-                kept = self._pruned_blocks(node, offered, required)
-            else:
-                members = sorted(offered)
-                covariance = NUMPY.submatrix(
-                    self._regressions.covariance, self._blocks.terms([*members, node])
-                )
-                costs = [-math.inf if i in required else self.edge_costs[i, node] / self._n for i in members]
-                kept = frozenset(members[k] for k in backward_selection(covariance, costs))
-            self._pruned[node, offered] = kept
+            members = sorted(offered)
+            terms = self._blocks.terms([*members, node])
+            costs = [-math.inf if i in required else self.edge_costs[i, node] / self._n for i in members]
+            sizes = self._blocks.sizes[[*members, node]].tolist()
+            kept = backward_selection(self._regressions.covariance[terms[:, None], terms], sizes, costs)
+            self._pruned[node, offered] = frozenset(members[k] for k in kept)
         return self._pruned[node, offered]
-
-    def _pruned_blocks(self, node: int, parents: Parents, required: Parents) -> Parents:
-        while fewer := [parents - {parent} for parent in sorted(parents - required)]:
-            best = min(fewer, key=lambda option: self.cost(node, option))
-            if self.cost(node, best) >= self.cost(node, parents):
-                break
-            parents = best
-        return parents
 
     def candidates(self, node: int, parents: Parents, allowed: Bools) -> Iterable[int]:
         """Rank all other columns by their squared partial correlations with the node, given its parents."""
@@ -92,18 +80,39 @@ class GaussianScore(Score):
         return list(found[np.argsort(-merit[found])[:_MOST_CANDIDATES]].tolist())
 
 
-def backward_selection(covariance: Floats, costs: list[float]) -> list[int]:
-    """Regress the last column on the others, and return those that lower its log variance by their cost."""
+def backward_selection(covariance: Floats, sizes: list[int], costs: list[float]) -> list[int]:
+    """Regress the last block on the others, and return those that lower its log determinant by their cost."""
     kept = list(range(len(costs)))
     if not kept or (lower := NUMPY.cholesky(covariance)) is None:
         return kept
-    precision = NUMPY.cholesky_inverse(lower)
-    least = [-math.expm1(-cost) for cost in costs]  # as squared partial correlations
+    precision, starts = NUMPY.cholesky_inverse(lower), [0, *accumulate(sizes)]
+    least, own = [-math.expm1(-cost) for cost in costs], starts[-2]  # as squared partial correlations
     while kept:
-        last, diagonal = precision[-1].tolist(), precision.diagonal().tolist()
-        margin, weakest = min((last[k] ** 2 / (diagonal[k] * last[-1]) - least[k], k) for k in kept)
+        if sizes[-1] == 1:
+            links = precision[-1:] / math.sqrt(precision[-1, -1])
+        elif (root := NUMPY.cholesky(precision[own:, own:].copy())) is not None:
+            links = NUMPY.invert_lower(root) @ precision[own:]
+        else:
+            break
+        squares, diagonal = (links * links).sum(axis=0).tolist(), precision.diagonal().tolist()
+        margin, weakest = min(
+            (squares[starts[k]] / diagonal[starts[k]] - least[k], k)
+            if sizes[k] == 1
+            else (_block_share(precision, links, slice(starts[k], starts[k + 1])) - least[k], k)
+            for k in kept
+        )
         if not margin < 0:
             break
-        precision = precision - precision[weakest, :, None] * (precision[weakest] / diagonal[weakest])
+        for term in range(starts[weakest], starts[weakest + 1]):
+            precision = precision - precision[term, :, None] * (precision[term] / precision[term, term])
         kept.remove(weakest)
     return kept
+
+
+def _block_share(precision: Floats, links: Floats, block: slice) -> float:
+    """Return one less Wilks' lambda, which is a squared partial correlation for blocks."""
+    whole, link = precision[block, block], links[:, block]
+    first, second = NUMPY.cholesky(whole - link.T @ link), NUMPY.cholesky(whole.copy())
+    if first is None or second is None:
+        return 1.0
+    return float(1 - (math.prod(first.diagonal().tolist()) / math.prod(second.diagonal().tolist())) ** 2)

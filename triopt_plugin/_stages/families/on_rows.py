@@ -2,8 +2,10 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import blas
 
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats, Ints
@@ -100,14 +102,24 @@ class ShapeScore(RowScore):
 class SplineScore(RowScore):
     """The best of three models: linear, splines of the parents, and splines for the noise's spread too.
 
-    The pairs in ``exempt`` are judged by moments.
+    The pairs in ``exempt`` are judged by moments. With ``quick``, so is any move that they find clearly
+    good or clearly bad.
     """
 
     def __init__(
-        self, observations: Observations, rows: Floats, moments: GaussianScore, exempt: Bools
+        self, observations: Observations, rows: Floats, moments: GaussianScore, exempt: Bools, quick: bool
     ) -> None:
         super().__init__(observations, rows, moments)
-        self._exempt, self._knots = exempt, dict[int, Floats]()
+        self._exempt, self._quick, self._knots = exempt, quick, dict[int, Floats]()
+
+    def gain(self, pair: Pair, old: Families, new: Families) -> float:
+        if self._quick:
+            gain, cost = self._moments.gain(pair, old, new), self._moments.edge_costs[pair]
+            worth = cost + (gain if pair[0] in new[pair[1]] else -gain)  # of an edge that comes or goes
+            is_close = cost / 2 < worth < 3 * cost if len(new) == 1 else gain > -cost / 2
+            if not is_close:
+                return gain
+        return super().gain(pair, old, new)
 
     def _by_moments(self, pair: Pair, new: Families) -> bool:
         return bool(self._exempt[pair]) or super()._by_moments(pair, new)
@@ -126,11 +138,13 @@ class SplineScore(RowScore):
         )
         basis, outcome = np.vstack([np.ones(size), values[:-1], *hinges]), values[-1]
         coefficients, price = len(basis) - 1, math.log(size)
-        residual = outcome - _fitted(basis, outcome)
-        best = min(best, 2 * size * sum(entropy(residual)) + (coefficients - count) * price)
-        log_spread = _fitted(basis, np.log(abs(residual) + _SPREAD_FLOOR * residual.std() + TINY))
+        fitted = _projection(basis)
+        residual = outcome - fitted(outcome)
+        log_scale, shape = entropy(residual)
+        best = min(best, 2 * size * (log_scale + shape) + (coefficients - count) * price)
+        log_spread = fitted(np.log(abs(residual) + (_SPREAD_FLOOR * math.exp(log_scale) + TINY)))
         weights = np.exp(log_spread.mean() - log_spread)  # their product is 1, so entropies compare
-        residual = outcome * weights - _fitted(basis * weights, outcome * weights)
+        residual = outcome * weights - _projection(basis * weights)(outcome * weights)
         return edges + min(best, 2 * size * sum(entropy(residual)) + (2 * coefficients - count) * price)
 
     def _knots_of(self, term: int) -> Floats:
@@ -142,12 +156,12 @@ class SplineScore(RowScore):
         return self._knots[term]
 
 
-def _fitted(basis: Floats, values: Floats) -> Floats:
-    """Return the least-squares fit of ``values`` by the rows of ``basis``."""
-    products = NUMPY.mirror(NUMPY.add_gram(np.zeros((len(basis),) * 2), basis.T))
+def _projection(basis: Floats) -> Callable[[Floats], Floats]:
+    """Return the function that fits values by the rows of ``basis``, with least squares."""
+    products = NUMPY.add_gram(np.zeros((len(basis),) * 2), basis.T)
     NUMPY.add_to_diagonal(products, 1e-10 * products.diagonal() + TINY)
-    lower = NUMPY.cholesky(products)
-    if lower is None:
-        return np.zeros_like(values)
-    weights = NUMPY.cholesky_solve(lower, np.einsum("ij,j->i", basis, values))
-    return np.asarray(np.einsum("i,ij->j", weights, basis))
+    if (lower := NUMPY.cholesky(products)) is None:
+        return np.zeros_like
+    return lambda values: blas.dgemv(
+        1.0, basis.T, NUMPY.cholesky_solve(lower, blas.dgemv(1.0, basis.T, values, trans=1))
+    )
