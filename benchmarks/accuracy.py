@@ -134,6 +134,39 @@ def real(run: Run) -> None:
     _by_data(run, case)
 
 
+def real_evidence(run: Run) -> None:
+    """On measured and realistic data, the share of directions that are right, by their evidence.
+
+    Only pairs whose direction is known count: those joined one way in a true graph, or in different tiers.
+    """
+
+    def case(name: str, sample: int) -> list[Row]:
+        if name == "pairs":
+            table, forward = pd.read_csv(pairs[sample]), np.triu(np.ones((2, 2), bool), 1)
+        elif name in published.TIERED:
+            table, forward = published.load_tiered(run.data, name)
+        else:
+            table, forward = published.load(run.data, name, sample)
+        table, forward = _shuffled(table, forward != 0, sample)
+        edges = tp.auto(table, range(len(forward))).edges(details=True)
+        ends = edges["source"].to_numpy(int), edges["target"].to_numpy(int)
+        edges = edges.assign(right=(forward & ~forward.T)[ends], known=(forward ^ forward.T)[ends])
+        return edges.groupby("evidence")[["right", "known"]].sum().reset_index().to_dict("records")
+
+    pairs = [
+        run.data / "pairs" / f"{name}.csv"
+        for name in pd.read_csv(run.data / "pairs" / "weights.csv").iloc[:, 0]
+    ]
+    counts = published.SAMPLES | {"pairs": len(pairs)} | dict.fromkeys(published.TIERED, 1)
+    del counts["arth150"], counts["ecoli70"]  # sampled from linear models, so no test of the assumptions
+    table = run.measure(
+        case, [c for name, count in counts.items() for c in grid(name=name, sample=range(count))]
+    )
+    for keys in (["name", "evidence"], ["evidence"]):
+        sums = table.groupby(keys)[["right", "known"]].sum()
+        show(sums.assign(share=sums["right"] / sums["known"]))
+
+
 def _peer_errors(method: str, table: np.ndarray, truth: np.ndarray, time_limit: float) -> float:
     try:
         _, answer = run_apart(partial(_peer, method, table), time_limit)
@@ -185,9 +218,7 @@ def directions(run: Run) -> None:
         return {key: weight * value for key, value in counts.items()}
 
     def tiered(name: str) -> Row:
-        table = pd.read_csv(run.data / name / "data.csv")
-        tier = pd.read_csv(run.data / name / "tiers.csv", index_col="name")["tier"].reindex(table.columns)
-        return count(table, tier.to_numpy(float)[:, None] < tier.to_numpy(float), 0)
+        return count(*published.load_tiered(run.data, name), 0)
 
     listed = enumerate(pd.read_csv(run.data / "pairs" / "weights.csv").itertuples(index=False))
     pairs = run.measure(pair, [{"name": name, "number": k, "weight": weight} for k, (name, weight) in listed])
@@ -200,4 +231,4 @@ def directions(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, paper_grid, unequal, beside_lingam, evidence, real, real_peers, directions)
+    main(__doc__, paper_grid, unequal, beside_lingam, evidence, real, real_evidence, real_peers, directions)

@@ -26,6 +26,21 @@ def load(folder: Path, name: str, sample: int) -> tuple[pd.DataFrame, np.ndarray
     ), weights
 
 
+def load_tiered(folder: Path, name: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return a table, and the matrix that marks ``[i, j]`` if column i is in an earlier tier than j."""
+    table = pd.read_csv(folder / name / "data.csv")
+    tiers = pd.read_csv(folder / name / "tiers.csv", index_col="name")["tier"].reindex(table.columns)
+    return table, tiers.to_numpy(float)[:, None] < tiers.to_numpy(float)
+
+
+def load_experiments(folder: Path, name: str) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame, np.ndarray]:
+    """Return a table, the experiment of each row, the targets and the true graph."""
+    table = pd.read_csv(folder / name / "data.csv")
+    labels = table.pop("environment").to_numpy()
+    targets = pd.read_csv(folder / name / "targets.csv").set_axis(["experiment", "column"], axis=1)
+    return table, labels, targets, _matrix(pd.read_csv(folder / name / "edges.csv"), table.columns)
+
+
 def _matrix(edges: pd.DataFrame, names: pd.Index) -> np.ndarray:
     matrix = np.zeros((len(names), len(names)))
     matrix[names.get_indexer(edges["source"]), names.get_indexer(edges["target"])] = edges.get("weight", 1)

@@ -78,6 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
         if step not in table.file.notes and not isinstance(step, Doubt):  # those have been said
             say(f"note: {with_flags(step)}")
     say(f"method: {with_flags(f'{account.method} {account.reason}'.strip())}")
+    for finding in account.findings:
+        say(f"found: {with_flags(finding)}")
     check_output_names(arguments, graph.columns)
     write_outputs(graph, arguments)
     return 0

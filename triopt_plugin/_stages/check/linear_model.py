@@ -19,6 +19,7 @@ _NOT_POSSIBLE = Check(
 _DEPENDENT_SHARE = 0.25  # of the columns
 _LEAST_DEPENDENCE = 0.05  # a correlation. With many rows, less would be significant and harmless
 _STRONG_DEPENDENCE = 0.2  # enough for a single pair to be named
+_SECOND_LOOKS = 5
 
 
 class ModelTest(NamedTuple):
@@ -39,6 +40,8 @@ def check_linear_model(
         forbidden = constraints.forbidden[np.ix_(columns, columns)]
         strength[forbidden & forbidden.T] = 0  # they may not be joined, so are not claimed to be independent
         modelled = ~np.isin(table.active[columns], table.source.lagged)
+    if table.source.has_short_series:
+        strength[~modelled] = strength[:, ~modelled] = 0
     if not modelled.any():
         return ModelTest(_NOT_POSSIBLE)
     dependent = (strength > np.maximum(chance, _LEAST_DEPENDENCE)).any(axis=1) & modelled
@@ -53,6 +56,10 @@ def check_linear_model(
         )
         return ModelTest(Check(NAME, False, finding, _advice(worst, table, constraints)))
 
+    # A column that is mostly its parents' work shows little of a curve in its residual, so look again.
+    significant = np.argwhere(np.triu(strength > chance)).tolist()
+    for i, j in sorted(significant, key=lambda pair: -strength[pair[0], pair[1]])[:_SECOND_LOOKS]:
+        strength[i, j] = max(strength[i, j], residuals.curvature(i, j), residuals.curvature(j, i))
     strong = np.argwhere(np.triu(strength > np.maximum(2 * chance, _STRONG_DEPENDENCE))).tolist()
     if not strong:
         return ModelTest(

@@ -26,6 +26,9 @@ class Residuals(NamedTuple):
     columns: Ints
     values: Floats  # standardised, a row for each column, and 0 where a value is not known
     known: Bools | None  # None if all are
+    dag: Bools
+    rows: Floats  # a row for each term: the table itself, or with experiments its residuals
+    terms: Ints  # of the columns
 
     def _mean_power(self, power: int) -> Floats:
         squares = self.values**2
@@ -62,6 +65,20 @@ class Residuals(NamedTuple):
         np.fill_diagonal(strength, 0)
         return strength, -ndtri(_FALSE_ALARMS / (3 * pairs)) / np.sqrt(counts)
 
+    def curvature(self, cause: int, effect: int) -> float:
+        """Correlate one column's residual with another's distance from its mean, by their ranks.
+
+        Return 0 if a path leads the other way, since they are then related in any case.
+        """
+        reached = newest = self.dag[self.columns[effect]]
+        while (newest := self.dag[newest].any(axis=0) & ~reached).any():
+            reached = reached | newest
+        pair = np.array([abs(self.rows[self.terms[cause]]), self.values[effect]], dtype=np.float32)
+        pair = pair[:, np.isfinite(pair[0]) & (True if self.known is None else self.known[effect])]
+        if reached[self.columns[cause]] or pair.shape[1] < FEWEST_ROWS:
+            return 0.0
+        return float(abs(np.einsum("i,i", *_normal_scores(pair))) / pair.shape[1])
+
 
 def residuals_of(dag: Bools, weights: Floats, order: Ints, observations: Observations) -> Residuals | None:
     """Regress columns on their parents: all of them, or in a large graph some that are near each other.
@@ -83,7 +100,7 @@ def residuals_of(dag: Bools, weights: Floats, order: Ints, observations: Observa
     for residual, node, term in zip(values, columns.tolist(), terms.tolist(), strict=True):
         given = blocks.terms(np.flatnonzero(dag[:, node]))
         residual -= np.einsum("i,ij->j", observations.regressions.regress(term, given)[0], rows[given])
-    return standardised(columns, values)
+    return _standardised(columns, values, dag, rows, terms)
 
 
 def untouched_residuals(
@@ -93,7 +110,8 @@ def untouched_residuals(
     columns, count = order[~observations.coarse[order]], max(_MOST_CELLS // values.shape[1], _FEWEST_COLUMNS)
     if len(columns) > count:
         columns = _families(_spread_out(columns), dag, columns, count)
-    return standardised(columns, values[observations.blocks.starts[columns]].astype(float))
+    terms = observations.blocks.starts[columns]
+    return _standardised(columns, values[terms].astype(float), dag, values, terms)
 
 
 def _spread_out(columns: Ints) -> list[int]:
@@ -101,7 +119,7 @@ def _spread_out(columns: Ints) -> list[int]:
     return list(columns[np.argsort(np.arange(len(columns)) * 0.618034 % 1)].tolist())
 
 
-def standardised(columns: Ints, values: Floats) -> Residuals | None:
+def _standardised(columns: Ints, values: Floats, dag: Bools, rows: Floats, terms: Ints) -> Residuals | None:
     """Take over residuals with NaN where they are not known, and keep the columns that have enough."""
     known = np.isfinite(values)
     counts = known.sum(axis=1, keepdims=True)
@@ -111,9 +129,10 @@ def standardised(columns: Ints, values: Floats) -> Residuals | None:
         values -= values.mean(axis=1, keepdims=True)
     else:
         columns, values, known, counts = columns[enough], values[enough], known[enough], counts[enough]
+        terms = terms[enough]
         values = np.where(known, values - np.nanmean(values, axis=1, keepdims=True), 0)
     values /= np.sqrt(np.einsum("ij,ij->i", values, values)[:, None] / counts) + 1e-300
-    return Residuals(columns, values, None if whole else known)
+    return Residuals(columns, values, None if whole else known, dag, rows, terms)
 
 
 def _families(seeds: Iterable[int], dag: Bools, usable: Ints, count: int) -> Ints:

@@ -74,7 +74,7 @@ def _long_enough_series(table: Table) -> list[Check]:
     finding = (
         f"The series have about {length:.0f} rows each beside their lags. Centring such short series "
         "lowers the weight of a column's own past and makes false edges from the past, and the "
-        "correction for it (Nickell's bias) did not settle."
+        "correction for it (Nickell's bias) could not be made."
     )
     advice = "Use longer series or fewer lags, or take differences of columns that change slowly."
     return [Check("long enough series", False, finding, advice)]

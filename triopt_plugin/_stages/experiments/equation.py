@@ -36,6 +36,8 @@ def fit_equation(products: Floats, prices: Floats) -> Equation:
     divisors, floor = np.maximum(sizes, 1), _RIDGE * products[-1, -1].sum() / max(sizes.sum(), 1) + 1e-300
     alone = products[-1, -1] - products[0, -1] ** 2 / divisors
     when_set = _own_cost(alone, sizes, max(alone.sum() / max(sizes.sum() - len(sizes), 1), floor))
+    # A term that is held constant has only the prior for a variance, which parents must not be able to lower.
+    varies = (alone > floor * sizes) | (sizes < 2)
     acted, shifted, weights = prices == 0, np.zeros(0, dtype=np.intp), np.zeros(0)
     for _ in range(_MOST_ROUNDS):
         if not (count := sizes @ ~acted):
@@ -52,9 +54,9 @@ def fit_equation(products: Floats, prices: Floats) -> Equation:
         variance = max(squares @ ~acted / count, floor)
         shared = sizes * math.log(variance) + squares / variance
         within = np.maximum(squares - filtered[0] ** 2 / divisors, 0)
-        when_shifted = _own_cost(within, sizes, variance)
+        when_shifted = np.where(varies, _own_cost(within, sizes, variance), np.inf)
         own = np.minimum(when_shifted, when_set)
-        for e in np.flatnonzero((prices == 0) & (sizes > 2 * len(products))) if len(slopes) else ():
+        for e in np.flatnonzero((prices == 0) & varies & (sizes > 2 * len(products))) if len(slopes) else ():
             inside = _centred(products[:, :, e])
             left = max(inside[-1, -1] - inside[-1, :-1] @ _solve(inside), 0)
             own[e] = min(own[e], _own_cost(left, sizes[e], variance) + len(slopes) * math.log(sizes.sum()))

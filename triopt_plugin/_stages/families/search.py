@@ -160,7 +160,7 @@ class FamilySearch:
             options.insert(0, {first: above, second: below})
         elif self._local and len(above ^ below) > _NEARLY_COVERED:
             return None
-        elif above != below:  # Shachter's arc reversal: each end chooses among the parents of both
+        elif above or below:  # Shachter's arc reversal: each end chooses among the parents of both
             both = above | below
             options.append({first: self._pruned(first, both | {second}), second: self._pruned(second, both)})
         old = {first: above, second: current[second]}

@@ -93,6 +93,7 @@ class Prepared(Source):
         if summary.count >= 3:
             self._require_varying(summary, backend)
         self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
+        self.has_short_series = self.inner.has_short_series
         steps = [*raw.steps, *plan.steps(), *self._more_steps]
         if self._infinite.any():
             counts = zip(self.columns, self._infinite.tolist(), strict=False)

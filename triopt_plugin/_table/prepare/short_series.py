@@ -17,6 +17,7 @@ _SHORT = 30  # rows
 _ROWS_PER_SERIES = 4  # with N series the bias is about sqrt(N / T) standard errors, so it matters from here
 _MOST_ROUNDS = 300
 _TOLERANCE = 1e-6  # of a standardised weight
+_SHORTEST = 3  # rows beside the lags. With fewer, the corrected weights are mostly chance
 _LARGEST_CHANGE = 3.0  # likewise; beyond it the rounds run away
 _NEGLIGIBLE = 1e-6  # a standardised impulse response
 _LEAST_NOISE = 1e-10  # share of a term's variance, below which it is a function of the others
@@ -45,6 +46,8 @@ def is_biased(lengths: Ints) -> bool:
 
 def correct(covariance: Floats, dynamics: Dynamics, lengths: Ints) -> Correction | None:
     """Return the covariance whose regressions are free of the bias, or None if they do not settle."""
+    if lengths.mean() < _SHORTEST:
+        return None
     spread = np.sqrt(covariance.diagonal())
     correlation, now = covariance / spread / spread[:, None], dynamics.outcomes
     past = np.setdiff1d(np.arange(len(spread)), now)
@@ -62,6 +65,7 @@ def correct(covariance: Floats, dynamics: Dynamics, lengths: Ints) -> Correction
     overlaps = _overlaps(lengths)
 
     change, last = np.zeros_like(plain), np.inf
+    closest = (np.inf, change, plain_noise, 0.0)
     for _ in range(_MOST_ROUNDS):
         noise = plain_noise + _explained(change, among)
         weights = np.zeros((int(lags.max(initial=1)), len(now), len(now)))
@@ -70,11 +74,14 @@ def correct(covariance: Floats, dynamics: Dynamics, lengths: Ints) -> Correction
         change, before = NUMPY.product(inverse[:, lagged], bias), change
         step = float(abs(change - before).max())
         if not abs(change).max() < _LARGEST_CHANGE * np.sqrt(inverse.diagonal().max()):
-            return None
-        if step < _TOLERANCE:
             break
-        rate, last = step / last, step
-    else:
+        if step < closest[0]:
+            closest = (step, change, noise, step / last)
+        if (last := step) < _TOLERANCE:
+            break
+    # The equations may miss having a solution by less than a sampling error. The closest point then serves.
+    step, change, noise, rate = closest
+    if not step < 1 / np.sqrt(lengths.sum()):
         return None
 
     weights = plain + change
@@ -84,7 +91,7 @@ def correct(covariance: Floats, dynamics: Dynamics, lengths: Ints) -> Correction
     shift = np.zeros_like(correlation)
     shift[np.ix_(past, now)] = change * spread[now] / spread[past][:, None]
     # Each round passes on a share of the last one's sampling error too, which the rows must pay for.
-    precision = 1 - min(rate, 0.9) if np.isfinite(last) else 1.0
+    precision = 1 - min(rate, 0.9)
     return Correction((correlation + correlation.T) / 2 * spread * spread[:, None], shift, precision)
 
 

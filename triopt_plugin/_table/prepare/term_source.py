@@ -232,7 +232,7 @@ class TermSource(Source):
         if not (self.lagged and short_series.is_biased(lengths) if required is None else required):
             self.recipe = replace(self.recipe, corrects_bias=False)
             return summary, sample
-        covariance = backend.get(summary.scatter) / summary.count
+        self.has_short_series, covariance = True, backend.get(summary.scatter) / summary.count
         found = short_series.correct(covariance, self._dynamics(), lengths)
         self.recipe = replace(self.recipe, corrects_bias=found is not None)
         if found is None:

@@ -1,0 +1,155 @@
+"""The graph, targets and weights that experiments give."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import triopt_plugin as tp
+from benchmarks import published, simulations
+from benchmarks.harness import shd
+
+
+def found_targets(result):
+    return set(map(tuple, result.targets.to_numpy().tolist()))
+
+
+def chain(seed=0, n=3000):
+    """a -> b -> c -> d, with Gaussian noise. A third of the rows set b."""
+    rng = np.random.default_rng(seed)
+    trial = np.where(np.arange(n) % 3 == 0, "b", "control")
+    a = rng.normal(10, 2, n)
+    b = np.where(trial == "b", rng.normal(3, 0.3, n), 0.8 * a + rng.normal(0, 1, n))
+    c = -0.6 * b + rng.normal(0, 0.7, n)
+    return pd.DataFrame({"a": a, "b": b, "c": c, "d": c + rng.normal(0, 1.5, n), "trial": trial})
+
+
+CHAIN = [["a", "b"], ["b", "c"], ["c", "d"]]
+
+
+def arrows(result):
+    return sorted(result.edges()[["source", "target"]].to_numpy().tolist())
+
+
+@pytest.mark.parametrize("action", ["set", "shifted", "noisier"])
+@pytest.mark.parametrize("known", [True, False])
+def test_a_screen_gives_its_graph_and_targets(action, known):
+    table, weights, acted_on = simulations.screen(1000, 100, 30, seed=1, action=action)
+    result = tp.auto(table, experiments=acted_on, targets={j: [j] for j in range(30)} if known else None)
+    assert shd(weights, result.adjacency) <= 1
+    assert found_targets(result) == {(j, f"X{j + 1}", known) for j in range(30)}
+    assert not result.edges()["reversible"].any()
+
+
+def test_one_experiment_directs_a_chain_and_does_not_dilute_its_weights():
+    table = chain()
+    result = tp.auto(table, experiments="trial")
+    assert arrows(result) == CHAIN
+    assert set(result.edges(details=True)["evidence"]) == {"experiment"}
+    assert (result.cpdag == result.adjacency).all()
+    assert found_targets(result) == {("b", "b", True)}
+    control = table[table["trial"] == "control"]
+    assert result.total_effect("a", "b") == pytest.approx(np.polyfit(control["a"], control["b"], 1)[0])
+    effect = result.effect("a", "d").iloc[0]
+    assert effect["settled"]
+    assert effect["lower"] < 0.8 * -0.6 < effect["upper"]
+    assert result.predict().iloc[0].tolist() == pytest.approx([10, 8, -4.8, -4.8], abs=0.15)
+
+
+def test_labels_that_mean_nothing_direct_nothing():
+    rng = np.random.default_rng(0)
+    x = rng.standard_t(3, 4000)
+    with pytest.warns(tp.TriOptWarning):  # of its tails
+        result = tp.auto(np.column_stack([x, x + rng.standard_t(2, 4000)]), experiments=np.arange(4000) % 40)
+    assert result.edges(details=True)["evidence"].tolist() == ["none"]
+    assert result.targets.empty
+    assert "No experiment was seen to act" in result.summary()
+
+
+def test_a_wrong_target_is_named_and_the_right_one_found():
+    result = tp.auto(chain(), experiments="trial", targets={"b": ["d"]})
+    assert arrows(result) == CHAIN
+    assert found_targets(result) == {("b", "b", False)}
+    summary = " ".join(result.summary().split())
+    assert "no sign of having been moved: 'd' (experiment 'b')" in summary
+    assert "with another target: 'b' (experiment 'b')" in summary
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_several_targets_each_and_no_untouched_rows(known):
+    rng, weights = np.random.default_rng(0), tp.simulate(3, 12, weight_range=(0.5, 1))[1]
+    labels, targets = np.arange(6000) % 6, {e: [2 * e, 2 * e + 1] for e in range(6)}
+    noise = rng.normal(0, rng.uniform(0.5, 2, 12), (6000, 12)) + 2 * (np.arange(12) // 2 == labels[:, None])
+    result = tp.auto(
+        noise @ np.linalg.inv(np.eye(12) - weights), experiments=labels, targets=targets if known else None
+    )
+    assert shd(weights, result.adjacency) == 0
+    assert found_targets(result) == {(j // 2, f"X{j + 1}", known) for j in range(12)}
+
+
+@pytest.mark.parametrize("way", ["gaps", "groups", "knowledge", "category", "constant"])
+def test_experiments_combine_with_the_rest(way):
+    table, rng = chain(), np.random.default_rng(1)
+    site, numbers, arguments = rng.integers(3, size=len(table)), list("abcd"), {}
+    if way == "gaps":
+        table[numbers] = table[numbers].mask(rng.random((len(table), 4)) < 0.15)
+    elif way == "groups":
+        table[numbers] += rng.normal(0, 3, (3, 4))[site]
+        arguments = {"groups": site}
+    elif way == "category":
+        table["site"], arguments = np.array(list("xyz"))[site], {"categories": True}
+    elif way == "constant":
+        table.loc[table["trial"] == "b", "b"] = 3.0
+    else:
+        arguments = {"knowledge": tp.Knowledge(forbidden=[("d", "a")])}
+    result = tp.auto(table, experiments="trial", **arguments)
+    assert arrows(result) == CHAIN
+    assert found_targets(result) == {("b", "b", True)}
+    assert result.total_effect("a", "b") == pytest.approx(0.8, abs=0.04)
+
+
+def test_rows_sorted_by_experiment_and_far_settings_fail_no_check():
+    table = chain().sort_values("trial", kind="stable")[980:]
+    table.loc[table["trial"] == "b", ["b", "c", "d"]] += np.array([1, -0.6, -0.6]) * 200
+    assert tp.auto(table, experiments="trial").checks.loc[["independent rows", "outliers"], "passed"].all()
+
+
+def test_the_bootstrap_and_a_saved_fit_keep_the_experiments(tmp_path):
+    resampled = tp.bootstrap(chain(), 20, refine="auto", experiments="trial")
+    assert arrows(resampled) == CHAIN
+    edge = resampled.edges().set_index("source").loc["a"]
+    assert edge["lower"] < 0.8 < edge["upper"]
+    resampled.save(tmp_path / "fit.triopt")
+    assert found_targets(tp.load(tmp_path / "fit.triopt")) == {("b", "b", True)}
+
+
+def saturating_screen(seed):
+    """Genes that switch off when their one regulator does, but hardly follow it otherwise."""
+    rng, width = np.random.default_rng(seed), 60
+    regulators = np.append(-1, rng.integers(np.maximum(np.arange(1, width) // 6, 1)))
+    labels = np.repeat(np.arange(-1, width), [10] + [2] * width)
+    table = np.zeros((len(labels), width))
+    for gene, regulator in enumerate(regulators):
+        is_on = (labels != gene) & (table[:, regulator] > 0.5 if gene else True)
+        table[:, gene] = is_on + rng.normal(0, 0.05, len(labels))
+    return table, labels, np.arange(width)[:, None] == regulators
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
+def test_two_rows_for_each_target():
+    table, labels, truth = saturating_screen(0)
+    result = tp.auto(table, experiments=labels, targets={j: [j] for j in range(60)})
+    assert shd(truth, result.adjacency) <= 15
+    table, weights, labels = simulations.screen(10, 2, 60, seed=1)
+    assert (
+        shd(weights, tp.auto(table, experiments=labels, targets={j: [j] for j in range(60)}).adjacency) <= 20
+    )
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
+@pytest.mark.parametrize(
+    ("name", "change", "most"),
+    [("dream4-knockouts", abs, 100), ("sachs-experiments", abs, 14), ("sachs-experiments", np.log, 14)],
+)
+def test_published_experiments(data_folder, name, change, most):
+    table, labels, targets, truth = published.load_experiments(data_folder, name)
+    assert shd(truth, tp.auto(change(table), experiments=labels, targets=targets).adjacency) <= most
