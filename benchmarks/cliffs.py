@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
+from unittest import mock
 
 import numpy as np
 
@@ -53,6 +54,26 @@ def settings(run: Run) -> None:
 
     show(run.measure(over_floor, grid(work=list(works))))
     show(run.measure(short, grid(work="ER2, 150 rows, beside all 5000")))
+
+
+def routes(run: Run) -> None:
+    """Each solving route beside ADMM alone, on a problem that it is chosen for: whole fits."""
+    table = tp.simulate(5000, run.size(300, 1000), degree=4)[0]
+    works = {
+        "projected conjugate gradients": partial(tp.discover, table),
+        "Newton": partial(tp.discover, table, epsilon=1e-4),
+        "active set, lambda1=0.1": partial(tp.discover, table, lambda1=0.1),
+        "active set, 150 rows": partial(tp.discover, tp.simulate(150, table.shape[1])[0]),
+    }
+
+    def case(route: str) -> Row:
+        def admm_alone() -> None:
+            with mock.patch("triopt_plugin._stages.solve.lasso.first_route", return_value=None):
+                works[route]()
+
+        return _beside(works[route], admm_alone, 3 if "rows" in route else 9)
+
+    show(run.measure(case, grid(route=list(works))))
 
 
 def small_search(run: Run) -> None:
@@ -121,4 +142,4 @@ def long_wide(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, settings, small_search, first_use, short_wide, long_wide)
+    main(__doc__, settings, routes, small_search, first_use, short_wide, long_wide)

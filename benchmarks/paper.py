@@ -53,24 +53,43 @@ def means(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
     return groups[SCORES].mean().assign(runs=groups.size())
 
 
+def _median_row(run: Run, method: str, table: np.ndarray, weights: np.ndarray) -> Row:
+    """A time under a second is mostly chance, and FLOP has no seed, so such a method runs five times."""
+    compare = partial(tp.compare, table, weights, [method], time_limit=run.time_limit)
+    rows = compare()
+    if rows["seconds"].item() < 1:
+        rows = pd.concat([rows, *(compare() for _ in range(4))])
+    medians = rows[["seconds", "shd", "cpdag_shd"]].astype(float).median().to_dict()
+    return {"status": rows["status"].iloc[0], **medians}
+
+
 def headline(run: Run) -> None:
-    """One table, ER2 with d = 100 and n = 2000, and every method through `compare`."""
-    table, weights = tp.simulate(run.size(500, 2000), run.size(20, 100))
-    others = ["triopt-refined", "flop", "triopt-sherman-morrison", "triopt-kernel", "variance-sort"]
+    """ER2 with n = 2000, as simulated and standardised, and every method through `compare`."""
+
+    def case(d: int, table: str, method: str) -> Row:
+        values, weights = tp.simulate(2000, d)
+        return _median_row(
+            run, method, values / values.std(axis=0) if table == "standardised" else values, weights
+        )
+
+    quick, tables = ["triopt", "triopt-auto", "flop"], ["equal noise", "standardised"]
+    slow = run.methods or run.size(["dagma"], BASELINES)
+    cases = [*grid(d=run.size(30, 100), table=tables, method=[*quick, *slow, "empty"])]
+    cases += grid(d=run.size([20], [20, 1000]), table=tables, method=quick)
+    show(run.measure(case, cases))
+
+
+def orderings_speed(run: Run) -> None:
+    """The three forms of the ordering, and sorting by variance, on ER2 with d = 100 and n = 2000."""
 
     def case(method: str) -> Row:
-        compare = partial(tp.compare, table, weights, [method], time_limit=run.time_limit)
-        row = compare().loc[method]
-        if row["seconds"] < 1:  # one such time is mostly chance
-            row["seconds"] = np.median(
-                [row["seconds"], *(compare().loc[method, "seconds"] for _ in range(4))]
-            )
-        return row[["status", "kind", "seconds", "shd", "cpdag_shd", "gcastle_f1"]].to_dict()
+        return _median_row(run, method, *tp.simulate(run.size(500, 2000), run.size(20, 100)))
 
-    methods = ["triopt", *(run.methods or [*others, *run.size(["dagma"], BASELINES)])]
-    found = run.measure(case, grid(method=methods)).set_index("method")
-    least = found["seconds"].mask(found["status"] == "timeout", run.time_limit)
-    show(found.assign(times_slower_at_least=least / least["triopt"]))
+    show(
+        run.measure(
+            case, grid(method=["triopt", "triopt-sherman-morrison", "triopt-kernel", "variance-sort"])
+        )
+    )
 
 
 def simulations(run: Run) -> None:
@@ -216,5 +235,5 @@ if __name__ == "__main__":
     main(
         __doc__,
         *(headline, simulations, baselines, real, weight_scale, density, order_errors, nonlinear),
-        *(orderings, pruning, unequal_noise),
+        *(orderings, orderings_speed, pruning, unequal_noise),
     )

@@ -76,3 +76,19 @@ def test_saved_graphs_open_whole(record, folder, suffix):
     assert sorted(graph) == sorted(surface.NAMES)
     assert set(weights) == set(record["saved"])
     assert suffix == "txt" or weights == pytest.approx(record["saved"], abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("fits-*/*.triopt")), ids=lambda path: path.stem
+)
+def test_saved_fits_open_whole(path, tmp_path):
+    fit, then = tp.load(path), json.loads(path.with_name("answers.json").read_text())[path.stem]
+    edges = fit.edges(details=True)
+    assert edges[["source", "target", "evidence"]].to_numpy().tolist() == then["edges"]
+    assert edges["std_weight"].tolist() == pytest.approx(then["strengths"], abs=1e-5)
+    effect = fit.effect(*then["pair"])[["estimate", "lower", "upper"]]
+    assert effect.iloc[0].tolist() == pytest.approx(then["effect"], abs=1e-5)
+    assert (fit.factors.shape[1], fit.targets.to_numpy().tolist()) == (then["factors"], then["targets"])
+    assert len(fit.pag()) and len(fit.predict())
+    fit.report(tmp_path / "fit.html")

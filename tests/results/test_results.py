@@ -12,7 +12,7 @@ from oracles import allow_warnings, named_edges, unequal_noise
 from triopt_causallearn import from_general_graph, to_general_graph
 from triopt_plugin._graph.cpdag import cpdag, topological_order
 from triopt_plugin._knowledge.constraints import resolve
-from triopt_plugin._results.tally import Tally
+from triopt_plugin._results.tally import EdgeTally
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -94,7 +94,7 @@ def test_a_resample_is_a_fit_on_the_rows_drawn(lopsided, where, ordering):
 def test_the_tally_keeps_exact_order_statistics():
     rng = np.random.default_rng(0)
     draws = rng.standard_normal((50, 30)) * (rng.random((50, 30)) < np.linspace(0.1, 1, 30))
-    tally = Tally(depth=4)
+    tally = EdgeTally(depth=4)
     for row in draws:
         tally.add(np.flatnonzero(row), row[row != 0])
     np.testing.assert_array_equal(tally.extremes, [np.sort(draws.T)[:, :4], np.sort(-draws.T)[:, :4]])

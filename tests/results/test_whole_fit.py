@@ -11,7 +11,7 @@ import triopt_plugin as tp
 from oracles import named_edges
 from results.made import SHOP_EDGES, given_graph, shops
 from triopt_plugin._results.fit import Target
-from triopt_plugin._results.tally import Tally
+from triopt_plugin._results.tally import EdgeTally
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,7 @@ def test_every_format_keeps_a_category_s_edges(result, tmp_path, suffix):
 
 
 def test_a_bootstrap_counts_a_category_s_edges(result):
-    tally = Tally(1)
+    tally = EdgeTally(1)
     for seed in range(4):
         tally.count(given_graph(shops(500, seed), SHOP_EDGES[seed == 0 :]))
     edges = tp.Bootstrap(result, tally, 0.95, 0.5).edges().set_index(["source", "target"])
@@ -71,7 +71,7 @@ def test_an_experiment_compels_an_edge_and_those_that_follow_from_it():
     table = pd.DataFrame(np.random.default_rng(0).standard_normal((200, 6)).cumsum(1), columns=list("abcdef"))
     evidence = {"experiment": frozenset({(1, 2)}), "noise shape": frozenset({(4, 5)})}
     result = given_graph(table, ["ab", "bc", "cd", "ef"], directed_by=evidence)
-    tally = Tally(1)
+    tally = EdgeTally(1)
     tally.count(result)
     for graph in (result, tp.Bootstrap(result, tally, 0.95, 0.5)):
         edges = graph.edges(details=True)

@@ -15,7 +15,7 @@ from .._base.types import Ints, Name
 from .._results.bootstrap import Bootstrap
 from .._results.discovery import Discovery
 from .._results.effects.values import interval_depth
-from .._results.tally import Tally
+from .._results.tally import EdgeTally
 from .._table.inputs.opening import open_input
 from .._table.objections import Objections, all_objections
 from .._table.prepare.options import TableOptions
@@ -118,7 +118,7 @@ def fit_bootstrap(
     )
     fit = partial(_fit_resample, pipeline, resampler, estimate)
     draws = resampler.draws(settings.seed, n_resamples)
-    tally, failures, unconverged = Tally(interval_depth(n_resamples, confidence)), [], 0
+    tally, failures, unconverged = EdgeTally(interval_depth(n_resamples, confidence)), [], 0
     with progress_bar(progress, "Bootstrap", n_resamples, "resamples") as advance:
         for result in in_parallel(fit, draws, _threads(estimate, settings)):
             if isinstance(result, str):

@@ -14,7 +14,7 @@ from .discovery import Discovery
 from .effects.estimator import Estimator, ResampledEstimator
 from .effects.values import interval_depth
 from .hidden_causes import HiddenCauses
-from .tally import Tally
+from .tally import EdgeTally
 from .weighted import WeightedGraph
 
 
@@ -38,7 +38,9 @@ class Bootstrap(WeightedGraph):
     n_resamples : int
     """
 
-    def __init__(self, estimate: Discovery, tally: Tally, confidence: float, min_frequency: float) -> None:
+    def __init__(
+        self, estimate: Discovery, tally: EdgeTally, confidence: float, min_frequency: float
+    ) -> None:
         self.estimate, self.columns, self.n_resamples = estimate, estimate.columns, tally.resamples
         self.min_frequency, self._tally, self._fit = min_frequency, tally, estimate._fit
         self._levels = {"confidence": confidence, "min_frequency": min_frequency}
@@ -117,7 +119,7 @@ class Bootstrap(WeightedGraph):
         )
 
 
-def _acyclic_edges(tally: Tally, min_frequency: float, estimate: Discovery) -> Bools:
+def _acyclic_edges(tally: EdgeTally, min_frequency: float, estimate: Discovery) -> Bools:
     """Take stable edges from the most frequent down, and skip any that would close a cycle or cross tiers."""
     import networkx as nx
 

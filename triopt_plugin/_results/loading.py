@@ -9,7 +9,7 @@ from .bootstrap import Bootstrap
 from .discovery import Discovery
 from .effects.values import interval_depth
 from .stored import fit_from, require
-from .tally import Tally
+from .tally import EdgeTally
 
 
 def load(path: str | PathLike[str]) -> Discovery | Bootstrap:
@@ -29,7 +29,7 @@ def load(path: str | PathLike[str]) -> Discovery | Bootstrap:
         if "bootstrap" not in document:
             return result
         saved = document["bootstrap"]
-        tally = Tally.from_document(saved["tally"], len(result.columns))
+        tally = EdgeTally.from_document(saved["tally"], len(result.columns))
         confidence, min_frequency = float(saved["confidence"]), float(saved["min_frequency"])
         require(interval_depth(tally.resamples, confidence) <= tally.extremes.shape[2], "its intervals")
         return Bootstrap(result, tally, confidence, min_frequency)

@@ -11,7 +11,7 @@ from .effects.values import ResampledGraph
 from .stored import array, indices, permutation, require
 
 
-class Tally:
+class EdgeTally:
     """For each edge seen so far: its count, its sum, and the few extreme weights that an interval needs."""
 
     def __init__(self, depth: int) -> None:
@@ -53,7 +53,7 @@ class Tally:
         return tallies | graphs | {"lengths": lengths}
 
     @classmethod
-    def from_document(cls, document: Mapping[str, Any], width: int) -> "Tally":
+    def from_document(cls, document: Mapping[str, Any], width: int) -> "EdgeTally":
         cells, lengths = (
             indices(document["cells"], (None,), width**2),
             array(document["lengths"], "i", (None,)),

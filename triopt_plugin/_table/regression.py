@@ -84,6 +84,3 @@ class Regressions:
         """Return each column's residual variance given its parents, in the table's own units."""
         variances = [self.regress(j, np.flatnonzero(column))[1] for j, column in enumerate(edges.T)]
         return np.array(variances) * self.unit**2
-
-    def standard_deviations(self) -> Floats:
-        return np.sqrt(self.covariance.diagonal()) * self.unit

@@ -7,7 +7,7 @@ from typing import IO
 from ..numbers import is_number, is_text, missing_marks
 from ..opening import InputFile
 from ..rows import Row, line_span, without_last
-from .layout import Layout
+from .layout import FileLayout
 
 _LINES_JUDGED = 100
 _PROSE = re.compile(r"[#!*†©(].*\w|.*[^\W\d]:(\s|$)|.*\s=\s")
@@ -17,7 +17,7 @@ class Body:
     """A stream for pandas, with one kind of line end. It holds back the last lines, to judge them."""
 
     def __init__(
-        self, file: InputFile, stream: IO[str], layout: Layout, is_note: Callable[[Row, bool], bool]
+        self, file: InputFile, stream: IO[str], layout: FileLayout, is_note: Callable[[Row, bool], bool]
     ) -> None:
         self._file, self._stream, self._layout, self._is_note = file, stream, layout, is_note
         self._held: list[str] = []
@@ -70,7 +70,7 @@ def footer_of(rows: list[Row], is_note: Callable[[Row, bool], bool]) -> list[Row
     return rows[start:] if start else []
 
 
-def note_test(file: InputFile, layout: Layout, numeric: list[int]) -> Callable[[Row, bool], bool]:
+def note_test(file: InputFile, layout: FileLayout, numeric: list[int]) -> Callable[[Row, bool], bool]:
     """Return a test for a note. A row of data with a stray word or with gaps fails it."""
     missing = missing_marks(file.options.missing)
     above = layout.sample[: len(layout.sample) // 2]

@@ -25,7 +25,7 @@ class Head(NamedTuple):
 
 
 @dataclass
-class Layout:
+class FileLayout:
     dialect: Dialect
     header: Row | None
     names: dict[int, str]  # by position in the line; positions that are left out hold no data
@@ -59,7 +59,7 @@ def read_head(file: InputFile, whole: bool = False) -> Head:
     return Head(lines, dialect, dialect.split(lines), whole)
 
 
-def find_layout(file: InputFile, head: Head) -> Layout:
+def find_layout(file: InputFile, head: Head) -> FileLayout:
     rows = head.rows
     if not rows:
         raise file.error("there is no table in it.")
@@ -83,7 +83,7 @@ def find_layout(file: InputFile, head: Head) -> Layout:
     ):
         file.note("Skipped the cells beside the table.")
     longest = max(len(row.cells) for row in head.rows if row.line > skip or row is head.rows[-1])
-    return Layout(
+    return FileLayout(
         head.dialect, header, names, width, width if file.is_sheet else aside, skip, longest, rows[first:]
     )
 

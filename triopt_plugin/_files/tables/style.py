@@ -9,10 +9,10 @@ from statistics import median
 from ..._base.lazy import pd
 from ..numbers import COMMA, POINT, UNDECIDED, NumberStyle, value_of, without_sign
 from ..opening import InputFile
-from .layout import Layout
+from .layout import FileLayout
 
 
-def find_style(file: InputFile, layout: Layout, used: list[int]) -> NumberStyle:
+def find_style(file: InputFile, layout: FileLayout, used: list[int]) -> NumberStyle:
     """Decide between a decimal point and a decimal comma."""
     if file.options.decimal:
         return POINT if file.options.decimal == "." else COMMA
@@ -48,7 +48,7 @@ def find_style(file: InputFile, layout: Layout, used: list[int]) -> NumberStyle:
     return UNDECIDED
 
 
-def _mixes_sizes(layout: Layout, used: list[int]) -> bool:
+def _mixes_sizes(layout: FileLayout, used: list[int]) -> bool:
     """Say whether columns hold 893 beside 1.013, as they do when the point marks thousands."""
     wholes: set[int] = set()
     for j in used:
@@ -67,7 +67,7 @@ def _mixes_sizes(layout: Layout, used: list[int]) -> bool:
     return len(wholes) > 1
 
 
-def needs_exact_parser(layout: Layout, used: list[int]) -> bool:
+def needs_exact_parser(layout: FileLayout, used: list[int]) -> bool:
     """Say whether leading zeros would use up the 17 digits that the quick parser of pandas 2 reads."""
     if not _counts_leading_zeros():
         return False

@@ -3,7 +3,6 @@
 import math
 import time
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..._base.errors import ConvergenceWarning, InputError, listing
 from ..._base.progress import progress_bar
 from ..._base.types import Bools, Floats, Ints
 from ..._stages.factors.count import Candidate, FactorSearch, most_factors
-from ..._stages.factors.model import Moments
+from ..._stages.factors.model import Correlations
 from ..._stages.factors.rotation import varimax
 from ..._stages.families.edge_costs import COARSE_SHARE
 from ..._stages.families.search import FamilySearch
@@ -36,7 +35,9 @@ def were_found(state: State) -> bool:
 def fit(state: State) -> tuple[State, str]:
     options, observations = state.options, state.observations
     unmodelled = _may_have_no_parent(state)
-    moments = Moments(observations.regressions.covariance, state.task.n_rows, observations.blocks, unmodelled)
+    moments = Correlations(
+        observations.regressions.covariance, state.task.n_rows, observations.blocks, unmodelled
+    )
     _require_possible(state, moments)
     if not most_factors(moments):
         return state, ""
@@ -49,30 +50,18 @@ def fit(state: State) -> tuple[State, str]:
     with progress_bar(options.progress, "Looking for hidden factors", None, "searches") as advance:
         deadline = time.monotonic() + (options.time_limit or math.inf)
 
-        def search(
-            effects: Floats, order: Ints, keep_order: bool, by_blocks: bool
-        ) -> tuple[Bools, Ints, float]:
+        def search(effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
             order, trial = state.bounds.repair(order) if state.bounds else order, given(effects, effects)
             solved = linear.quick_search(trial, order, keep_order)
-            dag, order = solved.weights != 0, solved.order
-            if by_blocks:
-                families = FamilySearch(dag, order, trial.gaussian_score, state.bounds)
-                families.run(range(len(order)), deadline, lambda nodes: None)
-                dag, order = families.dag(), families.order
+            dag = solved.weights != 0
+            # That search sees one number of each category, so a factor could stand in for its other levels.
+            if observations.blocks.is_category.any():
+                dag = FamilySearch(dag, solved.order, trial.gaussian_score, state.bounds).with_best_parents()
             advance(1)
-            return dag, order, float(state.gaussian_score.edge_costs[dag].sum())
+            return dag, solved.order, float(state.gaussian_score.edge_costs[dag].sum())
 
-        def choose(by_blocks: bool) -> Candidate | None:
-            costs = state.penalty, _factor_cost(state)
-            chooser = FactorSearch(
-                moments, partial(search, by_blocks=by_blocks), state.start, *costs, deadline
-            )
-            return chooser.best() if isinstance(options.factors, str) else chooser.with_count(options.factors)
-
-        best = choose(by_blocks=False)
-        # The linear search sees one number of each category, so a factor may stand in for its other levels.
-        if best is not None and observations.blocks.is_category.any():
-            best = choose(by_blocks=True)
+        chooser = FactorSearch(moments, search, state.start, state.penalty, _factor_cost(state), deadline)
+        best = chooser.best() if isinstance(options.factors, str) else chooser.with_count(options.factors)
     if best is None:
         return state, ""
     found = given(best.estimate.effects, best.estimate.weights)
@@ -118,7 +107,7 @@ def _may_have_no_parent(state: State) -> Bools:
     return masks.forbidden.sum(axis=0) == size - 1 if masks else np.zeros(size, dtype=bool)
 
 
-def _require_possible(state: State, moments: Moments) -> None:
+def _require_possible(state: State, moments: Correlations) -> None:
     count = state.options.factors
     if isinstance(count, str):
         return

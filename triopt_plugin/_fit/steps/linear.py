@@ -28,7 +28,9 @@ def quick_search(state: State, order: Ints, keep_order: bool) -> Solved:
     if not keep_order:
         settings = _for_columns(state, settings)
     keep_order = keep_order or settings.keep_order
-    return _refined(state, order, replace(settings, effort=0, progress=False, keep_order=keep_order))
+    return _refined(
+        state, order, replace(settings, effort=0, trial=True, progress=False, keep_order=keep_order)
+    )
 
 
 def _refined(state: State, order: Ints, settings: SearchSettings) -> Solved:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..._base.types import Bools, Floats, Ints
-from .model import Estimate, FactorModel, Moments
+from .model import Correlations, FactorEstimate, FactorModel
 
 # From this many columns, factors show in the eigenvalues of the residuals. Below it, trying one costs little.
 _SCREENED_FROM = 100
@@ -17,7 +17,7 @@ _STANDS_OUT = 1.25
 _DENSE = 2.5  # edges for each column
 _MOST_FACTORS = 20
 _MOST_ALTERNATIONS = 15
-_MOST_RESTARTS, _SHAKEN = 3, 0.8
+_MOST_RESTARTS, _RESTART_SHRINKAGE = 3, 0.8
 _SHRINKAGE = 0.9  # a whole principal component would leave the covariance singular
 
 
@@ -27,7 +27,7 @@ class GraphSearch(Protocol):
 
 
 class Candidate(NamedTuple):
-    estimate: Estimate
+    estimate: FactorEstimate
     model: FactorModel
     order: Ints
     bic: float
@@ -42,7 +42,7 @@ class FactorSearch:
 
     def __init__(
         self,
-        moments: Moments,
+        moments: Correlations,
         search: GraphSearch,
         start: Ints,
         penalty: float,
@@ -82,17 +82,20 @@ class FactorSearch:
     def _restarted(self, best: Candidate) -> Candidate:
         """Among few columns, wrong edges and wrong factors can hold each other in place. So shake both."""
         for _ in range(_MOST_RESTARTS if best.n_factors and len(best.order) < _SCREENED_FROM else 0):
-            rival = self._alternate(_SHAKEN * best.estimate.effects, best.order[::-1].copy(), math.inf)
+            rival = self._alternate(
+                _RESTART_SHRINKAGE * best.estimate.effects, best.order[::-1].copy(), math.inf
+            )
             if rival.bic > best.bic - self._penalty:
                 break
             best = rival
         return best
 
     def _with_more(self, best: Candidate) -> Candidate | None:
-        """Try one factor more. A dense graph may be standing in for several, so there try a few more too."""
-        dense = best.model.dag.sum() > _DENSE * len(self._start)
-        for count in range(best.n_factors + 1, min(best.n_factors + (3 if dense else 1), self._most) + 1):
-            if (rival := self._from_scratch(count, best.bic)).bic < best.bic:
+        """Try one factor more. A dense graph may be standing in for several, so there try several more too."""
+        now, dense = best.n_factors, best.model.dag.sum() > _DENSE * len(self._start)
+        steps = (1,) if not dense else (1, 2, 3) if now <= 3 else (now, 1)
+        for count in dict.fromkeys(min(now + step, self._most) for step in steps):
+            if count > now and (rival := self._from_scratch(count, best.bic)).bic < best.bic:
                 return rival
         return None
 
@@ -135,7 +138,11 @@ class FactorSearch:
                 break
             found = self._round(best.estimate.effects, best.order)
             gain, best = best.bic - found.bic, min(best, found, key=lambda candidate: candidate.bic)
-            if gain < self._penalty / 2 or (to_beat < math.inf and gain * left < best.bic - to_beat):
+            # A dense graph improves a little for many slow rounds, which seldom changes the count.
+            surplus = best.model.dag.sum() - 2 * _DENSE * len(order)
+            if gain < self._penalty * max(surplus / 10, 0.5) or (
+                to_beat < math.inf and gain * left < best.bic - to_beat
+            ):
                 break
         return best
 
@@ -147,6 +154,6 @@ class FactorSearch:
         return Candidate(estimate, model, order, bic)
 
 
-def most_factors(moments: Moments) -> int:
+def most_factors(moments: Correlations) -> int:
     """Three columns are the fewest that show a factor, and the graph needs some of what they say too."""
     return min(int((~moments.unmodelled).sum()) // 4, moments.n_rows // 10)

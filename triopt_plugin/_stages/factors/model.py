@@ -28,7 +28,7 @@ _MOST_ROUNDS = 40
 _SMALLEST_VARIANCE = 1e-9  # of a standardised term, as a ridge and as a floor
 
 
-class Estimate(NamedTuple):
+class FactorEstimate(NamedTuple):
     """In the units of standardised terms."""
 
     effects: Floats  # G
@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
     deviance: float  # twice the negative log likelihood
 
 
-class Moments:
+class Correlations:
     """The correlations of a table's terms. ``unmodelled`` marks the columns that may have no parent."""
 
     def __init__(self, covariance: Floats, n_rows: int, blocks: Blocks, unmodelled: Bools) -> None:
@@ -59,7 +59,7 @@ class Moments:
 class FactorModel:
     """The model for one graph."""
 
-    def __init__(self, moments: Moments, dag: Bools) -> None:
+    def __init__(self, moments: Correlations, dag: Bools) -> None:
         self.dag, self._moments, blocks = dag, moments, moments.blocks
         owners = blocks.owners
         if blocks.is_category.any():  # each dummy also depends on the earlier dummies of its category
@@ -92,13 +92,13 @@ class FactorModel:
         shape = (len(variances), len(moments.spreads))
         return csr_array((np.concatenate(entries), (self._places, self._terms)), shape), variances
 
-    def step(self, effects: Floats) -> Estimate:
+    def step(self, effects: Floats) -> FactorEstimate:
         """Make an M step and an E step. The deviance is that of the M step's parameters."""
         moments, identity = self._moments, np.eye(effects.shape[1])
         whitening, variances = self.whitening(effects)
         deviance = np.log(variances).sum() + len(variances)
         if not effects.size:
-            return Estimate(effects, effects, moments.n_rows * deviance)
+            return FactorEstimate(effects, effects, moments.n_rows * deviance)
         loadings, pull, prior = whitening @ effects, np.zeros_like(effects), identity
         if len(moments.given):
             slopes = moments.slopes(effects)
@@ -113,9 +113,9 @@ class FactorModel:
         deviance += np.linalg.slogdet(precision)[1] + (loadings**2).sum() - (precision * explained).sum()
         values, vectors = np.linalg.eigh(posterior + explained)
         root = (vectors / np.sqrt(values)) @ vectors.T
-        return Estimate(covariances @ root, weights @ root, moments.n_rows * deviance)
+        return FactorEstimate(covariances @ root, weights @ root, moments.n_rows * deviance)
 
-    def fit(self, effects: Floats, tolerance: float) -> Estimate:
+    def fit(self, effects: Floats, tolerance: float) -> FactorEstimate:
         """Iterate until the deviance falls by under ``tolerance``, with Varadhan and Roland's SQUAREM."""
         best = self.step(effects)
         for _ in range(_MOST_ROUNDS if effects.size else 0):

@@ -55,6 +55,12 @@ class FamilySearch:
         """Drop edges by the score's quick approximation. The search may restore them."""
         self.parents = [self._pruned(node, parents) for node, parents in enumerate(self.parents)]
 
+    def with_best_parents(self) -> Bools:
+        """Return the graph after the first pass alone, which keeps the order."""
+        for node in self.order.tolist():
+            self._choose_parents(node)
+        return self.dag()
+
     def perturb(self, nodes: Iterable[int], deadline: float, advance: Callable[[int], object]) -> bool:
         """Leave a local optimum: force each node past all its neighbours, search on, and keep what gains."""
         for node in nodes:

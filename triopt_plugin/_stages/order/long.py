@@ -20,7 +20,7 @@ from .leaves import LeafPicker
 
 _FROM_COLUMNS, _LEFT_OVER = 400, 112
 _MOST_REACH = 0.04  # R's largest eigenvalue. Beyond it, the close calls cost more than is saved
-_MOST_RIVALS = 12
+_MOST_CLOSE_CALLS = 12
 _LAST_POWER = 10  # the terms after it are lost in rounding
 _LANCZOS_STEPS, _MARGIN = 16, 1.1
 
@@ -78,7 +78,7 @@ def _pick_block(
         keys = picker.keys(scores)
         leaf = keys.argmin()
         (rivals,) = (keys <= keys[leaf] * closeness).nonzero()
-        if len(rivals) > _MOST_RIVALS:
+        if len(rivals) > _MOST_CLOSE_CALLS:
             break
         if len(rivals) > 1:
             past = vectors[: step + 1]  # with a row of zeros, since BLAS refuses an empty matrix

@@ -24,7 +24,7 @@ from .panels import Inverses
 _EARLY_RELAXATIONS = (1.15, 2.6)
 _EARLY_ITERATIONS = 50
 _RELAXATION = 1.55
-_BRISK = 30  # iterations
+_USUAL_ITERATIONS = 30  # iterations
 
 
 @dataclass
@@ -39,14 +39,14 @@ class Panel:
     error_units: Array  # turns x - z into the units of the tolerance
 
 
-class Outcome(NamedTuple):
+class PanelSolution(NamedTuple):
     correction: Array  # to add to the base
     is_zero: Array
     errors: Floats
     n_iter: int
 
 
-def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcome:
+def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> PanelSolution:
     """Run until every regression is within ``tol``, dropping each as it gets there."""
     xp, take = backend.xp, backend.take_columns
     base, inverses, units = panel.base, panel.inverses, panel.error_units
@@ -72,7 +72,7 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
             scaled = xp.abs(xp.multiply(step, units, out=right), out=right)
             errors[live] = backend.get(xp.amax(scaled, 0)) / alpha
             # The slower a regression converges, the larger the error that the same residual hides.
-            done = (errors[live] <= tol * min(max(_BRISK / n_iter, 0.4), 1)) | (n_iter == max_iter)
+            done = (errors[live] <= tol * min(max(_USUAL_ITERATIONS / n_iter, 0.4), 1)) | (n_iter == max_iter)
             if done.any():
                 stop, go, places = (
                     backend.put(i, "int64") for i in (*map(np.flatnonzero, (done, ~done)), live[done])
@@ -89,10 +89,10 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> Outcom
                 inverses, push = inverses.select(go), -pull
         state += step
     if panel.smoothing is not None:
-        return Outcome(final, xp.isinf(panel.pull), errors, n_iter)
+        return PanelSolution(final, xp.isinf(panel.pull), errors, n_iter)
     total = panel.base + final
     u = xp.maximum(xp.minimum(total, panel.pull), -panel.pull)
-    return Outcome(final - u, total == u, errors, n_iter)
+    return PanelSolution(final - u, total == u, errors, n_iter)
 
 
 def _charbonnier_prox(point: Array, guess: Array, pull: Array, smoothing: Array, backend: Backend) -> Array:

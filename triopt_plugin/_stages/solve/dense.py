@@ -21,7 +21,7 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlie
     ridged = problem.gram.factor(problem.order, rho)
     if ridged is None:
         refuse_dependence(problem.gram, problem.order, from_moments=True)
-    dtype, budget, can_finish = plan(problem, ridged.gram.lost_precision)
+    dtype, max_iter, can_finish = plan(problem, ridged.gram.lost_precision)
     weights = least_squares((problem.factor or ridged).inverse, limits, backend)
     root_rho, errors, n_iter = np.sqrt(rho), np.zeros(len(limits)), 0
     if earlier is not None:
@@ -35,21 +35,21 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlie
         rows, width = backend.put(targets, "int64"), inverses.width
         base, scales = backend.copy(weights[rows, :width].T), root_rho[:width, None]
         panel = _panel(problem, targets, base, scales, inverses, dtype)
-        outcome = admm.iterate(panel, settings.tol, budget, backend)
+        solution = admm.iterate(panel, settings.tol, max_iter, backend)
         outside = backend.put(~problem.inside(targets, width), "bool")
-        found = base + outcome.correction / backend.put(scales)
-        weights[rows, :width] = backend.xp.where(outcome.is_zero | outside, 0.0, found).T
-        errors[targets], n_iter = outcome.errors, max(n_iter, outcome.n_iter)
-        if can_finish and outcome.n_iter < settings.max_iter:
+        found = base + solution.correction / backend.put(scales)
+        weights[rows, :width] = backend.xp.where(solution.is_zero | outside, 0.0, found).T
+        errors[targets], n_iter = solution.errors, max(n_iter, solution.n_iter)
+        if can_finish and solution.n_iter < settings.max_iter:
             # Without full rank a small residual does not bound the error, so finish every column.
-            slow = targets[~(outcome.errors <= settings.tol) | (problem.factor is None)]
+            slow = targets[~(solution.errors <= settings.tol) | (problem.factor is None)]
             if len(slow):
                 rows = backend.put(slow, "int64")
                 found, finished, steps = exact.finish(
-                    problem, slow, backend.get(weights[rows]), outcome.n_iter
+                    problem, slow, backend.get(weights[rows]), solution.n_iter
                 )
                 weights[rows], errors[slow[finished]] = backend.put(found), 0.0
-                n_iter = max(n_iter, outcome.n_iter + steps)
+                n_iter = max(n_iter, solution.n_iter + steps)
         advance(len(targets))
     return Attempt(weights, errors, n_iter, ridged.gram)
 

@@ -1,7 +1,12 @@
 """The dual under a small smooth penalty.
 
-The slope is close to a sign except at the few weights that end near zero, and P is well conditioned on so
-few. So Newton's method on the slopes needs only a few conjugate gradients for each step.
+With b the least-squares weights and P the predecessors' precision matrix, the penalty's slopes s solve
+
+    w = b - lambda P s        s = w / sqrt(w^2 + epsilon^2)
+
+A Newton step, for the penalty's curvature H, solves ``(lambda P + H^-1) ds = residual``. The slope is close
+to a sign except at the few weights that end near zero, and P is well conditioned on so few. So each step
+needs only a few iterations of conjugate gradients (CG).
 """
 
 import numpy as np
@@ -9,32 +14,32 @@ import numpy as np
 from ..._base.types import Array, Floats, Ints
 from .charbonnier import shrink
 from .masked import MaskedProblem
-from .slopes import Regressions, dots
+from .slopes import DualPanel, dots
 from .steps import float_type
 
-_START_STEPS, _STRIDE, _MOMENTUM = 6, 0.5, 0.4
-_ROUGH_STEPS, _MOST_STEPS = 2, 12  # of Newton's method. The rough ones take their weights in single precision
-_GRADIENTS = 6  # in a step
-_SOFTEST = 1e4  # times the stiffness. Beyond it, a weight's rounding would rule the inner products
+_START_STEPS, _STEP_SIZE, _MOMENTUM = 6, 0.5, 0.4
+_FLOAT32_STEPS, _MOST_STEPS = 2, 12  # of Newton's method
+_CG_ITERATIONS = 6  # in a step
+_LARGEST_INVERSE_CURVATURE = 1e4  # times the diagonal; beyond it, rounding would dominate CG
 
 
 def solve_smooth(
-    problem: MaskedProblem, targets: Ints, rows: Array, live: Regressions
+    problem: MaskedProblem, targets: Ints, rows: Array, live: DualPanel
 ) -> tuple[Array, Floats, int]:
     """From ``rows`` of least-squares weights, return the optimum's, their errors and the iterations."""
     assert problem.factor is not None
     base = live.backend.copy(rows.T)
     backend, settings, dtype, width = live.backend, problem.settings, float_type(problem), len(base)
-    xp, take, epsilon, rough = backend.xp, backend.take_columns, settings.epsilon, backend.put(base, dtype)
+    xp, take, epsilon, base32 = backend.xp, backend.take_columns, settings.epsilon, backend.put(base, dtype)
     n_iter = min(_START_STEPS, settings.max_iter)
-    slopes, point = _slopes_under_l1(rough, live, n_iter), None
+    slopes, point = _slopes_under_l1(base32, live, n_iter), None
     factor = backend.copy(problem.factor.inverse[:width, :width])
     inside = backend.put(problem.inside(targets, width))
     found, errors, places = xp.zeros_like(base), np.zeros(len(targets)), np.arange(len(targets))
     for step in range(_MOST_STEPS + 1):
-        count = min(_GRADIENTS, settings.max_iter - n_iter) if step < _MOST_STEPS else 0
-        if step < _ROUGH_STEPS and count:
-            weights = live.weights(rough, slopes)
+        count = min(_CG_ITERATIONS, settings.max_iter - n_iter) if step < _MOST_STEPS else 0
+        if step < _FLOAT32_STEPS and count:
+            weights = live.weights(base32, slopes)
         else:
             slopes = backend.put(slopes)
             whitened = backend.product(factor, slopes) * inside
@@ -54,48 +59,48 @@ def solve_smooth(
     return found.T, errors, n_iter
 
 
-def _slopes_under_l1(base: Array, live: Regressions, count: int) -> Array:
+def _slopes_under_l1(base: Array, live: DualPanel, count: int) -> Array:
     """Come near the slopes for epsilon = 0, by projected gradient steps with momentum."""
-    xp, reach = live.backend.xp, live.free / live.stiffness
-    before = slopes = xp.clip(base * reach, -1.0, 1.0)
-    reach *= _STRIDE
+    xp, step_sizes = live.backend.xp, live.free / live.diagonal
+    before = slopes = xp.clip(base * step_sizes, -1.0, 1.0)
+    step_sizes *= _STEP_SIZE
     for _ in range(count):
-        moved = live.weights(base, slopes) * reach
+        moved = live.weights(base, slopes) * step_sizes
         moved += slopes + _MOMENTUM * (slopes - before)
         before, slopes = slopes, xp.clip(moved, -1.0, 1.0, out=moved)
     return slopes
 
 
 def _newton_step(
-    weights: Array, slopes: Array, point: Array | None, live: Regressions, epsilon: float, count: int
+    weights: Array, slopes: Array, point: Array | None, live: DualPanel, epsilon: float, count: int
 ) -> tuple[Array, Array]:
     """Return the change in the slopes, and where the penalty was made linear.
 
     That point is where each weight would settle if the others held still.
     """
-    backend, stiffness, xp = live.backend, live.stiffness, live.backend.xp
+    backend, diagonal, xp = live.backend, live.diagonal, live.backend.xp
     point = shrink(
-        weights + stiffness * slopes, weights if point is None else point, stiffness, epsilon, backend
+        weights + diagonal * slopes, weights if point is None else point, diagonal, epsilon, backend
     )
     reciprocal = 1 / xp.sqrt(point * point + epsilon**2)
     wanted = point * reciprocal
     curvature = abs(1 - slopes * wanted) * reciprocal  # Chan, Golub and Mulet's, which damps large moves
-    step = (wanted - slopes + curvature * (weights - point)) / (1 + stiffness * curvature)
-    softness = 1 / xp.maximum(curvature, 1 / (_SOFTEST * stiffness))
-    return _conjugate_gradients(step * live.free, softness, live, count), point
+    step = (wanted - slopes + curvature * (weights - point)) / (1 + diagonal * curvature)
+    inverse_curvature = 1 / xp.maximum(curvature, 1 / (_LARGEST_INVERSE_CURVATURE * diagonal))
+    return _conjugate_gradients(step * live.free, inverse_curvature, live, count), point
 
 
-def _conjugate_gradients(step: Array, softness: Array, live: Regressions, count: int) -> Array:
-    """Solve with ``lambda P + diag(softness)``, given ``step``, the solution with only its diagonal."""
-    xp, diagonal = live.backend.xp, live.stiffness + softness
-    reach, residual = live.free / diagonal, step * diagonal
+def _conjugate_gradients(step: Array, inverse_curvature: Array, live: DualPanel, count: int) -> Array:
+    """Solve with ``lambda P + diag(inverse_curvature)``, from ``step``, its Jacobi solution."""
+    xp, total_diagonal = live.backend.xp, live.diagonal + inverse_curvature
+    step_sizes, residual = live.free / total_diagonal, step * total_diagonal
     total, direction, size = xp.zeros_like(step), step, dots(residual, step, live.backend)
     for _ in range(count):
-        image = live.inverses.times(direction, 1.0, softness * direction)
+        image = live.inverses.times(direction, 1.0, inverse_curvature * direction)
         length = size / dots(direction, image, live.backend)
         total += length * direction
         residual -= xp.multiply(image, length, out=image)
-        step = xp.multiply(residual, reach, out=image)
+        step = xp.multiply(residual, step_sizes, out=image)
         before, size = size, dots(residual, step, live.backend)
         direction *= size / before
         direction += step

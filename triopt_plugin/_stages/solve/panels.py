@@ -63,7 +63,7 @@ def panels(
     size = len(limits)
     length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
     length += -length % 16  # matrix products are a quarter faster on whole vectors
-    # The heads take turns at the two ends of a store, since fresh memory can cost more than the product.
+    # Double buffering: each head is built beside the last, since allocating can cost more than the product.
     last = (size - 1) // length * length
     store, head = backend.zeros((last**2 + max(last - length, 0) ** 2,), dtype), backend.zeros((0, 0), dtype)
     for start in range(0, size, length):

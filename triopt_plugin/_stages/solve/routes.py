@@ -1,4 +1,12 @@
-"""Chooses the route to try first, from the share of weights that are expected to end at zero."""
+"""Chooses the route to try first, from the share of weights that are expected to end at zero.
+
+ADMM solves any problem, so another route has to earn its place. A whole fit at d = 1000 takes this share of
+its time under ADMM alone (``python -m benchmarks.cliffs routes --full``):
+
+    few zeros, L1 penalty        projected conjugate gradients    0.86
+    few zeros, smooth penalty    Newton's method                  0.35
+    many zeros                   an active set                    0.11, and 0.04 with fewer rows than columns
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias

@@ -13,13 +13,13 @@ from .panels import Inverses
 
 
 @dataclass(frozen=True)
-class Regressions:
+class DualPanel:
     inverses: Inverses  # lambda P
-    stiffness: Array  # its diagonal
-    free: Array  # 1 where a weight is penalised, and 0 where it is required or out of reach
+    diagonal: Array  # its diagonal
+    free: Array  # 1 where a weight is penalised, and 0 where it is required or is no predecessor
 
     @classmethod
-    def of(cls, problem: MaskedProblem, targets: Ints, inverses: Inverses, dtype: str) -> "Regressions":
+    def of(cls, problem: MaskedProblem, targets: Ints, inverses: Inverses, dtype: str) -> "DualPanel":
         backend, inside = inverses.backend, problem.inside(targets, inverses.width)
         free = backend.put(inside & (problem.pull(targets, inverses.width) > 0), dtype)
         return cls(inverses, inverses.diagonals() + (1 - free), free)
@@ -31,9 +31,9 @@ class Regressions:
     def weights(self, base: Array, slopes: Array) -> Array:
         return self.inverses.times(slopes, -1.0, self.backend.copy(base))
 
-    def select(self, index: Array) -> "Regressions":
+    def select(self, index: Array) -> "DualPanel":
         take = self.backend.take_columns
-        return Regressions(self.inverses.select(index), take(self.stiffness, index), take(self.free, index))
+        return DualPanel(self.inverses.select(index), take(self.diagonal, index), take(self.free, index))
 
 
 def dots(first: Array, second: Array, backend: Backend) -> Array:

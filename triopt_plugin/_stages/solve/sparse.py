@@ -13,7 +13,7 @@ from ..._table.gram import Factor
 from .dense import solve_dense
 from .masked import Attempt, MaskedProblem
 from .panels import least_squares
-from .pivoting.active_set import Table, Work, make_work, regress
+from .pivoting.active_set import Covariances, Work, make_work, regress
 
 _START = 0.2  # least-squares weights above this, in units of noise, make the first active set
 _WARM_BELOW, _WARM_ITERATIONS = 0.95, 18  # with a smaller share of zeros, a little ADMM is a better start
@@ -29,7 +29,7 @@ def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> At
         weights, rank = np.zeros((size, size)), thin.shape[1]
     else:
         thin, rank, weights = np.zeros((0, 0)), size, _start(problem, factor)
-    table = Table(problem.matrix, np.sqrt(problem.matrix.diagonal()), thin, rank)
+    table = Covariances(problem.matrix, np.sqrt(problem.matrix.diagonal()), thin, rank)
 
     works: dict[int, Work] = {}
 

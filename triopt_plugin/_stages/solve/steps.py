@@ -8,14 +8,14 @@ from ..._base.types import Floats
 from .masked import MaskedProblem
 
 _RANK_DEFICIENT_RHO = 2.0  # times lambda1
-_BUDGET = 100  # iterations, after which finishing a column alone is cheaper; more if d is large
-_SMOOTH_BUDGET = 200
+_MOST_ITERATIONS = 100  # iterations, after which finishing a column alone is cheaper; more if d is large
+_MOST_SMOOTH_ITERATIONS = 200
 _SINGLE_PRECISION_TOL = 2e-6
 
 
 class Plan(NamedTuple):
     dtype: str
-    budget: int
+    max_iter: int
     can_finish: bool  # by the exact methods, which work on cross-products
 
 
@@ -36,5 +36,5 @@ def plan(problem: MaskedProblem, lost_precision: bool) -> Plan:
     settings = problem.settings
     if lost_precision:
         return Plan("float64", settings.max_iter, False)
-    budget = max(_SMOOTH_BUDGET if problem.smooth else _BUDGET, len(problem.order) // 10)
-    return Plan("float64" if problem.smooth else float_type(problem), min(budget, settings.max_iter), True)
+    max_iter = max(_MOST_SMOOTH_ITERATIONS if problem.smooth else _MOST_ITERATIONS, len(problem.order) // 10)
+    return Plan("float64" if problem.smooth else float_type(problem), min(max_iter, settings.max_iter), True)

@@ -1,6 +1,9 @@
 """One lasso regression by an active set: solve with the signs fixed, drop what crosses zero, add violators.
 
-Every step after the start lowers the objective, so the method cannot cycle.
+For the active set A with signs s, covariance C and target y, the weights are
+``C[A, A]^-1 (C[A, y] - lambda s)``. A weight j outside A violates the optimum if
+``|C[j, y] - C[j, A] w| > lambda``. Every step after the start lowers the objective, so the
+method cannot cycle.
 """
 
 import math
@@ -17,7 +20,7 @@ _SINGULAR = 1e-13  # of a column's variance
 _FEWEST_ADDED, _MOST_ADDED = 4, 24
 
 
-class Table(NamedTuple):
+class Covariances(NamedTuple):
     covariance: Floats
     spread: Floats  # the roots of its diagonal
     thin: Floats  # for a short table, a row for each column, whose products are the covariance; else empty
@@ -33,7 +36,7 @@ class Work(NamedTuple):
     solved: Floats  # lower^-1 (covariance with the target - slopes)
     lower: Floats
     goal: Floats
-    turns: Floats
+    rotations: Floats
     gradient: Floats
     entering: Ints
     merit: Floats
@@ -47,7 +50,7 @@ def make_work(size: int, capacity: int) -> Work:
         np.zeros(capacity + 2, dtype=np.int64),
         np.zeros(size + _MOST_ADDED + 1, dtype=np.int64),
     )
-    lower, turns = np.zeros((capacity + 1, (capacity + 8) | 8)), np.zeros((2, capacity + 2))
+    lower, rotations = np.zeros((capacity + 1, (capacity + 8) | 8)), np.zeros((2, capacity + 2))
     return Work(
         members,
         vectors[0],
@@ -55,7 +58,7 @@ def make_work(size: int, capacity: int) -> Work:
         vectors[2],
         lower,
         vectors[3],
-        turns,
+        rotations,
         np.zeros(size),
         entering,
         np.zeros(_MOST_ADDED + 1),
@@ -65,7 +68,7 @@ def make_work(size: int, capacity: int) -> Work:
 
 
 @inner
-def _project(table: Table, work: Work, column: int, following: int, size: int) -> float:
+def _project(table: Covariances, work: Work, column: int, following: int, size: int) -> float:
     """Write the column's row of the factor, and return its variance given the active ones.
 
     The row of the column that will be asked for next costs little more, so it is made too, and kept ready.
@@ -86,7 +89,14 @@ def _project(table: Table, work: Work, column: int, following: int, size: int) -
 
 @inner
 def _append(
-    table: Table, work: Work, target: int, column: int, value: float, slope: float, variance: float, size: int
+    table: Covariances,
+    work: Work,
+    target: int,
+    column: int,
+    value: float,
+    slope: float,
+    variance: float,
+    size: int,
 ) -> None:
     row = work.lower[size]
     row[size] = math.sqrt(variance)
@@ -96,7 +106,7 @@ def _append(
 
 @inner
 def _drop(work: Work, place: int, size: int) -> None:
-    remove_row(work.lower, work.solved, place, size, work.turns)
+    remove_row(work.lower, work.solved, place, size, work.rotations)
     work.ready[0] = -1
     for k in range(place, size - 1):
         work.members[k], work.values[k], work.slopes[k] = (
@@ -107,7 +117,7 @@ def _drop(work: Work, place: int, size: int) -> None:
 
 
 @inner
-def _settle(work: Work, size: int, starting: bool) -> int:
+def _minimise_with_fixed_signs(work: Work, size: int, starting: bool) -> int:
     """Move to the minimum under the present signs, dropping weights that reach zero. Return the new size."""
     goal, values = work.goal, work.values
     while True:
@@ -134,8 +144,10 @@ def _settle(work: Work, size: int, starting: bool) -> int:
 
 
 @inlined
-def _price(table: Table, work: Work, target: int, pull: Floats, limit: int, size: int, count: int) -> int:
-    """List the ``count`` weights that most want to enter, the keenest first. Return how many there are."""
+def _find_violators(
+    table: Covariances, work: Work, target: int, pull: Floats, limit: int, size: int, count: int
+) -> int:
+    """List the ``count`` weights that violate the optimum most, worst first. Return how many there are."""
     gradient, thin, noise = work.gradient, table.thin, table.spread[target]
     if 3 * size > thin.shape[1] > 0:
         residual = work.goal
@@ -164,7 +176,7 @@ def _price(table: Table, work: Work, target: int, pull: Floats, limit: int, size
 
 
 @inlined
-def _exchange(table: Table, work: Work, target: int, column: int, pull: float, size: int) -> int:
+def _exchange(table: Covariances, work: Work, target: int, column: int, pull: float, size: int) -> int:
     """Bring in a column that the active ones span, along the line that leaves the fit as it is.
 
     Return the new size, or -1 if the factor would be singular.
@@ -189,7 +201,7 @@ def _exchange(table: Table, work: Work, target: int, column: int, pull: float, s
 
 @compiled
 def regress(
-    table: Table, work: Work, target: int, limit: int, pull: Floats, weights: Floats, max_steps: int
+    table: Covariances, work: Work, target: int, limit: int, pull: Floats, weights: Floats, max_steps: int
 ) -> int:
     """Overwrite the start in ``weights`` with the optimum, and return the steps.
 
@@ -207,9 +219,9 @@ def regress(
             _append(table, work, target, j, weights[j], math.copysign(pull[j], weights[j]), variance, size)
             size += 1
     for step in range(1, max_steps + 1):
-        size = _settle(work, size, step == 1)
+        size = _minimise_with_fixed_signs(work, size, step == 1)
         count = min(max(size // 6, _FEWEST_ADDED), _MOST_ADDED)
-        found = _price(table, work, target, pull, limit, size, count)
+        found = _find_violators(table, work, target, pull, limit, size, count)
         if not found:
             for j in range(limit):
                 weights[j] = 0.0

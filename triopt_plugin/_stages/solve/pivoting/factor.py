@@ -96,11 +96,11 @@ def backward(lower: Floats, vector: Floats, size: int) -> None:
 
 
 @inner
-def remove_row(lower: Floats, solved: Floats, place: int, size: int, turns: Floats) -> None:
-    """Take a member out, and mend the triangle by turns. ``solved`` stays ``lower^-1`` of its vector."""
-    cosines, sines = turns[0], turns[1]
+def remove_row(lower: Floats, solved: Floats, place: int, size: int, rotations: Floats) -> None:
+    """Delete a row, and restore the triangle by Givens rotations, which ``solved`` undergoes too."""
+    cosines, sines = rotations[0], rotations[1]
     for start in range(place, size - 1, 2):
-        # Each turn waits for the one before it, so two rows go through the known turns side by side.
+        # Each rotation depends on the last, so two rows take the known ones at once.
         stop = min(start + 2, size - 1)
         first, second, third = lower[start], lower[start + 1], lower[stop]
         one, two = second[place], third[place]
