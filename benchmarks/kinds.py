@@ -11,7 +11,7 @@ from triopt_plugin._compare.fitting import peak_memory, reset_peak_memory
 from triopt_plugin._graph.cpdag import cpdag, topological_order
 
 from . import simulations
-from .harness import Row, Run, grid, in_turns, main, seconds, shd, show
+from .harness import Row, Run, grid, main, seconds, shd, show
 from .speed import floor_and_fit
 
 
@@ -41,12 +41,12 @@ def _timed(kind: str, n: int, d: int) -> Row:
         KINDS[kind](n, d, 0),
         floor_and_fit(simulations.plain(n, d, 0)[0], "cpu")["floor"],
     )
-    before = reset_peak_memory()
-    found = tp.auto(table, categories=True).adjacency
-    row = {"edges": np.count_nonzero(weights), "shd": shd(weights, found)}
-    row["peak_gb"] = (peak_memory() - before) / 1e9
-    row["floor"] = float(np.median([seconds(floor) for _ in range(7)]))
-    row |= in_turns(3, seconds=partial(tp.auto, table, categories=True))
+    row = {"edges": np.count_nonzero(weights), "floor": float(np.median([seconds(floor) for _ in range(5)]))}
+    found, before = [], reset_peak_memory()
+    first = seconds(lambda: found.append(tp.auto(table, categories=True).adjacency))
+    row |= {"shd": shd(weights, found[0]), "peak_gb": (peak_memory() - before) / 1e9}
+    later = [seconds(partial(tp.auto, table, categories=True)) for _ in range(2)]
+    row["seconds"] = float(np.median([first, *later]))
     return row | {"ratio": row["seconds"] / row["floor"]}
 
 

@@ -123,7 +123,7 @@ def test_the_dual_ends_at_the_optimum_across_panels_and_tiers(tol, taken, where)
 
 
 def test_admm_finishes_what_the_dual_leaves(taken, monkeypatch, where):
-    monkeypatch.setattr(projected, "_BUDGET", 3)
+    monkeypatch.setattr(projected, "_MOST_ITERATIONS", 3)
     table = tp.simulate(800, 45, degree=3)[0]
     result = tp.discover(table, scale=1.0, **where)
     assert result.converged and taken == ["solve_dual", "solve_dense"]

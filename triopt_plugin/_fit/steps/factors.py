@@ -14,6 +14,7 @@ from ..._stages.factors.model import Correlations
 from ..._stages.factors.rotation import varimax
 from ..._stages.families.edge_costs import COARSE_SHARE
 from ..._stages.families.search import FamilySearch
+from ..._stages.solve.values import Solved
 from ..._table.observations import HiddenFactors
 from . import linear
 from .state import State
@@ -50,18 +51,23 @@ def fit(state: State) -> tuple[State, str]:
     with progress_bar(options.progress, "Looking for hidden factors", None, "searches") as advance:
         deadline = time.monotonic() + (options.time_limit or math.inf)
 
-        def search(effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
-            order, trial = state.bounds.repair(order) if state.bounds else order, given(effects, effects)
-            solved = linear.quick_search(trial, order, keep_order)
+        def scored(trial: State, solved: Solved) -> tuple[Bools, Ints, float]:
             dag = solved.weights != 0
-            # That search sees one number of each category, so a factor could stand in for its other levels.
+            # The search sees one number of each category, so a factor could stand in for its other levels.
             if observations.blocks.is_category.any():
                 dag = FamilySearch(dag, solved.order, trial.gaussian_score, state.bounds).with_best_parents()
             advance(1)
             return dag, solved.order, float(state.gaussian_score.edge_costs[dag].sum())
 
+        def search(effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
+            order, trial = state.bounds.repair(order) if state.bounds else order, given(effects, effects)
+            return scored(trial, linear.quick_search(trial, order, keep_order))
+
         chooser = FactorSearch(moments, search, state.start, state.penalty, _factor_cost(state), deadline)
-        best = chooser.best() if isinstance(options.factors, str) else chooser.with_count(options.factors)
+        if isinstance(options.factors, str):
+            best = chooser.best(lambda: scored(state, linear.first_search(state)))
+        else:
+            best = chooser.with_count(options.factors)
     if best is None:
         return state, ""
     found = given(best.estimate.effects, best.estimate.weights)

@@ -19,7 +19,16 @@ def search(state: State) -> tuple[State, str]:
     if len(state.start) < 2:
         return replace(paper.fit(state)[0], searched=True), ""
     settings = _for_columns(state, state.options.for_search)
-    return replace(state, graph=_refined(state, state.start, settings), searched=True), ""
+    solved = state.finished_searches.get(state.observations) or _refined(state, state.start, settings)
+    return replace(state, graph=solved, searched=True), ""
+
+
+def first_search(state: State) -> Solved:
+    """Run the whole search, but only for as long as a sparse graph needs. If it ends, it is not run again."""
+    settings = replace(_for_columns(state, state.options.for_search), trial=True)
+    if (solved := _refined(state, state.start, settings)).converged:
+        state.finished_searches[state.observations] = solved
+    return solved
 
 
 def quick_search(state: State, order: Ints, keep_order: bool) -> Solved:

@@ -57,6 +57,11 @@ class State:
         return self.graph
 
     @cached_property
+    def finished_searches(self) -> dict[Observations, Solved]:
+        """Linear searches that an earlier step ran from this state."""
+        return {}
+
+    @cached_property
     def dag(self) -> Bools:
         weights, masks = self.solved.weights, self.task.constraints
         dag = weights != 0 if self.searched else abs(weights) > self.options.threshold(searched=False)

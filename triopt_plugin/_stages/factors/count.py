@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from .model import Correlations, FactorEstimate, FactorModel
 
 # From this many columns, factors show in the eigenvalues of the residuals. Below it, trying one costs little.
 _SCREENED_FROM = 100
-# Times the largest eigenvalue that independent residuals would give. A poor order alone reaches about 1.2.
+# Times the largest eigenvalue that independent residuals would give.
 _STANDS_OUT = 1.25
 _DENSE = 2.5  # edges for each column
 _MOST_FACTORS = 20
@@ -66,17 +67,27 @@ class FactorSearch:
             effects = empty.fit(effects, self._penalty).effects
         return self._alternate(effects, self._start, to_beat)
 
-    def best(self) -> Candidate | None:
-        """Return the best model with factors, or None if the table is better off without."""
-        count = 0
-        if len(self._start) >= _SCREENED_FROM and not (count := self._standing_out()):
-            return None
-        best = self._from_scratch(count)
+    def best(self, first_search: Callable[[], tuple[Bools, Ints, float]]) -> Candidate | None:
+        """Return the best model with factors, or None if the table is better off without.
+
+        ``first_search`` is a search with no factor, which need not have finished.
+        """
+        if len(self._start) < _SCREENED_FROM:
+            best = self._from_scratch(0)
+        else:
+            without = self._fitted(self._none, *first_search())
+            if not (count := self._standing_out(without)):
+                return None
+            if (best := self._from_scratch(count, without.bic)).bic >= without.bic:
+                return None
         while time.monotonic() < self._deadline and (better := self._with_more(best)):
             best = better
         best = self._restarted(best)
+        most = best.n_factors
         while best.n_factors and (rival := self._with_one_fewer(best)).bic < best.bic:
             best = rival
+        if 0 < best.n_factors < most - 1:  # so many surplus factors leave their mark on the graph
+            best = min(best, self._from_scratch(best.n_factors, best.bic), key=lambda rival: rival.bic)
         return best if best.n_factors else None
 
     def _restarted(self, best: Candidate) -> Candidate:
@@ -91,7 +102,7 @@ class FactorSearch:
         return best
 
     def _with_more(self, best: Candidate) -> Candidate | None:
-        """Try one factor more. A dense graph may be standing in for several, so there try several more too."""
+        """Try one factor more. A dense graph may be standing in for several, so there try more."""
         now, dense = best.n_factors, best.model.dag.sum() > _DENSE * len(self._start)
         steps = (1,) if not dense else (1, 2, 3) if now <= 3 else (now, 1)
         for count in dict.fromkeys(min(now + step, self._most) for step in steps):
@@ -99,13 +110,13 @@ class FactorSearch:
                 return rival
         return None
 
-    def _standing_out(self) -> int:
-        """Count the eigenvalues of the residuals along the first order above the Marchenko-Pastur bound."""
+    def _standing_out(self, without: Candidate) -> int:
+        """Count the eigenvalues of the residuals' correlations that are above the Marchenko-Pastur bound."""
         bound = _STANDS_OUT * (1 + math.sqrt(len(self._moments.modelled) / self._moments.n_rows)) ** 2
-        dag = self._search(self._none, self._start, keep_order=True)[0]
-        model = FactorModel(self._moments, dag)
-        if model.residual_components(1)[0][0] <= bound:
+        if without.model.residual_components(1)[0][0] <= bound:
             return 0
+        # Weak edges that the search left out can stand out too, so choose the parents again.
+        model = FactorModel(self._moments, self._search(self._none, without.order, keep_order=True)[0])
         return int((model.residual_components(self._most)[0] > bound).sum())
 
     def _with_one_fewer(self, best: Candidate) -> Candidate:
@@ -147,7 +158,9 @@ class FactorSearch:
         return best
 
     def _round(self, effects: Floats, order: Ints, keep_order: bool = False) -> Candidate:
-        dag, order, edge_costs = self._search(effects, order, keep_order)
+        return self._fitted(effects, *self._search(effects, order, keep_order))
+
+    def _fitted(self, effects: Floats, dag: Bools, order: Ints, edge_costs: float) -> Candidate:
         model = FactorModel(self._moments, dag)
         estimate = model.fit(effects, 1.0)
         bic = estimate.deviance + edge_costs + effects.shape[1] * self._factor_cost
