@@ -69,7 +69,7 @@ def _beside_gies(
     present = np.unique(labels).tolist()
     arguments = [table[labels == e] for e in present], [targets.get(e, []) for e in present]
     try:
-        answer, taken = run_apart(partial(_gies, *arguments), limit)[1]
+        _, (answer, taken) = run_apart(partial(_gies, *arguments), limit)
     except (Crashed, TimedOut):
         return row | {"gies": np.nan, "gies_seconds": np.nan}
     answer = np.where(answer & answer.T & (truth | truth.T), truth, answer)

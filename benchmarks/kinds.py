@@ -56,8 +56,8 @@ def speed(run: Run) -> None:
 
 
 def growth(run: Run) -> None:
-    """Each kind with ten times the rows, and with three times the columns."""
-    d = run.size(100, 1000)
+    """Each kind with ten times the rows, and with three times the columns, from d = 333 and n = 5000."""
+    d = run.size(100, 333)
     sizes = [{"n": 5000, "d": d}, {"n": 50_000, "d": d}, {"n": 5000, "d": 3 * d}]
     table = run.measure(_timed, [{"kind": kind} | size for kind in KINDS for size in sizes])
     table["growth"] = table["seconds"] / table.groupby("kind")["seconds"].transform("first")

@@ -120,7 +120,7 @@ def test_the_verdict_claims_no_more_than_the_evidence():
         return " ".join(result.summary().split())
 
     skewed = tp.simulate(2000, 8, degree=1, noise="exponential", noise_scale=(0.5, 2))[0]
-    assert "right about two times in three" in summary(tp.auto(skewed))
+    assert "wrong one time in three or more" in summary(tp.auto(skewed))
     assert "a wrong graph can pass" not in summary(tp.auto(skewed))
     assert "With only 1,000 rows for 60 columns, a wrong graph can pass" in summary(
         tp.discover(tp.simulate(1000, 60)[0])

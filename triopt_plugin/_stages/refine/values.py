@@ -24,7 +24,7 @@ class SearchSettings:
     def work_limit(self, n_columns: int) -> float:
         """Return the operations that the search may take. A count, unlike a time, gives repeatable graphs."""
         if self.trial:
-            return _TRIAL_WORK * max(n_columns / 450, 1) ** 1.5
+            return _TRIAL_WORK * max(n_columns / 600, 1) ** 1.5
         if not self.automatic or self.time_limit is not None:
             return math.inf
         return MOST_WORK * max(n_columns / 1000, 1)
