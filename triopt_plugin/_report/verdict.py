@@ -10,7 +10,7 @@ _FEW_ROWS_A_COLUMN = 20
 _MOST_PAIRS_NAMED = 5
 _FALLIBLE = {
     "structure": "patterns of independence, which a missed edge or a hidden cause can upset",
-    "noise shape": "the shape of the noise, which outside linear simulations is wrong one time in three or more",
+    "noise shape": "the shape of the noise, which on real data is wrong one time in three or more",
 }
 
 

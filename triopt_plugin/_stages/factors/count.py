@@ -14,7 +14,7 @@ from .model import Correlations, FactorEstimate, FactorModel
 # From this many columns, factors show in the eigenvalues of the residuals. Below it, trying one costs little.
 _SCREENED_FROM = 100
 # Times the largest eigenvalue that independent residuals would give.
-_STANDS_OUT = 1.25
+_FAINT, _CLEAR = 1.1, 1.25
 _DENSE = 2.5  # edges for each column
 _MOST_FACTORS = 20
 _MOST_ALTERNATIONS = 15
@@ -73,15 +73,16 @@ class FactorSearch:
         ``first_search`` is a search with no factor, which need not have finished.
         """
         if len(self._start) < _SCREENED_FROM:
-            best = self._from_scratch(0)
+            best = without = self._from_scratch(0)
         else:
             without = self._fitted(self._none, *first_search())
             if not (count := self._standing_out(without)):
                 return None
-            if (best := self._from_scratch(count, without.bic)).bic >= without.bic:
-                return None
+            best = self._from_scratch(count)
         while time.monotonic() < self._deadline and (better := self._with_more(best)):
             best = better
+        if best.bic >= without.bic:
+            return None
         best = self._restarted(best)
         most = best.n_factors
         while best.n_factors and (rival := self._with_one_fewer(best)).bic < best.bic:
@@ -112,12 +113,16 @@ class FactorSearch:
 
     def _standing_out(self, without: Candidate) -> int:
         """Count the eigenvalues of the residuals' correlations that are above the Marchenko-Pastur bound."""
-        bound = _STANDS_OUT * (1 + math.sqrt(len(self._moments.modelled) / self._moments.n_rows)) ** 2
-        if without.model.residual_components(1)[0][0] <= bound:
+        bound = (1 + math.sqrt(len(self._moments.modelled) / self._moments.n_rows)) ** 2
+        # Where a factor costs more than usual, as among counts, a faint one cannot pay for itself.
+        is_dear = self._factor_cost > 1.5 * self._penalty * len(self._start)
+        least = bound * (_CLEAR if is_dear else _FAINT)
+        if without.model.residual_components(1)[0][0] <= least:
             return 0
         # Weak edges that the search left out can stand out too, so choose the parents again.
         model = FactorModel(self._moments, self._search(self._none, without.order, keep_order=True)[0])
-        return int((model.residual_components(self._most)[0] > bound).sum())
+        values = model.residual_components(self._most)[0]
+        return max(int((values > _CLEAR * bound).sum()), int(values[0] > least))
 
     def _with_one_fewer(self, best: Candidate) -> Candidate:
         """Drop the weakest factor. But if one column is nearly a factor, make it the cause instead."""
