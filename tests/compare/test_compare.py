@@ -72,7 +72,7 @@ def test_every_method_is_the_real_thing_with_the_right_direction(lopsided):
     methods = {name: {} for name in f"{names} gcastle-ges causallearn-pc causallearn-ges".split()}
     methods |= {
         "golem": {"num_iter": 1500, "learning_rate": 0.02},
-        "dagma": {"warm_iter": 3000, "max_iter": 6000},
+        "dagma": {},
         "gcastle-pc": {"alpha": 0.001},
         "own learner": TriOpt(lambda1=0.01),
     }
