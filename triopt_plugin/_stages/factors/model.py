@@ -46,7 +46,10 @@ class Correlations:
         self.n_rows, self.blocks, self.unmodelled = n_rows, blocks, unmodelled
         self.given = np.flatnonzero(unmodelled[blocks.owners])
         self.modelled = np.flatnonzero(~unmodelled[blocks.owners])
-        self.given_inverse = pinvh(NUMPY.submatrix(self.correlation, self.given), _SMALLEST_VARIANCE)
+        given = NUMPY.submatrix(self.correlation, self.given)
+        self.given_inverse = (
+            pinvh(given, _SMALLEST_VARIANCE) if given.size else given
+        )  # scipy 1.13 refuses it
 
     def slopes(self, effects: Floats) -> Floats:
         """Return A, which regresses the factors on the terms that are not modelled."""
