@@ -57,6 +57,7 @@ def test_exact_covariances_give_the_true_marks():
     true = [true_marks(model.pairs(), model.ancestors()) for model in models]
     assert found == true
     # dag2pag has the same pairs, but on about a third of such graphs its marks stray from the definition.
+    pytest.importorskip("causallearn.utils.DAG2PAG")  # the oldest causal-learn needs an older networkx
     theirs = [hidden.dag2pag_marks(model) for model in models]
     assert [set(map(frozenset, each)) for each in theirs] == [set(map(frozenset, each)) for each in found]
     assert sum(ours == other for ours, other in zip(found, theirs, strict=True)) > len(models) / 2
