@@ -187,6 +187,9 @@ class Pipeline:
             shifts, covariance, n_rows = state.untouched.moments(observations.blocks.terms(solved.order))
             regressions = replace(regressions, covariance=covariance, root=None, n_rows=n_rows)
             means = means + shifts * table.gram.unit
+        loadings = (
+            direct_loadings(state, state.dag) if observations.factors else np.zeros((len(variances), 0))
+        )
         fit = Fit(
             columns=self._columns,
             order=self._whole_order(state.task, solved.order),
@@ -205,7 +208,7 @@ class Pipeline:
             regressions=regressions,
             spreads=np.sqrt(variances) * table.gram.unit,
             means=means,
-            loadings=direct_loadings(state, state.dag) * table.gram.unit,
+            loadings=loadings * table.gram.unit,
             targets=targets_of(state),
             account=account,
             encoding=table.encoding,

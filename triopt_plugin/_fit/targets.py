@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._base.errors import shorten
 from .._base.types import Bools
 from .._results.fit import Target
 from .steps.state import State
@@ -27,8 +28,7 @@ def target_findings(state: State) -> list[str]:
 
     def named(pairs: Bools) -> str:
         names, cells = state.task.gram.columns, np.argwhere(pairs.T).tolist()
-        listed = [f"{names[j]!r} (experiment {experiments.labels[e]!r})" for e, j in cells[:_NAMED]]
-        return ", ".join(listed) + (f" and {len(cells) - _NAMED:,} more" if len(cells) > _NAMED else "")
+        return shorten([f"{names[j]!r} (experiment {experiments.labels[e]!r})" for e, j in cells], _NAMED)
 
     findings = []
     if (missed := given & ~found).any():
@@ -46,7 +46,5 @@ def target_findings(state: State) -> list[str]:
 
 def _found_and_given(state: State) -> tuple[Bools, Bools]:
     table = state.task.table
-    assert table.experiments is not None
-    given = table.experiments.given_by_column(len(table.active))
-    found = state.untouched.targets if state.untouched else np.zeros_like(given)
-    return found & ~np.isin(table.active, table.source.lagged)[:, None], given
+    assert table.experiments is not None and state.untouched is not None
+    return state.untouched.targets, table.experiments.given_by_column(len(table.active))

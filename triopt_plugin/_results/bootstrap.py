@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.positions import as_positions
 from .._base.types import Bools, Floats, Ints
+from .._graph.acyclic import without_cycles
 from .._graph.cpdag import cpdag, topological_order
 from .._stages.check.values import Account
 from .discovery import Discovery
@@ -121,26 +122,8 @@ class Bootstrap(WeightedGraph):
 
 def _acyclic_edges(tally: EdgeTally, min_frequency: float, estimate: Discovery) -> Bools:
     """Take stable edges from the most frequent down, and skip any that would close a cycle or cross tiers."""
-    import networkx as nx
-
     size, constraints = len(estimate.columns), estimate._fit.constraints
     stable = np.flatnonzero(tally.counts / tally.resamples >= min_frequency)
     cells = tally.cells[stable]
     ranked = cells[np.lexsort((~estimate._kept.flat[cells], -tally.counts[stable]))]
-    kept = np.zeros((size, size), dtype=bool)
-    kept.flat[ranked] = True
-    fixed = constraints.before if constraints else np.zeros_like(kept)
-    if topological_order(kept | fixed) is not None:
-        return kept
-    from scipy.sparse import csgraph, csr_array
-
-    _, component = csgraph.connected_components(csr_array(kept | fixed), connection="strong")
-    tangled = component[:, None] == component
-    graph = nx.DiGraph(np.argwhere(fixed & tangled).tolist())
-    graph.add_nodes_from(range(size))
-    for source, target in (divmod(int(cell), size) for cell in ranked[tangled.flat[ranked]]):
-        if nx.has_path(graph, target, source):
-            kept[source, target] = False
-        else:
-            graph.add_edge(source, target)
-    return kept
+    return without_cycles(ranked, constraints.before if constraints else np.zeros((size, size), dtype=bool))

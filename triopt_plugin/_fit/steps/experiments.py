@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.types import Array, Bools, Floats
-from ..._stages.experiments.responses import descendants, direct_responses, responses, without_cycles
+from ..._graph.acyclic import descendants
+from ..._stages.experiments.responses import direct_responses, responses, strongest_dag
 from ..._stages.experiments.score import ExperimentScore
 from ..._stages.experiments.untouched import fit_untouched
 from ..._stages.families.directions import votes
 from ..._stages.families.edge_costs import MISFIT_SHARE
 from ..._stages.families.gaussian import GaussianScore
-from .families import finish, is_large, noting_edges_set_aside, search_from, with_edges
+from .families import finish, is_large, noting_misfit, search_from, with_edges
 from .state import State
 
 EXPERIMENT = "experiment"
@@ -33,10 +34,8 @@ def search(state: State) -> tuple[State, str]:
 
 
 def keep_strong_edges(state: State) -> tuple[State, str]:
-    after = _searched(state, np.maximum(state.gaussian_score.edge_costs, MISFIT_SHARE * state.task.n_rows))
-    after = noting_edges_set_aside(state, after, "that a poor fit alone could produce")
-    reason = "The linear model does not fit, so only strong edges are kept."
-    return replace(after, failed_test=state.model_test), reason
+    costs = np.maximum(state.gaussian_score.edge_costs, MISFIT_SHARE * state.task.n_rows)
+    return noting_misfit(state, _searched(state, costs))
 
 
 def equations_miss_responses(state: State) -> bool:
@@ -64,7 +63,7 @@ def follow_responses(state: State) -> tuple[State, str]:
     assert experiments is not None
     scores = responses(experiments)
     edges = direct_responses(scores, state.bounds)
-    dag, order = without_cycles(edges, abs(scores), state.bounds)
+    dag, order = strongest_dag(edges, abs(scores), state.bounds)
     findings = []
     if len(lost := np.argwhere(edges & ~dag)):
         named = ", ".join(state.arrow(*edge) for edge in lost[:3].tolist())

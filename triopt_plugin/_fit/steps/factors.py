@@ -90,10 +90,8 @@ def fit(state: State) -> tuple[State, str]:
 def direct_loadings(state: State, dag: Bools) -> Floats:
     """Return ``[term, factor]``: what each factor does to a term other than through the term's parents."""
     observations = state.observations
-    blocks = observations.blocks
-    if observations.factors is None:
-        return np.zeros((len(blocks.owners), 0))
-    effects = observations.factors.effects
+    assert observations.factors is not None
+    blocks, effects = observations.blocks, observations.factors.effects
     loadings = np.zeros_like(effects)
     for term in np.flatnonzero(~_may_have_no_parent(state)[blocks.owners]).tolist():
         parents = blocks.terms(np.flatnonzero(dag[:, blocks.owners[term]]))

@@ -71,3 +71,10 @@ def noting_edges_set_aside(before: State, after: State, why: str) -> State:
     count = "1 edge" if len(shares) == 1 else f"{len(shares):,} edges"
     finding = f"Set aside {count} {why}. The strongest, by partial correlation: {named}."
     return replace(after, findings=(*after.findings, finding))
+
+
+def noting_misfit(before: State, after: State) -> tuple[State, str]:
+    """End a step that kept only strong edges. The failed test stands, and is not run again."""
+    after = noting_edges_set_aside(before, after, "that a poor fit alone could produce")
+    reason = "The linear model does not fit, so only strong edges are kept."
+    return replace(after, failed_test=before.model_test), reason

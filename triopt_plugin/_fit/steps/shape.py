@@ -13,7 +13,7 @@ from ..._stages.families.score import Score, parent_sets
 from ..._stages.families.search import FamilySearch
 from ..._stages.families.shape_order import MOST_COLUMNS, order_by_shape
 from ..._table.observations import FEWEST_ROWS
-from .families import finish, is_large, noting_edges_set_aside, search_from
+from .families import finish, is_large, noting_misfit, search_from
 from .state import State, Unsuited
 
 NOISE_SHAPE = "noise shape"
@@ -92,11 +92,7 @@ def keep_strong_edges(state: State) -> tuple[State, str]:
     search = search_from(state, score, is_large(state))
     if is_large(state):
         search.prune()
-    after = _with_votes(finish(state, search, "Keeping the strong edges"), score)
-    after = noting_edges_set_aside(state, after, "that a poor fit alone could produce")
-    return replace(
-        after, failed_test=state.model_test
-    ), "The linear model does not fit, so only strong edges are kept."
+    return noting_misfit(state, _with_votes(finish(state, search, "Keeping the strong edges"), score))
 
 
 def _directed_by_knowledge(state: State) -> Bools:

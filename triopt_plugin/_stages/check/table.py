@@ -32,16 +32,21 @@ def check_table(table: Table, searching: bool) -> TableChecks:
     probe = probe_rows(table)
     size = enough_rows(table.gram, searching)
     rare = [*rows_are_samples(table), *_long_enough_series(table)]
-    rows, far = None, outliers(table, probe)
+    far = outliers(table, probe)
     if table.experiments:
-        within = _within_experiments(table)
-        probe = probe_rows(within)
-        rows = independent_rows(within, probe) if within.sample else _TOO_FEW
-        if far.passed is False:
-            cleared = outliers(within, probe)
-            advice = f"If an experiment caused such a value, keep it. {far.advice}"
-            far = cleared if cleared.passed else replace(far, advice=advice)
-    return TableChecks(size, rows or independent_rows(table, probe), far, rare)
+        return TableChecks(size, *_allowing_for_experiments(table, far), rare)
+    return TableChecks(size, independent_rows(table, probe), far, rare)
+
+
+def _allowing_for_experiments(table: Table, far: Check) -> tuple[Check, Check]:
+    """Check the rows within each experiment, and look there again at any outliers of the whole table."""
+    within = _within_experiments(table)
+    probe = probe_rows(within)
+    if far.passed is False:
+        cleared = outliers(within, probe)
+        advice = f"If an experiment caused such a value, keep it. {far.advice}"
+        far = cleared if cleared.passed else replace(far, advice=advice)
+    return independent_rows(within, probe) if within.sample else _TOO_FEW, far
 
 
 def _within_experiments(table: Table) -> Table:

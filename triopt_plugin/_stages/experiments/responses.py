@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._base.types import Bools, Floats, Ints
-from ..._graph.cpdag import topological_order
+from ..._graph.acyclic import descendants, without_cycles
 from ..._knowledge.constraints import Constraints
 from ..._table.experiments import Experiments
 
@@ -44,21 +44,9 @@ def direct_responses(scores: Floats, constraints: Constraints | None) -> Bools:
     return np.asarray(clear & (paths + np.sign(scores) * signed == 0))
 
 
-def without_cycles(edges: Bools, strengths: Floats, constraints: Constraints | None) -> tuple[Bools, Ints]:
+def strongest_dag(edges: Bools, strengths: Floats, constraints: Constraints | None) -> tuple[Bools, Ints]:
     """Add edges to the required ones, strongest first, unless they close a cycle. Return an order too."""
-    dag = constraints.required.copy() if constraints else np.zeros_like(edges)
-    precedes = descendants(dag | constraints.before if constraints else dag)
-    for source, target in sorted(np.argwhere(edges).tolist(), key=lambda edge: -strengths[edge[0], edge[1]]):
-        if not precedes[target, source]:
-            dag[source, target] = True
-            precedes[precedes[:, source]] |= precedes[target]
-    return dag, np.argsort(precedes.sum(axis=0), kind="stable")
-
-
-def descendants(dag: Bools) -> Bools:
-    """Mark ``[i, j]`` if j is i, or a path leads from i to j."""
-    order, reached = topological_order(dag), np.eye(len(dag), dtype=bool)
-    assert order is not None
-    for node in order[::-1].tolist():
-        reached[node] |= reached[dag[node]].any(axis=0)
-    return reached
+    cells, before = np.flatnonzero(edges), constraints.before if constraints else np.zeros_like(edges)
+    dag = without_cycles(cells[np.argsort(-strengths.flat[cells], kind="stable")], before)
+    order = np.argsort(descendants(dag | before).sum(axis=0), kind="stable")
+    return dag | constraints.required if constraints else dag, order

@@ -47,9 +47,8 @@ class Correlations:
         self.given = np.flatnonzero(unmodelled[blocks.owners])
         self.modelled = np.flatnonzero(~unmodelled[blocks.owners])
         given = NUMPY.submatrix(self.correlation, self.given)
-        self.given_inverse = (
-            pinvh(given, _SMALLEST_VARIANCE) if given.size else given
-        )  # scipy 1.13 refuses it
+        # scipy 1.13 refuses an empty matrix.
+        self.given_inverse = pinvh(given, _SMALLEST_VARIANCE) if given.size else given
 
     def slopes(self, effects: Floats) -> Floats:
         """Return A, which regresses the factors on the terms that are not modelled."""

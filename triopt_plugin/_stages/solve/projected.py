@@ -13,7 +13,7 @@ The gradient of that is -w. With D the diagonal of ``lambda P`` and t a step siz
     s = clip(p + beta m)                          m is the previous change in s
 
 ``beta`` is an exact line search along m from p. Making it a step late leaves one matrix product an iteration.
-Most slopes end on a bound, and P is well conditioned on the few that do not, so about ten iterations do.
+Most slopes end on a bound, and P is well conditioned on the few that do not, so ten to twenty steps do.
 """
 
 import numpy as np

@@ -14,10 +14,10 @@ from ..._backend import NUMPY
 from ..._base.types import Floats, Ints
 
 _SHORT = 30  # rows
+_SHORTEST = 3  # rows beside the lags. With fewer, the corrected weights are mostly chance
 _ROWS_PER_SERIES = 4  # with N series the bias is about sqrt(N / T) standard errors, so it matters from here
 _MOST_ROUNDS = 300
 _TOLERANCE = 1e-6  # of a standardised weight
-_SHORTEST = 3  # rows beside the lags. With fewer, the corrected weights are mostly chance
 _LARGEST_CHANGE = 3.0  # likewise; beyond it the rounds run away
 _NEGLIGIBLE = 1e-6  # a standardised impulse response
 _LEAST_NOISE = 1e-10  # share of a term's variance, below which it is a function of the others

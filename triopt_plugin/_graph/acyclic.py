@@ -1,0 +1,39 @@
+"""Paths in a DAG, and making a DAG of edges that may hold cycles."""
+
+import numpy as np
+
+from .._base.types import Bools, Ints
+from .cpdag import topological_order
+
+
+def without_cycles(ranked: Ints, fixed: Bools) -> Bools:
+    """Take edges in turn, and skip any that would close a cycle with those taken or those in ``fixed``.
+
+    ``ranked`` holds the edges as flat indices into a d x d matrix, the most wanted first.
+    """
+    size, kept = len(fixed), np.zeros_like(fixed)
+    kept.flat[ranked] = True
+    if topological_order(kept | fixed) is not None:
+        return kept
+    import networkx as nx
+    from scipy.sparse import csgraph, csr_array
+
+    _, component = csgraph.connected_components(csr_array(kept | fixed), connection="strong")
+    tangled = component[:, None] == component
+    graph = nx.DiGraph(np.argwhere(fixed & tangled).tolist())
+    graph.add_nodes_from(range(size))
+    for source, target in (divmod(int(cell), size) for cell in ranked[tangled.flat[ranked]]):
+        if nx.has_path(graph, target, source):
+            kept[source, target] = False
+        else:
+            graph.add_edge(source, target)
+    return kept
+
+
+def descendants(dag: Bools) -> Bools:
+    """Mark ``[i, j]`` if j is i, or a path leads from i to j."""
+    order, reached = topological_order(dag), np.eye(len(dag), dtype=bool)
+    assert order is not None
+    for node in order[::-1].tolist():
+        reached[node] |= reached[dag[node]].any(axis=0)
+    return reached
