@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import signal
 from pathlib import Path
 from types import SimpleNamespace
@@ -61,6 +62,8 @@ def cli(capsys):
     def run(*arguments):
         code = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
+        # Whether anything compiles depends on which tests ran before. test_compile_notice.py tests the line.
+        err = re.sub(r"(?m)^triopt: Compiling .*\n", "", err)
 
         def edges():
             table = pd.read_csv(io.StringIO(out), dtype={"source": str, "target": str}, keep_default_na=False)
