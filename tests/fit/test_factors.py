@@ -117,3 +117,26 @@ def test_an_effect_allows_for_the_factor(confounded):
 def test_bad_counts_name_their_cause(confounded, arguments, message):
     with pytest.raises(tp.InputError, match=message):
         tp.auto(confounded[0], **arguments)
+
+
+@pytest.mark.parametrize(("count", "seed"), [(1, 104), (2, 100), (3, 100)])
+def test_factors_are_found_where_a_dense_graph_first_stands_in_for_them(count, seed):
+    table, weights = simulations.plain(2000, 30, seed, count)
+    result = tp.auto(table)
+    assert result.factors.shape[1] == count
+    assert shd(weights, result.adjacency) <= np.count_nonzero(weights) / 10
+
+
+@pytest.mark.parametrize(("count", "said"), [(0, False), (2, True)])
+def test_a_dense_graph_of_few_columns_is_said_to_leave_room_for_a_factor(count, said):
+    result = tp.auto(simulations.plain(2000, 15, 105, count)[0])
+    assert result.factors.shape[1] == 0
+    assert ("hidden factor behind" in " ".join(result.summary().split())) == said
+
+
+def test_a_search_for_factors_that_runs_out_of_time_says_so(confounded):
+    with pytest.warns(tp.ConvergenceWarning) as caught:
+        result = tp.auto(confounded[0], time_limit=1e-9)
+    assert result.factors.shape[1] == 0
+    assert any("hidden factors stopped at time_limit" in str(warning.message) for warning in caught)
+    assert not result.converged

@@ -8,6 +8,8 @@ from .._stages.check.values import Account
 
 _FEW_ROWS_A_COLUMN = 20
 _MOST_PAIRS_NAMED = 5
+# Under this many columns, a graph with more edges than this for each can fit as well as a hidden factor does.
+_FEW_COLUMNS, _DENSE = 50, 2.5
 _FALLIBLE = {
     "structure": "patterns of independence, which a missed edge or a hidden cause can upset",
     "noise shape": "the shape of the noise, which on real data is wrong one time in three or more",
@@ -32,6 +34,7 @@ def verdict(graph: Graph, account: Account) -> Verdict:
         _unsettled(graph),
         *_by_data_alone(graph),
         _hidden_causes(graph, pairs),
+        _room_for_a_factor(graph),
     )
     level, headline = _judgement(account)
     if level == "passed" and _few_rows(graph, account):
@@ -101,6 +104,17 @@ def _hidden_causes(graph: Graph, pairs: list[tuple[int, int]]) -> str:
     rest = f"; and {len(pairs) - len(named):,} more" if len(pairs) > len(named) else ""
     claim = f"{len(pairs):,} pairs may each share a hidden cause, with neither causing the other"
     return f"{claim}: {'; '.join(named)}{rest}."
+
+
+def _room_for_a_factor(graph: Graph) -> str:
+    present = graph.column_lags == 0
+    columns, edges = int(present.sum()), int(present[graph.sources].sum())
+    if columns >= _FEW_COLUMNS or edges <= _DENSE * columns:
+        return ""
+    return (
+        f"It has {edges:,} edges among only {columns} columns. A hidden factor behind most of the columns "
+        "gives such a web too, and with so few it can go unnoticed."
+    )
 
 
 def _hidden_pairs(graph: Graph, pag: Pag) -> list[tuple[int, int]]:

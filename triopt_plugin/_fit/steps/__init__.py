@@ -5,6 +5,7 @@ the names of the steps that were kept, and tests nothing.
 """
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 from . import experiments, factors, linear, mixed, paper, shape
@@ -50,6 +51,8 @@ def choose(state: State) -> Finished:
                 state = after
                 names.append(step.name)
                 reasons.append(reason)
+            elif after.notes != state.notes:  # it was cut short, which may be why it does not hold
+                state = replace(state, notes=after.notes)
         if isinstance(verdict, Unsuited):
             reasons.append(verdict.reason)
     return Finished(state, tuple(names), " ".join(filter(None, reasons)))

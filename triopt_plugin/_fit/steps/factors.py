@@ -68,6 +68,12 @@ def fit(state: State) -> tuple[State, str]:
             best = chooser.best(lambda: scored(state, linear.first_search(state)))
         else:
             best = chooser.with_count(options.factors)
+    if time.monotonic() > deadline:
+        late = ConvergenceWarning(
+            f"Looking for hidden factors stopped at time_limit={options.time_limit:g} s. "
+            "Raise it to let that finish."
+        )
+        state = replace(state, notes=(*state.notes, late))
     if best is None:
         return state, ""
     found = given(best.estimate.effects, best.estimate.weights)
@@ -75,16 +81,7 @@ def fit(state: State) -> tuple[State, str]:
     rotation = varimax(loadings)
     after = given(best.estimate.effects @ rotation, best.estimate.weights @ rotation)
     finding = _finding(state, best, loadings @ rotation)
-    late = ConvergenceWarning(
-        f"Looking for hidden factors stopped at time_limit={options.time_limit or 0:g} s. "
-        "Raise it to let that finish."
-    )
-    return replace(
-        after,
-        start=best.order,
-        findings=(*state.findings, finding),
-        notes=(*state.notes, late) if time.monotonic() > deadline else state.notes,
-    ), ""
+    return replace(after, start=best.order, findings=(*state.findings, finding)), ""
 
 
 def direct_loadings(state: State, dag: Bools) -> Floats:

@@ -103,11 +103,12 @@ class FactorSearch:
         return best
 
     def _with_more(self, best: Candidate) -> Candidate | None:
-        """Try one factor more. A dense graph may be standing in for several, so there try more."""
+        """Try one factor more. A dense graph may be standing in for several, so there try harder."""
         now, dense = best.n_factors, best.model.dag.sum() > _DENSE * len(self._start)
         steps = (1,) if not dense else (1, 2, 3) if now <= 3 else (now, 1)
-        for count in dict.fromkeys(min(now + step, self._most) for step in steps):
-            if count > now and (rival := self._from_scratch(count, best.bic)).bic < best.bic:
+        for count in dict.fromkeys(min(now + step, self._most) for step in steps if now < self._most):
+            rival = self._from_scratch(count, best.bic)
+            if rival.bic < best.bic or (dense and (rival := self._restarted(rival)).bic < best.bic):
                 return rival
         return None
 
