@@ -153,3 +153,17 @@ def test_two_rows_for_each_target():
 def test_published_experiments(data_folder, name, change, most):
     table, labels, targets, truth = published.load_experiments(data_folder, name)
     assert shd(truth, tp.auto(change(table), experiments=labels, targets=targets).adjacency) <= most
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning")
+def test_a_misfit_spares_a_weak_edge_that_knowledge_directs():
+    rng, table = np.random.default_rng(1), chain()
+    table["c"] = (table["a"] - 10) ** 2 + rng.standard_normal(len(table))
+    table["d"] = np.sin(table["a"]) + 0.2 * rng.standard_normal(len(table))
+    table["dose"] = rng.standard_normal(len(table))
+    table["relief"] = 0.17 * table["dose"] + rng.standard_normal(len(table))
+    result = tp.auto(table, experiments="trial")
+    assert not result.checks.loc["independent noise", "passed"]
+    assert not {"dose", "relief"} & set(result.edges()["source"])
+    told = tp.auto(table, experiments="trial", knowledge=tp.Knowledge(tiers=[["dose"], ["relief"]]))
+    assert ["dose", "relief"] in arrows(told)

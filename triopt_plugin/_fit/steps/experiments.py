@@ -10,9 +10,8 @@ from ..._stages.experiments.responses import direct_responses, responses, strong
 from ..._stages.experiments.score import ExperimentScore
 from ..._stages.experiments.untouched import fit_untouched
 from ..._stages.families.directions import votes
-from ..._stages.families.edge_costs import MISFIT_SHARE
 from ..._stages.families.gaussian import GaussianScore
-from .families import finish, is_large, noting_misfit, search_from, with_edges
+from .families import finish, is_large, misfit_costs, noting_misfit, search_from, with_edges
 from .state import State
 
 EXPERIMENT = "experiment"
@@ -34,8 +33,7 @@ def search(state: State) -> tuple[State, str]:
 
 
 def keep_strong_edges(state: State) -> tuple[State, str]:
-    costs = np.maximum(state.gaussian_score.edge_costs, MISFIT_SHARE * state.task.n_rows)
-    return noting_misfit(state, _searched(state, costs))
+    return noting_misfit(state, _searched(state, misfit_costs(state)))
 
 
 def equations_miss_responses(state: State) -> bool:

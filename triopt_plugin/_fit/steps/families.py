@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.errors import ConvergenceWarning
 from ..._base.progress import progress_bar
 from ..._base.types import Bools, Floats, Ints
+from ..._stages.families.edge_costs import MISFIT_SHARE, remnant_shares
 from ..._stages.families.score import Score, parent_sets
 from ..._stages.families.search import FamilySearch
 from ..._table.observations import Observations
@@ -71,6 +72,29 @@ def noting_edges_set_aside(before: State, after: State, why: str) -> State:
     count = "1 edge" if len(shares) == 1 else f"{len(shares):,} edges"
     finding = f"Set aside {count} {why}. The strongest, by partial correlation: {named}."
     return replace(after, findings=(*after.findings, finding))
+
+
+def misfit_costs(state: State) -> Floats:
+    """Enough rows make every misfit look like an edge, so an edge's cost grows with the rows."""
+    observations, n, known = state.observations, state.task.n_rows, directed_by_knowledge(state)
+    floor = np.full(known.shape, MISFIT_SHARE * n)
+    if known.any():  # knowledge vouches for the direction, so such an edge need only be clearly there
+        remnants = remnant_shares(observations, np.ones_like(observations.coarse))
+        floor[known] = np.maximum(n * remnants[known], 2 * state.penalty)
+    return np.maximum(state.gaussian_score.edge_costs, floor)
+
+
+def directed_by_knowledge(state: State) -> Bools:
+    """Mark, both ways round, the pairs that the user has put in order.
+
+    Lags do not count: they order every pair.
+    """
+    masks, table = state.task.constraints, state.task.table
+    if masks is None:
+        return np.zeros_like(state.dag)
+    fixed = masks.before | (masks.forbidden.T & ~masks.forbidden)
+    fixed[np.isin(table.active, table.source.lagged)] = False
+    return np.asarray(fixed | fixed.T)
 
 
 def noting_misfit(before: State, after: State) -> tuple[State, str]:

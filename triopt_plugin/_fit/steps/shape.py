@@ -4,16 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.types import Bools
 from ..._stages.families.directions import votes
-from ..._stages.families.edge_costs import MISFIT_SHARE, remnant_shares
 from ..._stages.families.gaussian import GaussianScore
 from ..._stages.families.on_rows import SplineScore
 from ..._stages.families.score import Score, parent_sets
 from ..._stages.families.search import FamilySearch
 from ..._stages.families.shape_order import MOST_COLUMNS, order_by_shape
 from ..._table.observations import FEWEST_ROWS
-from .families import finish, is_large, noting_misfit, search_from
+from .families import directed_by_knowledge, finish, is_large, misfit_costs, noting_misfit, search_from
 from .state import State, Unsuited
 
 NOISE_SHAPE = "noise shape"
@@ -75,37 +73,18 @@ def start_afresh(state: State) -> tuple[State, str]:
 
 
 def keep_strong_edges(state: State) -> tuple[State, str]:
-    """Search with splines.
-
-    Enough rows make every misfit look like an edge, so an edge's cost grows with the rows.
-    """
-    observations, n, costs = state.observations, state.task.n_rows, state.gaussian_score.edge_costs
-    # Knowledge vouches for the direction, so such an edge need only be clearly there.
-    known, coarse = _directed_by_knowledge(state), observations.coarse
-    floor = np.where(coarse | coarse[:, None], 0, MISFIT_SHARE * n)
-    if known.any():
-        remnants = remnant_shares(observations, np.ones_like(coarse))
-        floor[known] = np.maximum(n * remnants[known], 2 * state.penalty)
-    moments = GaussianScore(observations, np.maximum(costs, floor))
+    """Search with splines, and with the higher costs for a model that does not fit."""
+    observations, known = state.observations, directed_by_knowledge(state)
+    # Edges at coarse columns already cost enough for their remnants.
+    spared = (observations.coarse | observations.coarse[:, None]) & ~known
+    costs = np.where(spared, state.gaussian_score.edge_costs, misfit_costs(state))
+    moments = GaussianScore(observations, costs)
     rows = observations.some_rows(max(_SPLINE_CELLS // max(int(state.dag.sum()), 1), _SOME_ROWS))
     score = SplineScore(observations, rows, moments, known, is_large(state))
     search = search_from(state, score, is_large(state))
     if is_large(state):
         search.prune()
     return noting_misfit(state, _with_votes(finish(state, search, "Keeping the strong edges"), score))
-
-
-def _directed_by_knowledge(state: State) -> Bools:
-    """Mark, both ways round, the pairs that the user has put in order.
-
-    Lags do not count: they order every pair.
-    """
-    masks, table = state.task.constraints, state.task.table
-    if masks is None:
-        return np.zeros_like(state.dag)
-    fixed = masks.before | (masks.forbidden.T & ~masks.forbidden)
-    fixed[np.isin(table.active, table.source.lagged)] = False
-    return np.asarray(fixed | fixed.T)
 
 
 def _with_votes(state: State, score: Score) -> State:
