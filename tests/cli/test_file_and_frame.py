@@ -86,3 +86,15 @@ def test_a_note_among_the_rows_or_another_decimal_mark_costs_no_column(
     done = cli("auto", path)
     assert done.code == 2
     assert "line 2001" in done.err and message in done.err
+
+
+def test_full_width_digits_are_numbers(cli, lopsided, tmp_path):
+    table = lopsided[0].round(3)
+    expected = tp.auto(table).edges().set_index(["source", "target"])["weight"].to_dict()
+    wide = str.maketrans("0123456789.-", "".join(map(chr, [*range(0xFF10, 0xFF1A), 0xFF0E, 0xFF0D])))
+    table["soil"] = table["soil"].astype(str).str.translate(wide)
+    table.to_csv(path := tmp_path / "table.csv", index=False)
+    assert cli("auto", path).edges() == pytest.approx(expected)
+    assert tp.auto(table).edges().set_index(["source", "target"])["weight"].to_dict() == pytest.approx(
+        expected
+    )

@@ -163,3 +163,16 @@ def test_brackets_beside_minus_signs_are_not_guessed_at(tmp_path):
         tp.read_graph(saved(tmp_path, "source,target,weight\nrain,soil,(0.75)\nsoil,crop,-1.5\n"))
     with pytest.raises(tp.InputError, match=r"'\(0.75\)' in the matrix"):
         tp.read_graph(saved(tmp_path, ",a,b,c\na,0,(0.75),0\nb,0,0,-1.5\nc,0,0,0\n"))
+
+
+@pytest.mark.parametrize("lost", ["source", "target"])
+@pytest.mark.parametrize("columns", [None, NAMES])
+def test_an_edge_list_that_has_lost_an_end_is_refused(tmp_path, lost, columns):
+    edges = pd.DataFrame({"source": NAMES[:2], "target": NAMES[1:], "weight": 1.5, "std_weight": 0.5})
+    with pytest.raises(tp.InputError, match=f"no column '{lost}'"):
+        tp.read_graph(saved(tmp_path, edges.drop(columns=lost).to_csv(index=False)), columns)
+
+
+def test_full_width_digits_are_a_weight(tmp_path):
+    graph = tp.read_graph(saved(tmp_path, "from,to,weight\nrain,soil,\uff0d\uff11\uff0e\uff15\n"))
+    assert graph["rain"]["soil"]["weight"] == -1.5

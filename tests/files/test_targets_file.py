@@ -18,6 +18,7 @@ FORMS = {
     "swapped": TABLE.iloc[:, ::-1].to_csv(index=False, sep=";"),
     "other words": TABLE.to_csv(index=False, sep="\t", header=["Condition", "Targets"]).encode("utf-16"),
     "a title": "Spring trial\n\n" + TABLE.to_csv(index=False, na_rep="NA"),
+    "a code fence": f"```csv\n{TABLE.to_csv(index=False)}```\n",
     "more columns": TABLE.assign(source="given").to_csv(index=False),
     "a list in a cell": 'experiment,column\ndry,rain\nlimed,"soil pH, 007"\n1,a+b\ncontrol,\n',
     "a list in a row": "experiment,column\ndry,rain\nlimed,soil pH,007\n1,a+b\ncontrol\n",

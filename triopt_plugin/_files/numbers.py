@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.digits import plain_digits
 from .._base.lazy import pd
 from .._base.missing import MISSING_TEXT
 from .._base.types import Bools, Floats
@@ -42,6 +43,7 @@ class NumberStyle:
 
     def read(self, cell: str) -> float | None:
         """Return the value of a stripped cell, or None if it is not a number in this style."""
+        cell = plain_digits(cell)
         return (
             float(cell.translate(self._plain)) if self._pattern.fullmatch(cell) else _WORDS.get(cell.lower())
         )

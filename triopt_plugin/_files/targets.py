@@ -56,7 +56,7 @@ def _rows(file: InputFile) -> list[Row]:
             lines = frame.to_csv(index=False).splitlines(keepends=True)
         elif file.kind == "text":
             with file.text(whole=True) as stream:
-                lines = ["\n" if re.match(r"#(\s|$)", line) else line for line in stream]
+                lines = ["\n" if re.match(r"#(\s|$)|```", line) else line for line in stream]
         else:
             raise file.error("targets are read from text, a workbook or Parquet. Save them as CSV.")
     return find_dialect(file, lines).split(lines)

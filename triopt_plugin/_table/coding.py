@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.digits import plain_digits
 from .._base.lazy import pd
 from .._base.missing import MISSING_TEXT
 from .._base.types import Floats, Ints
@@ -74,7 +75,7 @@ def distinct_texts(cells: pd.Series) -> tuple[Ints, pd.Series]:
 
 def parsed(texts: pd.Series) -> Floats:
     """Return the numbers that texts spell, and NaN for the others."""
-    plain = texts.to_numpy(dtype=object, na_value="nan")
+    plain = np.array([*map(plain_digits, texts.to_numpy(dtype=object, na_value="nan"))], dtype=object)
     numbers = np.array(pd.to_numeric(plain, errors="coerce"), dtype=float)
     known = ~np.isnan(numbers)
     numbers[known] = plain[known].astype(float)  # to_numeric rounds the last digit

@@ -47,6 +47,7 @@ def from_rows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
         separator, rows = dialect.separator, dialect.split(lines)
     if not rows:
         raise file.error("there is no graph in it.")
+    _require_both_ends(file, rows[0], known)
     fields = _named_fields(rows, known) or _known_fields(rows, known)
     if fields is None and _is_matrix(rows):
         return from_matrix(file, matrix_in(file, rows), columns)
@@ -74,6 +75,13 @@ def _plain(line: str) -> str:
         weight = re.search(r"'weight': (?:np\.\w+\()?([-+.\de]+)", attributes[0])
         return line[: attributes.start()] + (weight[1] if weight else "") + "\n"
     return line
+
+
+def _require_both_ends(file: InputFile, header: Row, known: set[str]) -> None:
+    """Refuse a saved edge list that has lost one end of its edges, whose weights would pass for nodes."""
+    for end, lost in (("source", "target"), ("target", "source")):
+        if header.cells[:2] == [end, "weight"] and lost not in header.cells and "weight" not in known:
+            raise file.error(f"this edge list has no column {lost!r}.", header.line)
 
 
 def _named_fields(rows: list[Row], known: set[str]) -> _Fields | None:
