@@ -56,8 +56,8 @@ def speed(run: Run) -> None:
 
 
 def growth(run: Run) -> None:
-    """Each kind with ten times the rows, and with three times the columns, from d = 333 and n = 5000."""
-    d = run.size(100, 333)
+    """Each kind with ten times the rows, and with three times the columns, from d = 1000 and n = 5000."""
+    d = run.size(100, 1000)
     sizes = [{"n": 5000, "d": d}, {"n": 50_000, "d": d}, {"n": 5000, "d": 3 * d}]
     table = run.measure(_timed, [{"kind": kind} | size for kind in KINDS for size in sizes])
     table["growth"] = table["seconds"] / table.groupby("kind")["seconds"].transform("first")
@@ -96,7 +96,7 @@ def factors(run: Run) -> None:
         row["shd"] = shd(weights, result.adjacency)
         return row | ({"shd_ignoring": shd(weights, tp.auto(table, factors=0).adjacency)} if d <= 100 else {})
 
-    cases = grid(d=run.size([50], [50, 100, 200, 500]), count=[1, 2, 3], seed=range(run.size(2, 10)))
+    cases = grid(d=run.size([50], [20, 30, 50, 100, 200, 500]), count=[1, 2, 3], seed=range(run.size(2, 10)))
     show(run.measure(case, cases).drop(columns=["seed", "count"]).groupby("d").mean())
 
 
