@@ -37,25 +37,32 @@ class FactorEstimate(NamedTuple):
 
 
 class Correlations:
-    """The correlations of a table's terms. ``unmodelled`` marks the columns that may have no parent."""
+    """The correlations of a table's terms, worked out as needed to save a d x d matrix.
+
+    ``unmodelled`` marks the columns that may have no parent.
+    """
 
     def __init__(self, covariance: Floats, n_rows: int, blocks: Blocks, unmodelled: Bools) -> None:
-        self.spreads = np.sqrt(covariance.diagonal())
-        self.correlation = covariance / self.spreads
-        self.correlation /= self.spreads[:, None]
+        self._covariance, self.spreads = covariance, np.sqrt(covariance.diagonal())
         self.n_rows, self.blocks, self.unmodelled = n_rows, blocks, unmodelled
         self.given = np.flatnonzero(unmodelled[blocks.owners])
         self.modelled = np.flatnonzero(~unmodelled[blocks.owners])
-        given = NUMPY.submatrix(self.correlation, self.given)
+        given = self.among(self.given)
         # scipy 1.13 refuses an empty matrix.
         self.given_inverse = pinvh(given, _SMALLEST_VARIANCE) if given.size else given
+
+    def among(self, terms: Ints) -> Floats:
+        """Return the correlation matrix of some terms, or a stack of them for rows of terms."""
+        rows, columns = terms[..., :, None], terms[..., None, :]
+        return np.asarray(self._covariance[rows, columns] / self.spreads[columns] / self.spreads[rows])
 
     def slopes(self, effects: Floats) -> Floats:
         """Return A, which regresses the factors on the terms that are not modelled."""
         return np.asarray(np.einsum("ij,jk->ik", self.given_inverse, effects[self.given]))
 
     def times(self, vectors: Floats) -> Floats:
-        return np.asarray(NUMPY.product(np.ascontiguousarray(vectors.T), self.correlation).T)
+        scaled = np.ascontiguousarray(vectors.T / self.spreads)
+        return np.asarray((NUMPY.product(scaled, self._covariance) / self.spreads).T)
 
 
 class FactorModel:
@@ -75,8 +82,8 @@ class FactorModel:
             members = np.column_stack(
                 [parents.indices[parents.indptr[places, None] + np.arange(count)], moments.modelled[places]]
             )
-            stack = moments.correlation[members[:, :, None], members[:, None, :]]
-            self._stacks.append((places, members, stack + _SMALLEST_VARIANCE * np.eye(count + 1)))
+            stack = moments.among(members) + _SMALLEST_VARIANCE * np.eye(count + 1)
+            self._stacks.append((places, members, stack))
         self._terms = np.concatenate([members.ravel() for _, members, _ in self._stacks])
         self._places = np.concatenate([np.repeat(places, m.shape[1]) for places, m, _ in self._stacks])
 
