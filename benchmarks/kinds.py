@@ -42,10 +42,12 @@ def _timed(kind: str, n: int, d: int) -> Row:
         floor_and_fit(simulations.plain(n, d, 0)[0], "cpu")["floor"],
     )
     row = {"edges": np.count_nonzero(weights), "floor": float(np.median([seconds(floor) for _ in range(5)]))}
+    # Without a time limit, auto refuses to model so many gaps.
+    fit = partial(tp.auto, table, categories=True, time_limit=600 if "gaps" in kind and d > 2000 else None)
     found, before = [], reset_peak_memory()
-    first = seconds(lambda: found.append(tp.auto(table, categories=True).adjacency))
+    first = seconds(lambda: found.append(fit().adjacency))
     row |= {"shd": shd(weights, found[0]), "peak_gb": (peak_memory() - before) / 1e9}
-    later = [seconds(partial(tp.auto, table, categories=True)) for _ in range(2)]
+    later = [seconds(fit) for _ in range(2)]
     row["seconds"] = float(np.median([first, *later]))
     return row | {"ratio": row["seconds"] / row["floor"]}
 

@@ -190,8 +190,11 @@ def test_past_the_limit_a_part_of_the_rows_is_fitted(lopsided, monkeypatch):
     assert 500 < result.n_rows < 2500
     assert len(result.edges()) == 3
     monkeypatch.setattr(modelled, "MOST_WORK", 10)
-    with pytest.raises(tp.InputError, match="too much work"):
+    with pytest.raises(tp.InputError, match=r"too much work.*set time_limit"):
         tp.auto(holed(lopsided[0], 0.6))
+    waited = tp.auto(holed(lopsided[0], 0.6), time_limit=600)
+    monkeypatch.undo()
+    assert waited.edges().equals(tp.auto(holed(lopsided[0], 0.6)).edges())
 
 
 @allow_warnings

@@ -13,6 +13,9 @@ from .model import Correlations, FactorEstimate, FactorModel
 
 # From this many columns, factors show in the eigenvalues of the residuals. Below it, trying one costs little.
 _SCREENED_FROM = 100
+_OFTEN_STUCK_UNDER = (
+    50  # columns, among which a first search with the right factors can lose to a dense graph
+)
 # Times the largest eigenvalue that independent residuals would give.
 _FAINT, _CLEAR = 1.1, 1.25
 _DENSE = 2.5  # edges for each column
@@ -106,9 +109,10 @@ class FactorSearch:
         """Try one factor more. A dense graph may be standing in for several, so there try harder."""
         now, dense = best.n_factors, best.model.dag.sum() > _DENSE * len(self._start)
         steps = (1,) if not dense else (1, 2, 3) if now <= 3 else (now, 1)
+        restart = dense and len(self._start) < _OFTEN_STUCK_UNDER
         for count in dict.fromkeys(min(now + step, self._most) for step in steps if now < self._most):
             rival = self._from_scratch(count, best.bic)
-            if rival.bic < best.bic or (dense and (rival := self._restarted(rival)).bic < best.bic):
+            if rival.bic < best.bic or (restart and (rival := self._restarted(rival)).bic < best.bic):
                 return rival
         return None
 

@@ -116,7 +116,8 @@ class Modelled(BlockSource):
             self._notes.append(f"Dropped {n - complete:,} of {n:,} rows for missing or infinite values.")
             return _complete, self._census(_complete)
         census.require_varying(self.columns)
-        share = min(MOST_WORK / _work(census), free_bytes() / (32 * width * (n - complete)), 1.0)
+        room = free_bytes() / (32 * width * (n - complete))
+        share = min(MOST_WORK / _work(census), room, 1.0)
         if census.worth <= width:
             trouble = f"{n:,} rows are too few to model gaps in {width:,} columns"
         else:
@@ -134,13 +135,15 @@ class Modelled(BlockSource):
 
                 return spread, self._census(spread)
         if not enough_complete(complete, n, width):
+            only_slow = census.worth > width and room >= 1
+            if only_slow and self.time_limit:  # the user has said how long to wait
+                return has_values, census
             gappy = named(self.columns, census.missing > 0)
             cause = f"There are gaps in {listing(gappy)}. Only {complete:,} rows are complete, and {trouble}."
-            raise (
-                ColumnError(cause, gappy)
-                if 2 * len(gappy) <= width
-                else InputError(f"{cause} Choose fewer columns.")
+            advice = (
+                "Choose fewer columns" + ", or set time_limit to the seconds that you can wait" * only_slow
             )
+            raise (ColumnError(cause, gappy) if 2 * len(gappy) <= width else InputError(f"{cause} {advice}."))
         self._notes.append(Doubt(f"Dropped {n - complete:,} of {n:,} rows for their gaps, since {trouble}."))
         return _complete, self._census(_complete)
 
