@@ -203,3 +203,14 @@ def test_published_data(data_folder, name, most):
 def test_a_large_graph_is_found_from_the_sparsest_start():
     table, weights = standardised(2000, 220, "exponential", 0)
     assert shd(tp.auto(table).adjacency, weights) <= 6
+
+
+def test_shape_directs_a_large_graph_whose_misfit_is_only_its_open_directions():
+    rng = np.random.default_rng(0)
+    causes = rng.exponential(size=(1500, 320))
+    table = np.hstack([causes, causes + rng.exponential(size=causes.shape)])
+    mixed = rng.permutation(640)
+    result = tp.auto((table / table.std(axis=0))[:, mixed], mixed.tolist())
+    assert result.checks.loc["independent noise", "passed"]
+    edges = result.edges()
+    assert (edges["target"] - edges["source"] == 320).sum() >= 315

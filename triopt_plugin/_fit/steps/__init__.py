@@ -29,7 +29,7 @@ STEPS = (
     Step("experiments", experiments.were_made, experiments.search),
     Step("strong edges in experiments", experiments.misfit, experiments.keep_strong_edges),
     Step("responses", experiments.equations_miss_responses, experiments.follow_responses),
-    Step("noise shape", shape.noise_is_not_gaussian, shape.direct_edges),
+    Step("noise shape", shape.can_direct_edges, shape.direct_edges),
     Step("fresh start", shape.is_small_and_misfits, shape.start_afresh, shape.fits),
     Step("strong edges", shape.misfits, shape.keep_strong_edges),
 )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._graph.cpdag import cpdag
 from ..._stages.families.directions import votes
 from ..._stages.families.gaussian import GaussianScore
 from ..._stages.families.on_rows import SplineScore
@@ -19,7 +20,7 @@ _SPLINE_CELLS = 2_000_000  # edges times rows
 _SOME_ROWS = 2000  # enough for splines, and for a first order
 
 
-def noise_is_not_gaussian(state: State) -> bool | Unsuited:
+def can_direct_edges(state: State) -> bool | Unsuited:
     if state.untouched:
         return False
     if len(state.start) > 1 and state.observations.rows is None:
@@ -27,7 +28,17 @@ def noise_is_not_gaussian(state: State) -> bool | Unsuited:
             "These steps need rows, and were left out: directing edges by the shape of the noise, and "
             "testing the model."
         )
-    return state.searched and state.residuals is not None and not state.residuals.are_gaussian()
+    if not state.searched or state.residuals is None or state.residuals.are_gaussian():
+        return False
+    return not (is_large(state) and _misfits_in_any_direction(state))
+
+
+def _misfits_in_any_direction(state: State) -> bool:
+    """Reversing an edge mends only the residuals at its ends, which may be too few to pass the test."""
+    if not misfits(state):
+        return False
+    pattern = cpdag(state.dag, state.solved.order, state.bounds) != 0
+    return state.model_test.fails_without((pattern & pattern.T).any(axis=0))
 
 
 def misfits(state: State) -> bool:

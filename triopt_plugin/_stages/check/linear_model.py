@@ -25,6 +25,12 @@ _SECOND_LOOKS = 5
 class ModelTest(NamedTuple):
     overall: Check
     pairs: tuple[Check, ...] = ()  # a failed check, if the model fits on the whole but not for some pairs
+    dependent: tuple[int, ...] = ()  # if it failed, the columns whose residuals depend on others
+    n_tested: int = 0
+
+    def fails_without(self, excused: Bools) -> bool:
+        """Whether it would still fail if the columns marked were mended."""
+        return bool((~excused[list(self.dependent)]).sum() > _DEPENDENT_SHARE * self.n_tested)
 
 
 def check_linear_model(
@@ -54,7 +60,8 @@ def check_linear_model(
             f"{listing(names[j] for j in worst)}. So effects are not linear, or there is feedback or a "
             "hidden cause, and the directions of the edges are doubtful."
         )
-        return ModelTest(Check(NAME, False, finding, _advice(worst, table, constraints)))
+        failed = Check(NAME, False, finding, _advice(worst, table, constraints))
+        return ModelTest(failed, (), tuple(columns[dependent].tolist()), int(modelled.sum()))
 
     # A column that is mostly its parents' work shows little of a curve in its residual, so look again.
     significant = np.argwhere(np.triu(strength > chance)).tolist()
