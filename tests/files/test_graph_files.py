@@ -176,3 +176,10 @@ def test_an_edge_list_that_has_lost_an_end_is_refused(tmp_path, lost, columns):
 def test_full_width_digits_are_a_weight(tmp_path):
     graph = tp.read_graph(saved(tmp_path, "from,to,weight\nrain,soil,\uff0d\uff11\uff0e\uff15\n"))
     assert graph["rain"]["soil"]["weight"] == -1.5
+
+
+@pytest.mark.parametrize(
+    "text", ["target,weight,age\n0,0,0\n1,0,0\n0,1,0\n", "source,weight,age\nweight,0,0\nage,1,0\n"]
+)
+def test_a_matrix_with_a_node_named_weight_is_no_broken_edge_list(tmp_path, text):
+    assert ("age", "weight") in tp.read_graph(saved(tmp_path, text)).edges

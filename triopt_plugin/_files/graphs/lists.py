@@ -47,7 +47,7 @@ def from_rows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
         separator, rows = dialect.separator, dialect.split(lines)
     if not rows:
         raise file.error("there is no graph in it.")
-    _require_both_ends(file, rows[0], known)
+    _require_both_ends(file, rows, known)
     fields = _named_fields(rows, known) or _known_fields(rows, known)
     if fields is None and _is_matrix(rows):
         return from_matrix(file, matrix_in(file, rows), columns)
@@ -77,10 +77,14 @@ def _plain(line: str) -> str:
     return line
 
 
-def _require_both_ends(file: InputFile, header: Row, known: set[str]) -> None:
+def _require_both_ends(file: InputFile, rows: list[Row], known: set[str]) -> None:
     """Refuse a saved edge list that has lost one end of its edges, whose weights would pass for nodes."""
+    header, firsts = rows[0], [row.at(0) for row in rows[1:]]
+    is_bare_matrix = len(firsts) == header.width and all(map(is_number, firsts))
+    if is_bare_matrix or "weight" in {*known, *firsts}:  # a node has that name
+        return
     for end, lost in (("source", "target"), ("target", "source")):
-        if header.cells[:2] == [end, "weight"] and lost not in header.cells and "weight" not in known:
+        if header.cells[:2] == [end, "weight"] and lost not in header.cells:
             raise file.error(f"this edge list has no column {lost!r}.", header.line)
 
 
