@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from .._graph.pag import Pag
 from .._graph.value import Graph
 from .._stages.check.values import Account
+from .._stages.factors.count import may_hide_factors
 
 _FEW_ROWS_A_COLUMN = 20
 _MOST_PAIRS_NAMED = 5
-# Under this many columns, a graph with more edges than this for each can fit as well as a hidden factor does.
-_FEW_COLUMNS, _DENSE = 50, 2.5
 _FALLIBLE = {
     "structure": "patterns of independence, which a missed edge or a hidden cause can upset",
     "noise shape": "the shape of the noise, which on real data is wrong one time in three or more",
@@ -109,7 +108,7 @@ def _hidden_causes(graph: Graph, pairs: list[tuple[int, int]]) -> str:
 def _room_for_a_factor(graph: Graph) -> str:
     present = graph.column_lags == 0
     columns, edges = int(present.sum()), int(present[graph.sources].sum())
-    if columns >= _FEW_COLUMNS or edges <= _DENSE * columns:
+    if not may_hide_factors(columns, edges):
         return ""
     return (
         f"It has {edges:,} edges among only {columns} columns. A hidden factor behind most of the columns "

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.errors import ConvergenceWarning, InputError, listing
+from ..._base.errors import InputError, listing
 from ..._base.progress import progress_bar
 from ..._base.types import Bools, Floats, Ints
 from ..._stages.factors.count import Candidate, FactorSearch, most_factors
@@ -17,8 +17,10 @@ from ..._stages.families.search import FamilySearch
 from ..._stages.solve.values import Solved
 from ..._table.observations import HiddenFactors
 from . import linear
+from .families import out_of_time
 from .state import State
 
+_LABEL = "Looking for hidden factors"
 _NAMED_COLUMNS = 4  # for each factor
 
 
@@ -48,7 +50,7 @@ def fit(state: State) -> tuple[State, str]:
         factors = HiddenFactors(effects * spreads, weights / spreads) if effects.size else None
         return replace(state, observations=replace(observations, factors=factors)) if factors else state
 
-    with progress_bar(options.progress, "Looking for hidden factors", None, "searches") as advance:
+    with progress_bar(options.progress, _LABEL, None, "searches") as advance:
         deadline = time.monotonic() + (options.time_limit or math.inf)
 
         def scored(trial: State, solved: Solved) -> tuple[Bools, Ints, float]:
@@ -69,11 +71,7 @@ def fit(state: State) -> tuple[State, str]:
         else:
             best = chooser.with_count(options.factors)
     if time.monotonic() > deadline:
-        late = ConvergenceWarning(
-            f"Looking for hidden factors stopped at time_limit={options.time_limit:g} s. "
-            "Raise it to let that finish."
-        )
-        state = replace(state, notes=(*state.notes, late))
+        state = replace(state, notes=(*state.notes, out_of_time(state, _LABEL)))
     if best is None:
         return state, ""
     found = given(best.estimate.effects, best.estimate.weights)

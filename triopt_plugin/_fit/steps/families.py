@@ -35,9 +35,14 @@ def finish(state: State, search: FamilySearch, label: str, perturbed: Iterable[i
         finished = search.run(range(len(solved.order)), deadline, advance)
         finished = finished and search.perturb(perturbed, deadline, advance)
     if not finished and solved.converged:
-        note = ConvergenceWarning(f"{label} stopped at time_limit={limit:g} s. Raise it to let that finish.")
+        note = out_of_time(state, label)
         state = replace(state, graph=replace(solved, converged=False, notes=(*solved.notes, note)))
     return with_edges(state, search.dag(), search.order)
+
+
+def out_of_time(state: State, label: str) -> ConvergenceWarning:
+    limit = state.options.time_limit
+    return ConvergenceWarning(f"{label} stopped at time_limit={limit:g} s. Raise it to let that finish.")
 
 
 def with_edges(state: State, dag: Bools, order: Ints) -> State:

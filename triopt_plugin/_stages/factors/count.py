@@ -13,9 +13,8 @@ from .model import Correlations, FactorEstimate, FactorModel
 
 # From this many columns, factors show in the eigenvalues of the residuals. Below it, trying one costs little.
 _SCREENED_FROM = 100
-_OFTEN_STUCK_UNDER = (
-    50  # columns, among which a first search with the right factors can lose to a dense graph
-)
+# Under this many columns, a search with the right factors can lose to a dense graph.
+_OFTEN_STUCK_UNDER = 50
 # Times the largest eigenvalue that independent residuals would give.
 _FAINT, _CLEAR = 1.1, 1.25
 _DENSE = 2.5  # edges for each column
@@ -109,7 +108,7 @@ class FactorSearch:
         """Try one factor more. A dense graph may be standing in for several, so there try harder."""
         now, dense = best.n_factors, best.model.dag.sum() > _DENSE * len(self._start)
         steps = (1,) if not dense else (1, 2, 3) if now <= 3 else (now, 1)
-        restart = dense and len(self._start) < _OFTEN_STUCK_UNDER
+        restart = may_hide_factors(len(self._start), int(best.model.dag.sum()))
         for count in dict.fromkeys(min(now + step, self._most) for step in steps if now < self._most):
             rival = self._from_scratch(count, best.bic)
             if rival.bic < best.bic or (restart and (rival := self._restarted(rival)).bic < best.bic):
@@ -175,6 +174,11 @@ class FactorSearch:
         estimate = model.fit(effects, 1.0)
         bic = estimate.deviance + edge_costs + effects.shape[1] * self._factor_cost
         return Candidate(estimate, model, order, bic)
+
+
+def may_hide_factors(n_columns: int, n_edges: int) -> bool:
+    """Whether a graph is so small and dense that it can fit as well as hidden factors do."""
+    return n_columns < _OFTEN_STUCK_UNDER and n_edges > _DENSE * n_columns
 
 
 def most_factors(moments: Correlations) -> int:

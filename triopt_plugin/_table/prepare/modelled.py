@@ -140,10 +140,10 @@ class Modelled(BlockSource):
                 return has_values, census
             gappy = named(self.columns, census.missing > 0)
             cause = f"There are gaps in {listing(gappy)}. Only {complete:,} rows are complete, and {trouble}."
-            advice = (
-                "Choose fewer columns" + ", or set time_limit to the seconds that you can wait" * only_slow
-            )
-            raise (ColumnError(cause, gappy) if 2 * len(gappy) <= width else InputError(f"{cause} {advice}."))
+            if 2 * len(gappy) <= width:
+                raise ColumnError(cause, gappy)
+            wait = ", or set time_limit to the seconds that you can wait" if only_slow else ""
+            raise InputError(f"{cause} Choose fewer columns{wait}.")
         self._notes.append(Doubt(f"Dropped {n - complete:,} of {n:,} rows for their gaps, since {trouble}."))
         return _complete, self._census(_complete)
 
