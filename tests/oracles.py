@@ -10,10 +10,10 @@ import pytest
 
 import triopt_plugin as tp
 from triopt_plugin._backend import NUMPY
-from triopt_plugin._table.prepare.options import TableOptions
-from triopt_plugin._table.prepare.preparation import Preparation
-from triopt_plugin._table.prepare.prepared import Prepared
-from triopt_plugin._table.table import read_table
+from triopt_plugin._table.moments.table import read_table
+from triopt_plugin._table.plan.options import TableOptions
+from triopt_plugin._table.plan.preparation import Preparation
+from triopt_plugin._table.plan.prepared import Prepared
 
 allow_warnings = pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
 

@@ -18,7 +18,7 @@ from ._plugins.registry import bundle as _bundle
 from ._results.bootstrap import Bootstrap
 from ._results.discovery import Discovery
 from ._results.loading import load
-from ._table.moments import Moments
+from ._table.input.running_moments import Moments
 
 _bundle(_builtin, "built-in")
 

@@ -6,7 +6,7 @@ import triopt_plugin as tp
 from oracles import allow_warnings
 from triopt_plugin._cli.wording import with_flags
 from triopt_plugin._files.tables import base
-from triopt_plugin._table.inputs import base as inputs
+from triopt_plugin._table.input import base as inputs
 
 
 @pytest.fixture

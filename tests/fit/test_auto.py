@@ -12,7 +12,7 @@ from benchmarks.accuracy import standardised
 from benchmarks.published import SAMPLES, load
 from oracles import allow_warnings, complete_graph, named_edges, shd
 from triopt_plugin._stages.families.entropy import entropy
-from triopt_plugin._table.sample import Sampler, Sampling
+from triopt_plugin._table.moments.sample import Sampler, Sampling
 
 
 def evidence(result):

@@ -7,7 +7,7 @@ import pytest
 
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges, table_of
-from triopt_plugin._table.inputs import in_memory
+from triopt_plugin._table.input import in_memory
 
 REGION = [{"region", "size"}, {"region", "price"}]
 

@@ -11,9 +11,9 @@ import triopt_plugin as tp
 from oracles import allow_warnings, named_edges
 from triopt_plugin._backend import NUMPY
 from triopt_plugin._fit.resampling import on_device, prepared_resampler
-from triopt_plugin._table.prepare.options import TableOptions
-from triopt_plugin._table.prepare.preparation import Preparation
-from triopt_plugin._table.prepare.prepared import Prepared
+from triopt_plugin._table.plan.options import TableOptions
+from triopt_plugin._table.plan.preparation import Preparation
+from triopt_plugin._table.plan.prepared import Prepared
 
 TRUE = {("a[t-1]", "a"), ("b[t-1]", "b"), ("a", "b"), ("b[t-1]", "c")}
 

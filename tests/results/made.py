@@ -9,8 +9,8 @@ import pandas as pd
 import triopt_plugin as tp
 from triopt_plugin._results.fit import Fit
 from triopt_plugin._stages.check.values import Account
-from triopt_plugin._table.blocks import Blocks
-from triopt_plugin._table.regression import Regressions
+from triopt_plugin._table.moments.blocks import Blocks
+from triopt_plugin._table.moments.regression import Regressions
 
 
 def given_graph(table, edges, **fields):

@@ -13,8 +13,8 @@ from triopt_plugin._stages.order.kernel import kernel_order
 from triopt_plugin._stages.order.stein import stein_order
 from triopt_plugin._stages.refine.refine import refine
 from triopt_plugin._stages.solve.lasso import lasso
-from triopt_plugin._table.inputs.opening import open_input
-from triopt_plugin._table.table import read_table
+from triopt_plugin._table.input.opening import open_input
+from triopt_plugin._table.moments.table import read_table
 
 TABLES = {
     "plain": tp.simulate(300, 20)[0],

@@ -15,8 +15,8 @@ import torch
 
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges
-from triopt_plugin._table.prepare.preparation import Preparation
-from triopt_plugin._table.prepare.prepared import Prepared
+from triopt_plugin._table.plan.preparation import Preparation
+from triopt_plugin._table.plan.prepared import Prepared
 
 
 def steps(result):

@@ -11,9 +11,9 @@ import triopt_plugin as tp
 from oracles import allow_warnings, prepared, table_of
 from triopt_plugin._backend import NUMPY
 from triopt_plugin._fit.resampling import prepared_resampler
-from triopt_plugin._table.inputs import annotated
-from triopt_plugin._table.prepare import experiments
-from triopt_plugin._table.table import read_table
+from triopt_plugin._table.input import annotated
+from triopt_plugin._table.moments.table import read_table
+from triopt_plugin._table.terms import experiments
 
 GENES = ["a", "b", "c"]
 

@@ -12,10 +12,10 @@ from scipy.optimize import minimize
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges, shd, unequal_noise
 from triopt_plugin._backend import NUMPY
-from triopt_plugin._table.prepare import batches, modelled
-from triopt_plugin._table.prepare.options import TableOptions
-from triopt_plugin._table.prepare.preparation import Preparation
-from triopt_plugin._table.prepare.prepared import Prepared
+from triopt_plugin._table.plan.options import TableOptions
+from triopt_plugin._table.plan.preparation import Preparation
+from triopt_plugin._table.plan.prepared import Prepared
+from triopt_plugin._table.terms import batches, modelled
 
 
 def holed(table, share, seed=0):
@@ -71,7 +71,7 @@ def test_em_reaches_the_maximum_of_the_likelihood(size, tolerance):
 @pytest.mark.parametrize("compiled", [False, True])
 def test_gaps_are_filled_with_the_conditional_gaussian(compiled, monkeypatch):
     """Rows have from one gap to all but one, some share their gaps, and three threads divide them."""
-    monkeypatch.setattr("triopt_plugin._table.prepare.filling.rows.cores", lambda: 3)
+    monkeypatch.setattr("triopt_plugin._table.terms.filling.rows.cores", lambda: 3)
     rng, width = np.random.default_rng(0), 19
     covariance, means = np.cov(rng.standard_normal((width, 40))), rng.standard_normal((3, width))
     gaps = np.array([rng.permutation(width) <= k % (width - 1) for k in range(40)])[rng.integers(40, size=99)]

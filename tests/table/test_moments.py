@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 import triopt_plugin as tp
 from oracles import complete_graph, shd
-from triopt_plugin._table.summary import summarise
+from triopt_plugin._table.moments.summary import summarise
 
 TABLE = tp.simulate(4000, 20, degree=3)[0]
 

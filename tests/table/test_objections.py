@@ -13,7 +13,7 @@ import torch
 
 import triopt_plugin as tp
 from oracles import allow_warnings
-from triopt_plugin._table.objections import all_objections
+from triopt_plugin._table.input.objections import all_objections
 
 
 def strictly(data, **options):

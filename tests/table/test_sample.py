@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import triopt_plugin as tp
-from triopt_plugin._table import sample as sample_module
-from triopt_plugin._table.sample import Sampler, Sampling
+from triopt_plugin._table.moments import sample as sample_module
+from triopt_plugin._table.moments.sample import Sampler, Sampling
 
 SAMPLING = Sampling(1280, 3, True)
 

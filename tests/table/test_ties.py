@@ -4,12 +4,12 @@ import pytest
 
 import triopt_plugin as tp
 from triopt_plugin._backend import NUMPY
-from triopt_plugin._table.inputs.opening import open_input
-from triopt_plugin._table.prepare.options import TableOptions
-from triopt_plugin._table.prepare.preparation import Preparation
-from triopt_plugin._table.prepare.prepared import Prepared
-from triopt_plugin._table.resample import Resample
-from triopt_plugin._table.table import read_table
+from triopt_plugin._table.input.opening import open_input
+from triopt_plugin._table.moments.resample import Resample
+from triopt_plugin._table.moments.table import read_table
+from triopt_plugin._table.plan.options import TableOptions
+from triopt_plugin._table.plan.preparation import Preparation
+from triopt_plugin._table.plan.prepared import Prepared
 
 COARSE = ["yes", "rating", "count", "zeros", "capped"]
 MOSTLY_TIED = ["yes", "zeros"]

@@ -52,6 +52,10 @@ class IncompleteError(InputError):
         return f"{self.cause} Fill them in, or pass drop_incomplete=True to drop those rows."
 
 
+class Doubt(str):
+    """A step that may cost the graph its truth, and so is also a warning."""
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Quote names for a message, and count those past ``most``."""
     return shorten([repr(name) for name in names], most)

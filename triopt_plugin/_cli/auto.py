@@ -5,18 +5,17 @@ import csv
 from typing import Any
 
 from .._base.arguments import ColumnIndex
-from .._base.errors import ColumnError, InputError
+from .._base.errors import ColumnError, Doubt, InputError
 from .._files.tables import FileTable, split_names
 from .._files.targets import read_targets
 from .._fit.auto import fit_auto
 from .._fit.bootstrap import fit_bootstrap
 from .._fit.options import Options
 from .._results.weighted import WeightedGraph
-from .._table.prepare.lag_choice import MOST_LAGS
-from .._table.prepare.lags import lag_names
-from .._table.prepare.options import TableOptions
-from .._table.prepare.preparation import Preparation
-from .._table.prepare.verdicts import Doubt
+from .._table.plan.lag_choice import MOST_LAGS
+from .._table.plan.lags import lag_names
+from .._table.plan.options import TableOptions
+from .._table.plan.preparation import Preparation
 from .fit import add_shared_arguments, add_table_argument, shared_options
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, label_columns, reading_table

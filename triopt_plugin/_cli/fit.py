@@ -10,7 +10,7 @@ from .._files.tables import FileTable, split_names
 from .._fit.bootstrap import bootstrap
 from .._fit.discover import discover
 from .._fit.options import Options
-from .._table.objections import all_objections
+from .._table.input.objections import all_objections
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, reading_table, report
 from .terminal import shows_progress

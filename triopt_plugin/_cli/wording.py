@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 
 from .._base.errors import ColumnError, IncompleteError
-from .._table.objections import Objections
+from .._table.input.objections import Objections
 
 _ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
 # These are plain words too, unless an equals sign follows.

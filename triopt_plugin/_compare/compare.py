@@ -20,8 +20,8 @@ from .._base.types import Bools, Name
 from .._graph.cpdag import topological_order
 from .._plugins.hooks import Method
 from .._plugins.registry import registry
-from .._table import checks
-from .._table.inputs.opening import open_input
+from .._table.input.opening import open_input
+from .._table.moments import checks
 
 DEFAULT_METHODS = ("triopt", "notears", "golem", "dagma")
 _CPDAG_NOTE = "a CPDAG: only cpdag_shd ranks it fairly against a DAG"

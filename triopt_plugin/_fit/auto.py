@@ -6,7 +6,7 @@ from typing import Any
 from .._base.types import Name
 from .._knowledge.knowledge import Knowledge
 from .._results.discovery import Discovery
-from .._table.prepare.options import TableOptions
+from .._table.plan.options import TableOptions
 from .options import Options
 from .prepared import fit_prepared, prepare
 

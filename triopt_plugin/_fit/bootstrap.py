@@ -16,11 +16,11 @@ from .._results.bootstrap import Bootstrap
 from .._results.discovery import Discovery
 from .._results.effects.values import interval_depth
 from .._results.tally import EdgeTally
-from .._table.inputs.opening import open_input
-from .._table.objections import Objections, all_objections
-from .._table.prepare.options import TableOptions
-from .._table.prepare.preparation import Preparation
-from .._table.source import Source
+from .._table.input.objections import Objections, all_objections
+from .._table.input.opening import open_input
+from .._table.moments.source import Source
+from .._table.plan.options import TableOptions
+from .._table.plan.preparation import Preparation
 from .options import Options
 from .pipeline import Pipeline
 from .prepared import fit_prepared, prepare

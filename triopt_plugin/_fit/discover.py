@@ -8,8 +8,8 @@ from .._base.positions import as_positions
 from .._base.types import Ints, Name
 from .._knowledge.knowledge import Knowledge
 from .._results.discovery import Discovery
-from .._table.inputs.opening import open_input
-from .._table.objections import all_objections
+from .._table.input.objections import all_objections
+from .._table.input.opening import open_input
 from .options import Options
 from .pipeline import Pipeline
 

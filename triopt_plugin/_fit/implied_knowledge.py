@@ -4,8 +4,8 @@ from .._base.arguments import ColumnIndex
 from .._base.errors import InputError, listing
 from .._base.types import Name
 from .._knowledge.knowledge import Knowledge
-from .._table.prepare.lags import lag_names
-from .._table.prepare.preparation import Preparation
+from .._table.plan.lags import lag_names
+from .._table.plan.preparation import Preparation
 
 
 def implied_knowledge(

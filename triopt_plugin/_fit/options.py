@@ -10,7 +10,7 @@ from .._knowledge.knowledge import Knowledge
 from .._stages.order.values import OrderSettings
 from .._stages.refine.values import SearchSettings
 from .._stages.solve.values import SolveSettings
-from .._table.sample import Sampling
+from .._table.moments.sample import Sampling
 
 PAPER_THRESHOLD = 0.3
 _SAMPLE_ROWS = 20_000

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arguments import ColumnIndex
-from .._base.errors import InputError, listing
+from .._base.errors import Doubt, InputError, listing
 from .._base.types import Ints, Name
 from .._knowledge.constraints import Constraints, resolve
 from .._plugins.contracts import run_ordering
@@ -22,13 +22,12 @@ from .._stages.check.size import enough_for_threshold
 from .._stages.check.table import check_table
 from .._stages.check.values import Account, Check, warnings_of
 from .._stages.order.values import Ordered
-from .._table.blocks import Blocks
-from .._table.dependence import independent_factor
-from .._table.observations import Observations
-from .._table.prepare.verdicts import Doubt
-from .._table.regression import Regressions
-from .._table.source import Source
-from .._table.table import read_table
+from .._table.moments.blocks import Blocks
+from .._table.moments.dependence import independent_factor
+from .._table.moments.observations import Observations
+from .._table.moments.regression import Regressions
+from .._table.moments.source import Source
+from .._table.moments.table import read_table
 from . import steps
 from .options import Options
 from .steps.factors import direct_loadings

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.errors import InputError, TriOptWarning, emit, listing
+from .._base.errors import Doubt, InputError, TriOptWarning, emit, listing
 from .._base.types import Name
 from .._files.tables import table_at
 from .._results.discovery import Discovery
-from .._table.checks import Unusable
-from .._table.prepare.lag_choice import choose_lags
-from .._table.prepare.options import TableOptions
-from .._table.prepare.preparation import Preparation
-from .._table.prepare.prepared import Prepared
-from .._table.prepare.verdicts import GROUPS_HINT, Doubt
+from .._table.moments.checks import Unusable
+from .._table.plan.lag_choice import choose_lags
+from .._table.plan.options import TableOptions
+from .._table.plan.preparation import Preparation
+from .._table.plan.prepared import Prepared
+from .._table.plan.verdicts import GROUPS_HINT
 from .implied_knowledge import implied_knowledge
 from .options import Options
 from .pipeline import Pipeline

@@ -8,11 +8,11 @@ import numpy as np
 from .._backend import Backend
 from .._base.memory import require_memory
 from .._base.types import Array, Ints, Name
-from .._table.prepare.groups import Design, rank_within
-from .._table.prepare.prepared import Prepared
-from .._table.prepare.term_source import TermSource
-from .._table.resample import Resample
-from .._table.source import Source, gathered
+from .._table.moments.resample import Resample
+from .._table.moments.source import Source, gathered
+from .._table.plan.prepared import Prepared
+from .._table.terms.groups import Design, rank_within
+from .._table.terms.term_source import TermSource
 
 _MANY_GROUPS = 20
 _FEWEST_IN_EXPERIMENT = 5  # rows; drawing within fewer would hardly change them

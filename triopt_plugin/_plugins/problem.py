@@ -9,8 +9,8 @@ from .._base.types import Bools, Floats, Name
 from .._knowledge.constraints import Constraints
 from .._stages.order.values import OrderSettings
 from .._stages.solve.values import SolveSettings
-from .._table.gram import Factor, Gram
-from .._table.table import Table
+from .._table.moments.gram import Factor, Gram
+from .._table.moments.table import Table
 
 
 class Problem(Protocol):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from .._base.types import Floats, Ints, Name
 from .._knowledge.constraints import Constraints
 from .._stages.check.values import Account
-from .._table.blocks import Blocks
-from .._table.regression import Regressions
+from .._table.moments.blocks import Blocks
+from .._table.moments.regression import Regressions
 
 
 class Target(NamedTuple):

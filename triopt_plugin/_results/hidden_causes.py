@@ -9,7 +9,7 @@ from .._base.types import Bools, Ints
 from .._graph.directions import Directions
 from .._graph.pag import Pag
 from .._stages.pag.pag import ALPHA, find_pag
-from .._table.blocks import Blocks
+from .._table.moments.blocks import Blocks
 from .fit import Fit
 
 # The PAG takes 0.1 to 0.5 ms an edge in a sparse graph, and ten times that in a dense one.

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from .._base.memory import require_memory
 from .._base.types import Floats, Ints
-from .._table.encoding import Encoder
-from .._table.prepare.lags import lag_names
+from .._table.plan.encoding import Encoder
+from .._table.plan.lags import lag_names
 from .fit import Fit
 from .paths import Paths
 

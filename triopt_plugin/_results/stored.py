@@ -13,9 +13,9 @@ from .._base.types import Ints
 from .._knowledge.constraints import Constraints
 from .._report.settings import RowLabels, without_rows
 from .._stages.check.values import Account, Check
-from .._table.blocks import Blocks
-from .._table.encoding import Encoder
-from .._table.regression import Regressions
+from .._table.moments.blocks import Blocks
+from .._table.moments.regression import Regressions
+from .._table.plan.encoding import Encoder
 from .fit import Fit, Target
 from .model import lags_of
 

@@ -11,9 +11,9 @@ from ..._base.arguments import checked_names, suggestion
 from ..._base.errors import ColumnError, listing, shorten
 from ..._base.lazy import pd
 from ..._base.types import Array, Ints, Name
-from ..._table.convert import checked_shape, not_numbers
-from ..._table.inputs.base import Block, Input
-from ..._table.summary import block_length
+from ..._table.input.base import Block, Input
+from ..._table.input.convert import checked_shape, not_numbers
+from ..._table.moments.summary import block_length
 from ..numbers import ColumnForm, is_number
 from ..opening import InputFile
 from .pieces import Piece, Places

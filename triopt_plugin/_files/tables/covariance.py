@@ -11,10 +11,10 @@ from ..._backend import Backend
 from ..._base.arguments import default_names
 from ..._base.errors import InputError, listing
 from ..._base.lazy import pd
-from ..._table.inputs.base import RowlessInput
-from ..._table.inputs.only_moments import MomentsInput
-from ..._table.moments import Moments
-from ..._table.summary import Summary
+from ..._table.input.base import RowlessInput
+from ..._table.input.only_moments import MomentsInput
+from ..._table.input.running_moments import Moments
+from ..._table.moments.summary import Summary
 from ..matrix import Matrix, matrix_in, numbers_in, stored_matrix
 from ..numbers import is_number
 from ..opening import InputFile

@@ -14,7 +14,7 @@ from ..._base.errors import InputError, listing, need
 from ..._base.lazy import pd
 from ..._base.memory import require_memory
 from ..._base.types import Name
-from ..._table.inputs.annotated import columns_of_obs
+from ..._table.input.annotated import columns_of_obs
 from ..opening import InputFile
 from .base import split_names
 from .stored import StoredTable

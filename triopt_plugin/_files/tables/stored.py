@@ -14,7 +14,7 @@ from ..._base.arguments import default_names
 from ..._base.errors import InputError, need
 from ..._base.lazy import pd
 from ..._base.types import Name
-from ..._table.convert import checked_shape
+from ..._table.input.convert import checked_shape
 from ..numbers import POINT, ColumnForm, missing_marks
 from ..opening import InputFile
 from .base import RowTable

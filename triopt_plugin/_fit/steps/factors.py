@@ -15,7 +15,7 @@ from ..._stages.factors.rotation import varimax
 from ..._stages.families.edge_costs import COARSE_SHARE
 from ..._stages.families.search import FamilySearch
 from ..._stages.solve.values import Solved
-from ..._table.observations import HiddenFactors
+from ..._table.moments.observations import HiddenFactors
 from . import linear
 from .families import out_of_time
 from .state import State

@@ -13,7 +13,7 @@ from ..._base.types import Bools, Floats, Ints
 from ..._stages.families.edge_costs import MISFIT_SHARE, remnant_shares
 from ..._stages.families.score import Score, parent_sets
 from ..._stages.families.search import FamilySearch
-from ..._table.observations import Observations
+from ..._table.moments.observations import Observations
 from .state import State
 
 _MANY_EDGES = 300  # past this, a search that reads the rows tries only the likeliest reversals

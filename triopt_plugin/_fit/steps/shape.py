@@ -11,7 +11,7 @@ from ..._stages.families.on_rows import SplineScore
 from ..._stages.families.score import Score, parent_sets
 from ..._stages.families.search import FamilySearch
 from ..._stages.families.shape_order import MOST_COLUMNS, order_by_shape
-from ..._table.observations import FEWEST_ROWS
+from ..._table.moments.observations import FEWEST_ROWS
 from .families import directed_by_knowledge, finish, is_large, misfit_costs, noting_misfit, search_from
 from .state import State, Unsuited
 

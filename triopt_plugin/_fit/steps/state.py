@@ -19,7 +19,7 @@ from ..._stages.families.gaussian import GaussianScore
 from ..._stages.families.on_rows import ShapeScore
 from ..._stages.families.score import Pair
 from ..._stages.solve.values import Solved
-from ..._table.observations import Observations
+from ..._table.moments.observations import Observations
 from ..options import Options
 
 

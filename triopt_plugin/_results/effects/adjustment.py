@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.types import Floats, Ints
 from ..._graph.directions import Directions
-from ..._table.regression import LeastSquares
+from ..._table.moments.regression import LeastSquares
 from ..fit import Fit
 from .values import Estimates, column_readouts, critical_value
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..._base.types import Bools, Floats, Ints
-from ..._table.row_hash import row_hashes
-from ..._table.sample import Sample
+from ..._table.moments.row_hash import row_hashes
+from ..._table.moments.sample import Sample
 
 _FEWEST_COPIES, _FEWEST_DISTINCT = 5, 20
 _LEAST_SHARE = 0.1  # of the rows. Fewer copies hardly overstate the evidence

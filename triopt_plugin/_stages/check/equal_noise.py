@@ -8,9 +8,9 @@ from scipy.special import chdtrc
 from ..._backend import NUMPY
 from ..._base.errors import listing
 from ..._base.types import Floats, Ints
-from ..._table.gram import Factor
-from ..._table.summary import complete_rows
-from ..._table.table import Table
+from ..._table.moments.gram import Factor
+from ..._table.moments.summary import complete_rows
+from ..._table.moments.table import Table
 from .values import Check
 
 NAME = "equal noise"

@@ -7,7 +7,7 @@ import numpy as np
 from ..._base.errors import listing
 from ..._base.types import Bools, Ints
 from ..._knowledge.constraints import Constraints
-from ..._table.table import Table
+from ..._table.moments.table import Table
 from .residuals import Residuals
 from .values import Check
 

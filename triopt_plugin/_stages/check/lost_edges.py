@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.types import Floats, Ints
 from ..._knowledge.constraints import Constraints
-from ..._table.gram import Factor
+from ..._table.moments.gram import Factor
 from ..solve.values import Solved
 from .values import Check
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._base.errors import shorten
 from ..._base.types import Bools, Floats, Ints
-from ..._table.sample import Sample
-from ..._table.table import Table
+from ..._table.moments.sample import Sample
+from ..._table.moments.table import Table
 from .values import Check
 
 NAME = "outliers"

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from ..._backend import NUMPY
 from ..._base.types import Array, Bools, Floats, Ints
-from ..._table.observations import FEWEST_ROWS, Observations
+from ..._table.moments.observations import FEWEST_ROWS, Observations
 
 _MOST_CELLS, _FEWEST_COLUMNS = 600_000, 60  # a large graph is tested on a part of it
 _SCREENING_ROWS, _SUSPECTS = 500, 6

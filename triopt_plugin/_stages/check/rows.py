@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._base.errors import listing
 from ..._base.types import Floats, Ints
-from ..._table.sample import Sample
-from ..._table.table import Table
+from ..._table.moments.sample import Sample
+from ..._table.moments.table import Table
 from .autocorrelation import autocorrelation
 from .copies import count_copies
 from .values import Check

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import erfc
 
 from ..._base.types import Floats
-from ..._table.gram import Factor, Gram
-from ..._table.table import Table
+from ..._table.moments.gram import Factor, Gram
+from ..._table.moments.table import Table
 from .values import Check
 
 NAME = "enough rows"

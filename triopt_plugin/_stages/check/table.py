@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._table.sample import Sample
-from ..._table.table import Table
+from ..._table.moments.sample import Sample
+from ..._table.moments.table import Table
 from .outliers import outliers
 from .rows import NAME as ROWS
 from .rows import independent_rows, probe_rows

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._base.types import Array, Bools, Floats
-from ..._table.experiments import Experiments
+from ..._table.moments.experiments import Experiments
 
 _CACHED_CELLS = 2**25
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..._base.types import Bools, Floats, Ints
 from ..._graph.acyclic import descendants, without_cycles
 from ..._knowledge.constraints import Constraints
-from ..._table.experiments import Experiments
+from ..._table.moments.experiments import Experiments
 
 _CLEAR = 4.5  # robust standard deviations
 _MAD_TO_SD = 1.4826

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._base.types import Bools, Floats
-from ..._table.blocks import Blocks
-from ..._table.experiments import Experiments
+from ..._table.moments.blocks import Blocks
+from ..._table.moments.experiments import Experiments
 from ..families.gaussian import GaussianScore, backward_selection
 from ..families.score import Families, Pair, Parents, Score
 from .equation import Equation, fit_equation

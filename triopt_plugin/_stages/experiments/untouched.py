@@ -9,8 +9,8 @@ from scipy.special import ndtri
 
 from ..._backend import NUMPY
 from ..._base.types import Array, Bools, Floats, Ints
-from ..._table.blocks import Blocks
-from ..._table.experiments import Experiments
+from ..._table.moments.blocks import Blocks
+from ..._table.moments.experiments import Experiments
 from ..families.score import parent_sets
 from .score import ExperimentScore
 

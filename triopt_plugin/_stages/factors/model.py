@@ -22,7 +22,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from ..._backend import NUMPY
 from ..._base.threads import stop_if_abandoned
 from ..._base.types import Bools, Floats, Ints
-from ..._table.blocks import Blocks
+from ..._table.moments.blocks import Blocks
 
 _MOST_ROUNDS = 40
 _SMALLEST_VARIANCE = 1e-9  # of a standardised term, as a ridge and as a floor

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats
-from ..._table.observations import Observations
+from ..._table.moments.observations import Observations
 
 # A column with few values is a noisy reading, and conditioning on it leaves a little of the dependence that
 # runs through it. Enough rows would turn each such remnant into an edge. So an edge has to explain a share of

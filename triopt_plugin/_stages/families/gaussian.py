@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats, Ints
-from ..._table.observations import Observations
+from ..._table.moments.observations import Observations
 from .entropy import TINY
 from .score import Families, Pair, Parents, Score
 

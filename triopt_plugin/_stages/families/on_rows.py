@@ -9,7 +9,7 @@ from scipy.linalg import blas
 
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats, Ints
-from ..._table.observations import FEWEST_ROWS, Observations
+from ..._table.moments.observations import FEWEST_ROWS, Observations
 from .entropy import TINY, entropy
 from .gaussian import GaussianScore
 from .score import Families, Pair, Parents, Score

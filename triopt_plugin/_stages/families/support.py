@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..._base.types import Bools, Floats
-from ..._table.observations import Observations
+from ..._table.moments.observations import Observations
 
 
 def well_supported(

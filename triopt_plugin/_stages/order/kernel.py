@@ -8,7 +8,7 @@ from ..._base.memory import require_room_for_kernel
 from ..._base.progress import progress_bar
 from ..._base.types import Array
 from ..._knowledge.constraints import Constraints
-from ..._table.table import Table
+from ..._table.moments.table import Table
 from .leaves import LeafPicker
 from .values import Ordered, OrderSettings
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.arguments import default_names
 from ..._base.types import Array, Ints, Name
 from ..._knowledge.constraints import Constraints
-from ..._table.gram import Gram
+from ..._table.moments.gram import Gram
 
 _TIE = 1e-10  # relative
 _BLOCKED = 1e250

@@ -14,7 +14,7 @@ from scipy.linalg import blas, eigvalsh_tridiagonal, lapack
 
 from ..._backend import NUMPY
 from ..._base.types import Array, Floats, Ints
-from ..._table.gram import MAX_INFLATION, Gram
+from ..._table.moments.gram import MAX_INFLATION, Gram
 from .blocks import block_length, downdated, other_slots
 from .leaves import LeafPicker
 

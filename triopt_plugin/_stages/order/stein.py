@@ -14,8 +14,8 @@ from ..._backend import Backend
 from ..._base.progress import progress_bar
 from ..._base.types import Array
 from ..._knowledge.constraints import Constraints
-from ..._table.dependence import refuse_dependence
-from ..._table.gram import MAX_INFLATION, Gram
+from ..._table.moments.dependence import refuse_dependence
+from ..._table.moments.gram import MAX_INFLATION, Gram
 from .blocks import BAND, block_length, downdated, other_slots
 from .leaves import LeafPicker
 from .long import peel_long

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base.types import Array
-from ..._table.gram import Gram
+from ..._table.moments.gram import Gram
 from .blocks import other_slots
 from .leaves import LeafPicker
 

@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats
-from ..._table.blocks import Blocks
+from ..._table.moments.blocks import Blocks
 
 # A term that keeps less of its variance than this, given the others, is lost in rounding errors.
 _LEAST_VARIANCE = 1e-11

@@ -13,7 +13,7 @@ from ..._base.types import Bools, Floats, Name
 from ..._graph.cpdag import topological_order
 from ..._graph.pag import Pag
 from ..._knowledge.constraints import Constraints
-from ..._table.blocks import Blocks
+from ..._table.moments.blocks import Blocks
 from .independence import IndependenceTest
 from .rules import ARROW, TAIL, Marks
 from .skeleton import Skeleton

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph, csr_array
 from ..._base.types import Bools, Ints
 from ..._graph.cpdag import cpdag, topological_order
 from ..._knowledge.constraints import Constraints
-from ..._table.regression import Regressions
+from ..._table.moments.regression import Regressions
 
 
 def preferred_dag(

@@ -12,9 +12,9 @@ from ..._base.progress import progress_bar
 from ..._base.types import Bools, Floats, Ints
 from ..._graph.cpdag import topological_order
 from ..._knowledge.constraints import Constraints
-from ..._table.checks import EPSILON
-from ..._table.gram import Factor, Gram
-from ..._table.regression import Regressions
+from ..._table.moments.checks import EPSILON
+from ..._table.moments.gram import Factor, Gram
+from ..._table.moments.regression import Regressions
 from ..solve.values import Solved
 from .equivalents import preferred_dag
 from .search import Search

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base.types import Array, Floats, Ints
-from ..._table.dependence import refuse_dependence
+from ..._table.moments.dependence import refuse_dependence
 from . import admm, exact
 from .masked import NOISE_UNITS, Attempt, MaskedProblem
 from .panels import Inverses, least_squares, panels

@@ -6,7 +6,7 @@ from ..._base.errors import ConvergenceWarning, listing
 from ..._base.progress import progress_bar
 from ..._base.types import Ints
 from ..._knowledge.constraints import Constraints
-from ..._table.gram import Factor, Gram
+from ..._table.moments.gram import Factor, Gram
 from .dense import solve_dense
 from .masked import masked_problem
 from .routes import first_route

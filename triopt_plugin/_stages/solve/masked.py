@@ -11,7 +11,7 @@ from ..._backend import NUMPY
 from ..._base.errors import InputError
 from ..._base.types import Array, Bools, Floats, Ints
 from ..._knowledge.constraints import Constraints
-from ..._table.gram import Factor, Gram
+from ..._table.moments.gram import Factor, Gram
 from .values import SolveSettings
 
 _PRECISION_CAP = 100.0

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.compiled import announced
 from ..._base.threads import in_parallel
 from ..._base.types import Floats, Ints
-from ..._table.gram import Factor
+from ..._table.moments.gram import Factor
 from .dense import solve_dense
 from .masked import Attempt, MaskedProblem
 from .panels import least_squares

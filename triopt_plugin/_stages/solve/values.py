@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..._base.types import Floats, Ints
-from ..._table.gram import Gram
+from ..._table.moments.gram import Gram
 
 
 @dataclass(frozen=True)

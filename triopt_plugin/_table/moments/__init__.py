@@ -1,0 +1,1 @@
+"""Terms become moments and a sample of rows, which is all that the stages see of a table."""

@@ -1,0 +1,86 @@
+"""Least squares on chosen parents, from the moments."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lstsq, solve_triangular
+
+from ..._backend import NUMPY
+from ..._base.types import Bools, Floats, Ints
+from .gram import Gram
+
+
+class LeastSquares(NamedTuple):
+    """A regression of several outcomes on the same terms.
+
+    The weights of outcomes a and b have the covariance ``inverse * residual_covariance[a, b] / freedom``.
+    """
+
+    weights: Floats  # [regressor, outcome]
+    inverse: Floats  # of the regressors' covariance
+    residual_covariance: Floats
+    freedom: int  # degrees of freedom; 0 if the rows do not determine the weights
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """What a result keeps of its table's varying columns, on the host. It holds no rows."""
+
+    covariance: Floats  # of the active columns, divided by the unit
+    root: Floats | None  # its square root, if the covariance itself is too coarse
+    unit: float
+    n_rows: int
+
+    @classmethod
+    def of(cls, gram: Gram) -> "Regressions":
+        root = gram.backend.get(gram.root) if gram.lost_precision else None
+        return cls(gram.on_host, root, gram.unit, gram.n_rows)
+
+    def regress(self, target: int, parents: Ints) -> tuple[Floats, float]:
+        """Return the weights and the residual variance."""
+        covariance = self.covariance
+        if not len(parents):
+            return np.zeros(0), float(covariance[target, target])
+        if self.root is not None:
+            spread = np.sqrt(covariance.diagonal()[parents])
+            weights = lstsq(self.root[:, parents] / spread, self.root[:, target])[0] / spread
+            return weights, float(((self.root[:, target] - self.root[:, parents] @ weights) ** 2).sum())
+        right, lower = covariance[target, parents], NUMPY.cholesky(NUMPY.submatrix(covariance, parents))
+        if lower is None:
+            weights = lstsq(NUMPY.submatrix(covariance, parents), right)[0]
+        else:
+            weights = NUMPY.cholesky_solve(lower, right)
+        return weights, max(float(covariance[target, target] - right @ weights), 0.0)
+
+    def least_squares(self, targets: Ints, parents: Ints, sums: Floats | None = None) -> LeastSquares:
+        """Regress the targets on the parents; or instead, each row of ``sums`` times the targets."""
+        sums = np.eye(len(targets)) if sums is None else sums
+        covariance, count = self.covariance, len(parents)
+        if self.root is not None:
+            outcomes = self.root[:, targets] @ sums.T
+            basis, upper = np.linalg.qr(self.root[:, parents])
+            lower = upper.T if len(upper) == count and upper.diagonal().all() else None
+        else:
+            lower = NUMPY.cholesky(covariance[parents[:, None], parents]) if count else np.zeros((0, 0))
+        cross = covariance[parents[:, None], targets] @ sums.T
+        total = sums @ covariance[targets[:, None], targets] @ sums.T
+        if lower is None:
+            weights = lstsq(covariance[parents[:, None], parents], cross)[0]
+            return LeastSquares(weights, np.zeros((count, count)), total - cross.T @ weights, 0)
+        whitener = solve_triangular(lower, np.eye(count), lower=True, check_finite=False) if count else lower
+        if self.root is not None:
+            explained = basis.T @ outcomes
+            residuals = outcomes - basis @ explained
+            left = residuals.T @ residuals
+        else:
+            explained = whitener @ cross
+            left = total - explained.T @ explained
+        return LeastSquares(
+            whitener.T @ explained, whitener.T @ whitener, left, max(self.n_rows - count - 1, 0)
+        )
+
+    def noise_variances(self, edges: Bools) -> Floats:
+        """Return each column's residual variance given its parents, in the table's own units."""
+        variances = [self.regress(j, np.flatnonzero(column))[1] for j, column in enumerate(edges.T)]
+        return np.array(variances) * self.unit**2

@@ -1,0 +1,199 @@
+"""Seeded samples of rows, taken during the pass for the moments.
+
+The main sample is made of runs of consecutive rows, so that checks can see how neighbours relate. In a sorted
+table such runs are not typical rows, so a method that fits the rows gets a second sample, chosen by their
+values. In both, the lowest random keys are kept, so it does not matter how the rows were cut into blocks.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._backend import NUMPY
+from ..._base.types import Array, Floats, Ints
+from .row_hash import lowest, row_keys, scramble
+
+RUN = 128
+
+
+class Sampling(NamedTuple):
+    """The sample that a fit asks for."""
+
+    size: int
+    seed: int
+    needed: bool  # by the method. Otherwise it is only for checks, and rows do not travel for its sake
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows in the table's order, with NaN for missing. A table in memory is not copied."""
+
+    values: Array
+    rows: Ints  # the sampled rows of ``values``
+    positions: Ints | None  # where each row of ``values`` is in the table; None if it is the same
+    numbered: bool = True  # whether a position is a row number that the user could look up
+    by_value: "Sample | None" = None  # only if the method needs rows, and they do not all fit
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def unordered(self) -> "Sample":
+        """Return a sample whose set of rows is the same in any order of the table's rows."""
+        return self if self.by_value is None else self.by_value
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Sample":
+        """Return the same rows after a function of an array of rows."""
+        values, other = change(self.values), self.by_value
+        if other is not None:
+            other = replace(other, values=values) if other.values is self.values else other.mapped(change)
+        return replace(self, values=values, by_value=other)
+
+    def take(self, columns: Ints | None = None, rows: Ints | None = None) -> Floats:
+        """Return a copy, on the host, of some columns for the sample or for other ``rows`` of ``values``."""
+        rows = self.rows if rows is None else rows
+        values = self.values
+        if not isinstance(values, np.ndarray):  # a tensor, on any device
+            at = [
+                values.new_zeros(0).long().new_tensor(index) for index in (rows, columns) if index is not None
+            ]
+            return NUMPY.put(values[at[0]] if columns is None else values[at[0][:, None], at[1]])
+        if columns is None:
+            return NUMPY.put(values[rows])
+        if len(rows) == len(values) and (rows[1:] > rows[:-1]).all():  # every row, in turn
+            return NUMPY.put(values.T[columns].T)
+        if values.flags.c_contiguous:  # twice as fast as a pair of indices
+            return NUMPY.put(values.take(rows[:, None] * values.shape[1] + columns))
+        return NUMPY.put(values[np.ix_(rows, columns)])
+
+
+class _Kept(NamedTuple):
+    """Rows that may end in a sample."""
+
+    values: Floats
+    positions: Ints
+    keys: Array
+
+
+class Sampler:
+    """Is shown each block in turn."""
+
+    def __init__(self, sampling: Sampling, start: int = 0) -> None:
+        self._sampling, self._next = sampling, start
+        runs = max(-(-sampling.size // RUN), 1)
+        self._runs, self._singles = _Lowest(runs, RUN), _Lowest(runs * RUN, 1)
+        self._first: tuple[Array, int] | None = None  # held whole, in case it is the only block
+        self._runs_seen = 0  # while these all fit, no row is hashed
+
+    def add(self, block: Array) -> None:
+        start, self._next = self._next, self._next + len(block)
+        if self._first is None and not self._runs.parts:
+            self._first = block, start
+        else:
+            self._copy_first()
+            self._copy(block, start)
+
+    def merge(self, other: "Sampler") -> "Sampler":
+        """Return a sampler that has seen the rows of both, which must have had different positions."""
+        merged = Sampler(self._sampling)
+        sides = [self._copied(), other._copied()]
+        merged._runs_seen = sum(side._runs_seen for side in sides)
+        for side in sides:
+            merged._runs.parts += side._runs.parts
+            if merged._hashes_rows():
+                merged._singles.parts += side._singles.parts or side._hashed_runs()
+        merged._runs.thin()
+        merged._singles.thin()
+        return merged
+
+    def sample(self) -> Sample | None:
+        by_value = None
+        if self._first is not None and self._first[1] == 0:
+            block = self._first[0]
+            rows, _ = self._rows_of_runs(0, len(block))
+            if self._sampling.needed and len(rows) < len(block):
+                chosen = lowest(row_keys(block, 0, self._sampling.seed), self._singles.most)
+                by_value = Sample(block, chosen, None)
+            return Sample(block, rows, None, by_value=by_value)
+        self._copy_first()
+        if not self._runs.parts:
+            return None
+        return replace(self._runs.sample(), by_value=self._singles.sample() if self._singles.parts else None)
+
+    def _hashes_rows(self) -> bool:
+        return self._sampling.needed and self._runs_seen > self._runs.most
+
+    def _rows_of_runs(self, start: int, length: int) -> tuple[Ints, Array]:
+        """Return the rows of a block that could be in the sample of runs, and their keys."""
+        # Positions in a Dask collection pass 2**32, and numpy 1 on Windows defaults to 32-bit integers.
+        runs = np.arange(start // RUN, -(-(start + length) // RUN), dtype=np.int64)
+        keys = scramble(runs, self._sampling.seed)
+        chosen = self._runs.candidates(keys)
+        rows = (runs[chosen, None] * RUN + np.arange(RUN)).ravel() - start
+        inside = (rows >= 0) & (rows < length)
+        return rows[inside], np.repeat(keys[chosen], RUN)[inside]
+
+    def _copy(self, block: Array, start: int) -> None:
+        """Keep what the samples may need of a block."""
+        self._runs_seen += -(-(start + len(block)) // RUN) + (-start // RUN)
+        if self._hashes_rows():
+            self._singles.parts = self._singles.parts or self._hashed_runs()
+            keys = row_keys(block, start, self._sampling.seed)
+            rows: Ints = self._singles.candidates(keys).astype(np.int64)
+            self._singles.add(_Kept(Sample(block, rows, None).take(), rows + start, keys[rows]))
+        rows, keys = self._rows_of_runs(start, len(block))
+        self._runs.add(_Kept(Sample(block, rows, None).take(), rows + start, keys))
+
+    def _copy_first(self) -> None:
+        first, self._first = self._first, None
+        if first is not None:
+            self._copy(*first)
+
+    def _copied(self) -> "Sampler":
+        """Return a sampler that holds copies of rows, not a whole block. This one is left as it is."""
+        if self._first is None:
+            return self
+        copied = Sampler(self._sampling)
+        copied._copy(*self._first)
+        return copied
+
+    def _hashed_runs(self) -> list[_Kept]:
+        """Give keys by value to the rows so far, which the runs still hold in full."""
+        return [
+            part._replace(keys=row_keys(part.values, int(part.positions[0]), self._sampling.seed))
+            for part in self._runs.parts
+            if len(part.values)
+        ]
+
+
+class _Lowest:
+    """Keeps the rows that have one of the ``most`` lowest keys."""
+
+    def __init__(self, most: int, rows_per_key: int) -> None:
+        self.most, self._room = most, 1.5 * most * rows_per_key
+        self.parts: list[_Kept] = []
+        self._limit = np.uint64(2**64 - 1)
+
+    def candidates(self, keys: Array) -> Ints:
+        chosen = lowest(keys, self.most)
+        return np.asarray(chosen[keys[chosen] <= self._limit])
+
+    def add(self, part: _Kept) -> None:
+        self.parts.append(part)
+        if sum(len(kept.keys) for kept in self.parts) > self._room:
+            self.thin()
+
+    def thin(self) -> None:
+        if not self.parts:
+            return
+        distinct = np.unique(np.concatenate([part.keys for part in self.parts]))
+        if len(distinct) >= self.most:
+            self._limit = distinct[self.most - 1]
+        kept = [[field[part.keys <= self._limit] for field in part] for part in self.parts]
+        self.parts = [_Kept(*map(np.concatenate, zip(*kept, strict=True)))]
+
+    def sample(self) -> Sample:
+        self.thin()
+        ((values, positions, _),) = self.parts
+        return Sample(values, np.arange(len(values)), positions)

@@ -1,0 +1,137 @@
+"""The one pass over the rows: everything that a fit and its checks need, in a form that merges."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._backend import NUMPY, Backend
+from ..._base.types import Array, Floats, Ints
+
+FULL_DIGITS = 16
+_BLOCK_CELLS = 2**19
+_CENTRE_SAMPLE = 64
+_NEAR = 0.8  # mean deviations. A centre this far off costs less than one bit
+_DIGIT_SAMPLE, _MOST_DECIMALS = 12, 12
+_PER_COLUMN = ("mean", "low", "high", "digits", "incomplete_cells")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Moments of the complete rows of a table, and counts of what was left out."""
+
+    count: int
+    mean: Floats
+    scatter: Array  # centred cross-products, on the backend that made them
+    low: Floats  # NaN where unknown
+    high: Floats
+    digits: Floats  # significant decimal digits that the column seems to be stored with
+    incomplete_cells: Ints  # missing or infinite values in each column
+    incomplete_rows: int = 0
+    rounding: Floats | None = None  # variance of the stored values' rounding, if the rows were shifted since
+    surveyed: bool = False  # the source has judged its columns, and its steps say what it found
+
+    @classmethod
+    def empty(cls, width: int, backend: Backend = NUMPY) -> "Summary":
+        zero, infinity = np.zeros(width), np.full(width, np.inf)
+        return cls(0, zero, backend.zeros((width, width)), infinity, -infinity, zero, zero.astype(int))
+
+    def select(self, columns: list[int]) -> "Summary":
+        """Return a summary on the host with its columns rearranged."""
+        vectors = {name: getattr(self, name)[columns] for name in _PER_COLUMN}
+        return replace(self, scatter=self.scatter[np.ix_(columns, columns)], **vectors)
+
+
+def block_length(width: int) -> int:
+    """Rows in a block: few enough to stay in cache, and enough for an efficient product."""
+    return max(_BLOCK_CELLS // width, 512, width // 8)
+
+
+def complete_rows(rows: Array, backend: Backend) -> Array:
+    """Return the rows that have no missing or infinite value."""
+    complete = backend.xp.isfinite(rows).all(1)
+    return rows if complete.all() else rows[complete]
+
+
+def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = None) -> Summary:
+    """Reduce an array or tensor of numbers, a block at a time. ``repeats`` counts complete rows again."""
+    xp, (length, width) = backend.xp, values.shape
+    if not length:
+        return Summary.empty(width, backend)
+    sample = backend.copy(backend.put(values[:: max(length // _CENTRE_SAMPLE, 1)]))
+    low, high = sample[0], sample[0]
+    scatter, total = backend.zeros((width, width)), backend.zeros((width,))
+    with np.errstate(all="ignore"):
+        # Any point near the mean prevents cancellation. This one is exact for a constant column.
+        centre = sample[0] + (sample - sample[0]).mean(0)
+        zero_will_do = repeats is None and (abs(centre) <= _NEAR * abs(sample - centre).mean(0)).all()
+        step = block_length(width)
+        if zero_will_do:
+            centre, step = xp.zeros_like(centre), 2 * step  # with no centred copy, twice the rows fit
+        for start in range(0, length, step):
+            rows = backend.put(values[start : start + step])
+            block = rows if zero_will_do else rows - centre
+            if repeats is None:
+                roots = backend.put(np.ones((1, len(block))))
+            else:
+                roots = backend.put(np.sqrt(repeats[None, start : start + step]))
+                block *= roots.T
+            scatter = backend.add_gram(scatter, block)  # first, so that all cores fetch the rows
+            total += backend.product(roots, block)[0]
+            least, most = backend.extremes(rows)
+            low, high = xp.minimum(low, least), xp.maximum(high, most)
+        if not (xp.isfinite(low) & xp.isfinite(high)).all():
+            return _summarise_complete(values, backend)
+        count = length if repeats is None else int(repeats.sum())
+        scatter = backend.product(total[:, None], total[None, :], -1 / count, scatter)
+        mean, digits = centre + total / count, stored_digits(sample[:_DIGIT_SAMPLE], backend)
+    mean, low, high, digits = (backend.get(vector) for vector in (mean, low, high, digits))
+    return Summary(count, mean, backend.mirror(scatter), low, high, digits, np.zeros(width, dtype=int))
+
+
+def _summarise_complete(values: Array, backend: Backend) -> Summary:
+    step = block_length(values.shape[1])
+    summary = Summary.empty(values.shape[1], backend)
+    for start in range(0, len(values), step):
+        block = backend.put(values[start : start + step])
+        rows = complete_rows(block, backend)
+        cells = backend.get((~backend.xp.isfinite(block)).sum(0))
+        part = replace(summarise(rows, backend), incomplete_cells=cells)
+        summary = merge(summary, replace(part, incomplete_rows=len(block) - len(rows)), backend)
+    return summary
+
+
+def stored_digits(sample: Array, backend: Backend) -> Array:
+    """Count the significant digits that each column of a few rows uses."""
+    xp = backend.xp
+    size = xp.where(sample == 0, 1.0, abs(sample))
+    mantissas = size / 10 ** xp.floor(xp.log10(size))
+
+    def too_few(decimals: Ints) -> Array:
+        scaled = mantissas * backend.put(10.0**decimals)[:, None, None]
+        return (abs(scaled - xp.round(scaled)) > 2e-15 * scaled).any(1)
+
+    full = too_few(np.array([_MOST_DECIMALS]))[0]
+    counted = 0 if full.all() else too_few(np.arange(_MOST_DECIMALS)).sum(0)
+    digits = backend.put(xp.where(full, FULL_DIGITS, 1 + counted))
+    single_precision = (backend.put(sample, "float32") == sample).all(0)
+    return xp.where(single_precision & (digits > 8), 7.5, digits)
+
+
+def merge(first: Summary, second: Summary, backend: Backend = NUMPY) -> Summary:
+    """Combine the summaries of two sets of rows (Chan, Golub and LeVeque's pairwise update)."""
+    count = first.count + second.count
+    share = second.count / max(count, 1)
+    with np.errstate(all="ignore"):
+        gap = second.mean - first.mean
+        outer = backend.put(gap * np.sqrt(first.count * share))[None, :]
+        scatter = backend.product(outer.T, outer, 1.0, first.scatter + second.scatter)
+    return Summary(
+        count,
+        first.mean + gap * share,
+        scatter,
+        np.minimum(first.low, second.low),
+        np.maximum(first.high, second.high),
+        np.maximum(first.digits, second.digits),
+        first.incomplete_cells + second.incomplete_cells,
+        first.incomplete_rows + second.incomplete_rows,
+    )

@@ -1,0 +1,137 @@
+"""Reads a source once, checks it, and scales it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._backend import Backend
+from ..._base.memory import require_memory, require_room_for, require_room_for_qr
+from ..._base.types import Array, Bools, Floats, Ints
+from . import checks
+from .dependence import storage_errors
+from .experiments import Experiments
+from .gram import Gram
+from .sample import Sample, Sampling
+from .source import Source
+from .summary import Summary
+from .terms import Terms
+from .ties import Ties
+
+_CELLS_AT_ONCE = 2**15
+_ARRAYS_TO_COME, _WORKING_CELLS = 4, 2**21  # d x d for the search, and cells for its residuals
+_FOR_CHECKS = Sampling(4096, 0, False)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A checked table. Only its varying columns, ``active``, take part in a fit."""
+
+    source: Source
+    active: Ints
+    summary: Summary  # of all the columns, without its scatter matrix
+    gram: Gram
+    sample: Sample | None
+    notes: list[Warning]
+    terms: Terms | None = None  # only with categories
+    experiments: Experiments | None = None
+
+    @cached_property
+    def _ties(self) -> Ties:
+        return self.source.ties(self.sample).select(self.active)
+
+    @property
+    def coarse(self) -> Bools:
+        """Mark the active columns with few values or many ties, such as ratings, counts and categories."""
+        return self._ties.coarse
+
+    @property
+    def mostly_tied(self) -> Bools:
+        """Mark the active columns in which one value fills most rows. They are all coarse."""
+        return self._ties.mostly_tied
+
+    @cached_property
+    def encoding(self) -> dict[str, Any]:
+        return self.source.encoding()
+
+    @property
+    def means(self) -> Floats:
+        """The mean of each term in the table as it was given, before any group was centred."""
+        means = self.terms.means if self.terms else self.summary.mean[self.active]
+        return np.asarray(means + self.encoding.get("mean_effect", 0.0))
+
+    def rows(self, needed_by: str) -> Array:
+        """Return the active columns, centred and divided by the unit."""
+        backend = self.gram.backend
+        rows = self.source.rows(backend, needed_by)[:, backend.put(self.active, "int64")]
+        return (rows - backend.put(self.summary.mean[self.active])) / self.gram.unit
+
+    def sampled_terms(self) -> Floats | None:
+        """Return the sample in the same form, on the host, with a row for each term and NaN for a gap."""
+        sample = self.terms.sample if self.terms else self.sample
+        if sample is None:
+            return None
+        sample, mean = sample.unordered(), self.terms.means if self.terms else self.summary.mean[self.active]
+        whole = len(mean) == sample.values.shape[1]
+        cells = len(mean) * (len(sample) + _ARRAYS_TO_COME * len(mean)) + _WORKING_CELLS
+        require_memory(
+            8 * cells,
+            f"Choosing a method for {len(self.active):,} columns",
+            "Select fewer columns.",
+        )
+        columns, filled = np.empty((len(mean), len(sample))), 0
+        step = max(_CELLS_AT_ONCE // len(self.source.columns), 64)
+        for start in range(0, len(sample), step):
+            block = sample.take(None, sample.rows[start : start + step])
+            block = block if whole else block[:, self.active]
+            block -= mean
+            np.multiply(block.T, 1 / self.gram.unit, out=columns[:, filled : filled + len(block)])
+            filled += len(block)
+        return columns[:, :filled]
+
+
+def read_table(
+    source: Source,
+    backend: Backend,
+    scale: float | None,
+    drop_incomplete: bool,
+    sampling: Sampling = _FOR_CHECKS,
+) -> Table:
+    """Make the pass over the rows. With no ``scale``, the unit is the smallest standard deviation."""
+    names = source.columns
+    require_room_for(len(names), backend.free_bytes())
+    summary, sample = source.scan(backend, sampling)
+    checks.require_rows(summary, names, drop_incomplete)
+    n, mean = summary.count, summary.mean
+    variances = backend.get(summary.scatter.diagonal()) / n
+    varying = checks.varying_columns(summary, variances, names)
+    active = np.flatnonzero(varying)
+    unit = checks.unit_of(variances[active], scale)
+
+    def make_root() -> Array | None:
+        require_room_for_qr(len(names), n, backend.free_bytes())
+        root = source.root(mean, backend)
+        return None if root is None else root[:, backend.put(active, "int64")] / (unit * n**0.5)
+
+    matrix = summary.scatter
+    if not varying.all():
+        matrix = backend.submatrix(matrix, backend.put(active, "int64"))
+    matrix /= n * unit**2
+    errors = storage_errors(summary)[active] / unit**2
+    worth = source.effective_rows or n
+    distinct, diagonal = source.distinct_rows or n, backend.get(matrix.diagonal()).copy()
+    gram = Gram(
+        matrix, diagonal, worth, distinct, checks.named(names, varying), unit, errors, backend, make_root
+    )
+    notes = checks.table_notes(summary, variances, varying, names)
+    return Table(
+        source,
+        active,
+        replace(summary, scatter=None),
+        gram,
+        sample,
+        notes,
+        source.terms(unit),
+        source.experiments(unit),
+    )

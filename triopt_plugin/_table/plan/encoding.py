@@ -1,0 +1,201 @@
+"""Turns rows like those of the user's table into a fit's terms, and back.
+
+An encoding is plain data, since saved fits hold it. It is empty for a table that was fitted as it came.
+
+given       the names of the table's columns, as text
+kept        the place in ``given`` of each present column of the fit
+lags        how many steps back the fit looks
+origins     for each column of the fit, the present column that it repeats, and its lag
+codings     a ``Coding``, by place in ``given``
+dummy_sets  a ``DummySet``, by present column
+dummies     the levels that have a term, by column of the fit. Other levels count as the first
+groupings   for each way of grouping the rows: its ``columns``, their ``labels`` in each group, and the
+            ``effects`` [group, term] that were taken from the rows
+mean_effect the mean of those effects over the rows, which is added back to the fit's means
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._base.arguments import suggestion
+from ..._base.errors import InputError, listing
+from ..._base.lazy import is_frame, pd
+from ..._base.types import Floats, Ints, Name
+from ..input.coding import Coding, DummySet, distinct_texts, label_text, parsed
+from ..input.convert import as_array_or_frame
+from ..moments.blocks import Blocks
+from .lags import Past
+
+
+class Encoder:
+    def __init__(self, encoding: Mapping[str, Any], columns: list[Name], blocks: Blocks) -> None:
+        self._columns, self._blocks, width = columns, blocks, len(columns)
+        self._given: list[str] = encoding.get("given") or [str(name) for name in columns]
+        self._kept: list[int] = encoding.get("kept") or list(range(width))
+        self._origins: list[list[int]] = encoding.get("origins") or [[j, 0] for j in range(width)]
+        self._codings = {int(j): Coding(**own) for j, own in encoding.get("codings", {}).items()}
+        self._sets = {int(k): DummySet(**own) for k, own in encoding.get("dummy_sets", {}).items()}
+        self._dummies = {int(j): levels for j, levels in encoding.get("dummies", {}).items()}
+        self._groupings = encoding.get("groupings", [])
+        self._mean_effect = np.asarray(encoding.get("mean_effect", 0.0), dtype=float)
+        if not (
+            len(self._origins) == width
+            and all(0 <= j < len(self._given) for j in self._kept)
+            and all(0 <= k < len(self._kept) and 0 <= lag < width for k, lag in self._origins)
+            and all(0 <= j < width and blocks.sizes[j] == len(own) for j, own in self._dummies.items())
+            and all(np.shape(g["effects"]) == (len(g["labels"]), len(blocks.owners)) for g in self._groupings)
+        ):
+            raise ValueError("The encoding does not belong to these columns.")
+
+    def terms(self, rows: Any) -> Floats:
+        """Return [row, term], in the terms' own units, with NaN at gaps and where a past is unknown."""
+        cells = self._cells(rows)
+        if absent := [self._columns[k] for k in range(len(self._kept)) if self._lacks(cells, k)]:
+            raise InputError(f"The rows lack the columns {listing(absent)}.")
+        present = np.column_stack([self._present(cells, k) for k in range(len(self._kept))])
+        past = self._beside_past(present, cells)
+        values = np.empty((len(present), len(self._blocks.owners)))
+        for j, (k, lag) in enumerate(self._origins):
+            name = str(self._columns[j])
+            codes = (
+                self._codes(j, cells[name]) if lag and name in cells else past[:, lag * len(self._kept) + k]
+            )
+            values[:, self._blocks.terms([j])] = self._terms_of(j, codes)
+        return values
+
+    def offsets(self, rows: Any) -> Floats:
+        """Return how far the means of each row's group are from the table's; 0 for an unknown group."""
+        if rows is None or not self._groupings:
+            return np.zeros((1, len(self._blocks.owners)))
+        cells = self._cells(rows)
+        groups = [self._groups(grouping, cells) for grouping in self._groupings]
+        total = sum(
+            np.asarray(own["effects"])[found] for own, found in zip(self._groupings, groups, strict=True)
+        )
+        known = np.min(groups, axis=0) >= 0
+        return np.nan_to_num(np.where(known[:, None], total - self._mean_effect, 0.0))
+
+    def lacks_group(self, rows: Any) -> bool:
+        """Say whether the fit has groups, and some row is in none of them."""
+        return any((self._groups(grouping, self._cells(rows)) < 0).any() for grouping in self._groupings)
+
+    def value(self, column: int, cell: Any) -> Floats:
+        """Return the terms of one cell."""
+        return np.asarray(self._terms_of(column, self._codes(column, pd.Series([cell])))[0])
+
+    def levels(self, column: int) -> Sequence[Name]:
+        """Name a column's levels, the reference first. A column of numbers has none."""
+        coding = self._coding(column)
+        if coding is None or not coding.labels:
+            return range(self._blocks.sizes[column] + 1) if self._blocks.is_category[column] else ()
+        if column in self._dummies:
+            return [coding.labels[code] for code in (0, *self._dummies[column])]
+        return list(coding.labels)
+
+    def frame(self, values: Floats) -> pd.DataFrame:
+        """Return the fit's columns. A category takes its likeliest level."""
+        numbers = np.full((len(values), len(self._columns)), np.nan)
+        numbers[:, self._blocks.owners] = values
+        frame = pd.DataFrame(numbers, columns=pd.Index(self._columns, tupleize_cols=False))
+        for j in np.flatnonzero(self._blocks.is_category).tolist():
+            shares = values[:, self._blocks.terms([j])]
+            codes = np.column_stack([1 - shares.sum(axis=1), shares]).argmax(axis=1)
+            codes[np.isnan(shares).any(axis=1)] = -1
+            frame.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(self.levels(j))))
+        return frame
+
+    def _cells(self, rows: Any) -> dict[str, pd.Series]:
+        """Return each column, and each level of the index, under its name as text."""
+        if isinstance(rows, pd.Series):
+            levels = rows.name if isinstance(rows.name, tuple) else ()
+            named = [grouping["columns"] for grouping in self._groupings]
+            missing = [name for names in named for name in names if name not in map(str, rows.index)]
+            # A row of a frame has lost the names of the index, so its first levels are taken for the groups.
+            rows = dict(zip(missing, levels, strict=False)) | dict(rows)
+        if isinstance(rows, Mapping):
+            rows = pd.DataFrame([dict(rows)]) if not any(map(np.ndim, rows.values())) else dict(rows)
+        frame = as_array_or_frame(rows)
+        if not is_frame(frame):
+            frame = pd.DataFrame(np.atleast_2d(frame.detach().cpu() if hasattr(frame, "detach") else frame))
+            choices: list[Sequence[Name]] = [self._given, self._columns[: len(self._kept)], self._columns]
+            if not (fitting := [names for names in choices if len(names) == frame.shape[1]]):
+                raise InputError(
+                    f"The rows have {frame.shape[1]} columns, and the table had {len(self._given)}."
+                )
+            frame.columns = pd.Index(map(str, fitting[0]))
+        index = {
+            str(name): pd.Series(frame.index.get_level_values(k))
+            for k, name in enumerate(frame.index.names)
+            if name is not None
+        }
+        return index | {str(name): cells for name, cells in frame.items()}
+
+    def _lacks(self, cells: Mapping[str, pd.Series], k: int) -> bool:
+        has_dummies = k in self._sets and all(self._given[j] in cells for j in self._sets[k].members)
+        return not has_dummies and str(self._columns[k]) not in cells
+
+    def _present(self, cells: Mapping[str, pd.Series], k: int) -> Floats:
+        if (name := str(self._columns[k])) in cells:
+            return self._codes(k, cells[name])
+        members = [(self._given[j], self._codings.get(j)) for j in self._sets[k].members]
+        return self._sets[k](np.column_stack([_numbers(name, cells[name], own) for name, own in members]))
+
+    def _coding(self, column: int) -> Coding | None:
+        k = self._origins[column][0]
+        return self._sets[k].by_label() if k in self._sets else self._codings.get(self._kept[k])
+
+    def _codes(self, column: int, cells: pd.Series) -> Floats:
+        takes_numbers = column not in self._dummies or self._coding(column) is None
+        return _numbers(self._columns[column], cells, self._coding(column), takes_numbers)
+
+    def _terms_of(self, column: int, codes: Floats) -> Floats:
+        size = self._blocks.sizes[column]
+        if size < 2 and column not in self._dummies:
+            return codes[:, None][:, :size]
+        levels = self._dummies.get(column, np.arange(1, size + 1))
+        return np.where(np.isnan(codes[:, None]), np.nan, codes[:, None] == levels)
+
+    def _beside_past(self, present: Floats, cells: Mapping[str, pd.Series]) -> Floats:
+        lags = max(lag for _, lag in self._origins)
+        if not lags:
+            return present
+        keys = self._keys(self._groupings[0], cells) if self._groupings else [()] * len(present)
+        series = pd.factorize(pd.Series(keys, dtype=object))[0]
+        # Each series begins with rows of gaps, so that its first rows have a past too.
+        padding = np.repeat(np.unique(series), lags)
+        padded = np.vstack([np.full((len(padding), present.shape[1]), np.nan), present])
+        return Past(lags).beside(padded, np.concatenate([padding, series]))[0]
+
+    def _keys(self, grouping: Mapping[str, Any], cells: Mapping[str, pd.Series]) -> list[tuple[str, ...]]:
+        if not all(name in cells for name in grouping["columns"]):
+            return [()] * len(next(iter(cells.values())))
+        return list(
+            zip(*(map(label_text, cells[name].tolist()) for name in grouping["columns"]), strict=True)
+        )
+
+    def _groups(self, grouping: Mapping[str, Any], cells: Mapping[str, pd.Series]) -> Ints:
+        numbers = {tuple(labels): group for group, labels in enumerate(grouping["labels"])}
+        return np.array([numbers.get(key, -1) for key in self._keys(grouping, cells)], dtype=np.intp)
+
+
+def _numbers(name: Name, cells: pd.Series, coding: Coding | None, takes_numbers: bool = True) -> Floats:
+    """Read a column's cells. An ordered or two-valued one also takes the numbers that it was coded as."""
+    if cells.dtype.kind in "biuf" and (coding is None or coding.kind != "levels"):
+        values = np.asarray(cells.to_numpy(dtype=float, na_value=np.nan))
+        return np.where(np.isinf(values), np.nan, values)
+    places, texts = distinct_texts(cells)
+    values = np.full(len(cells), np.nan) if coding is None else coding(cells)
+    if takes_numbers:
+        spelt = parsed(texts.replace({"true": "1", "false": "0", "yes": "1", "no": "0"}))[places]
+        values = np.where(np.isnan(values), spelt, values)
+    for row in np.flatnonzero(np.isnan(values) & texts.notna().to_numpy()[places])[:1]:
+        cell = cells.tolist()[row]
+        if coding is None or not coding.labels:
+            raise InputError(f"{name!r} takes a number; got {cell!r}.")
+        hint = suggestion(cell, coding.labels) or f" Its levels are {listing(coding.labels)}."
+        raise InputError(f"{name!r} has no level {cell!r}.{hint}")
+    return values

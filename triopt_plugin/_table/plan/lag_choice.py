@@ -1,0 +1,76 @@
+"""Chooses the number of lags by the Bayesian information criterion (BIC).
+
+The choice is the longest lag that has at least one weight worth its cost, in the regression of the present on
+all lags up to it. Charging a lag for all its weights at once would miss the few that a sparse graph has.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ..._backend import NUMPY
+from ..._base.types import Floats, Ints
+from ..moments.checks import Unusable
+from ..terms.redundant import dependent_terms
+from .preparation import Preparation
+from .prepared import Prepared
+
+MOST_LAGS = 12
+_ROWS_PER_COLUMN = 5
+_MOST_COLUMNS = 1000  # in the regression, unless one lag alone makes more
+
+
+def choose_lags(preparation: Preparation) -> None:
+    """Set the lags of a preparation, with a step that says so."""
+    trial, width = preparation.copy(), len(preparation.kept)
+    trial.set_lags(1)
+    lengths = trial.layout.lengths
+    columns = min(_MOST_COLUMNS, lengths.sum() // _ROWS_PER_COLUMN)
+    most = int(max(min(MOST_LAGS, columns // width - 1, np.median(lengths) // 3), 1))
+    trial.set_lags(most)
+    while True:
+        source = Prepared(trial)
+        try:
+            summary = source.summarise(NUMPY)
+        except Unusable as error:
+            trial.recover_from(error)
+            continue
+        if source.biased_length is None or most == 1:
+            break
+        trial.set_lags(most := most - 1)  # the bias would pass for an effect of every lag
+    terms = source.terms(1.0)
+    lags = np.array(trial.origins)[:, 1][source.by_terms.blocks.owners]
+    is_calendar = np.isin(source.by_terms.blocks.owners, list(source.by_terms.recipe.calendar))
+    covariance = terms.covariance if terms else summary.scatter
+    chosen = _longest_lag(covariance, np.where(is_calendar, -1, lags), source.effective_rows or summary.count)
+    step = f"Chose lags={chosen} by BIC, of 0 to {most}."
+    if chosen == most:
+        step += " That is the most that was tried, so give lags= a larger number if effects take longer."
+    preparation.set_lags(chosen, (step,))
+
+
+def _longest_lag(covariance: Floats, lags: Ints, rows: int) -> int:
+    """``lags`` has the lag of each term: 0 for the outcomes, and -1 for what is always a regressor."""
+    spread = np.sqrt(covariance.diagonal())
+    correlation, now = covariance / spread / spread[:, None], np.flatnonzero(lags == 0)
+    past = np.flatnonzero(lags != 0)
+    past = past[np.argsort(lags[past], kind="stable")]
+    past = past[~np.isin(past, dependent_terms(correlation, past))]
+    if not (lags[past] > 0).any():
+        return 0
+    # The leading blocks of one triangular factor give the regression on each number of lags.
+    inverse = solve_triangular(
+        NUMPY.cholesky(NUMPY.submatrix(correlation, past)), np.eye(len(past)), lower=True
+    )
+    explained = NUMPY.product(inverse, correlation[np.ix_(past, now)])
+    cost = math.log(rows) + 2 * math.log(len(past) * len(now))  # extended BIC, for a choice among many
+    for lag in range(lags.max(), 0, -1):
+        size, own = int((lags[past] <= lag).sum()), np.flatnonzero(lags[past] == lag)
+        noise = 1 - (explained[:size] ** 2).sum(axis=0)
+        if len(own) and rows > size + 1 and (is_noisy := noise > 1e-9).any():
+            weights = NUMPY.product(inverse[:size, own].T, explained[:size, is_noisy])
+            lost = weights**2 / (inverse[:size, own] ** 2).sum(axis=0)[:, None] / noise[is_noisy]
+            if (rows - size) * math.log1p(lost.max()) > cost:
+                return lag
+    return 0

@@ -1,0 +1,105 @@
+"""Judges the columns that do not hold numbers: which can be coded, and why the others are left out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._base.errors import Doubt
+from ..._base.lazy import pd
+from ..input.base import Input
+from ..input.coding import Coding, distinct_texts, parsed
+from .categories import code_in_order
+from .verdicts import GROUPS_HINT, Verdicts
+
+_DATE = r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{1,4}\b.*|\d{1,2}:\d\d\b.*|\d{4}-?(\d\d|q\d)"
+_LOWER = frozenset({"low", "absent", "control", "placebo", "before", "pre", "off", "no", "none", "false"})
+_MOST_LEVELS = 3  # enough to tell that there are more than two
+
+
+def judge_text(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
+    """Most columns show what they are in their first rows. The others are read to the end."""
+    unsure: dict[int, _CellCounts] = {}
+    for j, kind in raw.other_kinds().items():
+        if j in skipped:
+            continue
+        cells = raw.head.iloc[:, j]
+        if cells.dtype.kind == "m":
+            verdicts.codings[j], verdicts.coded[j] = Coding("seconds"), "in seconds"
+        elif kind == "date or time" or (kind in ("text", "category") and _holds_dates(cells)):
+            verdicts.left_out[j] = "dates or times"
+            verdicts.dates.append(j)
+        elif kind not in ("text", "category"):
+            verdicts.left_out[j] = f"values of type {kind}"
+        elif levels := _ordered_levels(cells):
+            code_in_order(j, levels, verdicts)
+        else:
+            found = _CellCounts(cells, numeric=kind == "text")
+            found.add(cells)
+            if len(found.levels) < _MOST_LEVELS or found.numbers >= found.words:
+                unsure[j] = _CellCounts(cells, numeric=kind == "text")
+            else:
+                found.decide(j, verdicts)
+    for block in raw.cells(list(unsure)) if unsure else ():
+        for k, found in enumerate(unsure.values()):
+            found.add(block.iloc[:, k])
+    for j, found in unsure.items():
+        found.decide(j, verdicts)
+
+
+class _CellCounts:
+    """The first few levels of a column, and how many of its cells are numbers or words."""
+
+    def __init__(self, head: pd.Series, numeric: bool) -> None:
+        codes, texts = distinct_texts(head)
+        self._repeats = 2 * len(set(texts.dropna())) <= np.count_nonzero(texts.notna().to_numpy()[codes])
+        self._numeric = numeric
+        self.levels: dict[str, None] = {}
+        self.numbers = self.words = 0
+        self._example: str | None = None
+
+    def add(self, cells: pd.Series) -> None:
+        codes, texts = distinct_texts(cells)
+        counts, seen = np.bincount(codes % len(texts), minlength=len(texts)), texts.notna().to_numpy()
+        self.levels = dict.fromkeys(
+            [*self.levels, *texts.dropna().unique()[:_MOST_LEVELS]][: 2 * _MOST_LEVELS]
+        )
+        numbers = ~np.isnan(parsed(texts)) & self._numeric
+        self.numbers += int(counts[numbers].sum())
+        self.words += int(counts[seen & ~numbers].sum())
+        self._example = self._example or next(iter(texts[seen & ~numbers]), None)
+
+    def decide(self, j: int, verdicts: Verdicts) -> None:
+        levels = sorted(
+            self.levels, key=lambda level: (level not in _LOWER, not level.startswith("no"), level)
+        )
+        if len(levels) < 2:
+            verdicts.left_out[j] = "constant" if levels else "empty"
+        elif not self.words:
+            verdicts.codings[j], verdicts.coded[j] = Coding("numbers"), "as numbers, from text"
+        elif len(levels) == 2:
+            verdicts.codings[j] = Coding("levels", {levels[0]: 0, levels[1]: 1}, levels)
+            verdicts.coded[j] = f"as 0 for {levels[0]!r} and 1 for {levels[1]!r}"
+            verdicts.two_valued.add(j)
+        elif self.numbers >= self.words:
+            verdicts.left_out[j] = Doubt(
+                f"numbers mixed with text such as {str(self._example)[:30]!r}. To keep the column, correct "
+                "those cells or make them missing"
+            )
+        elif self._repeats:
+            verdicts.left_out[j] = f"categories with no order. {GROUPS_HINT}"
+            verdicts.unordered.add(j)
+        else:
+            verdicts.left_out[j] = "names or free text"
+
+
+def _holds_dates(cells: pd.Series) -> bool:
+    texts = distinct_texts(cells)[1].dropna()
+    return len(texts) > 0 and bool(texts.str.fullmatch(_DATE).all()) and bool(np.isnan(parsed(texts)).all())
+
+
+def _ordered_levels(cells: pd.Series) -> list[str]:
+    if not isinstance(cells.dtype, pd.CategoricalDtype):
+        if not getattr(getattr(cells.dtype, "pyarrow_dtype", None), "ordered", False):
+            return []
+        cells = cells.array.__arrow_array__().to_pandas()
+    return [str(level) for level in cells.cat.categories] if cells.cat.ordered else []

@@ -1,0 +1,59 @@
+"""What was decided about a table's columns, and the sentences that say so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..._base.errors import Doubt, listing
+from ..._base.types import Name
+from ..input.coding import Coding, DummySet
+
+MOST_NAMED = 40
+GROUPS_HINT = "For batches, sites or subjects, groups= takes such a column"
+
+
+@dataclass
+class Verdicts:
+    """Columns are given by their place in the table as it came."""
+
+    left_out: dict[int, str] = field(default_factory=dict)  # with the reason
+    codings: dict[int, Coding] = field(default_factory=dict)
+    coded: dict[int, str] = field(default_factory=dict)  # how, in words
+    two_valued: set[int] = field(default_factory=set)
+    dates: list[int] = field(default_factory=list)
+    calendar: set[int] = field(default_factory=set)  # such as a year or a month, which are fitted
+    unordered: set[int] = field(default_factory=set)  # text that may be a category
+    categories: dict[int, str] = field(default_factory=dict)  # those that are fitted: how, in words
+    dummy_sets: dict[int, DummySet] = field(default_factory=dict)  # by their first members
+    joined: set[int] = field(default_factory=set)  # their other members
+
+    def is_kept(self, j: int) -> bool:
+        return j not in self.left_out and j not in self.joined
+
+    def levels(self, j: int) -> Sequence[str]:
+        coding = self.dummy_sets.get(j) or self.codings.get(j)
+        return coding.labels if coding else ()
+
+    def steps(self, names: list[Name]) -> list[str]:
+        steps = left_out_steps({names[j]: reason for j, reason in sorted(self.left_out.items())})
+        kept = {names[j]: how for j, how in sorted((self.coded | self.categories).items()) if self.is_kept(j)}
+        steps += [f"Read {columns} {how}." for how, columns in _by_reason(kept)]
+        if two := [names[j] for j in sorted(self.two_valued - self.left_out.keys())]:
+            steps.append(
+                f"Two-valued columns are fitted as numbers, so trust edges into them less: "
+                f"{listing(two, MOST_NAMED)}."
+            )
+        return steps
+
+
+def left_out_steps(reasons: dict[Name, str]) -> list[str]:
+    return [
+        (Doubt if isinstance(reason, Doubt) else str)(f"Left out {columns}: {reason}.")
+        for reason, columns in _by_reason(reasons)
+    ]
+
+
+def _by_reason(reasons: dict[Name, str]) -> list[tuple[str, str]]:
+    alike: dict[str, list[Name]] = {}
+    for name, reason in reasons.items():
+        alike.setdefault(reason, []).append(name)
+    return [(reason, listing(names, MOST_NAMED)) for reason, names in alike.items()]

@@ -1,0 +1,214 @@
+"""A source whose moments allow for groups and gaps."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._backend import Backend
+from ..._base.errors import ColumnError, Doubt, InputError, listing, shorten
+from ..._base.memory import free_bytes
+from ..._base.progress import progress_bar
+from ..._base.types import Array, Bools, Floats, Ints, Name
+from ..moments.checks import enough_complete, named
+from ..moments.sample import Sample, Sampler, Sampling
+from ..moments.source import BlockSource
+from ..moments.summary import FULL_DIGITS, Summary
+from .batches import compiled_batches, row_batches
+from .census import Census
+from .em import GapModel, ridge_rows
+from .groups import LabelledRows, RowReader
+
+MOST_WORK = 1e11  # multiplications in one round of EM
+_ALL_WORK = 3e12
+_COMPILED_FROM = 2e8  # multiplications in a round. With fewer, numpy is done before the compiler would be
+_MOST_ROUNDS = 1000
+_PIECE_CELLS = 2**22
+_ROWS_PER_COLUMN = 20  # that a part of the rows must have, to stand for them all
+_SMALL_GROUP = 12
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Modelled(BlockSource):
+    """Centres each group, and estimates the moments by EM where there are gaps."""
+
+    time_limit: float | None = None  # seconds for EM
+
+    def __init__(
+        self, read: RowReader, columns: list[Name], groups: int, drop_incomplete: bool, start: Floats | None
+    ) -> None:
+        self._read, self.columns, self._start = read, columns, start
+        self._groups, self._drop_incomplete = groups, drop_incomplete
+        self.sizes: Ints = np.zeros(groups, dtype=int)  # the rows of each group that were fitted
+        self.covariance: Floats | None = None  # if EM was needed. It is a ``start`` for similar rows
+        self.means: Floats | None = None
+        self._stretch = 1.0
+        self._notes: list[str] = []
+
+    def blocks(self) -> Iterator[Array]:
+        for values, codes in self._read():
+            yield values if self.means is None else (values - self.means[codes]) * self._stretch
+
+    def summarise(self, backend: Backend) -> Summary:
+        return self.scan(backend, Sampling(1, 0, False))[0]
+
+    def root(self, mean: Floats, backend: Backend) -> Array | None:
+        return super().root(mean, backend) if self.covariance is None else None
+
+    def rows(self, backend: Backend, needed_by: str) -> Array:
+        if self.covariance is not None:
+            raise InputError(f"{needed_by} needs complete rows, and this table has gaps.")
+        return super().rows(backend, needed_by)
+
+    def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
+        self._notes = []
+        choose, census = self._route()
+        census.require_varying(self.columns)
+        self.effective_rows, self.sizes = census.freedom, census.sizes
+        if census.missing.any():
+            summary = self._by_em(choose, census, backend)
+            sampler = Sampler(sampling)
+            for block in self.blocks():
+                sampler.add(block)
+            sample = sampler.sample()
+        else:
+            if self._groups > 1:
+                # Stretched, so that dividing by the count of rows still gives each variance.
+                self.means, self._stretch = census.means(), (census.length / census.freedom) ** 0.5
+            summary, sample = super().scan(backend, sampling)
+            summary = replace(summary, incomplete_cells=0 * summary.incomplete_cells, incomplete_rows=0)
+        self.steps = self._notes
+        return replace(summary, rounding=census.rounding()), sample
+
+    def _pieces(self, choose: Callable[[Floats, int], Bools]) -> Iterator[LabelledRows]:
+        start, step = 0, max(_PIECE_CELLS // len(self.columns), 1)
+        for block, block_codes in self._read():
+            for first in range(0, len(block), step):
+                values, codes = block[first : first + step], block_codes[first : first + step]
+                chosen = choose(values, start)
+                start += len(values)
+                yield (values, codes) if chosen.all() else (values[chosen], codes[chosen])
+
+    def _census(self, choose: Callable[[Floats, int], Bools]) -> Census:
+        census = Census(self._pieces(choose), len(self.columns), self._groups)
+        if census.freedom < 3:
+            raise InputError(f"Too few rows are left to fit: {census.length}.")
+        return census
+
+    def _route(self) -> tuple[Callable[[Floats, int], Bools], Census]:
+        """Choose the rows to fit: all that hold a value, an even part of them, or the complete ones."""
+        width, length = len(self.columns), 0
+
+        def has_values(values: Floats, start: int) -> Bools:
+            nonlocal length
+            length = start + len(values)
+            return np.asarray(~np.isnan(values).all(axis=1))
+
+        census = self._census(has_values)
+        n, complete = census.length, int(census.rows_by_gaps[0])
+        if length > n:
+            self._notes.append(f"Left out {length - n:,} of {length:,} rows that hold no value.")
+        if complete == n:
+            return has_values, census
+        if self._drop_incomplete:
+            self._notes.append(f"Dropped {n - complete:,} of {n:,} rows for missing or infinite values.")
+            return _complete, self._census(_complete)
+        census.require_varying(self.columns)
+        room = free_bytes() / (32 * width * (n - complete))
+        share = min(MOST_WORK / _work(census), room, 1.0)
+        if census.worth <= width:
+            trouble = f"{n:,} rows are too few to model gaps in {width:,} columns"
+        else:
+            census.require_seen(self.columns)
+            if share == 1:
+                return has_values, census
+            trouble = f"modelling the gaps in {n:,} rows by {width:,} columns is too much work"
+            if share * census.freedom >= max(_ROWS_PER_COLUMN * width, complete):
+                self._notes.append(f"Fitted an evenly spread {share:.0%} of the rows, since {trouble}.")
+
+                def spread(values: Floats, start: int) -> Bools:
+                    return has_values(values, start) & (
+                        (start + np.arange(len(values))) * _GOLDEN % 1 < share
+                    )
+
+                return spread, self._census(spread)
+        if not enough_complete(complete, n, width):
+            only_slow = census.worth > width and room >= 1
+            if only_slow and self.time_limit:  # the user has said how long to wait
+                return has_values, census
+            gappy = named(self.columns, census.missing > 0)
+            cause = f"There are gaps in {listing(gappy)}. Only {complete:,} rows are complete, and {trouble}."
+            if 2 * len(gappy) <= width:
+                raise ColumnError(cause, gappy)
+            wait = ", or set time_limit to the seconds that you can wait" if only_slow else ""
+            raise InputError(f"{cause} Choose fewer columns{wait}.")
+        self._notes.append(Doubt(f"Dropped {n - complete:,} of {n:,} rows for their gaps, since {trouble}."))
+        return _complete, self._census(_complete)
+
+    def _by_em(self, choose: Callable[[Floats, int], Bools], census: Census, backend: Backend) -> Summary:
+        width, n = len(self.columns), census.length
+        centres = census.means()
+        scale = np.fmax.reduce(census.high - census.low) / 6
+        if not ((scale > 1e-140) & (scale < 1e140)).all():
+            raise InputError(
+                "The table's values are too large or too small to square in float64. Rescale them."
+            )
+        ridge, scales = ridge_rows(census.rows_by_gaps * census.freedom / n), scale * scale[:, None]
+        worth_compiling = _work(census) > _COMPILED_FROM
+        batched = partial(compiled_batches, progress=self.progress) if worth_compiling else row_batches
+        model = GapModel(width, _small_groups(census), ridge, batched)
+        for values, codes in self._pieces(choose):
+            model.add((values - (centres if len(centres) == 1 else centres[codes])) / scale, codes)
+        rounds = int(min(_ALL_WORK / (_work(census) + width**3), _MOST_ROUNDS))
+        with progress_bar(self.progress, "Modelling gaps", None, "rounds") as advance:
+            start = None if self._start is None else self._start / scales
+            estimate = model.fit(start, max(rounds, 20), self.time_limit, advance)
+        self.covariance, means = estimate.covariance * scales, centres + estimate.means * scale
+        self.effective_rows = max(min(census.worth, int(census.together().min() * census.freedom / n)), 3)
+        self._notes.append(_gaps_step(census, self.columns, self.effective_rows))
+        if estimate.timed_out:
+            self._notes.append(
+                Doubt(
+                    f"The model of the gaps stopped at time_limit={self.time_limit:g} s before it had "
+                    "settled, which can make false edges. Raise time_limit to let it finish."
+                )
+            )
+        elif not estimate.converged:
+            self._notes.append(
+                Doubt("EM had not settled when it stopped. Leave out the columns with the most gaps.")
+            )
+        low, high, mean = census.low[0], census.high[0], means[0]
+        if self._groups > 1:
+            self.means, self._stretch, mean = means, (n / census.freedom) ** 0.5, np.zeros(width)
+            low = np.fmin.reduce(census.low - means) * self._stretch
+            high = np.fmax.reduce(census.high - means) * self._stretch
+        scatter = backend.put(self.covariance * (n * (census.freedom - 1) / census.freedom))
+        return Summary(n, mean, scatter, low, high, np.full(width, float(FULL_DIGITS)), 0 * census.missing)
+
+
+def _complete(values: Floats, start: int) -> Bools:
+    return np.asarray(~np.isnan(values).any(axis=1))
+
+
+def _small_groups(census: Census) -> Bools:
+    """Mark the groups with gaps whose means are too uncertain to be taken as known."""
+    sizes = census.sizes
+    has_gaps = (census.seen < sizes[:, None]).any(axis=1)
+    return np.asarray(has_gaps & (sizes > 1) & (sizes <= _SMALL_GROUP) & (len(sizes) > 1))
+
+
+def _work(census: Census) -> float:
+    gaps, small = np.arange(1.0, len(census.rows_by_gaps)), _small_groups(census)
+    tied = (census.sizes[small, None] - census.seen[small]).sum(axis=1)
+    return float(census.rows_by_gaps[1:] @ (len(gaps) ** 2 + 10 * gaps**3) + 10 * (tied**3).sum())
+
+
+def _gaps_step(census: Census, names: list[Name], worth: int) -> str:
+    missing = dict(zip(map(repr, names), census.missing.tolist(), strict=True))  # a category's dummies as one
+    most = sorted((name for name in missing if missing[name]), key=lambda name: -missing[name])
+    where = shorten([f"{name} ({missing[name]:,})" for name in most], 6)
+    return (
+        f"Modelled {sum(missing.values()):,} missing values by EM, which assumes that they are missing at "
+        f"random: {where}. As evidence, the {census.length:,} rows count as {worth:,}."
+    )
