@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._base.errors import AssumptionWarning
+from ..._base.types import Name
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Check:
     finding: str
     advice: str = ""
     bears: bool = True  # on the method that was used
+    columns: tuple[Name, ...] = ()  # that a failed check touches; none if it is about the whole table
 
     @property
     def is_trouble(self) -> bool:
