@@ -109,8 +109,15 @@ def test_a_missing_or_misshapen_member_is_damage(saved, tmp_path):
                 tp.load(path)
 
 
+@pytest.mark.parametrize("version", [0, -1, 1.5, True, "1", None])
+def test_a_format_that_never_existed_is_refused(saved, tmp_path, version):
+    header = {"format.json": json.dumps({"format": "triopt fit", "version": version})}
+    with pytest.raises(tp.InputError, match="no release saved format"):
+        tp.load(rewritten(saved, tmp_path, header))
+
+
 def test_a_newer_format_says_so(saved, tmp_path):
-    newer = {"format.json": json.dumps({"format": "triopt fit", "version": 2})}
+    newer = {"format.json": json.dumps({"format": "triopt fit", "version": 3})}
     with pytest.raises(tp.InputError, match="a newer release saved it"):
         tp.load(rewritten(saved, tmp_path / "new.triopt", newer.get))
 

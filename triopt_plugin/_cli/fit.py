@@ -2,14 +2,17 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+from .._base.errors import InputError
 from .._files.knowledge import knowledge_in
 from .._files.opening import InputFile, ReadOptions
 from .._files.tables import FileTable, split_names
 from .._fit.bootstrap import bootstrap
 from .._fit.discover import discover
 from .._fit.options import Options
+from .._knowledge.knowledge import Knowledge
 from .._table.input.objections import all_objections
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, reading_table, report
@@ -40,6 +43,9 @@ def add_table_argument(parser: argparse.ArgumentParser) -> None:
 def add_shared_arguments(add: Callable[..., object]) -> None:
     """Add the flags that ``auto`` has too."""
     add("--knowledge", metavar="FILE", help="tiers, forbidden and required edges, in Tetrad's format")
+    add("--tiers", metavar="TEXT", help='columns from causes to effects, as in "age,sex < class < survived"')
+    add("--randomized", action="append", metavar="NAMES", help="columns that were assigned at random")
+    add("--outcome", action="append", metavar="NAMES", help="columns that cause nothing but other outcomes")
     add("--bootstrap", type=int, metavar="N", help="fit N resamples; give the stable edges with intervals")
     add("--seed", type=int, default=Options.seed, metavar="N", help="for the search and --bootstrap")
     add("--device", default=Options.device, help="cpu, cuda or cuda:N")
@@ -92,9 +98,30 @@ def _options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
 
 def shared_options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
     options = {name: getattr(arguments, name) for name in ("seed", "device", "time_limit", "drop_incomplete")}
+    if (knowledge := _knowledge(arguments, table)) != Knowledge():
+        options["knowledge"] = knowledge
+    return options | {"progress": shows_progress(arguments)}
+
+
+def _knowledge(arguments: argparse.Namespace, table: FileTable) -> Knowledge:
+    """Join the file of knowledge and the flags."""
+    knowledge, names = Knowledge(), table.all_names
     if arguments.knowledge:
         file = InputFile(arguments.knowledge, ReadOptions())
-        left_out: list[Any] = sorted(set(table.all_names) - set(table.columns))
-        options["knowledge"] = knowledge_in(file, table.columns, left_out)
+        left_out: list[Any] = sorted(set(names) - set(table.columns))
+        knowledge = knowledge_in(file, table.columns, left_out)
         report(file)
-    return options | {"progress": shows_progress(arguments)}
+    if arguments.tiers is not None:
+        if knowledge.tiers:
+            raise InputError(f"Both --tiers and {arguments.knowledge} give tiers. Keep them in one place.")
+        # Where a name holds the sign itself, as "age<30" does, only a sign between spaces parts two tiers.
+        tiers = arguments.tiers.split(" < " if any("<" in name for name in names) else "<")
+        if len(tiers) < 2 or not all(map(str.strip, tiers)):
+            example = '"age,sex < class < survived"'
+            raise InputError(f"--tiers takes two or more tiers, as in {example}; got {arguments.tiers!r}.")
+        knowledge = replace(knowledge, tiers=tuple(tuple(split_names([t.strip()], names)) for t in tiers))
+    return replace(
+        knowledge,
+        randomized=tuple(split_names(arguments.randomized or [], names)),
+        outcomes=tuple(split_names(arguments.outcome or [], names)),
+    )

@@ -18,7 +18,7 @@ from .._base.memory import require_memory
 from .export import FIT_SUFFIX, replacing
 from .tagged import Tagger, untagged
 
-VERSION = 1  # raise it when an older release would misread the file, and go on reading the older versions
+VERSION = 2  # raise it when an older release would misread the file, and go on reading the older versions
 _FORMAT, _HEADER, _DOCUMENT = "triopt fit", "format.json", "fit.json"
 _JSON_GROWTH = 30  # bytes of Python objects for a byte of JSON, at worst
 _DAMAGE = (
@@ -103,6 +103,8 @@ def _check_version(archive: zipfile.ZipFile, path: str | PathLike[str]) -> None:
     header = json.loads(archive.read(_HEADER))
     if header["format"] != _FORMAT:
         raise _not_a_fit(path)
+    if type(header["version"]) is not int or header["version"] < 1:
+        raise ValueError(f"no release saved format {header['version']!r}")
     if header["version"] > VERSION:
         raise _Refusal(
             f"Cannot read {path}: a newer release saved it, in format {header['version']}, and this one "

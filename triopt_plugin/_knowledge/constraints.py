@@ -1,7 +1,7 @@
 """Prior knowledge matched to a table's columns, and checked for conflicts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,16 +13,25 @@ from .knowledge import Knowledge
 
 @dataclass(frozen=True)
 class Constraints:
-    """Three d x d masks, indexed ``[source, target]``."""
+    """Three d x d masks, indexed ``[source, target]``, and two marks for each column that they allow for."""
 
     before: Bools  # i must come before j in the order
     forbidden: Bools
     required: Bools
+    randomized: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    outcomes: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+    def __post_init__(self) -> None:
+        for name in ("randomized", "outcomes"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(len(self.before), dtype=bool))
 
     def select(self, index: Ints) -> "Constraints":
         """Return the masks for the columns ``index``, in that order."""
-        masks = (self.before, self.forbidden, self.required)
-        return Constraints(*(mask[index].take(index, axis=1) for mask in masks))
+        before, forbidden, required = (
+            mask[index].take(index, axis=1) for mask in (self.before, self.forbidden, self.required)
+        )
+        return Constraints(before, forbidden, required, self.randomized[index], self.outcomes[index])
 
     def conflict(self, order: Ints) -> tuple[int, int] | None:
         """Return a pair (i, j) that ``order`` has the wrong way round, if there is one."""
@@ -47,12 +56,15 @@ class Constraints:
 
 def resolve(knowledge: Knowledge | None, columns: Sequence[Name]) -> Constraints | None:
     """Match knowledge to columns. Unknown names and contradictions are refused."""
-    if knowledge is None or not (knowledge.tiers or knowledge.forbidden or knowledge.required):
+    if knowledge is None or knowledge == Knowledge():
         return None
     ends = [[end for edge in edges for end in edge] for edges in (knowledge.forbidden, knowledge.required)]
-    groups = [*knowledge.tiers, *ends]
+    groups = [*knowledge.tiers, *ends, knowledge.randomized, knowledge.outcomes]
     found = ColumnIndex(columns).find_all([key for group in groups for key in group], "knowledge")
-    *tiers, banned, needed = np.split(found, np.cumsum([len(group) for group in groups[:-1]]))
+    *tiers, banned, needed, assigned, last = np.split(found, np.cumsum([len(group) for group in groups[:-1]]))
+    randomized, outcomes = (np.isin(np.arange(len(columns)), group) for group in (assigned, last))
+    for j in np.flatnonzero(randomized & outcomes)[:1]:
+        raise InputError(f"{columns[j]!r} is randomized, so it has no cause and cannot be an outcome.")
 
     tier_of = np.full(len(columns), np.nan)  # every comparison with NaN fails, which leaves a column free
     for position, members in enumerate(tiers):
@@ -64,12 +76,18 @@ def resolve(knowledge: Knowledge | None, columns: Sequence[Name]) -> Constraints
     for position in knowledge.forbid_within_tiers:
         forbidden[np.ix_(tiers[position], tiers[position])] = True
     forbidden[banned[::2], banned[1::2]] = True
+    forbidden[:, randomized] = True
+    forbidden[outcomes] |= ~outcomes
     np.fill_diagonal(forbidden, False)
     required = np.zeros_like(forbidden)
     required[needed[::2], needed[1::2]] = True
 
     for i, j in needed.reshape(-1, 2)[forbidden[needed[::2], needed[1::2]]][:1]:
-        if tier_of[i] > tier_of[j]:
+        if randomized[j]:
+            reason = "leads into a randomized column"
+        elif outcomes[i] and not outcomes[j]:
+            reason = "leads from an outcome to a column that is not one"
+        elif tier_of[i] > tier_of[j]:
             reason = f"runs from tier {int(tier_of[i])} back to tier {int(tier_of[j])}"
         elif tier_of[i] == tier_of[j] and tier_of[i] in knowledge.forbid_within_tiers:
             reason = f"lies within tier {int(tier_of[i])}, where edges are forbidden"
@@ -78,7 +96,20 @@ def resolve(knowledge: Knowledge | None, columns: Sequence[Name]) -> Constraints
         raise InputError(f"The required edge {columns[i]!r} -> {columns[j]!r} {reason}.")
     if len(needed):
         _require_acyclic(needed.reshape(-1, 2), tiers, columns)
-    return Constraints(before | required, forbidden, required)
+    before = _with_first(_with_first(before | required, randomized).T, outcomes).T
+    return Constraints(before, forbidden, required, randomized, outcomes)
+
+
+def _with_first(before: Bools, first: Bools) -> Bools:
+    """Put the ``first`` columns before the others, wherever that puts no further pair in order.
+
+    A randomized column may be in a late tier. To put it before a free column would put the earlier tiers
+    before that column too, which nobody said.
+    """
+    ordered = before.copy(order="K")
+    for j in np.flatnonzero(first):
+        ordered[j] |= ~first & before[before[:, j]].all(axis=0)
+    return ordered
 
 
 def _require_acyclic(required: Ints, tiers: list[Ints], columns: Sequence[Name]) -> None:

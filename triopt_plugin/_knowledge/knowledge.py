@@ -24,12 +24,18 @@ class Knowledge:
         Edges that must be present. They are neither penalised nor thresholded.
     forbid_within_tiers : list of int
         Positions in ``tiers``, counted from 0, of tiers whose members have no edges among them.
+    randomized : list
+        Columns that were assigned at random, as a trial's treatment is. They have no cause, seen or hidden.
+    outcomes : list
+        Columns that cause nothing but other outcomes.
     """
 
     tiers: tuple[tuple[Name, ...], ...]
     forbidden: tuple[tuple[Name, Name], ...]
     required: tuple[tuple[Name, Name], ...]
     forbid_within_tiers: tuple[int, ...]
+    randomized: tuple[Name, ...]
+    outcomes: tuple[Name, ...]
 
     def __init__(
         self,
@@ -37,6 +43,8 @@ class Knowledge:
         forbidden: Iterable[Iterable[Name]] | None = None,
         required: Iterable[Iterable[Name]] | None = None,
         forbid_within_tiers: Iterable[int] | None = None,
+        randomized: Iterable[Name] | None = None,
+        outcomes: Iterable[Name] | None = None,
     ) -> None:
         groups = tuple(tuple(as_list("Each tier", tier)) for tier in _items("tiers", tiers))
         closed = tuple(_items("forbid_within_tiers", forbid_within_tiers))
@@ -49,6 +57,8 @@ class Knowledge:
         object.__setattr__(self, "forbidden", _edges("forbidden", forbidden))
         object.__setattr__(self, "required", _edges("required", required))
         object.__setattr__(self, "forbid_within_tiers", closed)
+        object.__setattr__(self, "randomized", tuple(_items("randomized", randomized)))
+        object.__setattr__(self, "outcomes", tuple(_items("outcomes", outcomes)))
 
 
 def _items(name: str, value: Any) -> list[Any]:

@@ -43,3 +43,4 @@ class Fit:
     targets: tuple[Target, ...]
     account: Account
     encoding: Mapping[str, Any] = field(default_factory=dict)  # from the user's rows to terms; fit for JSON
+    set_aside: frozenset[tuple[int, int]] = frozenset()  # edges that a later step pruned, as (source, target)

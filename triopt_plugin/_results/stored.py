@@ -24,6 +24,7 @@ def fit_document(fit: Fit) -> dict[str, Any]:
     return _fields(fit) | {
         "directed_by": {name: _pairs(sorted(edges)) for name, edges in fit.directed_by.items()},
         "constraints": fit.constraints and _fields(fit.constraints),
+        "set_aside": _pairs(sorted(fit.set_aside)),
         "blocks": fit.blocks.sizes,
         "regressions": _fields(fit.regressions),
         "targets": [list(target) for target in fit.targets],
@@ -46,7 +47,10 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
         n_rows=int(moments["n_rows"]),
     )
     require(bool(np.isfinite(regressions.covariance).all()), "its covariances")
-    masks = {name: array(mask, "b", (width, width)) for name, mask in (document["constraints"] or {}).items()}
+    masks = {
+        name: array(mask, "b", (width,) if name in ("randomized", "outcomes") else (width, width))
+        for name, mask in (document["constraints"] or {}).items()
+    }
     targets = tuple(Target(label, int(column), bool(given)) for label, column, given in document["targets"])
     require(all(0 <= target.column < width for target in targets), "the targets of its experiments")
     fit = Fit(
@@ -57,10 +61,7 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
         n_iter=int(document["n_iter"]),
         steps=tuple(document["steps"]),
         searched=bool(document["searched"]),
-        directed_by={
-            name: frozenset((i, j) for i, j in indices(edges, (None, 2), width).tolist())
-            for name, edges in document["directed_by"].items()
-        },
+        directed_by={name: _edges(pairs, width) for name, pairs in document["directed_by"].items()},
         fallback=str(document["fallback"]),
         constraints=Constraints(**masks) if masks else None,
         blocks=blocks,
@@ -71,6 +72,7 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
         targets=targets,
         account=_account_from(document["account"]),
         encoding=dict(document["encoding"]),
+        set_aside=_edges(document.get("set_aside", _pairs([])), width),
     )
     require(0 <= lags_of(fit) < width, "its number of lags")
     Encoder(fit.encoding, columns, blocks)  # which checks that the three agree
@@ -105,6 +107,10 @@ def _fields(value: Any) -> dict[str, Any]:
 
 def _pairs(edges: list[tuple[int, int]]) -> Ints:
     return np.array(edges, dtype=np.int64).reshape(-1, 2)
+
+
+def _edges(pairs: Any, width: int) -> frozenset[tuple[int, int]]:
+    return frozenset((i, j) for i, j in indices(pairs, (None, 2), width).tolist())
 
 
 def require(sound: bool, part: str) -> None:

@@ -56,7 +56,7 @@ def find_pag(
         skeleton = Skeleton(triangles, dropped, forbidden)
         marks = Marks(skeleton, order.tolist())
         for edge in skeleton.edges:
-            if edge in certain:
+            if edge in certain or (constraints and constraints.randomized[edge[0]]):
                 marks.direct(*edge)
             elif edge in one_way:
                 marks.put_arrowhead(*edge)
