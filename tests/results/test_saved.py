@@ -113,7 +113,7 @@ def test_a_missing_or_misshapen_member_is_damage(saved, tmp_path):
 def test_a_format_that_never_existed_is_refused(saved, tmp_path, version):
     header = {"format.json": json.dumps({"format": "triopt fit", "version": version})}
     with pytest.raises(tp.InputError, match="no release saved format"):
-        tp.load(rewritten(saved, tmp_path, header))
+        tp.load(rewritten(saved, tmp_path / "odd.triopt", header.get))
 
 
 def test_a_newer_format_says_so(saved, tmp_path):
