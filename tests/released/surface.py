@@ -45,7 +45,36 @@ AUTO_FITS = {
     "groups": (SKEWED, lambda table: table.add(TURNS % 4, axis=0), {"groups": TURNS % 4}),
     "lags": (SKEWED, lambda table: table.assign(v0=table["v0"] + np.roll(table["v1"], 1)), {"lags": 1}),
     "idle category": (SKEWED, lambda table: table.assign(kind=np.array(list("abc"))[TURNS % 3]), {}),
+    "category": (SKEWED, lambda table: with_category(table), {"categories": True}),
+    "factor": ({"n_columns": 40}, lambda table: with_factor(table), {}),
+    "experiment": (SKEWED, lambda table: with_experiment(table), {"experiments": "arm"}),
 }
+# Fits that are saved whole: which of the above, and by which door.
+SAVED_FITS = {name: (name, tp.auto, {}) for name in AUTO_FITS if name != "idle category"} | {
+    "paper": ("equal noise", tp.discover, {}),
+    "knowledge": ("skewed noise", tp.auto, {"knowledge": tp.Knowledge([["v0", "v1"], ["v2"]])}),
+    "bootstrap": ("groups", tp.bootstrap, {"n_resamples": 40, "refine": "auto"}),
+}
+
+
+def with_category(table):
+    """A category causes two new columns."""
+    noise, shifts = np.random.default_rng(0).normal(size=(2, 2000)), np.array([0, 2, -1])[TURNS % 3]
+    return table.assign(kind=np.array(list("abc"))[TURNS % 3], u=shifts + noise[0], w=noise[1] - shifts)
+
+
+def with_factor(table):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=table.shape), columns=table.columns)
+    table += rng.normal(size=(2000, 1)) * rng.uniform(0.6, 1, table.shape[1])
+    return table.assign(v2=table["v2"] + table["v0"] - table["v1"])
+
+
+def with_experiment(table):
+    """A new column is set in a quarter of the rows, and causes another."""
+    noise = np.random.default_rng(0).normal(size=(2, 2000))
+    cause = np.where(TURNS % 4 == 0, 4, table["v0"]) + noise[0]
+    return table.assign(arm=np.where(TURNS % 4 == 0, "u", "control"), u=cause, w=cause + noise[1])
 
 
 def parameters(function):
@@ -95,6 +124,12 @@ def shapes():
         "edges": list(result.edges()),
         "bootstrap edges": list(stable.edges()),
         "compare": list(tp.compare(table, methods=["empty"])),
+        "detailed edges": list(result.edges(details=True)),
+        "checks": list(result.checks),
+        "effect": list(result.effect(0, 1)),
+        "explain": list(result.explain(table[0], 1)),
+        "pag": list(result.pag()),
+        "targets": list(result.targets),
         "causal-learn record": list(triopt_causallearn.triopt(table)),
     }
 
@@ -113,13 +148,36 @@ def fitted(name):
         return listed(tp.discover(table, **options))
 
 
-def chosen(name):
-    """Fit by ``auto``, on a table for which the release's answer was sound."""
+def fit_of(name, door=tp.auto, **more):
+    """Fit a table for which the release's answer was sound."""
     model, prepare, options = AUTO_FITS[name]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tp.TriOptWarning)
         table = tp.simulate(**{"n_rows": 2000, "n_columns": 12, "degree": 1, "seed": 1} | model)[0]
-        return listed(tp.auto(prepare(pd.DataFrame(table).add_prefix("v")), **options))
+        return door(prepare(pd.DataFrame(table).add_prefix("v")), **options, **more)
+
+
+def chosen(name):
+    return listed(fit_of(name))
+
+
+def answers(fit):
+    """What a saved fit has to say again when it is opened. The pair is its last edge."""
+    edges = fit.edges(details=True)
+    pair = edges[["source", "target"]].iloc[-1].tolist()
+    return {
+        "edges": edges[["source", "target", "evidence"]].to_numpy().tolist(),
+        "strengths": edges["std_weight"].round(6).tolist(),
+        "pair": pair,
+        "effect": fit.effect(*pair)[["estimate", "lower", "upper"]].iloc[0].round(6).tolist(),
+        "factors": fit.factors.shape[1],
+        "targets": fit.targets.to_numpy().tolist(),
+    }
+
+
+def write_record(path, record):
+    lines = (f"{json.dumps(key)}: {json.dumps(value, sort_keys=True)}" for key, value in record.items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def resampled():
@@ -127,14 +185,16 @@ def resampled():
 
 
 def listed(result):
-    return {f"{row.source} {row.target}": round(row.weight, 6) for row in result.edges().itertuples()}
+    """An edge at a category has no weight, and is listed with 0."""
+    edges = result.edges().fillna({"weight": 0})
+    return {f"{row.source} {row.target}": round(row.weight, 6) for row in edges.itertuples()}
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     record = {
         "signatures": signatures(),
-        "flags": {command: flags(command) for command in ("auto", "fit", "compare", "plugins")},
+        "flags": {command: flags(command) for command in ("auto", "fit", "effect", "report", "compare", "plugins")},
         "columns": shapes(),
         "attributes": attributes(),
         "fits": {name: fitted(name) for name in FITS},
@@ -142,8 +202,13 @@ if __name__ == "__main__":
         "bootstrap": resampled(),
         "saved": listed(small_result()),
     }
-    lines = (f"{json.dumps(key)}: {json.dumps(value, sort_keys=True)}" for key, value in record.items())
-    (folder / "record.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write_record(folder / "record.json", record)
+    said = {}
+    for name, (table_name, door, options) in SAVED_FITS.items():
+        fit, stem = fit_of(table_name, door, **options), name.replace(" ", "-")
+        fit.save(folder / f"{stem}.triopt")
+        said[stem] = answers(fit)
+    write_record(folder / "answers.json", said)
     for suffix in FORMATS:
         small_result().save(folder / f"graph.{suffix}")
     np.save(table := folder / "table.npy", tp.simulate(1000, 5, degree=1, seed=2)[0])

@@ -40,7 +40,8 @@ def test_every_flag_and_attribute_is_still_there(record):
 
 
 def test_results_have_the_same_columns(record):
-    assert surface.shapes() == record["columns"]
+    today = surface.shapes()
+    assert {name: today[name] for name in record["columns"]} == record["columns"]
 
 
 @pytest.mark.parametrize("name", surface.FITS)
@@ -51,7 +52,7 @@ def test_seeded_fits_are_the_same(record, name):
 @pytest.mark.parametrize("name", surface.AUTO_FITS)
 def test_auto_gives_the_same_sound_answers(name):
     records = [json.loads((folder / "record.json").read_text()) for folder in FOLDERS]
-    answers = [record["auto fits"][name] for record in records if "auto fits" in record]
+    answers = [record["auto fits"][name] for record in records if name in record.get("auto fits", ())]
     assert answers and all(surface.chosen(name) == pytest.approx(then, abs=1e-3) for then in answers)
 
 
@@ -80,7 +81,7 @@ def test_saved_graphs_open_whole(record, folder, suffix):
 
 @pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
 @pytest.mark.parametrize(
-    "path", sorted(Path(__file__).parent.glob("fits-*/*.triopt")), ids=lambda path: path.stem
+    "path", sorted(Path(__file__).parent.glob("*/*.triopt")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_saved_fits_open_whole(path, tmp_path):
     fit, then = tp.load(path), json.loads(path.with_name("answers.json").read_text())[path.stem]
