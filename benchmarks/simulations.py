@@ -31,10 +31,13 @@ def _standardised(table: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray((table - table.mean(axis=0)) / table.std(axis=0))
 
 
-def plain(n: int, d: int, seed: int, factors: int = 0) -> Simulated:
-    """With ``factors``, that many standard normal causes enter every column, at loadings near 0.7."""
+def plain(n: int, d: int, seed: int, factors: int = 0, skewed: bool = False) -> Simulated:
+    """With ``factors``, that many standard normal causes enter every column, at loadings near 0.7.
+
+    With ``skewed``, the noise is exponential.
+    """
     weights, rng = _graph(d, seed), np.random.default_rng([seed, 1])
-    noise = rng.standard_normal((n, d)) * rng.uniform(0.7, 1.4, d)
+    noise = (rng.standard_exponential if skewed else rng.standard_normal)((n, d)) * rng.uniform(0.7, 1.4, d)
     noise += rng.standard_normal((n, factors)) @ rng.normal(0, 0.7, (factors, d))
     return _standardised(_propagated(noise, weights)), weights
 
@@ -124,3 +127,44 @@ def screen(untouched: int, each: int, d: int, seed: int, degree: int = 2, action
             column[hit] += -2 * spread if action == "shifted" else 2 * noise[hit]
         columns[node] = column
     return Screen(np.ascontiguousarray(columns.T / spreads), weights * spreads[:, None] / spreads, acted_on)
+
+
+def series(
+    n: int, d: int, seed: int, trend: bool = False, cycle: bool = False, factor: bool = False
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Hourly rows with exponential noise, and which series affects which other at any lag.
+
+    There are d / 2 edges within a row and d at lags of 1 to 3, of size 0.25 to 0.5, and each column's own
+    past is AR(2). A trend has a standard deviation of 4 over the table, and a daily cycle has two harmonics.
+    """
+    rng, warm_up = np.random.default_rng([seed, 1]), 200
+    weights = _stable_dynamics(d, rng)
+    noise = (rng.standard_exponential((n + warm_up, d)) - 1) * rng.uniform(0.7, 1.4, d)
+    noise += factor * rng.standard_normal((n + warm_up, 1)) * rng.normal(0, 0.7, d)
+    values, within = np.zeros_like(noise), np.linalg.inv(np.eye(d) - weights[0])
+    for t in range(3, len(values)):
+        values[t] = (sum(values[t - lag] @ weights[lag] for lag in (1, 2, 3)) + noise[t]) @ within
+    values, hours = _standardised(values[warm_up:]), np.arange(n)[:, None]
+    values += trend * hours / n * rng.normal(0, 4, d)
+    for harmonic, size in ((1, 1.5), (2, 0.75)):
+        phases = 2 * np.pi * (harmonic * hours / 24 + rng.random(d))
+        values += cycle * rng.normal(0, size, d) * np.sin(phases)
+    table = pd.DataFrame(values, pd.date_range("2024-01-01", periods=n, freq="h")).add_prefix("x")
+    return table, (weights != 0).any(axis=0) & ~np.eye(d, dtype=bool)
+
+
+def _stable_dynamics(d: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw the weights ``[lag, source, target]`` until no response to a shock grows."""
+    while True:
+        weights, rank = np.zeros((4, d, d)), rng.permutation(d)
+        for lags, allowed in ((np.zeros(d // 2, int), np.less), (rng.integers(1, 4, d), np.not_equal)):
+            sources, targets = rng.choice(np.argwhere(allowed.outer(rank, rank)), len(lags), replace=False).T
+            weights[lags, sources, targets] = rng.uniform(0.25, 0.5, len(lags)) * rng.choice(
+                [-1, 1], len(lags)
+            )
+        slow, fast = rng.uniform(0.3, 0.8, d), rng.uniform(-0.3, 0.3, d)
+        weights[1] += np.diag(slow + fast)
+        weights[2] -= np.diag(slow * fast)
+        reduced = np.vstack(weights[1:] @ np.linalg.inv(np.eye(d) - weights[0]))
+        if abs(np.linalg.eigvals(np.hstack([reduced, np.eye(3 * d, 2 * d)]))).max() < 0.97:
+            return weights

@@ -194,7 +194,9 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     record = {
         "signatures": signatures(),
-        "flags": {command: flags(command) for command in ("auto", "fit", "effect", "report", "compare", "plugins")},
+        "flags": {
+            command: flags(command) for command in ("auto", "fit", "effect", "report", "compare", "plugins")
+        },
         "columns": shapes(),
         "attributes": attributes(),
         "fits": {name: fitted(name) for name in FITS},

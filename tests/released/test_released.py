@@ -81,7 +81,9 @@ def test_saved_graphs_open_whole(record, folder, suffix):
 
 @pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
 @pytest.mark.parametrize(
-    "path", sorted(Path(__file__).parent.glob("*/*.triopt")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+    "path",
+    sorted(Path(__file__).parent.glob("*/*.triopt")),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def test_saved_fits_open_whole(path, tmp_path):
     fit, then = tp.load(path), json.loads(path.with_name("answers.json").read_text())[path.stem]

@@ -1,0 +1,31 @@
+"""No row of the scoreboard may get worse. benchmarks/scoreboard.py says how to update its record."""
+
+import pytest
+
+from benchmarks import scoreboard
+
+RECORD = scoreboard.recorded()
+
+
+@pytest.mark.parametrize("name", scoreboard.REAL)
+def test_a_real_table_is_no_worse(data_folder, name):
+    row = scoreboard.measure(name, data_folder)
+    assert not scoreboard.is_worse(row, RECORD[name]), f"{row}\nwas {RECORD[name]}"
+
+
+@pytest.mark.parametrize("name", scoreboard.SIMULATIONS)
+def test_a_simulation_is_no_worse(name):
+    row = scoreboard.measure(name, None)
+    assert not scoreboard.is_worse(row, RECORD[name]), f"{row}\nwas {RECORD[name]}"
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "worse"), [(0, 1, False), (0, 2, True), (40, 44, False), (40, 45, True), (40, 3, False)]
+)
+def test_worse_is_by_over_a_tenth_and_over_one_edge(then, now, worse):
+    assert scoreboard.is_worse({"errors": now}, {"errors": then}) is worse
+
+
+def test_a_study_may_lose_a_fault_but_not_gain_one():
+    assert scoreboard.is_worse({"faults": ["settled and wrong"]}, {"faults": ["wrong width"]})
+    assert not scoreboard.is_worse({"faults": []}, {"faults": ["wrong width"]})
