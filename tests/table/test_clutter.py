@@ -223,7 +223,7 @@ def test_a_clean_table_is_not_copied(form):
 def test_preparing_an_array_does_not_import_pandas():
     script = (
         "import sys, numpy as np, triopt_plugin as tp\n"
-        "from triopt_plugin._table.prepare.preparation import Preparation\n"
+        "from triopt_plugin._table.plan.preparation import Preparation\n"
         "Preparation(np.column_stack([np.random.rand(50, 3), np.arange(50)]), None)\n"
         "assert 'pandas' not in sys.modules"
     )

@@ -1,5 +1,7 @@
 """Knowledge as it applies to a prepared table: the user's rules, and what time implies."""
 
+from dataclasses import replace
+
 from .._base.arguments import ColumnIndex
 from .._base.errors import InputError, listing
 from .._base.types import Name
@@ -18,6 +20,7 @@ def implied_knowledge(
         return knowledge, ()
     known, steps = _on_fitted_columns(knowledge or Knowledge(), preparation)
     placed = {name for tier in known.tiers for name in tier} | {target for _, target in known.required}
+    placed.update(known.outcomes)
     if calendar := [name for name in calendar if name not in placed]:
         steps += (
             f"Took {listing(calendar)} to tell the time, which nothing causes. To allow edges into such a "
@@ -32,12 +35,15 @@ def _on_fitted_columns(knowledge: Knowledge, preparation: Preparation) -> tuple[
     """Turn positions into names, and a rule about a dummy into one about its category."""
     given, fitted = preparation.known_names(), preparation.fitted_names()
     given += lag_names(given, preparation.lags)
-    parts = (knowledge.tiers, knowledge.forbidden, knowledge.required)
+    design = (knowledge.randomized, knowledge.outcomes)
+    parts = (knowledge.tiers, design, knowledge.forbidden, knowledge.required)
     keys = [key for part in parts for group in part for key in group]
     names = [given[j] for j in ColumnIndex(given).find_all(keys, "knowledge").tolist()]
     found = iter(names)
-    tiers, *rules = ([[next(found) for _ in group] for group in part] for part in parts)
-    tiers = [list(dict.fromkeys(fitted[name] for name in tier if name in fitted)) for tier in tiers]
+    tiers, roles, *rules = ([[next(found) for _ in group] for group in part] for part in parts)
+    *tiers, randomized, outcomes = (
+        list(dict.fromkeys(fitted[name] for name in group if name in fitted)) for group in tiers + roles
+    )
     forbidden, required = (
         [
             (fitted[a], fitted[b])
@@ -48,7 +54,7 @@ def _on_fitted_columns(knowledge: Knowledge, preparation: Preparation) -> tuple[
     )
     ignored = dict.fromkeys(name for name in names if name not in fitted)
     steps = (f"Ignored the knowledge about {listing(ignored)}, left out of the table.",) if ignored else ()
-    return Knowledge(tiers, forbidden, required, knowledge.forbid_within_tiers), steps
+    return Knowledge(tiers, forbidden, required, knowledge.forbid_within_tiers, randomized, outcomes), steps
 
 
 def _with_first_tier(known: Knowledge, calendar: list[Name], now: list[Name], past: list[Name]) -> Knowledge:
@@ -64,8 +70,8 @@ def _with_first_tier(known: Knowledge, calendar: list[Name], now: list[Name], pa
     first, tiered = past + calendar, {name for tier in tiers for name in tier}
     free = [name for name in now if name not in tiered and name not in calendar]
     if not tiered:
-        return Knowledge([first, free], known.forbidden, known.required, [0])
+        return replace(known, tiers=(tuple(first), tuple(free)), forbid_within_tiers=(0,))
     # A column in no tier has to stay free among the user's tiers, so it is kept from the first edge by edge.
     forbidden = [*known.forbidden, *((name, early) for name in free for early in first)]
     closed = [0, *(k + 1 for k in known.forbid_within_tiers)]
-    return Knowledge([first, *tiers], forbidden, known.required, closed)
+    return Knowledge([first, *tiers], forbidden, known.required, closed, known.randomized, known.outcomes)
