@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
+from ..._base.errors import InputError
 from ..opening import InputFile, ReadOptions
 from .base import FileTable, split_names
 from .covariance import CovarianceFile, tetrad_rows
@@ -30,11 +31,16 @@ def open_table(path: str | PathLike[str], options: ReadOptions) -> FileTable:
         return CovarianceFile(file) if tetrad_rows(file, head) else TextTable(file, head)
 
 
-def table_at(data: Any, labels: Iterable[object]) -> Any:
+def table_at(data: Any, labels: Iterable[object], columns: Any = None) -> Any:
     """Open ``data`` if it is the path of an .h5ad file, and else return it as it is.
 
     The strings among ``labels`` name the columns of ``obs`` that the table needs.
     """
     if not isinstance(data, str | PathLike) or not str(data).lower().endswith((".h5ad", ".h5ad.gz")):
         return data
+    if columns is not None:
+        raise InputError(
+            "columns= gives names, and an .h5ad file has its own. To rename or choose variables, read it with "
+            "anndata.read_h5ad and pass the object, as in adata[:, names]."
+        )
     return open_table(data, ReadOptions(labels=[name for name in labels if isinstance(name, str)]))
