@@ -9,6 +9,7 @@ from .._knowledge.constraints import Constraints
 from .._stages.check.values import Account
 from .._table.moments.blocks import Blocks
 from .._table.moments.regression import Regressions
+from .._table.moments.row_blocks import RowBlocks
 
 
 class Target(NamedTuple):
@@ -17,6 +18,22 @@ class Target(NamedTuple):
     experiment: Name
     column: int
     given: bool  # by the user; otherwise it was found in the data
+
+
+class SetEffects(NamedTuple):
+    """The effects of the columns that experiments set. NaN is an effect that their rows do not tell."""
+
+    columns: Ints
+    estimates: Floats  # [place in ``columns``, outcome]. A category is an outcome for each of its levels
+    errors: Floats  # likewise
+    freedom: Ints
+
+
+class EffectInputs(NamedTuple):
+    """What effects need beyond the moments. Either part may be missing."""
+
+    row_blocks: RowBlocks | None
+    set_effects: SetEffects | None
 
 
 @dataclass(frozen=True)
@@ -44,3 +61,5 @@ class Fit:
     account: Account
     encoding: Mapping[str, Any] = field(default_factory=dict)  # from the user's rows to terms; fit for JSON
     set_aside: frozenset[tuple[int, int]] = frozenset()  # edges that a later step pruned, as (source, target)
+    # A fit of format 1 has none. It answers as it did then: by the drawn parents, with classical intervals.
+    effect_inputs: EffectInputs | None = None

@@ -15,8 +15,9 @@ from .._report.settings import RowLabels, without_rows
 from .._stages.check.values import Account, Check
 from .._table.moments.blocks import Blocks
 from .._table.moments.regression import Regressions
+from .._table.moments.row_blocks import RowBlocks
 from .._table.plan.encoding import Encoder
-from .fit import Fit, Target
+from .fit import EffectInputs, Fit, SetEffects, Target
 from .model import lags_of
 
 
@@ -30,6 +31,7 @@ def fit_document(fit: Fit) -> dict[str, Any]:
         "targets": [list(target) for target in fit.targets],
         "account": _account_document(fit.account),
         "encoding": dict(fit.encoding),
+        "effect_inputs": fit.effect_inputs and _inputs_document(fit.effect_inputs),
     }
 
 
@@ -73,10 +75,43 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
         account=_account_from(document["account"]),
         encoding=dict(document["encoding"]),
         set_aside=_edges(document.get("set_aside", _pairs([])), width),
+        effect_inputs=(inputs := document.get("effect_inputs")) and _inputs_from(inputs, blocks),
     )
     require(0 <= lags_of(fit) < width, "its number of lags")
     Encoder(fit.encoding, columns, blocks)  # which checks that the three agree
     return fit
+
+
+def _inputs_document(inputs: EffectInputs) -> dict[str, Any]:
+    """The blocks' products are symmetric, so only a triangle of each is kept."""
+    dealt, by_experiment = inputs
+    document = {"row_blocks": None, "set_effects": by_experiment and by_experiment._asdict()}
+    if dealt:
+        rows, columns = np.triu_indices(len(dealt.terms) + 1)
+        return document | {"row_blocks": _fields(dealt) | {"products": dealt.products[:, rows, columns]}}
+    return document
+
+
+def _inputs_from(document: Mapping[str, Any], blocks: Blocks) -> EffectInputs:
+    dealt, by_experiment = document["row_blocks"], document["set_effects"]
+    if dealt:
+        terms = indices(dealt["terms"], (None,), len(blocks.owners))
+        triangles = array(dealt["products"], "f", (None, (len(terms) + 1) * (len(terms) + 2) // 2))
+        spreads, share = array(dealt["spreads"], "f", terms.shape), float(dealt["share"])
+        is_sound = len(triangles) > 1 and np.isfinite(triangles).all() and (np.diff(terms) > 0).all()
+        require(bool(is_sound and (spreads > 0).all() and 0 <= share <= 1), "its blocks of moments")
+        rows, columns = np.triu_indices(len(terms) + 1)
+        products = np.empty((len(triangles), len(terms) + 1, len(terms) + 1))
+        products[:, rows, columns] = products[:, columns, rows] = triangles
+        dealt = RowBlocks(terms, spreads, products, share)
+    if by_experiment:
+        causes = indices(by_experiment["columns"], (None,), len(blocks.sizes))
+        shape = (len(causes), len(blocks.owners) + int(blocks.is_category.sum()))
+        estimates, errors = (array(by_experiment[name], "f", shape) for name in ("estimates", "errors"))
+        by_experiment = SetEffects(
+            causes, estimates, errors, array(by_experiment["freedom"], "i", causes.shape)
+        )
+    return EffectInputs(dealt, by_experiment)
 
 
 def _account_document(account: Account) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ..._base.arguments import checked_names
 from ..._base.errors import InputError
 from ..._base.memory import free_bytes
 from ..._base.types import Array, Floats, Name
+from ..moments.row_blocks import Deal
 from ..moments.sample import Sample, Sampler, Sampling
 from ..moments.source import Source, extend_root
 from ..moments.summary import Summary, merge, summarise
@@ -86,6 +87,9 @@ class DaskInput(Input):
     def root(self, mean: Floats, backend: Backend) -> Array:
         return backend.put(self._reduce(_root_of_band, _merge_roots, mean)[1:, 1:])
 
+    def block_products(self, deal: Deal) -> Floats:
+        return np.asarray(self._reduce(_deal_band, _added, delayed(deal, traverse=False)))
+
     def _reduce(self, leaf: Callable[..., Any], combine: Callable[..., Any], *arguments: Any) -> Any:
         names = delayed(self.columns, traverse=False)
         level = [delayed(leaf)(band, names, k, *arguments) for k, band in enumerate(self._bands)]
@@ -157,6 +161,18 @@ def _scan_band(
 def _merge_scans(*parts: tuple[Summary, Sampler]) -> tuple[Summary, Sampler]:
     summaries, samplers = zip(*parts, strict=True)
     return reduce(merge, summaries), reduce(Sampler.merge, samplers)
+
+
+def _deal_band(band: list[Any], names: list[Name], number: int, deal: Deal) -> Floats:
+    """A band does not know where it starts, so in a series each band is cut into runs of its own."""
+    values = _numbers(band, names)
+    if deal.series_length:
+        return deal._replace(series_length=len(values)).products(values)
+    return deal.products(values, number * _BAND_SPACING)
+
+
+def _added(*parts: Floats) -> Floats:
+    return np.asarray(sum(parts))
 
 
 def _root_of_band(band: list[Any], names: list[Name], number: int, mean: Floats) -> Array:

@@ -22,6 +22,15 @@ class LeastSquares(NamedTuple):
     residual_covariance: Floats
     freedom: int  # degrees of freedom; 0 if the rows do not determine the weights
 
+    @property
+    def variances(self) -> Floats:
+        """The classical variance of each weight, which holds if the noise is alike in all rows."""
+        if not self.freedom:
+            return np.full(self.weights.shape, np.inf)
+        return np.asarray(
+            abs(np.outer(self.inverse.diagonal(), self.residual_covariance.diagonal())) / self.freedom
+        )
+
 
 @dataclass(frozen=True)
 class Regressions:
@@ -79,6 +88,21 @@ class Regressions:
         return LeastSquares(
             whitener.T @ explained, whitener.T @ whitener, left, max(self.n_rows - count - 1, 0)
         )
+
+    def predictors(self, target: int, candidates: Ints, most: int) -> Ints:
+        """Choose in turn the candidates that explain more of the target than the best would by chance."""
+        covariance, terms = self.covariance, np.append(candidates, target)
+        left, cross, chosen = covariance.diagonal()[terms], covariance[target, terms], []
+        factor, least = np.zeros((most, len(terms))), 1e-9 * left
+        for k in range(most):
+            gains = np.where(left > least, cross**2 / np.maximum(left, least), 0)[:-1]
+            best = int(gains.argmax())
+            if left[-1] <= least[-1] or self.n_rows * gains[best] <= 2 * np.log(len(terms)) * left[-1]:
+                break
+            factor[k] = (covariance[terms[best], terms] - factor[:k, best] @ factor[:k]) / np.sqrt(left[best])
+            left, cross = left - factor[k] ** 2, cross - factor[k] * factor[k, -1]
+            chosen.append(best)
+        return candidates[chosen]
 
     def noise_variances(self, edges: Bools) -> Floats:
         """Return each column's residual variance given its parents, in the table's own units."""

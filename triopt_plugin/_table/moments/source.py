@@ -13,6 +13,7 @@ from ..._base.memory import free_bytes
 from ..._base.progress import progress_bar
 from ..._base.types import Array, Floats, Ints, Name
 from .experiments import Experiments
+from .row_blocks import Deal
 from .sample import Sample, Sampler, Sampling
 from .summary import Summary, block_length, complete_rows, merge, summarise
 from .terms import Terms
@@ -30,6 +31,7 @@ class Source(ABC):
     lagged: Sequence[int] = ()  # columns that hold other columns' past values
     has_short_series = False  # whose centring ties each row to the past of the others
     biased_length: float | None = None  # of series so short that their lag weights could not be corrected
+    as_given: Sample | None = None  # if groups were centred: sampled rows before that, then their group
 
     @abstractmethod
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
@@ -50,6 +52,10 @@ class Source(ABC):
     def experiments(self, unit: float) -> Experiments | None:
         """Make another pass for the rows of each experiment, if there are experiments."""
         return None
+
+    def block_products(self, deal: Deal) -> Floats:
+        """Make another pass, to deal the rows into blocks. A source that cannot has empty blocks."""
+        return deal.products(np.zeros((0, len(self.columns))))
 
     def encoding(self) -> dict[str, Any]:
         """Say how the user's rows become terms, in the form that ``Encoder`` reads."""
@@ -94,6 +100,13 @@ class BlockSource(Source):
                     sampler.add(block)
                 advance(len(block))
         return total or Summary.empty(len(self.columns), backend)
+
+    def block_products(self, deal: Deal) -> Floats:
+        products, start = super().block_products(deal), 0
+        for block in self.blocks():
+            products += deal.products(block, start)
+            start += len(block)
+        return products
 
     def rows(self, backend: Backend, needed_by: str) -> Array:
         blocks = chain([np.zeros((0, len(self.columns)))], self.blocks())

@@ -12,6 +12,7 @@ from ..._base.memory import free_bytes
 from ..._base.progress import progress_bar
 from ..._base.types import Array, Bools, Floats, Ints, Name
 from ..moments.checks import enough_complete, named
+from ..moments.row_blocks import FEWEST_BLOCKS, Deal
 from ..moments.sample import Sample, Sampler, Sampling
 from ..moments.source import BlockSource
 from ..moments.summary import FULL_DIGITS, Summary
@@ -49,6 +50,13 @@ class Modelled(BlockSource):
     def blocks(self) -> Iterator[Array]:
         for values, codes in self._read():
             yield values if self.means is None else (values - self.means[codes]) * self._stretch
+
+    def block_products(self, deal: Deal) -> Floats:
+        """Groups stay whole, if there are enough of them to show how much groups differ."""
+        if self.means is None or np.count_nonzero(self.sizes) < FEWEST_BLOCKS:
+            return super().block_products(deal)
+        parts = (deal.products(values - self.means[codes], groups=codes) for values, codes in self._read())
+        return np.asarray(sum(parts))
 
     def summarise(self, backend: Backend) -> Summary:
         return self.scan(backend, Sampling(1, 0, False))[0]

@@ -16,6 +16,7 @@ from ..._base.types import Array, Bools, Floats, Name
 from ..moments.blocks import Blocks
 from ..moments.checks import Unusable
 from ..moments.experiments import Experiments
+from ..moments.row_blocks import Deal
 from ..moments.sample import Sample, Sampler, Sampling
 from ..moments.source import Source
 from ..moments.summary import Summary
@@ -105,6 +106,9 @@ class TermSource(Source):
 
         return sorted_by_experiment(read, targets, self.columns, self._mean, unit, self._sampling.seed)
 
+    def block_products(self, deal: Deal) -> Floats:
+        return self.modelled.block_products(deal)
+
     def root(self, mean: Floats, backend: Backend) -> Array | None:
         root = None if self.recipe.corrects_bias else self.modelled.root(self._mean, backend)
         return None if root is None else self._coded(root, backend)
@@ -145,7 +149,7 @@ class TermSource(Source):
         )
         for values, cells in self._read():
             if sampler:
-                sampler.add(values)
+                sampler.add(np.column_stack([values, design.groups[cells]]))
             if not len(dummies):
                 yield values, cells
                 continue
@@ -156,7 +160,10 @@ class TermSource(Source):
                 terms[:, dummies] = np.where(np.isnan(codes), np.nan, codes == self._levels[dummies])
                 yield terms, cells[start : start + step]
         if sampler:
-            self.recipe = replace(self.recipe, ties=find_ties(sampler.sample(), len(self.columns)))
+            self.as_given, width = sampler.sample(), len(self.columns)
+            self.recipe = replace(
+                self.recipe, ties=find_ties(self.as_given, width + 1).select(np.arange(width))
+            )
 
     def _adjusted_rows(self) -> Iterator[LabelledRows]:
         for values, cells in self._term_rows():

@@ -1,0 +1,66 @@
+"""Adds to a fit what its effects need from the rows, which the result will not hold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.types import Floats, Ints
+from .._results.effects.experiments import set_effects
+from .._results.fit import EffectInputs, Fit
+from .._stages.check.rows import NAME as INDEPENDENT_ROWS
+from .._table.moments.experiments import Experiments
+from .._table.moments.row_blocks import Deal, RowBlocks
+from .._table.moments.table import Table
+
+_MOST_TERMS = 100  # their blocks take 2 MB of a saved fit
+
+
+def with_effect_inputs(fit: Fit, table: Table) -> Fit:
+    untouched = table.experiments and _untouched_rows(fit, table.experiments)
+    by_experiment = set_effects(fit, table.experiments, untouched) if table.experiments else None
+    return replace(fit, effect_inputs=EffectInputs(_row_blocks(fit, table, untouched), by_experiment))
+
+
+def _untouched_rows(fit: Fit, experiments: Experiments) -> Floats:
+    """Return [term, row] for the experiments that have no target, given or found."""
+    acted = {target.experiment for target in fit.targets}
+    pairs = zip(experiments.labels, experiments.given, strict=True)
+    idle = np.array([not given and label not in acted for label, given in pairs])
+    return experiments.values[:, idle.repeat(np.diff(experiments.starts))]
+
+
+def _kept_terms(fit: Fit) -> Ints:
+    """Of a wide table, keep only the declared treatments and outcomes."""
+    if len(fit.spreads) <= _MOST_TERMS:
+        return np.arange(len(fit.spreads))
+    declared = (
+        np.flatnonzero(fit.constraints.randomized | fit.constraints.outcomes) if fit.constraints else []
+    )
+    return fit.blocks.terms(declared)[:_MOST_TERMS]
+
+
+def _row_blocks(fit: Fit, table: Table, untouched: Floats | None) -> RowBlocks | None:
+    """Deal the sample, unless groups or knowledge make another pass over all the rows worth its while."""
+    terms, source = _kept_terms(fit), table.source
+    if len(terms) < 2 or fit.regressions.root is not None:  # cross-products are then too coarse
+        return None
+    if untouched is not None:
+        deal = Deal(terms, np.zeros(len(terms)), fit.spreads[terms] / table.gram.unit)
+        return deal.blocks(deal.products(untouched.T), terms, share=0.0)
+
+    places, sample = (terms, table.terms.sample) if table.terms else (table.active[terms], table.sample)
+    means = table.terms.means if table.terms else table.summary.mean
+    failed = {check.name for check in fit.account.checks if check.passed is False}
+    is_series, has_groups = len(source.lagged) or INDEPENDENT_ROWS in failed, fit.encoding.get("groupings")
+    deal = Deal(places, means[places], fit.spreads[terms], table.summary.count if is_series else 0)
+    if has_groups or (fit.constraints and len(sample or ()) < table.summary.count):
+        products = source.block_products(deal)
+    elif sample is None:
+        return None
+    elif is_series:
+        products = deal._replace(series_length=len(sample)).products(sample.take())
+    else:
+        products = deal.products(sample.unordered().take())
+    # More rows of the same groups would not shrink the scatter between groups.
+    share = 1.0 if has_groups else min(products[:, 0, 0].sum() / fit.regressions.n_rows, 1.0)
+    return deal.blocks(products, terms, 0.0 if fit.loadings.size or source.has_short_series else share)
