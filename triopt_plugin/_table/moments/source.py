@@ -29,6 +29,7 @@ class Source(ABC):
     steps: Sequence[str] = ()  # what was done to the table, a sentence each
     effective_rows: int | None = None  # what the moments are worth as evidence, if less than their count
     lagged: Sequence[int] = ()  # columns that hold other columns' past values
+    origins: Sequence[tuple[int, int]] = ()  # for each column, the present one that it repeats, and its lag
     has_short_series = False  # whose centring ties each row to the past of the others
     biased_length: float | None = None  # of series so short that their lag weights could not be corrected
     as_given: Sample | None = None  # if groups were centred: sampled rows before that, then their group

@@ -57,6 +57,7 @@ class TermSource(Source):
     ) -> None:
         self._time_limit = time_limit
         self._read, self.recipe, self._progress, self.columns = read, recipe, progress, recipe.columns
+        self.origins = recipe.origins
         self.lagged = [j for j, (_, lag) in enumerate(recipe.origins) if lag]
         self._list_terms()
         self.crossed: CrossedEffects | None = None
