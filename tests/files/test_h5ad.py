@@ -58,6 +58,31 @@ def test_the_command_gives_the_graph_of_the_frame(cli, tmp_path, form):
     assert table_at(path, ["batch", 3]).columns == [*table, "batch"]
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_the_layout_before_anndata_07_is_read(tmp_path, form):
+    with h5py.File(path := tmp_path / "old.h5ad", "w") as root:
+        if form == "dense":
+            root["X"] = COUNTS.to_numpy()
+        else:
+            matrix, group = FORMS[form](COUNTS.to_numpy()), root.create_group("X")
+            group.attrs.update(h5sparse_format=matrix.format, h5sparse_shape=matrix.shape)
+            group.update({part: getattr(matrix, part) for part in ("data", "indices", "indptr")})
+        levels, codes = np.unique(BATCH, return_inverse=True)
+        root["obs"] = np.array(
+            [(f"c{k}", c) for k, c in enumerate(codes)], [("index", "S4"), ("batch", "i1")]
+        )
+        root["var"] = np.array([(name,) for name in COUNTS], [("index", "S4")])
+        root["uns/batch_categories"] = levels.astype("S")
+    frame = read(tmp_path, path.read_bytes(), labels=["batch"])[0]
+    assert_same(frame[COUNTS.columns], COUNTS)
+    assert frame["batch"].tolist() == list(BATCH)
+
+
+def test_names_are_refused_for_a_file_that_has_its_own(tmp_path):
+    with pytest.raises(tp.InputError, match="columns= gives names"):
+        table_at(written(tmp_path), [], ["a", "b", "c"])
+
+
 def test_only_the_path_of_an_h5ad_file_is_opened():
     assert table_at(FIELD, []) is FIELD
     assert table_at("table.csv", []) == "table.csv"

@@ -103,8 +103,8 @@ def test_years_and_wavelengths_are_names(tmp_path, names, whole, above):
 
 
 def test_the_search_for_names_knows_the_marks_for_missing(tmp_path):
-    text = f"{HEADER}\n.,.,9.1\n{BODY}"
-    frame = read(tmp_path, text, missing=["."])[0]
+    text = f"{HEADER}\nx,x,9.1\n{BODY}"
+    frame = read(tmp_path, text, missing=["x"])[0]
     assert frame.iloc[0].tolist() == pytest.approx([np.nan, np.nan, 9.1], nan_ok=True)
     assert_same(frame[1:].reset_index(drop=True), FIELD)
     with pytest.raises(tp.InputError, match="line 2, column 'rain'.*--missing"):

@@ -8,3 +8,5 @@ _SPREADSHEET_ERRORS = """
     #valor! #valore! #rif! #nome? #núm! #n/b #deel/0! #waarde! #verw! #naam? #getal! #н/д #дел/0! #знач!
 """
 MISSING_TEXT = frozenset({"", "na", "n/a", "<na>", "nan", "null", "*", "?", *_SPREADSHEET_ERRORS.split()})
+# Among numbers these mark a gap too, as FRED and the World Bank write it. Among words they may be levels.
+MISSING_NUMBER = frozenset({".", "..", "...", "…", "-", "--", "\u2013", "\u2014", "-nan", "none"})

@@ -74,7 +74,7 @@ def label_columns(arguments: argparse.Namespace) -> list[str]:
 
 @contextmanager
 def reading_table(arguments: argparse.Namespace) -> Iterator[FileTable]:
-    flags: dict[str, Any] = vars(arguments) | {"labels": label_columns(arguments)}
+    flags: dict[str, Any] = {"levels": []} | vars(arguments) | {"labels": label_columns(arguments)}
     options = ReadOptions(**{field.name: flags[field.name] for field in fields(ReadOptions)})
     table = open_table(arguments.file, options)
     table.progress = shows_progress(arguments)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.errors import need
 from .._base.lazy import pd
 from .._base.types import Floats
 from .numbers import COMMA, MISSING, POINT, ColumnForm, is_number, is_text
@@ -72,10 +71,7 @@ def stored_matrix(file: InputFile) -> Matrix:
         if array.ndim != 2 or array.dtype.kind not in "biuf":
             raise file.error(f"this is no matrix of numbers; its shape is {array.shape}.")
         return Matrix(array.astype(float))
-    if file.kind == "npy":
-        frame = pd.DataFrame(array)
-    else:
-        frame = need("pyarrow.parquet", "Reading Parquet").read_table(file.path).to_pandas()
+    frame = pd.DataFrame(array) if file.kind == "npy" else file.frame()
     if frame.dtypes.iloc[0].kind == "O":
         frame = frame.set_index(frame.columns[0])
     return Matrix(frame.to_numpy(dtype=float), list(map(str, frame.columns)), list(map(str, frame.index)))

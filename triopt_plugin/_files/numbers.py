@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
 
+from .._base.answers import yes_and_no
 from .._base.digits import plain_digits
 from .._base.lazy import pd
-from .._base.missing import MISSING_TEXT
+from .._base.missing import MISSING_NUMBER, MISSING_TEXT
 from .._base.types import Bools, Floats
 
-MISSING = MISSING_TEXT | {"-nan", "none"}
+MISSING = MISSING_TEXT | MISSING_NUMBER
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
-_SIGNED = re.compile(r"([-+\u2212]?)([$€£¥₹]?)\s*(.*?)\s*([%‰$€£¥₹]?)", re.DOTALL)
-_OWED = re.compile(r"\(([$€£¥₹]?\d[\d.,' ]*[%€]?)\)|(\d[\d.,' ]*)-")
-_YES = "yes y t ja ja ja oui sí si sì sim tak да wahr vrai verdadero vero verdadeiro waar"
-_NO = "no n f nein nee nej non no no no não nie нет falsch faux falso falso falso onwaar"
-_ANSWERS = list(zip(_YES.split(), _NO.split(), strict=True))
+_CURRENCY = (
+    r"(?:US|CA?|AU?|NZ|HK|S|R|MX)?\$|[€£¥₹₩₽₺₪₫₱₦฿]|kr\.?|zł|Kč|Rs\.?|USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|"
+    "SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|RUB|UAH|TRY|ILS|AED|SAR|QAR|EGP|ZAR|NGN|KES|GHS|MAD|INR|PKR|BDT|LKR|"
+    "HKD|TWD|KRW|SGD|MYR|THB|IDR|PHP|VND|BRL|MXN|ARS|CLP|COP|PEN"
+)
+_SIGNED = re.compile(rf"([-+\u2212]?)({_CURRENCY}|)\s*(.*?)\s*([%‰]|{_CURRENCY}|)", re.DOTALL)
+_OWED = re.compile(rf"\(((?:{_CURRENCY})? ?\d[\d.,' ]*(?:%|{_CURRENCY})?)\)|(\d[\d.,' ]*)-")
+_POWERS = {"K": 3, "k": 3, "M": 6, "B": 9, "bn": 9}
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 
 
@@ -59,21 +64,24 @@ class ColumnForm:
     """How one column writes its numbers: with a sign such as % or $, or as the words for yes and no."""
 
     sign: str = ""
-    answers: tuple[str, ...] = ()
+    answers: tuple[str, ...] = ()  # those that it was judged by, yes first
     accounts: bool = False  # negative numbers are written (12) or 12-
+    shortened: bool = False  # 2300 may be written 2.3K
 
     @classmethod
     def of(cls, cells: list[str]) -> ColumnForm | None:
         """Judge by some cells that are not missing. None if they are mostly text."""
+        codes = yes_and_no(cell.lower() for cell in cells) or {}
+        # One word alone, such as T or N, may well mean something else.
+        if (len(set(codes.values())) == 2 or codes.keys() & {"yes", "no"}) and not all(map(is_number, codes)):
+            return cls(answers=tuple(sorted(codes, key=lambda word: (-codes[word], -len(word)))))
+        if _are_shortened(cells):
+            return replace(cls.of_numbers(without_power(cell)[0] for cell in cells), shortened=True)
         if 2 * sum(map(is_number, cells)) >= len(cells):
             signs = [sign for cell in cells if (sign := without_sign(cell)[1]) and is_number(cell)]
             owed = any(_OWED.fullmatch(cell) and is_number(cell) for cell in cells)
             accounts = owed and not any(re.match(r"-.*\d", cell) for cell in cells)
             return cls(signs[0] if 2 * len(signs) > len(cells) else "", accounts=accounts)
-        words = {cell.lower() for cell in cells}
-        for pair in _ANSWERS:
-            if words == set(pair) or (pair[0] == "yes" and words < set(pair)):
-                return cls(answers=pair)
         return None
 
     @classmethod
@@ -83,7 +91,11 @@ class ColumnForm:
 
     def read(self, cell: str, style: NumberStyle) -> float | None:
         if self.answers:
-            return float(cell.lower() == self.answers[0]) if cell.lower() in self.answers else None
+            return (yes_and_no([*self.answers, cell.lower()]) or {}).get(cell.lower())
+        if self.shortened:
+            bare, power = without_power(cell)
+            value = replace(self, shortened=False).read(bare, style)
+            return None if value is None else float(Decimal(repr(value)).scaleb(power))
         if not self.sign and not self.accounts:
             return style.read(cell)
         if not self.accounts and _OWED.fullmatch(cell):
@@ -104,10 +116,28 @@ class ColumnForm:
 
     def describe(self) -> str:
         """Say how the cells are read, unless they are plain."""
-        if self.answers:
-            return f"{self.answers[0]} as 1 and {self.answers[1]} as 0"
-        shown = f"12{self.sign}" if self.sign in "%‰" else f"{self.sign}12"
+        if codes := self.answers and yes_and_no(self.answers):
+            words = {code: "/".join(word for word in self.answers if codes[word] == code) for code in (1, 0)}
+            return f"{words[1] or 'yes'} as 1 and {words[0] or 'no'} as 0"
+        if self.shortened:
+            return "K, M and B as thousands, millions and billions"
+        shown = f"12{self.sign}" if self.sign in "%‰" else f"{self.sign}{' ' * self.sign.isalpha()}12"
         return f"({shown}) or {shown}- as -12" if self.accounts else self.sign and f"{shown} as 12"
+
+
+def without_power(cell: str) -> tuple[str, int]:
+    """Split a K, M or B off a number, and return it as a power of ten."""
+    found = re.fullmatch(rf"(.*\d) ?({'|'.join(_POWERS)})(\)?| ?(?:{_CURRENCY}))", cell)
+    return (found[1] + found[3], _POWERS[found[2]]) if found else (cell, 0)
+
+
+def _are_shortened(cells: list[str]) -> bool:
+    """Tell 2.3K and $5M from labels such as 1B, which are whole numbers with no K and no currency."""
+    if not re.search("[KkMBb]", "".join(cells)):
+        return False  # most columns, and quickly
+    parts = [without_power(cell) for cell in cells]
+    telling = any(power == 3 or (power and not bare.isdigit()) for bare, power in parts)
+    return telling and sum(is_number(bare) for bare, _ in parts) > 0.9 * len(parts)
 
 
 def without_sign(cell: str) -> tuple[str, str]:

@@ -17,7 +17,8 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
-from .._base.errors import InputError
+from .._base.errors import InputError, need
+from .._base.lazy import pd
 from . import formats
 from .sheets import sheet_text
 
@@ -50,6 +51,9 @@ class ReadOptions:
     columns: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)  # columns that mark groups, experiments or categories
+    levels: list[tuple[str, list[str]]] = field(
+        default_factory=list
+    )  # of some columns; none of them is a gap
 
 
 class InputFile:
@@ -110,6 +114,22 @@ class InputFile:
         # Past the start only numbers matter, and a replaced byte in one of those is reported as such.
         errors = "strict" if whole else "replace"
         return io.TextIOWrapper(self._open(self.path, "rb"), self._encoding, errors, newline="")
+
+    def frame(self) -> "pd.DataFrame":
+        """Read the whole of a small Parquet file."""
+        return need("pyarrow.parquet", "Reading Parquet").read_table(self.path).to_pandas()
+
+    def lines(self, content: str) -> list[str]:
+        """Read the whole of a small file as lines of text. A code fence around them is left blank."""
+        if self.kind == "parquet":
+            frame = self.frame()
+            return list(frame.to_csv(index=frame.index.dtype.kind == "O").splitlines(keepends=True))
+        if self.kind != "text":
+            raise self.error(f"{content} are read from text, a workbook or Parquet. Save them as CSV.")
+        with self.text(whole=True) as stream:
+            lines = stream.readlines()
+        fenced = bool(lines) and lines[0].startswith("```")
+        return ["\n" if fenced and line.startswith("```") else line for line in lines]
 
     def _spool(self, stream: IO[bytes]) -> None:
         with tempfile.NamedTemporaryFile(prefix="triopt-", delete=False) as copy:

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from os import PathLike
 
 from .._base.arguments import suggestion
-from .._base.errors import need
 from .._base.types import Name
 from .numbers import MISSING
 from .opening import InputFile, ReadOptions
@@ -27,7 +26,9 @@ def read_targets(
     """
     file = InputFile(path, ReadOptions())
     known = {_normalised(str(name)): str(name) for name in columns}
-    rows = _rows(file)
+    with file.reading():
+        lines = ["\n" if re.match(r"#(\s|$)|```", line) else line for line in file.lines("targets")]
+    rows = find_dialect(file, lines).split(lines)
     start, label_at, target_at = _find_header(file, rows, known)
     if start > 1:
         file.note(f"Skipped {line_span([row.line for row in rows[: start - 1]])} of {file.name}, as a title.")
@@ -47,19 +48,6 @@ def read_targets(
 
 def _normalised(text: str) -> str:
     return unicodedata.normalize("NFC", text)
-
-
-def _rows(file: InputFile) -> list[Row]:
-    with file.reading():
-        if file.kind == "parquet":
-            frame = need("pyarrow.parquet", "Reading Parquet").read_table(file.path).to_pandas()
-            lines = frame.to_csv(index=False).splitlines(keepends=True)
-        elif file.kind == "text":
-            with file.text(whole=True) as stream:
-                lines = ["\n" if re.match(r"#(\s|$)|```", line) else line for line in stream]
-        else:
-            raise file.error("targets are read from text, a workbook or Parquet. Save them as CSV.")
-    return find_dialect(file, lines).split(lines)
 
 
 def _find_header(file: InputFile, rows: list[Row], known: dict[str, str]) -> tuple[int, int, int]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from ..._base.errors import TriOptWarning, emit, listing, need
+from ..._base.errors import TriOptWarning, emit, listing
 from ..._base.types import Name
 from ..matrix import stored_matrix
 from ..opening import InputFile, ReadOptions
@@ -54,7 +54,7 @@ def _key(name: str) -> str:
 def _as_written(file: InputFile, columns: list[str]) -> "nx.DiGraph":
     if file.kind == "npy":
         return _graph(from_matrix(file, stored_matrix(file), columns))
-    lines = _lines(file)
+    lines = file.lines("graphs")
     text = "".join(lines).strip(" \t\r\n\x1a")
     if is_saved(lines):
         return _graph(from_rows(file, lines, columns))
@@ -67,19 +67,6 @@ def _as_written(file: InputFile, columns: list[str]) -> "nx.DiGraph":
     if arrows.has_arrows(lines, columns):
         return _graph(arrows.from_arrows(file, lines, columns))
     return _graph(from_rows(file, lines, columns))
-
-
-def _lines(file: InputFile) -> list[str]:
-    if file.kind == "parquet":
-        frame = need("pyarrow.parquet", "Reading Parquet").read_table(file.path).to_pandas()
-        return list(frame.to_csv(index=frame.index.dtype.kind == "O").splitlines(keepends=True))
-    if file.kind != "text":
-        raise file.error("graphs are not read from .h5ad, Stata, SPSS or SAS files. Save it as CSV.")
-    with file.text(whole=True) as stream:
-        lines = stream.readlines()
-    for k in (0, -1) if lines and lines[0].startswith("```") else ():  # copied with its code fence
-        lines[k] = "\n" if lines[k].startswith("```") else lines[k]
-    return lines
 
 
 def _graph(found: Found) -> "nx.DiGraph":

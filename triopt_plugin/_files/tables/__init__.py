@@ -40,7 +40,7 @@ def table_at(data: Any, labels: Iterable[object], columns: Any = None) -> Any:
         return data
     if columns is not None:
         raise InputError(
-            "columns= gives names, and an .h5ad file has its own. To rename or choose variables, read it with "
-            "anndata.read_h5ad and pass the object, as in adata[:, names]."
+            "columns= gives names, and an .h5ad file has its own. To rename or choose variables, read it "
+            "with anndata.read_h5ad and pass the object, as in adata[:, names]."
         )
     return open_table(data, ReadOptions(labels=[name for name in labels if isinstance(name, str)]))

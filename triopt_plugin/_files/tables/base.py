@@ -14,7 +14,7 @@ from ..._base.types import Array, Ints, Name
 from ..._table.input.base import Block, Input
 from ..._table.input.convert import checked_shape, not_numbers
 from ..._table.moments.summary import block_length
-from ..numbers import ColumnForm, is_number
+from ..numbers import ColumnForm, NumberStyle, is_number, missing_marks
 from ..opening import InputFile
 from .pieces import Piece, Places
 from .summaries import SummaryRows
@@ -77,7 +77,7 @@ class RowTable(FileTable):
         self._forms: dict[Name, ColumnForm] = {}  # of the columns of numbers, in their order
         self._other_kinds: dict[Name, str] = {}
         self._mixed: dict[Name, ColumnForm] = {}  # columns that turned out to hold words too
-        self._places = Places()
+        self._missing, self._places = missing_marks(file.options.missing), Places()
         self._summaries = SummaryRows(self._pieces)
 
     @abstractmethod
@@ -95,7 +95,8 @@ class RowTable(FileTable):
         for name in self.columns:
             if isinstance(kind := kinds[name], str):
                 self._other_kinds[name] = kind
-            elif kind.answers and name in labels:  # "yes" and "no" are then the names of two groups
+            elif (kind.answers and name in labels) or self._listed_levels(name) & self._missing:
+                # Then "yes" and "no" name two groups, and "NA" or a blank is a level.
                 self._other_kinds[name] = "text"
             else:
                 self._forms[name] = kind
@@ -103,6 +104,14 @@ class RowTable(FileTable):
         for reading, names in readings.items():
             if reading:
                 self.file.note(f"Read {reading} in {listing(names)}.")
+
+    def _listed_levels(self, name: Name) -> set[str]:
+        return {level.lower() for level in dict(self.file.options.levels).get(str(name), ())}
+
+    def _blank_codes(self, piece: Piece, style: NumberStyle) -> None:
+        """Make gaps of the numbers that --missing names."""
+        if codes := [code for word in self.file.options.missing if (code := style.read(word)) is not None]:
+            piece.values = np.where(np.isin(piece.values, codes), np.nan, piece.values)
 
     def blocks(self) -> Iterator[Array]:
         if self._other_kinds:
@@ -113,7 +122,13 @@ class RowTable(FileTable):
         for piece in self._data():
             frame = pd.DataFrame(piece.values, columns=list(self._forms))
             if piece.others is not None:
-                frame = pd.concat([frame, piece.others.reset_index(drop=True)], axis=1)[self.columns]
+                blanks = {
+                    name: ""
+                    for name in piece.others.select_dtypes("string")
+                    if "" in self._listed_levels(name)
+                }
+                others = piece.others.fillna(blanks).reset_index(drop=True)
+                frame = pd.concat([frame, others], axis=1)[self.columns]
             yield frame
 
     def name_rows(self, positions: Ints) -> list[str]:

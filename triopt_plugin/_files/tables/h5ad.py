@@ -35,15 +35,16 @@ class AnnDataTable(StoredTable):
                 layers = listing(root.get("layers", ()))
                 remedy = f" Copy one of its layers ({layers}) to X, and save it again." * bool(layers)
                 raise file.error(f"this AnnData file has no matrix X.{remedy}")
-            if not all("_index" in root[name].attrs for name in ("obs", "var")):
-                raise file.error(
-                    "this file was written by anndata 0.6 or older. Read it with anndata and save it again."
-                )
-            obs, var = (self._anndata.io.read_elem(root[name]) for name in ("obs", "var"))
+            self._by_rows: Any = None  # X, if it has to be held in memory to be read by rows
+            if all("_index" in root[name].attrs for name in ("obs", "var")):
+                obs, var = (self._anndata.io.read_elem(root[name]) for name in ("obs", "var"))
+            else:  # the layout before anndata 0.7, which only its whole reader knows
+                whole = self._anndata.read_h5ad(file.path)
+                obs, var = whole.obs, whole.var
+                self._by_rows = whole.X.tocsr() if sparse.issparse(whole.X) else whole.X
         variables = [str(name) for name in var.index]
         self._position = {name: j for j, name in enumerate(variables)}
         self._obs = obs[self._label_columns(list(obs.columns))].reset_index(drop=True)
-        self._by_rows: Any = None  # a sparse X that is stored by columns, once it is converted
         super().__init__(file, [*variables, *self._obs.columns])
 
     @contextmanager
@@ -52,6 +53,7 @@ class AnnDataTable(StoredTable):
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", self._anndata.OldFormatWarning)
+                    warnings.simplefilter("ignore", FutureWarning)  # on moving the parts of an old file
                     yield root
             except (InputError, MemoryError):
                 raise
@@ -83,16 +85,17 @@ class AnnDataTable(StoredTable):
         return np.vstack([part.toarray() if sparse.issparse(part) else part for part in parts])
 
     def _matrix(self, stored: Any) -> Any:
+        if self._by_rows is not None:
+            return self._by_rows
         if hasattr(stored, "shape"):
             return stored
         matrix = self._anndata.io.sparse_dataset(stored)
         if matrix.format == "csr":
             return matrix
-        if self._by_rows is None:  # or each block of rows would read the whole matrix
-            require_memory(
-                2 * (stored["data"].nbytes + stored["indices"].nbytes),
-                f"Reading the rows of {self.file.name}, whose X is stored by columns,",
-                "Save it by rows instead, after adata.X = adata.X.tocsr().",
-            )
-            self._by_rows = matrix.to_memory().tocsr()
+        require_memory(  # to convert it, or each block of rows would read the whole matrix
+            2 * (stored["data"].nbytes + stored["indices"].nbytes),
+            f"Reading the rows of {self.file.name}, whose X is stored by columns,",
+            "Save it by rows instead, after adata.X = adata.X.tocsr().",
+        )
+        self._by_rows = matrix.to_memory().tocsr()
         return self._by_rows

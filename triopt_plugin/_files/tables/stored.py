@@ -15,7 +15,7 @@ from ..._base.errors import InputError, need
 from ..._base.lazy import pd
 from ..._base.types import Name
 from ..._table.input.convert import checked_shape
-from ..numbers import POINT, ColumnForm, missing_marks
+from ..numbers import POINT, ColumnForm
 from ..opening import InputFile
 from .base import RowTable
 from .pieces import Piece
@@ -29,7 +29,6 @@ _CELLS_AT_ONCE = 2**23  # pyreadstat starts from the top of the file for each re
 class StoredTable(RowTable):
     def __init__(self, file: InputFile, names: list[str]) -> None:
         super().__init__(file, names)
-        self._missing = missing_marks(file.options.missing)
         self._prepare()
         first = next(self._read(self.columns, _FIRST_ROWS), pd.DataFrame(columns=self.columns, dtype=float))
         first = first[:_FIRST_ROWS]
@@ -69,7 +68,6 @@ class StoredTable(RowTable):
 
     def _pieces(self) -> Iterator[Piece]:
         start, plain = 1, not any(form.answers for form in self._forms.values())
-        codes = [code for word in self.file.options.missing if (code := POINT.read(word)) is not None]
         for frame in self._read(self.columns, self._block_rows):
             numbers = frame[list(self._forms)] if self._other_kinds else frame
             piece = Piece(np.empty(numbers.shape, order="F"), np.arange(start, start := start + len(frame)))
@@ -82,8 +80,7 @@ class StoredTable(RowTable):
                         piece.note_strays(name, frame[name], wrong)
                     else:
                         piece.values[:, k] = frame[name].to_numpy(dtype=float, na_value=np.nan)
-            if codes:
-                piece.values = np.where(np.isin(piece.values, codes), np.nan, piece.values)
+            self._blank_codes(piece, POINT)
             if self._other_kinds:
                 texts = [name for name, kind in self._other_kinds.items() if kind.startswith("text")]
                 piece.others = frame[list(self._other_kinds)].astype(dict.fromkeys(texts, "string"))

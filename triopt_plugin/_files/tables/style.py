@@ -7,7 +7,7 @@ from functools import cache
 from statistics import median
 
 from ..._base.lazy import pd
-from ..numbers import COMMA, POINT, UNDECIDED, NumberStyle, value_of, without_sign
+from ..numbers import COMMA, POINT, UNDECIDED, NumberStyle, value_of, without_power, without_sign
 from ..opening import InputFile
 from .layout import FileLayout
 
@@ -20,7 +20,7 @@ def find_style(file: InputFile, layout: FileLayout, used: list[int]) -> NumberSt
     votes: Counter[NumberStyle] = Counter()
     doubtful: dict[str, tuple[int, int, str]] = {}
     for row in layout.sample:
-        for j, cell in ((j, without_sign(row.at(j))[0]) for j in used):
+        for j, cell in ((j, without_sign(without_power(row.at(j))[0])[0]) for j in used):
             point, comma = POINT.read(cell), COMMA.read(cell)
             if (point is None) != (comma is None):
                 votes[COMMA if point is None else POINT] += 1

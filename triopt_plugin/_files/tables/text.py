@@ -12,8 +12,9 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.lazy import pd
+from ..._base.missing import MISSING_TEXT
 from ..._base.types import Bools, Name
-from ..numbers import UNDECIDED, ColumnForm, is_number, missing_marks
+from ..numbers import UNDECIDED, ColumnForm, is_number
 from ..opening import InputFile
 from ..rows import SPACES, Row, later_rows
 from ..sheets import LINE_BREAK
@@ -32,7 +33,7 @@ class TextTable(RowTable):
     def __init__(self, file: InputFile, head: Head) -> None:
         self._layout = layout = find_layout(file, head)
         super().__init__(file, list(layout.names.values()))
-        self._missing, self._style, self._exact = missing_marks(file.options.missing), UNDECIDED, False
+        self._style, self._exact = UNDECIDED, False
         late = later_rows([row for row in layout.sample if any(map(is_number, row.cells[:200]))])[:9]
         numeric = [
             j for j in islice(layout.names, 200) if (c := self._cells(late, j)) and is_number(c[len(c) // 2])
@@ -55,9 +56,10 @@ class TextTable(RowTable):
 
     def _kind(self, name: Name, cells: list[str]) -> ColumnForm | str:
         form = ColumnForm.of(cells)
-        if form and form.answers:  # a rare third answer makes it text
-            cells = cells + self._cells(self._layout.sample, self._field[name], len(self._layout.sample))
-            form = ColumnForm.of(cells)
+        later = self._cells(self._layout.sample, self._field[name], len(self._layout.sample))
+        # A rare third answer makes it text, and a column may reach 1K only further down.
+        if form and (form.answers or any(cell[-1].isalpha() for cell in later)):
+            form = ColumnForm.of(cells := cells + later)
         return form or f"text such as {next(cell for cell in cells if not is_number(cell))[:30]!r}"
 
     def _look_further(self, cells: dict[Name, list[str]]) -> None:
@@ -152,10 +154,7 @@ class TextTable(RowTable):
             else:
                 piece.values[:, k], wrong = form.read_column(cells, self._style, self._missing)
                 piece.note_strays(name, cells, wrong)
-        if codes := [
-            code for word in self.file.options.missing if (code := self._style.read(word)) is not None
-        ]:
-            piece.values[np.isin(piece.values, codes)] = np.nan
+        self._blank_codes(piece, self._style)
         if self._other_kinds:
             piece.others = pd.DataFrame(
                 {name: self._texts(name, chunk[self._field[name]]) for name in self._other_kinds}
@@ -163,8 +162,11 @@ class TextTable(RowTable):
         return piece
 
     def _texts(self, name: Name, cells: pd.Series) -> pd.Series:
-        # Among words, "none" is an answer like any other.
-        missing = self._missing - ({"none"} - {word.lower() for word in self.file.options.missing})
+        # Among words, "none" or "-" is an answer like any other, and so is any level that the user lists.
+        missing = MISSING_TEXT.union(word.strip().lower() for word in self.file.options.missing)
+        missing -= self._listed_levels(name)
+        if name in self._mixed:
+            missing |= self._missing
         codes, distinct = pd.factorize(cells)
         texts = [unicodedata.normalize("NFC", cell.strip()).replace(LINE_BREAK, "\n") for cell in distinct]
         if name in self._mixed and not self._mixed[name].answers:

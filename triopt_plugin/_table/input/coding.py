@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.digits import plain_digits
 from ..._base.lazy import pd
-from ..._base.missing import MISSING_TEXT
+from ..._base.missing import MISSING_NUMBER, MISSING_TEXT
 from ..._base.types import Floats, Ints
 
 
@@ -70,7 +70,11 @@ def distinct_texts(cells: pd.Series) -> tuple[Ints, pd.Series]:
     """Return a code for each cell, and each code's text without case or padding. Code -1 is missing."""
     codes, distinct = pd.factorize(cells.astype(object).astype("string"))
     texts = pd.Series([*distinct.tolist(), ""], dtype="string").str.strip().str.casefold()
-    return codes, texts.mask(texts.isin(MISSING_TEXT))
+    texts = texts.mask(texts.isin(MISSING_TEXT))
+    if (marks := texts.isin(MISSING_NUMBER)).any():
+        others = parsed(texts[~marks].dropna())
+        texts = texts.mask(marks) if len(others) > 1 and not np.isnan(others).any() else texts
+    return codes, texts
 
 
 def parsed(texts: pd.Series) -> Floats:
