@@ -1,6 +1,6 @@
 """A stand-in for causal-learn's ``fci``."""
 
-import inspect
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,13 +11,13 @@ from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 import triopt_plugin as tp
 
 from ._pag import to_pag_graph
-from ._search import as_knowledge, names_of
+from ._search import check_keywords, names_and_knowledge
 
-_CALLED = {"dataset": "data", "columns": "node_names", "knowledge": "background_knowledge"}
-_NO_MEANING = {
-    "depth": "it starts from a search for a DAG, not from conditioning sets of growing size",
-    "max_path_length": "it follows paths of any length",
-    "cache_path": "its tests come from one covariance matrix, and need no cache",
+_REMEDIES = {
+    "dataset": "Here it is called data.",
+    "depth": "Leave it out: it starts from a search for a DAG, not from conditioning sets of growing size.",
+    "max_path_length": "Leave it out: it follows paths of any length.",
+    "cache_path": "Leave it out: its tests come from one covariance matrix, and need no cache.",
 }
 
 
@@ -28,6 +28,7 @@ def triopt_fci(
     *,
     independence_test_method: str = "fisherz",
     alpha: float = 0.01,
+    factors: int | str = "auto",
     verbose: bool = False,
     show_progress: bool = False,
     **options: Any,
@@ -45,6 +46,9 @@ def triopt_fci(
         Only "fisherz": the tests are of partial correlations.
     alpha : float
         The level of those tests.
+    factors : int or "auto"
+        Hidden factors, each behind many columns, to take out first. The graph has no edges for what they
+        explain, so "auto" warns if it finds any. 0 takes out none, as ``fci`` does.
     verbose, show_progress : bool
         Show progress bars.
     **options
@@ -68,21 +72,20 @@ def triopt_fci(
             f'triopt_fci fits linear effects, so independence_test_method must be "fisherz"; '
             f"got {independence_test_method!r}."
         )
-    _check_keywords(options)
-    node_names = None if node_names is None else list(node_names)
-    knowledge = background_knowledge
-    if isinstance(knowledge, BackgroundKnowledge):
-        knowledge = as_knowledge(knowledge, names_of(data, node_names))
-    options = {"refine": "auto", "progress": verbose or show_progress, **options}
-    result = tp.discover(data, node_names, knowledge=knowledge, **options)
-    return to_pag_graph(result.pag(alpha=alpha), result.columns)
-
-
-def _check_keywords(options: dict[str, Any]) -> None:
     for name in ("depth", "max_path_length"):
         if options.get(name) == -1:  # fci's word for no limit, which is what happens here
             del options[name]
-    for name in sorted(options.keys() - (inspect.signature(tp.discover).parameters.keys() - _CALLED.keys())):
-        remedy = f" Here it is called {_CALLED[name]}." if name in _CALLED else ""
-        remedy += f" Leave it out: {_NO_MEANING[name]}." if name in _NO_MEANING else ""
-        raise tp.InputError(f"triopt_fci has no argument {name}.{remedy}")
+    check_keywords("triopt_fci", options, _REMEDIES)
+    node_names, knowledge = names_and_knowledge(data, node_names, background_knowledge)
+    options = {"refine": "auto", "progress": verbose or show_progress, **options}
+    options |= {} if factors == "auto" else {"factors": factors}
+    result = tp.discover(data, node_names, knowledge=knowledge, **options)
+    if factors == "auto" and (count := result.factors.shape[1]):
+        warnings.warn(
+            f"Took out {count} hidden factor{'s' * (count > 1)} behind many columns. Columns with no edge in "
+            f"this graph may still share that cause. factors=0 leaves it in, as fci does; factors={count} "
+            "takes it out with no warning.",
+            tp.TriOptWarning,
+            stacklevel=2,
+        )
+    return to_pag_graph(result.pag(alpha=alpha), result.columns)

@@ -11,7 +11,7 @@ import triopt_plugin as tp
 
 from ._graphs import to_general_graph
 
-_CALLED = {"data": "X", "columns": "node_names", "knowledge": "background_knowledge"}
+_CALLED = {"columns": "node_names", "knowledge": "background_knowledge"}
 
 
 def triopt(
@@ -51,12 +51,9 @@ def triopt(
         ``G``, a ``GeneralGraph``; ``B_weighted``, with the effect of i on j at ``[i, j]``; ``order``, the
         column indices with causes first; and ``result``, the ``triopt_plugin.Discovery``.
     """
-    _check_keywords(options)
-    knowledge = background_knowledge
-    if isinstance(knowledge, BackgroundKnowledge):
-        node_names = None if node_names is None else list(node_names)
-        knowledge = as_knowledge(knowledge, names_of(X, node_names))
     options.setdefault("progress", options.pop("verbose", False) or show_progress)
+    check_keywords("triopt", options, {"data": "Here it is called X."})
+    node_names, knowledge = names_and_knowledge(X, node_names, background_knowledge)
     result = tp.discover(
         X,
         node_names,
@@ -71,14 +68,22 @@ def triopt(
     return {"G": graph, "B_weighted": result.weights.copy(), "order": result.order.copy(), "result": result}
 
 
-def _check_keywords(options: dict[str, Any]) -> None:
-    known = {*inspect.signature(tp.discover).parameters, "verbose"} - _CALLED.keys()
-    for name in sorted(options.keys() - known):
-        remedy = f" Here it is called {_CALLED[name]}." if name in _CALLED else ""
-        raise tp.InputError(f"triopt has no argument {name}.{remedy}")
+def check_keywords(function: str, options: dict[str, Any], remedies: dict[str, str]) -> None:
+    """Refuse what ``discover`` does not take, and the names that have a remedy."""
+    remedies = {name: f"Here it is called {own}." for name, own in _CALLED.items()} | remedies
+    for name in sorted(options.keys() - (inspect.signature(tp.discover).parameters.keys() - remedies.keys())):
+        raise tp.InputError(f"{function} has no argument {name}. {remedies.get(name, '')}".strip())
 
 
-def names_of(X: Any, node_names: Any) -> list[Any]:
+def names_and_knowledge(X: Any, node_names: Any, prior: Any) -> tuple[Any, tp.Knowledge | None]:
+    """Return the two as ``discover`` takes them."""
+    if not isinstance(prior, BackgroundKnowledge):
+        return node_names, prior
+    names = None if node_names is None else list(node_names)
+    return names, _as_knowledge(prior, _names_of(X, names))
+
+
+def _names_of(X: Any, node_names: Any) -> list[Any]:
     own = X.column_names if hasattr(type(X), "column_names") else getattr(X, "columns", None)
     names = (X if isinstance(X, dict) else own) if node_names is None else node_names
     if names is not None:
@@ -90,7 +95,7 @@ def names_of(X: Any, node_names: Any) -> list[Any]:
     return [f"X{j + 1}" for j in range(width)]
 
 
-def as_knowledge(prior: BackgroundKnowledge, names: list[Any]) -> tp.Knowledge:
+def _as_knowledge(prior: BackgroundKnowledge, names: list[Any]) -> tp.Knowledge:
     """Read the rule sets once; the host's own queries scan all of them for every pair."""
     by_text = {str(name): name for name in names}
 

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges, plugin
-from triopt_plugin._stages.check.outliers import _narrow_middle
+from triopt_plugin._stages.check.far_cells import _narrow_middle
 
 NAMES = ["equal noise", "enough rows", "independent rows", "outliers", "independent noise"]
 DOORS = {"plain": tp.discover, "refined": lambda t: tp.discover(t, refine=True), "auto": tp.auto}

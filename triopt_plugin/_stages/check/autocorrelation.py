@@ -15,8 +15,11 @@ _FALSE_ALARMS = 1 / 20  # a bound for the whole table, by Bonferroni
 
 class Autocorrelation(NamedTuple):
     found: Bools  # for each series
-    strongest: float
-    lag: int
+    correlations: Floats  # [series, lag - 1], with 0 for those that are small enough to be chance
+
+    def inflation(self) -> Floats:
+        """Return, for each pair, the factor on the variance of their correlation (Bartlett's formula)."""
+        return 1 + 2 * self.correlations @ self.correlations.T
 
 
 def autocorrelation(series: Floats, n_rows: int, n_columns: int, negative_bias: float) -> Autocorrelation:
@@ -45,12 +48,9 @@ def autocorrelation(series: Floats, n_rows: int, n_columns: int, negative_bias: 
     nearest = correlations[:, : min(_AVERAGED_LAGS, length // 8)]
     shifted = nearest.mean(axis=1) > max(3 / math.sqrt(n_rows), chance / math.sqrt(nearest.shape[1]))
     found = shifted | significant.any(axis=1)
-
-    # Of several lags that are about as strong, the nearest says most.
-    strength *= found[:, None]
-    by_lag = strength.max(axis=0)
-    lag = int((by_lag >= 0.9 * by_lag.max()).argmax())
-    return Autocorrelation(found, float(correlations[strength[:, lag].argmax(), lag]), lag + 1)
+    return Autocorrelation(
+        found, np.where(strength > 2 / math.sqrt(length), correlations, 0) * found[:, None]
+    )
 
 
 def _lagged_products(series: Floats) -> Floats:

@@ -24,7 +24,6 @@ _TOLERATED_SPREAD = 0.1
 _SIGNIFICANCE = 1e-4
 _ROWS_PER_COLUMN = 10  # with fewer, choosing the order itself spreads the variances
 _KURTOSIS_ROWS, _KURTOSIS_COLUMNS = 4096, 16
-_ADVICE = "Use tp.auto or refine=True, which do not assume this."
 
 
 class Noise(NamedTuple):
@@ -85,7 +84,7 @@ def equal_noise(table: Table, noise: Noise | None, outliers: Check) -> Check:
         f"all in {listing(table.gram.columns[j] for j in odd)}. The paper's order assumes that they are "
         "about equal, or edges may point the wrong way."
     )
-    return Check(NAME, False, finding, _ADVICE)
+    return Check(NAME, False, finding, "Use tp.auto or refine=True, which do not assume this.")
 
 
 def _differ_overall(table: Table, noise: Noise) -> bool:

@@ -114,7 +114,9 @@ def _lost_to_knowledge(
         reason, advice = _cut(f"its weight, {abs(solved.weights[i, j]):.2g},", threshold, searched=False)
     more = f" The graph lacks {len(sources):,} such relations in all." if len(sources) > 1 else ""
     finding = f"No edge joins {first} and {second}, although they are strongly related: {reason}{more}"
-    return Check(NAME, False, finding, advice)
+    return Check(
+        NAME, False, finding, advice, columns=tuple(gram.columns[k] for k in np.union1d(sources, targets))
+    )
 
 
 def _banned(first: str, second: str, searched: bool) -> tuple[str, str]:

@@ -8,26 +8,14 @@ from ..._table.moments.sample import Sample
 from ..._table.moments.table import Table
 from .autocorrelation import autocorrelation
 from .copies import count_copies
+from .sampled import as_given, filled
 from .values import Check
 
 NAME = "independent rows"
-_PROBED_PAIRS = 96  # of neighbouring rows, on which every column is screened
 _TESTED_COLUMNS = 8  # those that look worst in the screen
-_FEWEST_ROWS = 20
-_MOST_KNOTS, _ROWS_PER_KNOT = 12, 20  # of the spline in a column that the table is sorted by
-
-
-def probe_rows(table: Table) -> Floats | None:
-    """Return pairs of neighbouring rows from all over the sample, with gaps at the column's mean."""
-    sample = table.sample
-    if sample is None:
-        return None
-    rows = sample.rows
-    if len(rows) > 2 * _PROBED_PAIRS:
-        starts = np.arange(_PROBED_PAIRS) * (len(rows) - 2) // (_PROBED_PAIRS - 1)
-        rows = rows[(starts[:, None] + (0, 1)).ravel()]
-    whole = len(table.active) == len(table.source.columns)
-    return _filled(sample.take(None if whole else table.active, rows), table.summary.mean[table.active])
+_FEWEST_ROWS = 20  # to tell anything: in the table, for a knot of a spline, or to show a sort
+_MOST_KNOTS = 12  # of the spline in a column that the table is sorted by
+_HARMLESS_INFLATION = 1.5  # of a correlation's variance. Then under 1% of unrelated pairs get an edge
 
 
 def independent_rows(table: Table, probe: Floats | None) -> Check:
@@ -47,43 +35,47 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
         advice = "If they are the same samples, remove the copies from the table (pandas: drop_duplicates)."
         return Check(NAME, False, finding, advice)
 
-    # Sorting a table by one column harms nothing, and a column's past is in the model. Allow for both.
-    sort_key = _sorted_series(values)[:1]
-    values = _filled(values, 0.0)
-    if len(sort_key) or is_past.any():
-        past = _filled(_centred(table, sample, np.flatnonzero(is_past)), 0.0)
-        known = np.vstack([past, *(_spline_basis(values[k]) for k in sort_key)])
-        tested, values = np.delete(tested, sort_key), np.delete(values, sort_key, axis=0)
-        if len(tested):
-            values = values - np.linalg.lstsq(known.T, values.T, rcond=None)[0].T @ known
+    # Sorting a table harms nothing, nor does a panel's own clock, and a column's past is in the model.
+    given, groups = as_given(table, tested, sample.rows)
+    values, is_panel = filled(values, 0.0), table.source.as_given is not None
+    keys, trends = _sort_keys(given.T, groups, values)
+    others = np.setdiff1d(np.arange(len(tested)), keys)
+    known = np.vstack([filled(_centred(table, sample, np.flatnonzero(is_past)), 0.0), *trends])
+    if len(known) and len(others):
+        values[others] -= np.linalg.lstsq(known.T, values[others].T, rcond=None)[0].T @ known
+    if is_panel:
+        values[keys] = 0
 
-    # It takes two such columns to make a false edge.
-    if len(tested) + len(sort_key) >= 2:
-        n = table.summary.count
-        # Centring within groups makes their rows slightly opposed.
-        found, correlation, lag = autocorrelation(values, n, table.gram.size, 2 * (1 - table.gram.n_rows / n))
-        if found.sum() + len(sort_key) >= 2:
-            names = listing(table.gram.columns[j] for j in np.sort(tested[found]))
-            finding = (
-                f"Rows resemble other rows, as in a time series or in batches: the correlation between rows "
-                f"{lag:,} apart reaches {correlation:.2f}, in {names}"
-                f"{' and perhaps others' if len(tested) + len(sort_key) < probe.shape[1] else ''}. "
-                "That makes unrelated columns look related."
-            )
-            return Check(NAME, False, finding, _advice(has_lags=bool(len(lagged))))
-    return Check(NAME, True, "No row resembles its neighbours. Shuffled batches would not show.")
-
-
-def _advice(has_lags: bool) -> str:
-    series = "give lags= a larger number" if has_lags else "give tp.auto lags=1"
-    return (
-        f"For a time series, {series}, and take differences of a series that drifts. For batches, sites or "
-        "subjects, tp.auto needs groups= to name every column that labels them."
+    # It takes two such columns to make a false edge, and keys are not to blame. Centring within groups
+    # makes their rows slightly opposed.
+    n = table.summary.count
+    test = autocorrelation(values, n, table.gram.size, 2 * (1 - table.gram.n_rows / n))
+    harmed = test.inflation() > _HARMLESS_INFLATION
+    np.fill_diagonal(harmed, False)
+    if not len(blamed := others[harmed[others].any(axis=1)]):
+        return Check(NAME, True, "No row resembles its neighbours much. Shuffled batches would not show.")
+    # Of several lags that are about as strong, the nearest says most.
+    correlations = test.correlations[blamed]
+    by_lag = abs(correlations).max(axis=0)
+    lag = int((by_lag >= 0.9 * by_lag.max()).argmax())
+    names, untested = [table.gram.columns[j] for j in np.sort(tested[blamed])], len(tested) < (~is_past).sum()
+    finding = (
+        "Rows resemble other rows, as in a time series or in batches: the correlation between rows "
+        f"{lag + 1:,} apart reaches {max(correlations[:, lag], key=abs):.2f}, in {listing(names)}"
+        f"{' and perhaps others' if untested else ''}. That makes unrelated columns look related."
     )
+    # If all that were tested fail, the others are likely to.
+    touched = () if untested and len(blamed) == len(others) else tuple(names)
+    return Check(NAME, False, finding, _advice(bool(len(lagged)), is_panel), columns=touched)
 
 
-def _filled(values: Floats, filler: Floats | float) -> Floats:
-    return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, filler)
+def _advice(has_lags: bool, has_groups: bool) -> str:
+    series = "give lags= a larger number" if has_lags else "give tp.auto lags=1"
+    advice = f"For a time series, {series}, and take differences of a series that drifts."
+    if has_groups:
+        return f"{advice} If the rows of a group are no series, trust only the strong edges of these columns."
+    return f"{advice} For batches, sites or subjects, "
+ "tp.auto needs groups= to name every column that labels them."
 
 
 def _centred(table: Table, sample: Sample, columns: Ints) -> Floats:
@@ -108,10 +100,27 @@ def _suspects(table: Table, probe: Floats, columns: Ints) -> Ints:
     return columns[np.argsort(-likeness[columns], kind="stable")[:_TESTED_COLUMNS]]
 
 
-def _sorted_series(values: Floats) -> Ints:
-    """Return the rows of ``values`` that only rise, or only fall, gaps aside."""
-    series = values if np.isfinite(values.sum()) else [row[np.isfinite(row)] for row in values]
-    return np.flatnonzero([(row[:-1] <= row[1:]).all() or (row[:-1] >= row[1:]).all() for row in series])
+def _sort_keys(given: Floats, groups: Floats, centred: Floats) -> tuple[list[int], list[Floats]]:
+    """Return the rows of ``given`` that the table is sorted by, and functions of each that span its trends.
+
+    A key only rises or only falls, gaps aside, where the groups and all earlier keys are tied.
+    """
+    keys: list[int] = []
+    trends, steps, tied = [], np.diff(given), groups[1:] == groups[:-1]
+    tied |= tied.mean() < 1 / 3  # groups whose rows are not together are no key
+    # Of several that only rise, a clock is the one with the fewest values.
+    while sorted_by := [k for k, own in enumerate(steps[:, tied]) if (own > 0).any() != (own < 0).any()]:
+        if tied.sum() < _FEWEST_ROWS:
+            break
+        keys.append(key := min(sorted_by, key=lambda k: len(np.unique(given[k]))))
+        # Within a few long runs, such as the arms of a trial, each has trends of its own.
+        starts = np.flatnonzero(~tied) + 1
+        for run in np.split(np.arange(given.shape[1]), starts if len(starts) < _MOST_KNOTS else []):
+            basis = _spline_basis(centred[key, run])
+            trends.append(np.zeros((len(basis) + 1, given.shape[1])))
+            trends[-1][:, run] = np.vstack([basis, np.ones(len(run))])
+        tied &= steps[key] == 0
+    return keys, trends
 
 
 def _spline_basis(key: Floats) -> Floats:
@@ -120,7 +129,7 @@ def _spline_basis(key: Floats) -> Floats:
     Unless the noise is Gaussian, a cause is a curved function of its effect. So in a table that is sorted by
     the effect, a straight line would leave a trend. Knots crowd in the tails, where it bends most.
     """
-    count = min(_MOST_KNOTS, len(key) // _ROWS_PER_KNOT)
+    count = min(_MOST_KNOTS, len(key) // _FEWEST_ROWS)
     knots = np.unique(np.quantile(key, (1 - np.cos(np.linspace(0, np.pi, count + 2)[:-1])) / 2))
     basis = np.maximum(key - knots[:, None], 0) / (np.ptp(key) or 1.0)
     return np.asarray(basis - basis.mean(axis=1, keepdims=True))

@@ -5,48 +5,60 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.types import Bools, Ints
 from ..._table.moments.sample import Sample
 from ..._table.moments.table import Table
+from .far_cells import FarCells, far_cells
 from .outliers import outliers
 from .rows import NAME as ROWS
-from .rows import independent_rows, probe_rows
+from .rows import independent_rows
+from .sampled import probe_rows
 from .size import enough_rows, rows_are_samples
 from .values import Check
 
 _FEWEST_IN_EXPERIMENT = 12  # rows. Centring fewer would itself make them depend on each other
-_CHECKED_CELLS = 2**22
-_TOO_FEW = Check(ROWS, None, "Each experiment has too few rows to tell.")
+_CHECKED_CELLS = 2**22  # which bounds the copy that is centred
 
 
 class TableChecks(NamedTuple):
     size: Check
     rows: Check
-    outliers: Check
+    outliers: Check  # until there is a graph, it fails for any cell that is far from the rest
     rare: list[Check]  # listed only when they fail
+    far: list[FarCells]
 
     def listed(self) -> list[Check]:
         return [self.size, self.rows, self.outliers, *self.rare]
 
+    def early(self) -> list[Check]:
+        """Those that no graph can change, and so may warn before the long steps."""
+        return [self.size, self.rows, *self.rare]
+
+    def with_graph(self, table: Table, dag: Bools, order: Ints) -> "TableChecks":
+        """Clear the far cells that leave this graph as it is."""
+        return self._replace(outliers=_outliers(table, self.far, (dag, order)))
+
 
 def check_table(table: Table, searching: bool) -> TableChecks:
-    probe = probe_rows(table)
-    size = enough_rows(table.gram, searching)
+    size, probe = enough_rows(table.gram, searching), probe_rows(table)
     rare = [*rows_are_samples(table), *_long_enough_series(table)]
-    far = outliers(table, probe)
-    if table.experiments:
-        return TableChecks(size, *_allowing_for_experiments(table, far), rare)
-    return TableChecks(size, independent_rows(table, probe), far, rare)
-
-
-def _allowing_for_experiments(table: Table, far: Check) -> tuple[Check, Check]:
-    """Check the rows within each experiment, and look there again at any outliers of the whole table."""
+    far = [] if probe is None else far_cells(table, probe)
+    if not table.experiments:
+        return TableChecks(size, independent_rows(table, probe), _outliers(table, far), rare, far)
+    # Check the rows within each experiment, and look there again at any far cells of the whole table.
     within = _within_experiments(table)
-    probe = probe_rows(within)
-    if far.passed is False:
-        cleared = outliers(within, probe)
-        advice = f"If an experiment caused such a value, keep it. {far.advice}"
-        far = cleared if cleared.passed else replace(far, advice=advice)
-    return independent_rows(within, probe) if within.sample else _TOO_FEW, far
+    if (probe := probe_rows(within)) is None:
+        rows = Check(ROWS, None, "Each experiment has too few rows to tell.")
+    else:
+        rows, far = independent_rows(within, probe), far if far and far_cells(within, probe) else []
+    return TableChecks(size, rows, _outliers(table, far), rare, far)
+
+
+def _outliers(table: Table, far: list[FarCells], graph: tuple[Bools, Ints] | None = None) -> Check:
+    check = outliers(table, far, graph)
+    if table.experiments and check.advice:
+        return replace(check, advice=f"If an experiment caused such a value, keep it. {check.advice}")
+    return check
 
 
 def _within_experiments(table: Table) -> Table:

@@ -8,12 +8,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..._base.errors import listing
+from ..._base.errors import Doubt, listing
 from ..._base.types import Bools, Floats, Ints
 from .checks import EPSILON, Unusable
 from .gram import MAX_INFLATION, Factor, Gram
 from .summary import Summary
 
+SHARES_ADVICE = "Fit the amounts that the shares were computed from, or keep only one of these columns."
 _ALWAYS_REPORTED = 10
 _SEARCH_WORK = 2e10  # each dependent column costs a factorisation
 _SUSPECT_INFLATION = 1e7  # below this, coarse values such as small counts are data and not rounding
@@ -43,18 +44,25 @@ def independent_factor(gram: Gram, order: Ints) -> Factor:
 def refuse_dependence(gram: Gram, order: Ints, from_moments: bool) -> NoReturn:
     # The table's own order blames a copy rather than its original; the causal order is the fall-back.
     found = _dependences(gram, np.arange(gram.size), from_moments) or _dependences(gram, order, from_moments)
-    reasons = {
-        gram.columns[column]: f"a linear function of {listing(gram.columns[j] for j in terms)}"
-        for column, terms in found
-    }
+    reasons, shares = {}, ""
+    for column, terms, is_share in found:
+        reason = f"a linear function of {listing(gram.columns[j] for j in terms)}"
+        if is_share:
+            shares = f" Leaving out one share does not free the others. {SHARES_ADVICE}"
+            reason += ", with which it sums to a constant, as shares or percentages do"
+        reasons[gram.columns[column]] = reason
     phrases = [f"{name!r} is {reason}" for name, reason in reasons.items()]
     if len(phrases) > _ALWAYS_REPORTED:
         phrases[_ALWAYS_REPORTED:] = [f"and {len(phrases) - _ALWAYS_REPORTED:,} more"]
     more = " There may be more." if len(found) == _most_reported(gram) else ""
-    cause = f"Some columns repeat or combine others, to rounding: {'; '.join(phrases)}.{more}"
+    cause = f"Some columns repeat or combine others, to rounding: {'; '.join(phrases)}.{more}{shares}"
     if from_moments:
         cause += " Moments hold half the digits of the rows: if these have noise of their own, pass the rows."
         reasons = {name: f"{reason}, as far as moments can show" for name, reason in reasons.items()}
+    for name in (gram.columns[column] for column, _, is_share in found if is_share):
+        reasons[name] = Doubt(
+            f"{reasons[name]}. Edges among the others may be mere arithmetic. {SHARES_ADVICE[:-1]}"
+        )
     raise Unusable(cause, reasons)
 
 
@@ -66,9 +74,12 @@ def _is_rounding(factor: Factor) -> Bools:
     return (factor.inflation > _SUSPECT_INFLATION) & (factor.rounding > _ROUNDING_SHARE)
 
 
-def _dependences(gram: Gram, order: Ints, from_moments: bool) -> list[tuple[int, list[int]]]:
-    """Find dependent columns one at a time, since each spoils the factor's rows after it."""
-    found: list[tuple[int, list[int]]] = []
+def _dependences(gram: Gram, order: Ints, from_moments: bool) -> list[tuple[int, list[int], bool]]:
+    """Find dependent columns one at a time, since each spoils the factor's rows after it.
+
+    Return each with the columns that it follows from, and whether they are shares of one whole.
+    """
+    found: list[tuple[int, list[int], bool]] = []
     while len(found) < _most_reported(gram):
         factor = _padded_factor(gram, order) if from_moments else gram.factor(order)
         assert factor is not None
@@ -82,7 +93,8 @@ def _dependences(gram: Gram, order: Ints, from_moments: bool) -> list[tuple[int,
         shares = abs(weights) * np.sqrt(gram.variances[order[: row + 1]])
         terms = np.append(np.flatnonzero(shares[:row] > max(30.0, 1e-9 * shares.max())), row)
         blamed = terms[_odd_one(weights[terms])]
-        found.append((int(order[blamed]), sorted(order[terms[terms != blamed]].tolist())))
+        is_share = len(terms) > 2 and np.allclose(weights[terms], weights[row], rtol=0.01, atol=0)
+        found.append((int(order[blamed]), sorted(order[terms[terms != blamed]].tolist()), is_share))
         order = np.delete(order, blamed)
     return found
 

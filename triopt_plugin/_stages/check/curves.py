@@ -1,0 +1,82 @@
+"""A quick look for a strong curved effect, for the fits that do not test their residuals in full.
+
+Under the linear model a residual is independent of the other residuals, and of the columns before it. A curve
+makes it follow the size of one of them. Every pair is screened on a few rows, and suspects on the sample.
+"""
+
+import numpy as np
+
+from ..._backend import NUMPY
+from ..._base.types import Array, Floats, Ints
+from ..._table.moments.table import Table
+from .sampled import filled, probe_rows
+from .values import Check
+
+_STRONG = 0.3  # a correlation: the curve explains about a tenth of the residual's variance
+
+
+@np.errstate(all="ignore")
+def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
+    """Return a failed check for the pairs that are plainly curved, and nothing if there are none."""
+    probe, sample, size = probe_rows(table), table.sample, len(order)
+    if probe is None or sample is None or size < 2:
+        return []
+    mean, rank = table.summary.mean[table.active], np.argsort(order)
+    values = ((probe - mean) / table.gram.unit).astype(np.float32)
+    residuals = values - NUMPY.product(values, weights.astype(np.float32))
+    effects = _unit_columns(residuals)
+    screen = NUMPY.product(_unit_columns(abs(residuals)).T, effects)
+    np.copyto(screen, NUMPY.product(_unit_columns(abs(values)).T, effects), where=rank[:, None] < rank)
+    np.fill_diagonal(screen, 0)
+    strength = np.abs(screen, out=screen).max(axis=0)
+    # Beyond the largest correlation that so many pairs would show by chance.
+    chance = np.sqrt(4 * np.log(size) + 16)
+    suspects = np.flatnonzero(strength > max(_STRONG, (chance - 2) / np.sqrt(len(probe))))
+    pairs = {}
+    for effect in suspects[np.argsort(-strength[suspects])][:5].tolist():
+        cause = int(screen[:, effect].argmax())
+        # For each of the two, the sum of columns that is its residual, or else the column itself.
+        sums = np.stack([-weights[:, cause] * (rank[cause] > rank[effect]), -weights[:, effect]])
+        sums[(0, 1), (cause, effect)] = 1
+        used = np.flatnonzero(sums.any(axis=0))
+        pair = sums[:, used] @ filled(sample.take(table.active[used]), mean[used]).T
+        if _curvature(*pair) > max(_STRONG, chance / np.sqrt(len(sample))) and not _is_mixture(pair):
+            pairs[min(cause, effect), max(cause, effect)] = None
+    if not pairs:
+        return []
+    names = table.gram.columns
+    finding = (
+        "These columns are related in a way that no straight line explains, such as a curved effect: "
+        f"{'; '.join(f'{names[i]!r} and {names[j]!r}' for i, j in pairs)}. An edge between them may be "
+        "missing, or point the wrong way."
+    )
+    advice = "Plot one against the other. Taking a log or a square of one may straighten the relation."
+    touched = tuple(names[j] for j in np.unique(list(pairs)))
+    return [Check("linear effects", False, finding, advice, columns=touched)]
+
+
+def _unit_columns(values: Array) -> Array:
+    values = values - values.mean(axis=0)
+    values /= np.sqrt(np.einsum("ij,ij->j", values, values)) + 1e-30
+    return values
+
+
+def _curvature(cause: Floats, effect: Floats) -> float:
+    """Correlate the effect with a parabola in the cause, beside a line. By ranks, which tame wild rows."""
+    x, y = (_unit_columns(_ranks(values)[:, None])[:, 0] for values in (cause, effect))
+    basis, upper = np.linalg.qr(_unit_columns(np.column_stack([cause, x, x * x])))
+    return float(abs(basis[:, 2] @ y)) if abs(upper[2, 2]) > 1e-6 else 0.0  # two values make no curve
+
+
+def _is_mixture(pair: Floats) -> bool:
+    """Say whether a rotation straightens the pair, as with skewed noise and an edge the wrong way round."""
+    first, second = np.linalg.qr(_unit_columns(pair.T))[0].T
+    turned = [np.cos(angle) * first + np.sin(angle) * second for angle in np.arange(24) * np.pi / 24]
+    across = np.roll(turned, 12, axis=0)  # each at a right angle to its own
+    bends = np.array([*map(_curvature, turned, across)])
+    return bool(np.maximum(bends[:12], bends[12:]).min() < _STRONG / 2)
+
+
+def _ranks(values: Floats) -> Floats:
+    ranked = np.sort(values)
+    return np.asarray((np.searchsorted(ranked, values) + np.searchsorted(ranked, values, "right")) / 2)
