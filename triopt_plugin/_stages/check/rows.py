@@ -74,8 +74,8 @@ def _advice(has_lags: bool, has_groups: bool) -> str:
     advice = f"For a time series, {series}, and take differences of a series that drifts."
     if has_groups:
         return f"{advice} If the rows of a group are no series, trust only the strong edges of these columns."
-    return f"{advice} For batches, sites or subjects, "
- "tp.auto needs groups= to name every column that labels them."
+    labels = "tp.auto needs groups= to name every column that labels them"
+    return f"{advice} For batches, sites or subjects, {labels}."
 
 
 def _centred(table: Table, sample: Sample, columns: Ints) -> Floats:
