@@ -22,6 +22,7 @@ from .._graph.value import Graph
 from .._plot.canvas import check_picture, save_picture
 from .._plot.layers import is_readable
 from .._report.page import check_report
+from .._results.effects.overview import leading_effects
 from .._results.weighted import WeightedGraph
 from .terminal import say
 
@@ -105,6 +106,8 @@ def write_outputs(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
     if arguments.plot:
         _plot(graph, arguments)
     say(graph._headline())
+    for lead in leading_effects(graph._estimator) if graph._fit.constraints else ():
+        say(f"effect: {lead}")
     if arguments.pag:
         marks = graph._hidden.pag().marks
         for mark in filter(marks.__contains__, MEANINGS):

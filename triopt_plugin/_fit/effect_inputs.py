@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Floats, Ints
 from .._results.effects.experiments import set_effects
 from .._results.fit import EffectInputs, Fit
-from .._stages.check.rows import NAME as INDEPENDENT_ROWS
+from .._results.model import is_series
 from .._table.moments.experiments import Experiments
 from .._table.moments.row_blocks import Deal, RowBlocks
 from .._table.moments.table import Table
@@ -18,7 +18,10 @@ _MOST_TERMS = 100  # their blocks take 2 MB of a saved fit
 def with_effect_inputs(fit: Fit, table: Table) -> Fit:
     untouched = table.experiments and _untouched_rows(fit, table.experiments)
     by_experiment = set_effects(fit, table.experiments, untouched) if table.experiments else None
-    return replace(fit, effect_inputs=EffectInputs(_row_blocks(fit, table, untouched), by_experiment))
+    whole = None
+    if fit.loadings.size and not table.experiments:
+        whole = table.terms.covariance if table.terms else table.gram.on_host
+    return replace(fit, effect_inputs=EffectInputs(_row_blocks(fit, table, untouched), by_experiment, whole))
 
 
 def _untouched_rows(fit: Fit, experiments: Experiments) -> Floats:
@@ -50,14 +53,13 @@ def _row_blocks(fit: Fit, table: Table, untouched: Floats | None) -> RowBlocks |
 
     places, sample = (terms, table.terms.sample) if table.terms else (table.active[terms], table.sample)
     means = table.terms.means if table.terms else table.summary.mean
-    failed = {check.name for check in fit.account.checks if check.passed is False}
-    is_series, has_groups = len(source.lagged) or INDEPENDENT_ROWS in failed, fit.encoding.get("groupings")
-    deal = Deal(places, means[places], fit.spreads[terms], table.summary.count if is_series else 0)
+    in_runs, has_groups = is_series(fit), fit.encoding.get("groupings")
+    deal = Deal(places, means[places], fit.spreads[terms], table.summary.count if in_runs else 0)
     if has_groups or (fit.constraints and len(sample or ()) < table.summary.count):
         products = source.block_products(deal)
     elif sample is None:
         return None
-    elif is_series:
+    elif in_runs:
         products = deal._replace(series_length=len(sample)).products(sample.take())
     else:
         products = deal.products(sample.unordered().take())

@@ -12,6 +12,7 @@ class Directions:
         self.parents: list[set[int]] = [set() for _ in range(width)]  # by settled edges
         self.siblings: list[set[int]] = [set() for _ in range(width)]
         self.drawn_parents: list[set[int]] = [set() for _ in range(width)]  # by the edges as they are drawn
+        self.children: list[set[int]] = [set() for _ in range(width)]  # by settled edges
         for source, target, either_way in zip(
             sources.tolist(), targets.tolist(), is_open.tolist(), strict=True
         ):
@@ -21,14 +22,19 @@ class Directions:
                 self.siblings[target].add(source)
             else:
                 self.parents[target].add(source)
+                self.children[source].add(target)
 
     def ancestors(self, column: int) -> set[int]:
         """Return the columns that are settled to be causes of ``column``, directly or not."""
-        return _reached(self.parents[column], lambda j: self.parents[j])
+        return reached(self.parents[column], lambda j: self.parents[j])
 
     def possible_ancestors(self, columns: Iterable[int], last: int) -> set[int]:
         """Return ``columns``, and what may be a cause of one by a path that does not run through ``last``."""
-        return _reached(columns, lambda j: set() if j == last else self.parents[j] | self.siblings[j])
+        return reached(columns, lambda j: set() if j == last else self.parents[j] | self.siblings[j])
+
+    def possible_descendants(self, column: int) -> set[int]:
+        """Return ``column``, and the columns that it may cause."""
+        return reached([column], lambda j: self.children[j] | self.siblings[j])
 
     def parent_choices(self, siblings: set[int], most: int) -> list[tuple[int, ...]] | None:
         """List the subsets of a column's siblings that can be its parents; None past ``most`` tries.
@@ -60,7 +66,8 @@ class Directions:
                 waiting.append(((*clique, j), candidates & adjacent[j]))
 
 
-def _reached(starts: Iterable[int], step: Callable[[int], set[int]]) -> set[int]:
+def reached(starts: Iterable[int], step: Callable[[int], set[int]]) -> set[int]:
+    """Return ``starts``, and all that any number of steps lead to."""
     seen = set(starts)
     waiting = list(seen)
     while waiting:

@@ -22,12 +22,12 @@ class Effect(NamedTuple):
 
     cause: int
     outcome: int
-    level: str  # for a category, what is compared, such as "b against a"; otherwise empty
+    level: str  # in words, what is compared; empty between two numbers
     strength: float  # its size in standard deviations, by which effects are ranked
     estimate: float
     lower: float
     upper: float
-    settled: bool  # it does not depend on a direction that is open
+    settled: bool  # it hangs on no guess
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Graph:
     details: Mapping[str, Any]  # further columns of the edge table, such as ``frequency``
     column_lags: Ints  # how many steps back in time each column lies
     pag: Pag | None = None  # for a summary or a report, unless the graph is too dense
+    leads: tuple[str, ...] = ()  # likewise: the effects of declared treatments on declared outcomes, in words
 
     def mask(self) -> Bools:
         """Return the d x d matrix that is true at each edge."""

@@ -12,7 +12,9 @@ _WIDTH = 100
 
 def summary_text(headline: str, graph: Graph, account: Account) -> str:
     checks = [check for check in account.checks if check.bears]
+    judged = verdict(graph, account)
     sections = {
+        "Next": [judged.next_step],
         "Warning": warnings_in(account),
         "Found": account.findings,
         "Table": plain_steps(account),
@@ -21,7 +23,8 @@ def summary_text(headline: str, graph: Graph, account: Account) -> str:
         "Passed": [", ".join(c.name for c in checks if c.passed)],
         "Not run": [f"{c.name}: {c.finding}" for c in checks if c.passed is None],
     }
-    lines = [headline, *textwrap.wrap(str(verdict(graph, account)), _WIDTH, break_on_hyphens=False)]
+    lines = [*_section("Effect", graph.leads), headline]
+    lines += [*textwrap.wrap(str(judged), _WIDTH, break_on_hyphens=False)]
     for title, items in sections.items():
         lines += _section(title, filter(None, items))
     return "\n".join(lines)

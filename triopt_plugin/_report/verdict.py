@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from .._base.errors import listing, shorten
+from .._base.types import Name
 from .._graph.pag import Pag
 from .._graph.value import Graph
-from .._stages.check.values import Account
+from .._stages.check import equal_noise, interactions, linear_model, lost_edges
+from .._stages.check.values import Account, Check
 from .._stages.factors.count import may_hide_factors
 
+OF_THE_GRAPH = (linear_model.NAME, equal_noise.NAME, lost_edges.NAME)  # checks, as against those of the rows
 _FEW_ROWS_A_COLUMN = 20
-_MOST_PAIRS_NAMED = 5
+_MOST_NAMED = 5
+_MOST_IN_TIERS = 15  # columns in a line that the user is to edit
 _FALLIBLE = {
     "structure": "patterns of independence, which a missed edge or a hidden cause can upset",
     "noise shape": "the shape of the noise, which on real data is wrong one time in three or more",
@@ -19,11 +26,13 @@ _FALLIBLE = {
 class Verdict:
     level: str  # "failed", "noted" or "passed"
     headline: str
+    scope: str  # what the failed checks touch, and what still stands
+    next_step: str
     cautions: tuple[str, ...]  # limits that hold even if every check passed
     hidden_pairs: tuple[tuple[int, int], ...]  # the edges that may stand for a hidden common cause
 
     def __str__(self) -> str:
-        return " ".join([self.headline, *self.cautions])
+        return " ".join(filter(None, [self.headline, self.scope, *self.cautions]))
 
 
 def verdict(graph: Graph, account: Account) -> Verdict:
@@ -38,7 +47,15 @@ def verdict(graph: Graph, account: Account) -> Verdict:
     level, headline = _judgement(account)
     if level == "passed" and _few_rows(graph, account):
         level = "noted"
-    return Verdict(level, headline, tuple(filter(None, cautions)), tuple(pairs))
+    failed = [check for check in account.checks if check.is_trouble]
+    scope, next_step = (
+        (_scope(graph, account, failed), _next_step(graph, account, failed)) if failed else ("", "")
+    )
+    return Verdict(level, headline, scope, next_step, tuple(filter(None, cautions)), tuple(pairs))
+
+
+def tiers_line(*tiers: list[Name]) -> str:
+    return f"knowledge=tp.Knowledge(tiers={list(tiers)!r})"
 
 
 def warnings_in(account: Account) -> list[str]:
@@ -58,9 +75,12 @@ def counted(count: int, noun: str) -> str:
 def _judgement(account: Account) -> tuple[str, str]:
     checks = [check for check in account.checks if check.bears]
     warnings = "the warning below" if len(warnings_in(account)) == 1 else "the warnings below"
-    if failed := [check.name for check in checks if check.is_trouble]:
+    if failed := [check for check in checks if check.is_trouble]:
         also = f" Read {warnings} too." if warnings_in(account) else ""
-        return "failed", f"Treat this graph with doubt. Failed checks: {', '.join(failed)}.{also}"
+        touched = [] if account.doubts else _touched(failed)
+        where = f" where it involves {listing(touched)}" if touched else ""
+        names = ", ".join(check.name for check in failed)
+        return "failed", f"Treat this graph with doubt{where}. Failed checks: {names}.{also}"
     if account.doubts:
         return "failed", f"Treat this graph with doubt: read {warnings}."
     if not any(check.passed for check in checks):
@@ -70,6 +90,62 @@ def _judgement(account: Account) -> tuple[str, str]:
     if any(check.passed is None for check in checks):
         return "passed", "No check speaks against this graph, but some were not run."
     return "passed", "No check speaks against this graph, but that does not prove it."
+
+
+def _touched(failed: list[Check]) -> list[Name]:
+    """Return the columns that failed checks touch; none if one is about the whole table."""
+    names = [name for check in failed for name in check.columns]
+    return list(dict.fromkeys(names)) if all(check.columns for check in failed) else []
+
+
+def _scope(graph: Graph, account: Account, failed: list[Check]) -> str:
+    touched, texts = set([] if account.doubts else _touched(failed)), []
+    is_touched = np.array([name in touched or not touched for name in graph.columns])
+    doubted = is_touched[graph.sources] | is_touched[graph.targets]
+    if doubted.all():
+        texts += ["That touches every edge."] * bool(len(doubted))
+    else:
+        texts += [f"That touches {_edges(graph, doubted)}."] if doubted.any() else []
+        texts += [f"No failed check touches {_edges(graph, ~doubted)}."]
+    if graph.leads and all(check.name in OF_THE_GRAPH for check in failed):
+        texts.append("The effect of a randomized column does not rest on the graph, and stands.")
+    return " ".join(texts)
+
+
+def _edges(graph: Graph, marked: np.ndarray) -> str:
+    """Count some edges, and name the strongest."""
+    ranked = [k for k in (-abs(graph.std_weights)).argsort(kind="stable").tolist() if marked[k]]
+    names = [f"{graph.columns[graph.sources[k]]!r} -> {graph.columns[graph.targets[k]]!r}" for k in ranked]
+    return f"{counted(len(names), 'edge')} ({shorten(names, 3)})"
+
+
+def _next_step(graph: Graph, account: Account, failed: list[Check]) -> str:
+    """Mend what is wrong with the whole table first. After that, knowledge helps most, if there is none."""
+    of_table = [check for check in failed if not check.columns and check.name not in OF_THE_GRAPH]
+    is_unguided = not account.settings.get("knowledge") and isinstance(
+        account.settings.get("ordering", ""), str
+    )
+    wants_tiers = any(check.name not in (equal_noise.NAME, interactions.NAME) for check in failed)
+    if is_unguided and wants_tiers and not of_table and len(tiers := _tiers(graph, _touched(failed))) > 1:
+        return (
+            "Say what you know. These tiers are the graph's own guess, causes first. Correct them, and fit "
+            f"again with {tiers_line(*tiers)}"
+        )
+    advised = [check for check in (*of_table, *failed) if check.advice]
+    return f"Follow the advice of the check on {advised[0].name}." if advised else ""
+
+
+def _tiers(graph: Graph, touched: list[Name]) -> list[list[Name]]:
+    """Return the present columns by their depth in the graph. Of many, take the touched and the busiest."""
+    present, rank = graph.column_lags == 0, np.argsort(graph.order)
+    depths = np.zeros(len(present), dtype=int)
+    for k in np.argsort(rank[graph.sources], kind="stable").tolist():
+        source, target = graph.sources[k], graph.targets[k]
+        depths[target] = max(depths[target], (depths[source] + 1) * present[source])
+    degrees = np.bincount(np.append(graph.sources, graph.targets), minlength=len(present))
+    ranked = np.lexsort((-degrees, [name not in touched for name in graph.columns]))
+    chosen = np.sort(ranked[present[ranked]][:_MOST_IN_TIERS])
+    return [[graph.columns[j] for j in chosen if depths[j] == depth] for depth in np.unique(depths[chosen])]
 
 
 def _few_rows(graph: Graph, account: Account) -> str:
@@ -97,7 +173,7 @@ def _by_data_alone(graph: Graph) -> list[str]:
 def _hidden_causes(graph: Graph, pairs: list[tuple[int, int]]) -> str:
     if graph.pag is None:
         return "The graph is so dense that pairs with a hidden common cause were not looked for."
-    named = [f"{graph.columns[a]!r} and {graph.columns[b]!r}" for a, b in pairs[:_MOST_PAIRS_NAMED]]
+    named = [f"{graph.columns[a]!r} and {graph.columns[b]!r}" for a, b in pairs[:_MOST_NAMED]]
     if len(pairs) <= 1:
         return f"{named[0]} may share a hidden cause, with neither causing the other." if pairs else ""
     rest = f"; and {len(pairs) - len(named):,} more" if len(pairs) > len(named) else ""

@@ -12,6 +12,7 @@ from .._graph.acyclic import without_cycles
 from .._graph.cpdag import cpdag, topological_order
 from .._stages.check.values import Account
 from .discovery import Discovery
+from .effects.cautions import too_few_resamples
 from .effects.estimator import Estimator, ResampledEstimator
 from .effects.values import interval_depth
 from .hidden_causes import HiddenCauses
@@ -84,7 +85,12 @@ class Bootstrap(WeightedGraph):
     @property
     def _account(self) -> Account:
         settings = {"n_resamples": self.n_resamples, **self._levels, **self.estimate._account.settings}
-        return replace(self.estimate._account, call="bootstrap", settings=settings)
+        account = replace(self.estimate._account, call="bootstrap", settings=settings)
+        texts = (
+            too_few_resamples(self.n_resamples, self._levels["confidence"]) if self._fit.effect_inputs else []
+        )
+        notes = (f"{text}, so those of the weights are narrower than that." for text in texts)
+        return replace(account, notes=(*account.notes, *notes))
 
     def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:
         """Resampling cannot settle a direction: an assumption or a convention repeats in every resample."""

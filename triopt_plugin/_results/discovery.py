@@ -13,6 +13,7 @@ from .._graph.cpdag import cpdag
 from .._knowledge.constraints import Constraints
 from .._stages.check.values import Account
 from .effects.estimator import Estimator
+from .effects.precedence import Precedence
 from .fit import Fit
 from .hidden_causes import HiddenCauses
 from .stored import fit_document
@@ -140,7 +141,7 @@ class Discovery(WeightedGraph):
 
     @cached_property
     def _estimator(self) -> Estimator:
-        return Estimator(self._model, self._directions)
+        return Estimator(Precedence(self._model, self._directions, self._value(with_evidence=True)))
 
     @cached_property
     def _hidden(self) -> HiddenCauses:

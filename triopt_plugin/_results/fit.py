@@ -30,10 +30,11 @@ class SetEffects(NamedTuple):
 
 
 class EffectInputs(NamedTuple):
-    """What effects need beyond the moments. Either part may be missing."""
+    """What effects need beyond the moments. Any part may be missing."""
 
     row_blocks: RowBlocks | None
     set_effects: SetEffects | None
+    with_factors: Floats | None  # the covariance of the terms, before the hidden factors were taken out
 
 
 @dataclass(frozen=True)
@@ -63,3 +64,7 @@ class Fit:
     set_aside: frozenset[tuple[int, int]] = frozenset()  # edges that a later step pruned, as (source, target)
     # A fit of format 1 has none. It answers as it did then: by the drawn parents, with classical intervals.
     effect_inputs: EffectInputs | None = None
+
+    @property
+    def row_blocks(self) -> RowBlocks | None:
+        return self.effect_inputs.row_blocks if self.effect_inputs else None

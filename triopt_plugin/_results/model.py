@@ -1,12 +1,18 @@
 """The linear equations that a graph stands for, with categories as dummies and lags unrolled in time."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from .._base.arguments import ColumnIndex
+from .._base.errors import InputError
 from .._base.memory import require_memory
-from .._base.types import Floats, Ints
+from .._base.types import Floats, Ints, Name
+from .._stages.check.rows import NAME as INDEPENDENT_ROWS
+from .._table.moments.regression import Regressions
 from .._table.plan.encoding import Encoder
 from .._table.plan.lags import lag_names
 from .fit import Fit
@@ -18,6 +24,12 @@ _BYTES_PER_ENTRY = 100  # of an unrolled graph, over its copies and its factors
 
 def lags_of(fit: Fit) -> int:
     return int(fit.encoding.get("lags", fit.account.settings.get("lags", 0)))
+
+
+def is_series(fit: Fit) -> bool:
+    """Say whether neighbouring rows depend on each other, by the user's word or by the check."""
+    failed = (check.name for check in fit.account.checks if check.passed is False)
+    return lags_of(fit) > 0 or INDEPENDENT_ROWS in failed
 
 
 def factor_names(count: int) -> list[str]:
@@ -73,6 +85,15 @@ class LinearModel:
     @cached_property
     def encoder(self) -> Encoder:
         return Encoder(self.fit.encoding, self.fit.columns, self.fit.blocks)
+
+    def find(self, keys: Sequence[Name], where: str) -> list[int]:
+        """Find columns of the fit. Of one that the table had, say why the fit lacks it."""
+        fitted, left_out = set(map(str, self.fit.columns)), self.fit.encoding.get("left_out", {})
+        for key in keys:
+            if isinstance(key, str) and key not in fitted and key in self.fit.encoding.get("given", ()):
+                reason = left_out.get(key, "summary() says why")
+                raise InputError(f"{where} has {key!r}, which was left out of the fit: {reason.rstrip('.')}.")
+        return list(ColumnIndex(self.fit.columns).find_all(keys, where).tolist())
 
     @cached_property
     def paths(self) -> Paths:
@@ -131,10 +152,16 @@ class LinearModel:
         variances = filters.multiply(filters @ moments.covariance).sum(axis=1)
         return np.asarray(np.maximum(variances, _ROUNDING * moments.covariance.diagonal()) * moments.unit**2)
 
-    def covariance(self) -> Floats:
-        """Return the covariance of the terms in their own units, with the hidden factors' part."""
-        moments, reach = self.fit.regressions, self.paths.downstream(self.fit.loadings.T)
-        return np.asarray(moments.covariance * moments.unit**2 + reach.T @ reach)
+    @cached_property
+    def moments(self) -> Regressions:
+        """Those of the terms, with the hidden factors' part added back."""
+        moments = self.fit.regressions
+        if not self.fit.loadings.size:
+            return moments
+        if self.fit.effect_inputs and self.fit.effect_inputs.with_factors is not None:
+            return replace(moments, covariance=self.fit.effect_inputs.with_factors, root=None)
+        reach = self.paths.downstream(self.fit.loadings.T) / moments.unit
+        return replace(moments, covariance=moments.covariance + reach.T @ reach, root=None)
 
     def strength(self, source: int, target: int, weights: Floats | None = None) -> float:
         """Return the size of a block of weights, by default an edge's, whatever the reference levels.
@@ -148,5 +175,5 @@ class LinearModel:
         if block.size == 1:
             return float(abs(block[0, 0]) * self.fit.spreads[causes[0]] / self.fit.spreads[outcomes[0]])
         explained = block.T @ covariance[np.ix_(causes, causes)] @ block
-        shares = np.linalg.lstsq(covariance[np.ix_(outcomes, outcomes)], explained, rcond=None)[0]
+        shares = self.fit.regressions.least_squares(causes, outcomes).inverse @ explained
         return float(np.sqrt(max(shares.trace(), 0) / min(block.shape)))

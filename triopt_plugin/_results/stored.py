@@ -84,11 +84,11 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
 
 def _inputs_document(inputs: EffectInputs) -> dict[str, Any]:
     """The blocks' products are symmetric, so only a triangle of each is kept."""
-    dealt, by_experiment = inputs
-    document = {"row_blocks": None, "set_effects": by_experiment and by_experiment._asdict()}
+    dealt, by_experiment, _ = inputs
+    document = inputs._asdict() | {"set_effects": by_experiment and by_experiment._asdict()}
     if dealt:
         rows, columns = np.triu_indices(len(dealt.terms) + 1)
-        return document | {"row_blocks": _fields(dealt) | {"products": dealt.products[:, rows, columns]}}
+        document["row_blocks"] = _fields(dealt) | {"products": dealt.products[:, rows, columns]}
     return document
 
 
@@ -111,7 +111,10 @@ def _inputs_from(document: Mapping[str, Any], blocks: Blocks) -> EffectInputs:
         by_experiment = SetEffects(
             causes, estimates, errors, array(by_experiment["freedom"], "i", causes.shape)
         )
-    return EffectInputs(dealt, by_experiment)
+    if (whole := document["with_factors"]) is not None:
+        whole = array(whole, "f", (len(blocks.owners),) * 2)
+        require(bool(np.isfinite(whole).all()), "its covariances")
+    return EffectInputs(dealt, by_experiment, whole)
 
 
 def _account_document(account: Account) -> dict[str, Any]:

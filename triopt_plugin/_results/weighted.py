@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .._base.arguments import ColumnIndex, number, switch
+from .._base.arguments import number, switch
 from .._base.errors import InputError
 from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints, Name
@@ -29,8 +29,8 @@ from .._report.page import check_report, notebook_html, save_report
 from .._report.summary import summary_text
 from .._stages.check.values import Account
 from .effects.estimator import Estimator
-from .effects.frame import effect_frame
-from .effects.overview import report_effects
+from .effects.frame import Question
+from .effects.overview import leading_effects, report_effects
 from .fit import Fit
 from .hidden_causes import HiddenCauses
 from .model import LinearModel, Timeline, factor_names, term_weights
@@ -169,7 +169,7 @@ class WeightedGraph(ABC):
 
     def total_effect(self, source: Name, target: Name) -> float:
         """Return the change in ``target`` when ``source`` is raised by one, over all directed paths."""
-        i, j = ColumnIndex(self.columns).find_all([source, target], "total_effect")
+        i, j = self._model.find([source, target], "total_effect")
         for end in (i, j):
             if self._fit.blocks.is_category[end]:
                 raise InputError(
@@ -179,7 +179,15 @@ class WeightedGraph(ABC):
         return float(self._model.total_effects(np.array([i]))[0, j])
 
     def effect(
-        self, cause: Name, outcome: Name, *, confidence: float = 0.95, steps: int | None = None
+        self,
+        cause: Name,
+        outcome: Name,
+        *,
+        confidence: float = 0.95,
+        steps: int | None = None,
+        by: Name | None = None,
+        rows: Any = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Estimate how much ``outcome`` changes when ``cause`` is raised by one, and how sure that is.
 
@@ -192,33 +200,49 @@ class WeightedGraph(ABC):
             The level of the interval. A ``Bootstrap`` takes the interval from its resamples.
         steps : int, optional
             For a fit with lags: give a row for each step from 0 to this, after the cause is raised once.
+        by : column, optional
+            Give a row for each of its levels, or each quarter of a column of numbers. The cause must not
+            affect it, and it need not be in the fit. The cause itself gives its slope in each quarter.
+        rows : DataFrame, optional
+            The table, for ``by``, since a fit holds no rows.
+        details : bool
+            Add ``adjusted_for``, ``basis`` (what the direction rests on), ``std_error`` and ``unadjusted``.
 
         Returns
         -------
         DataFrame
             ``estimate``, ``lower`` and ``upper``. ``settled`` is false if the effect depends on a direction
-            that is open: the estimate then takes the edges as drawn, and the interval spans every choice.
+            that is open, or is 0 by a direction that only the data gives: the estimate then takes the edges
+            as drawn, and the interval spans every choice.
             ``caution`` names what the interval does not allow for, such as a hidden cause or a failed check.
         """
-        return effect_frame(self._estimator, self._hidden, (cause, outcome), confidence, steps)
+        question = Question(self._estimator, self._hidden, (cause, outcome), confidence)
+        if by is None and rows is None:
+            return question.answer(steps, switch("details", details))
+        if by is None or rows is None:
+            raise InputError("by= and rows= go together: a column to split by, and the table that holds it.")
+        if steps is not None:
+            raise InputError("by= gives effects within one row, so it does not go with steps=.")
+        return question.in_subgroups(by, rows, switch("details", details))
 
     def predict(self, rows: Any = None, *, do: Mapping[Name, Any] | None = None) -> pd.DataFrame:
         """Return what the columns would be if those in ``do`` were set from outside.
 
         Parameters
         ----------
-        rows : DataFrame, Series, dict or array, optional
+        rows : DataFrame, Series, dict, array or AnnData, optional
             Rows like those of the table. Each keeps its own noise, which gives what would have been. A gap
             gets its mean given the rest of its row. Without rows, the answer is one row of means.
         do : dict, optional
-            A value for each column to set, or one for each row.
+            A value for each column to set, or one for each row. A Series is matched by its index.
 
         Returns
         -------
         DataFrame
-            The fit's columns. A two-valued column is a share, and a category is its likeliest level.
+            The fit's columns, in the table's own values. A category is its likeliest level, and a
+            two-valued column that was moved is the share of its second value.
         """
-        return WhatIf(self._model, self._directions).predict(rows, do)
+        return WhatIf(self._model, self._directions, self._estimator.precedence).predict(rows, do)
 
     def explain(self, row: Any, outcome: Name) -> pd.DataFrame:
         """Say which columns put ``outcome`` where it is in one row, the largest ``contribution`` first.
@@ -228,7 +252,7 @@ class WeightedGraph(ABC):
         outcome's ``value`` less its ``mean``, which with groups is that of the row's group. With lags, pass
         the rows up to and including the one to explain.
         """
-        return WhatIf(self._model, self._directions).explain(row, outcome)
+        return WhatIf(self._model, self._directions, self._estimator.precedence).explain(row, outcome)
 
     def pag(self, *, alpha: float = 0.01) -> pd.DataFrame:
         """Return the partial ancestral graph (PAG), which allows for causes missing from the table.
@@ -340,7 +364,8 @@ class WeightedGraph(ABC):
 
     def _value_to_judge(self) -> Graph:
         """Return the graph with all that a verdict rests on."""
-        return replace(self._value(with_evidence=True), pag=self._hidden.pag_if_sparse())
+        leads = leading_effects(self._estimator)
+        return replace(self._value(with_evidence=True), pag=self._hidden.pag_if_sparse(), leads=leads)
 
     @cached_property
     def _ends(self) -> tuple[Ints, Ints]:

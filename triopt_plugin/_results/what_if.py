@@ -6,22 +6,23 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_solve
 
-from .._backend import NUMPY
-from .._base.arguments import ColumnIndex
 from .._base.errors import AssumptionWarning, InputError, emit, listing
 from .._base.lazy import pd
 from .._base.types import Floats, Name
 from .._graph.directions import Directions
 from .._graph.names import labels
+from .._report.verdict import OF_THE_GRAPH
+from .effects.adjustment import Adjustment
+from .effects.precedence import Precedence
+from .effects.wording import counted
 from .model import LinearModel, factor_names
 
 
 class WhatIf:
-    def __init__(self, model: LinearModel, directions: Directions) -> None:
+    def __init__(self, model: LinearModel, directions: Directions, precedence: Precedence) -> None:
         self._model, self._directions, self._fit = model, directions, model.fit
-        self._encoder = model.encoder
+        self._encoder, self._precedence = model.encoder, precedence
         if np.isnan(self._fit.means).any():
             raise InputError(
                 "This needs the columns' means, and the fit was made from covariances alone. "
@@ -34,18 +35,27 @@ class WhatIf:
             raise InputError(
                 f"do must map columns to values, as in do={{{self._fit.columns[0]!r}: 1}}; got {do!r}."
             )
+        rows = self._encoder.as_rows(rows)
         values = self._fit.means + self._encoder.offsets(None) if rows is None else self._completed(rows)[0]
+        if rows is not None and self._encoder.lacks_group(rows):
+            text = "Some rows name none of the fit's groups, so the table's means stand in for theirs."
+            emit([AssumptionWarning(text)])
         if do:
-            columns = ColumnIndex(self._fit.columns).find_all(list(do), "do").tolist()
+            columns = self._model.find(list(do), "do")
             terms, (paths, nodes) = self._fit.blocks.terms(columns), self._model.window
             settings = [
-                self._setting(j, value, len(values)) for j, value in zip(columns, do.values(), strict=True)
+                self._setting(j, _lined_up(value, rows), len(values))
+                for j, value in zip(columns, do.values(), strict=True)
             ]
             effects = paths.cut(nodes[terms]).downstream(paths.unit_rows(nodes[terms]))[:, nodes]
+            if len(columns) == 1:
+                self._put_estimates(effects, columns[0])
             values = values + (np.hstack(settings) - values[:, terms]) @ effects
             values[:, terms] = np.hstack(settings)  # exactly
             self._warn_of_open_directions(columns)
         frame = self._encoder.frame(values)
+        shares = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind == "f" and self._is_two_texts(j)]
+        frame.columns.name = ", ".join(counted(self._model, j) for j in shares) or None
         if isinstance(rows, pd.DataFrame):
             frame.index = rows.index
         return frame
@@ -53,7 +63,7 @@ class WhatIf:
     def explain(self, row: Any, outcome: Name) -> pd.DataFrame:
         """Split the outcome's distance from its mean into each column's residual times its total effect."""
         fit, paths, blocks = self._fit, self._model.paths, self._fit.blocks
-        j = ColumnIndex(fit.columns).find(outcome, "outcome")
+        (j,), row = self._model.find([outcome], "outcome"), self._encoder.as_rows(row)
         if blocks.sizes[j] != 1:
             kind = "a category" if blocks.sizes[j] else "constant"
             raise InputError(f"{outcome!r} is {kind}, so it has no distance from a mean to explain.")
@@ -92,6 +102,36 @@ class WhatIf:
         frame = pd.DataFrame(columns, index=labels([*fit.columns, *factor_names(count)]).rename("column"))
         return frame.iloc[np.argsort(-frame["contribution"].abs().to_numpy(), kind="stable")]
 
+    def _is_two_texts(self, column: int) -> bool:
+        levels = self._encoder.levels(column)
+        return len(levels) == 2 and not self._encoder.is_scale(column)
+
+    def _put_estimates(self, effects: Floats, cause: int) -> None:
+        """Put what ``effect`` gives in place of the product of the weights, where the design asks for it.
+
+        So do tiers, if the graph has no path, or is known to leave something out.
+        """
+        fit, masks, blocks = self._fit, self._fit.constraints, self._fit.blocks
+        if not fit.effect_inputs or self._model.timeline.column_lags[cause]:
+            return
+        adjustment, asked = (
+            Adjustment(self._precedence, cause, confidence=0.95),
+            np.zeros(len(fit.columns), bool),
+        )
+        moved = np.isin(np.arange(len(asked)), blocks.owners[effects.any(axis=0)])
+        if masks and masks.randomized[cause] and masks.outcomes.any():
+            asked = masks.outcomes
+        elif masks:
+            misfits = any(check.is_trouble and check.name in OF_THE_GRAPH for check in fit.account.checks)
+            asked = masks.before[cause] & (masks.outcomes | ~moved | misfits | bool(fit.set_aside))
+        outcomes = [
+            j
+            for j in np.flatnonzero(blocks.sizes).tolist()
+            if j != cause and (asked[j] or (moved[j] and adjustment.is_unconfounded(j)))
+        ]
+        for j, found in zip(outcomes, adjustment.on_columns(outcomes), strict=True):
+            effects[:, blocks.terms([j])] = found.estimate[:, -blocks.sizes[j] :]
+
     def _completed(self, rows: Any) -> tuple[Floats, Floats, Any]:
         """Return the rows' terms, their groups' means, and the gaps. A gap gets its mean given its row."""
         values = np.array(self._encoder.terms(rows), dtype=float)
@@ -100,16 +140,13 @@ class WhatIf:
             np.isnan(values),
         )
         if gaps.any():
-            covariance = self._model.covariance()
-            spreads = np.sqrt(covariance.diagonal())
-            correlation, scores = covariance / np.outer(spreads, spreads), (values - means) / spreads
             patterns, which = np.unique(gaps, axis=0, return_inverse=True)
             for k, missing in enumerate(patterns):
                 if missing.any():
-                    alike, known = np.flatnonzero(which.ravel() == k), ~missing
-                    slopes = _solve(correlation[np.ix_(known, known)], correlation[np.ix_(known, missing)])
-                    scores[np.ix_(alike, missing)] = scores[np.ix_(alike, known)] @ slopes
-            values[gaps] = (means + scores * spreads)[gaps]
+                    alike, known, lost = map(np.flatnonzero, (which.ravel() == k, ~missing, missing))
+                    slopes = self._model.moments.least_squares(lost, known).weights
+                    seen, filled = np.ix_(alike, known), np.ix_(alike, lost)
+                    values[filled] = means[filled] + (values[seen] - means[seen]) @ slopes
         return values, means, gaps
 
     def _setting(self, column: int, value: Any, n_rows: int) -> Floats:
@@ -140,12 +177,20 @@ class WhatIf:
             emit([AssumptionWarning(text)])
 
 
-def _solve(matrix: Floats, right: Floats) -> Floats:
-    """Solve with a correlation matrix, which is singular if the table had fewer rows than columns."""
-    lower = NUMPY.cholesky(matrix.copy()) if len(matrix) else None
-    return np.asarray(
-        np.linalg.lstsq(matrix, right, rcond=None)[0] if lower is None else cho_solve((lower, True), right)
-    )
+def _lined_up(value: Any, rows: Any) -> Any:
+    """Match a Series to the rows by its index, as pandas would."""
+    if (
+        not isinstance(value, pd.Series)
+        or not isinstance(rows, pd.DataFrame)
+        or value.index.equals(rows.index)
+    ):
+        return value
+    if not (value.index.is_unique and rows.index.isin(value.index).all()):
+        raise InputError(
+            "A Series in do is matched to the rows by its index, which must hold each of their labels once. "
+            "To match by position, pass its to_numpy()."
+        )
+    return value.reindex(rows.index)
 
 
 def _factor_scores(residuals: Floats, loadings: Floats, noise: Floats) -> Floats:

@@ -1,6 +1,7 @@
-"""Effects within one row, by regressing the outcome on the cause and the cause's parents.
+"""Effects within one row, by regressing the outcome on the cause and on what comes before the cause.
 
-The parents block every path that reaches the outcome through the back door. Where directions at the cause are
+The cause's parents block every path that reaches the outcome through the back door, but a drawn graph is
+pruned, so all that knowledge or time puts earlier is adjusted for too. Where directions at the cause are
 open, every set of parents that they allow is tried: the IDA of Maathuis, Kalisch and Bühlmann.
 """
 
@@ -9,85 +10,217 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._base.types import Floats, Ints
-from ..._graph.directions import Directions
-from ..._table.moments.regression import LeastSquares
-from ..fit import Fit
+from ..._table.moments.regression import Regressions
+from ..._table.moments.row_blocks import RowBlocks
+from .precedence import EVIDENCE, Precedence
 from .values import Estimates, column_readouts, critical_value
 
-_MOST_PARENT_SETS = 512  # about 50 ms of regressions; past it, one bound covers them all
+BY_DESIGN = ("randomized", "experiment", "knowledge")  # the bases that no error in the graph can upset
+_MOST_PARENT_SETS = 512  # about 0.1 s of regressions; past it, one bound covers them all
+
+
+def slopes(
+    moments: Regressions,
+    dealt: RowBlocks | None,
+    terms: tuple[Ints, Ints, Ints],
+    sums: Floats,
+    confidence: float,
+) -> Estimates:
+    """Regress weighted sums of outcomes on causes and controls, which ``terms`` lists in that order."""
+    outcomes, causes, controls = terms
+    regressors, own, deviations = np.append(causes, controls), slice(len(causes)), None
+    found = moments.least_squares(outcomes, regressors, sums)
+    if dealt and found.freedom and dealt.covers(np.append(causes, outcomes)):
+        deviations = dealt.deviations(outcomes, regressors, sums, found.variances)[:, own]
+    return Estimates.by_wider(found.weights[own], found.variances[own], found.freedom, deviations, confidence)
 
 
 class Adjustment:
     """Estimates the effects of one cause."""
 
-    def __init__(self, fit: Fit, directions: Directions, cause: int, confidence: float) -> None:
-        self._fit, self._directions, self._cause, self._confidence = fit, directions, cause, confidence
-        self._own = slice(fit.blocks.sizes[cause])  # the cause's terms, which lead every regression
-        self._earlier = np.zeros(len(fit.columns), dtype=bool)  # settled to come before the cause
-        self._earlier[list(directions.ancestors(cause))] = True
-        if fit.constraints:
-            self._earlier |= fit.constraints.before[:, cause]
-        if fit.fallback == "knowledge":  # the user gave the whole order
-            self._earlier[fit.order[: np.flatnonzero(fit.order == cause)[0]]] = True
+    def __init__(self, precedence: Precedence, cause: int, confidence: float) -> None:
+        self._precedence, self._cause, self._confidence = precedence, cause, confidence
+        self._fit, self._directions = fit, directions = precedence.fit, precedence.directions
+        self._model = precedence.model
+        self._own, self._parents = fit.blocks.terms([cause]), directions.parents[cause]
+        stated = precedence.stated(cause)
+        self._known = {*np.flatnonzero(stated).tolist(), *precedence.shown(cause)}  # to come before the cause
+        self._earlier = self._known | directions.ancestors(cause)
+        self._later = directions.possible_descendants(cause) - self._earlier
+        self._stated = stated & (fit.blocks.sizes > 0) & bool(fit.effect_inputs)
+        self._selects = precedence.are_too_many(self._stated)
+        if fit.effect_inputs:
+            self._parents = self._parents | (precedence.set_aside(cause) - self._later)
 
     def on_columns(self, outcomes: list[int]) -> list[Estimates]:
         """Return the effects on each of some columns."""
         blocks = self._fit.blocks
-        if self._directions.siblings[self._cause] or (blocks.sizes[outcomes] != 1).any():
-            return [self.effects(blocks.terms([j]), column_readouts(blocks.sizes[j])) for j in outcomes]
-        together = self.effects(blocks.terms(outcomes), np.eye(len(outcomes)))  # one regression serves all
-        return [Estimates._make(values[:, k : k + 1] for values in together) for k in range(len(outcomes))]
+        if self._directions.siblings[self._cause] or self._selects or (blocks.sizes[outcomes] != 1).any():
+            found = [self.effects(blocks.terms([j]), column_readouts(blocks.sizes[j])) for j in outcomes]
+        else:  # one regression serves all
+            together = self.effects(blocks.terms(outcomes), np.eye(len(outcomes)))
+            found = [Estimates._make(part[:, k : k + 1] for part in together) for k in range(len(outcomes))]
+        for k, outcome in enumerate(outcomes):
+            if by_experiment := self._by_experiment(outcome):
+                found[k] = by_experiment
+            elif other := self.if_first(outcome):
+                found[k] = found[k].spanning(other.lower, other.upper)
+        return found
 
     def effects(self, terms: Ints, readouts: Floats) -> Estimates:
         """Return the effects on weighted sums of ``terms``, one for each row of ``readouts``."""
-        directions, cause = self._directions, self._cause
-        movable = ~self._earlier[self._fit.blocks.owners[terms]]
-        terms, readouts = terms[movable], readouts[:, movable]
-        # The direction to a sibling matters only if a path may lead from it to the outcome.
+        terms, readouts = self._without(self._earlier, terms, readouts)
         outcomes = set(self._fit.blocks.owners[terms].tolist())
-        siblings = directions.siblings[cause]
-        siblings = siblings and siblings & directions.possible_ancestors(outcomes, last=cause)
-        drawn = self._given(siblings & directions.drawn_parents[cause], terms, readouts)
+        controls, siblings = self._parents | self._covariates(outcomes), self._siblings(outcomes)
+        drawn = self._given(
+            controls | siblings & self._directions.drawn_parents[self._cause], terms, readouts
+        )
         if not siblings:
             return drawn
-        choices = directions.parent_choices(siblings, _MOST_PARENT_SETS)
+        choices = self._directions.parent_choices(siblings, _MOST_PARENT_SETS)
         if choices is None:
-            return drawn.spanning(*self._extreme_bounds(siblings, terms, readouts))
-        each = Estimates.stacked([self._given(choice, terms, readouts) for choice in choices])
+            return drawn.spanning(*self._extreme_bounds(controls, siblings, terms, readouts))
+        each = Estimates.stacked([self._given(controls.union(choice), terms, readouts) for choice in choices])
         return drawn.spanning(each.lower.min(axis=0), each.upper.max(axis=0))
 
-    def _given(self, siblings: Iterable[int], terms: Ints, readouts: Floats) -> Estimates:
-        """Return the effects if these siblings are parents of the cause."""
-        siblings = list(siblings)
-        movable = ~(self._fit.blocks.owners[terms, None] == np.array(siblings, dtype=int)).any(axis=1)
-        if not movable.any():
-            return Estimates.around(np.zeros((self._own.stop, len(readouts))), 0.0)
-        found = self._regress(siblings, terms[movable], readouts[:, movable])
-        return Estimates.around(found.weights[self._own], self._margin(found, found.residual_covariance))
+    def if_first(self, outcome: int) -> Estimates | None:
+        """If only directions from the data keep the cause from the outcome, estimate it without them."""
+        directions, parents = self._directions, self._parents
+        if not self._fit.effect_inputs or outcome in self._known or outcome == self._cause:
+            return None
+        if self.is_drawn_earlier(outcome):
+            controls = parents - directions.possible_descendants(outcome) | directions.parents[outcome]
+        elif outcome in self._later:
+            return None
+        else:  # what the data takes for a common cause may lie on the way
+            controls = parents - (directions.possible_ancestors([outcome], last=self._cause) - self._known)
+            if controls == parents:
+                return None
+        terms, readouts = self._fit.blocks.terms([outcome]), column_readouts(self._fit.blocks.sizes[outcome])
+        # The columns that the data put earlier along with it may come after the cause too.
+        likely, bare = (
+            self._given(given | self._covariates({outcome}), terms, readouts)
+            for given in (controls, controls & self._known)
+        )
+        return likely.spanning(bare.lower, bare.upper)
 
-    def _extreme_bounds(self, siblings: set[int], terms: Ints, readouts: Floats) -> tuple[Floats, Floats]:
+    def may_affect(self, column: int) -> bool:
+        return column in self._later
+
+    def is_known_earlier(self, column: int) -> bool:
+        return column in self._known
+
+    def is_drawn_earlier(self, column: int) -> bool:
+        return column in self._earlier | self._parents | self._directions.drawn_parents[self._cause]
+
+    def is_unconfounded(self, outcome: int) -> bool:
+        return self._precedence.is_randomized(self._cause) or bool(self._by_experiment(outcome))
+
+    def unadjusted(self, outcome: int) -> Floats:
+        return self.without_factors(outcome, [])
+
+    def without_factors(self, outcome: int, controls: list[int]) -> Floats:
+        """Return the slopes in the table as it is, with the hidden factors' part left in."""
+        blocks, sums = self._fit.blocks, column_readouts(self._fit.blocks.sizes[outcome])
+        found = self._model.moments.least_squares(
+            blocks.terms([outcome]), blocks.terms([self._cause, *controls]), sums
+        )
+        return found.weights[: len(self._own)]
+
+    def adjusted_for(self, outcome: int) -> list[int]:
+        """Return the columns that the estimate itself holds fixed."""
+        if outcome in self._earlier or self._by_experiment(outcome):
+            return []
+        drawn = self._siblings({outcome}) & self._directions.drawn_parents[self._cause]
+        controls = self._parents | self._covariates({outcome}) | drawn
+        return [] if outcome in controls else sorted(controls)
+
+    def basis(self, outcome: int) -> str:
+        """Name the weakest evidence among the directions that the effect hangs on."""
+        directions, precedence, cause = self._directions, self._precedence, self._cause
+        if precedence.is_randomized(cause) or precedence.is_randomized(outcome):
+            return "randomized"
+        stated = precedence.stated(cause)
+        if stated[outcome]:
+            return "knowledge"
+        if outcome in self._known or self._by_experiment(outcome):
+            return "experiment"
+        if outcome in self._earlier:
+            between = directions.possible_descendants(outcome) & self._earlier | {cause}
+            edges = [(a, b) for b in between for a in directions.parents[b] & between]
+        else:
+            near = self._parents | directions.siblings[cause] | directions.children[cause]
+            near &= directions.possible_ancestors([outcome], last=cause)
+            edges = [(cause, j) for j in near if not stated[j]]
+        # With no edge to go by, it is the graph's word that nothing joins the two.
+        otherwise = "knowledge" if precedence.stated(outcome)[cause] else "structure"
+        grounds = (precedence.evidence(*edge) for edge in edges)
+        # An experiment that only directed an edge does not free the regression of confounders.
+        weakest = max(grounds, key=EVIDENCE.index, default=otherwise)
+        return "structure" if weakest == "experiment" else weakest
+
+    def _by_experiment(self, outcome: int) -> Estimates | None:
+        found = self._fit.effect_inputs and self._fit.effect_inputs.set_effects
+        if not found or self._cause not in found.columns or self._stated[outcome] or outcome == self._cause:
+            return None
+        blocks, k = self._fit.blocks, found.columns.tolist().index(self._cause)
+        first = blocks.starts[outcome] + blocks.is_category[:outcome].sum()
+        cells = np.s_[k : k + 1, first : first + blocks.sizes[outcome] + blocks.is_category[outcome]]
+        reach = critical_value(self._confidence, found.freedom[k])
+        effects = Estimates.around(found.estimates[cells], found.errors[cells], reach)
+        return effects if np.isfinite(effects.upper).all() else None
+
+    def _covariates(self, outcomes: set[int]) -> set[int]:
+        """Return what is stated to come earlier. Of too many, keep the predictors of cause or outcome."""
+        if not self._selects:
+            return set(np.flatnonzero(self._stated).tolist())
+        ends = [self._cause, *outcomes] if len(outcomes) == 1 else [self._cause]
+        return set.union(*(self._precedence.predictors(end, self._stated) for end in ends))
+
+    def _siblings(self, outcomes: set[int]) -> set[int]:
+        """The direction to a sibling matters only if a path may lead from it to an outcome."""
+        siblings = self._directions.siblings[self._cause]
+        return siblings and siblings & self._directions.possible_ancestors(outcomes, last=self._cause)
+
+    def _without(self, columns: Iterable[int], terms: Ints, readouts: Floats) -> tuple[Ints, Floats]:
+        fixed = set(columns)
+        movable = np.array([j not in fixed for j in self._fit.blocks.owners[terms].tolist()], dtype=bool)
+        return terms[movable], readouts[:, movable]
+
+    def _given(self, controls: set[int], terms: Ints, readouts: Floats) -> Estimates:
+        """Return the effects if these columns come before the cause."""
+        terms, readouts = self._without(controls, terms, readouts)
+        if not len(terms):
+            return Estimates.around(np.zeros((len(self._own), len(readouts))))
+        return self._slopes(terms, self._fit.blocks.terms(sorted(controls)), readouts)
+
+    def _slopes(self, terms: Ints, controls: Ints, readouts: Floats) -> Estimates:
+        """Factors are estimated from the outcomes too, so they could only bias a randomized effect."""
+        moments = (
+            self._model.moments if self._precedence.is_randomized(self._cause) else self._fit.regressions
+        )
+        return slopes(moments, self._fit.row_blocks, (terms, self._own, controls), readouts, self._confidence)
+
+    def _extreme_bounds(
+        self, controls: set[int], siblings: set[int], terms: Ints, readouts: Floats
+    ) -> tuple[Floats, Floats]:
         """Bound the intervals of all subsets at once, from the regressions on none and on all of them.
 
         By Leamer's extreme bounds, every such estimate is within half of ``sqrt(gain in the inverse *
         fall in the residual variance)`` of the midpoint of those two.
         """
-        short, long = self._regress([], terms, readouts), self._regress(siblings, terms, readouts)
+        fit, own = self._fit, slice(len(self._own))
+        short, long = (
+            fit.regressions.least_squares(terms, fit.blocks.terms([self._cause, *sorted(given)]), readouts)
+            for given in (controls, controls | siblings)
+        )
         if not long.freedom:
             return np.array(-np.inf), np.array(np.inf)
-        gain = long.inverse.diagonal()[self._own] - short.inverse.diagonal()[self._own]
+        gain = long.inverse.diagonal()[own] - short.inverse.diagonal()[own]
         fall = (short.residual_covariance - long.residual_covariance).diagonal()
-        reach = np.sqrt(abs(np.outer(gain, fall))) / 2 + self._margin(long, short.residual_covariance)
-        middle = (short.weights[self._own] + long.weights[self._own]) / 2
-        return middle - reach, middle + reach
-
-    def _regress(self, siblings: Iterable[int], terms: Ints, readouts: Floats) -> LeastSquares:
-        columns = [self._cause, *sorted(self._directions.parents[self._cause]), *sorted(siblings)]
-        return self._fit.regressions.least_squares(terms, self._fit.blocks.terms(columns), readouts)
-
-    def _margin(self, found: LeastSquares, residual_covariance: Floats) -> Floats | float:
-        if not found.freedom:
-            return np.inf
-        variances = np.outer(found.inverse.diagonal()[self._own], residual_covariance.diagonal())
-        return np.asarray(
-            critical_value(self._confidence, found.freedom) * np.sqrt(abs(variances) / found.freedom)
+        errors = np.sqrt(long._replace(residual_covariance=short.residual_covariance).variances[own])
+        reach = (
+            np.sqrt(abs(np.outer(gain, fall))) / 2 + critical_value(self._confidence, long.freedom) * errors
         )
+        middle = (short.weights[own] + long.weights[own]) / 2
+        return middle - reach, middle + reach

@@ -7,22 +7,24 @@ import numpy as np
 from scipy import sparse
 
 from ..._base.types import Floats, Ints
-from ..._graph.directions import Directions
 from ..model import LinearModel
-from .adjustment import Adjustment
+from .adjustment import BY_DESIGN, Adjustment
+from .precedence import Precedence
 from .responses import Response
-from .values import Estimates, ResampledGraph, column_readouts, interval_depth
+from .values import Estimates, ResampledGraph, column_readouts, interval_depth, resamples_needed
 
 
 class Estimator:
     """Estimates from the moments of one fit."""
 
-    def __init__(self, model: LinearModel, directions: Directions) -> None:
-        self.model, self.directions = model, directions
+    resamples: int | None = None
+
+    def __init__(self, precedence: Precedence) -> None:
+        self.model, self.precedence, self.directions = precedence.model, precedence, precedence.directions
 
     def effects(self, cause: int, outcomes: list[int], steps: int, confidence: float) -> list[Estimates]:
         """Return the effects among present columns, in the cause's own row and ``steps`` later ones."""
-        adjustment = Adjustment(self.model.fit, self.directions, cause, confidence)
+        adjustment = Adjustment(self.precedence, cause, confidence)
         found = []
         for outcome, at_once in zip(outcomes, adjustment.on_columns(outcomes), strict=True):
             response = Response(self.model, self.directions, cause, outcome, steps) if steps else None
@@ -41,7 +43,7 @@ class Estimator:
                 alike, self.effects(present_cause, present, max(delay, 0), confidence), strict=True
             ):
                 last = Estimates._make(values[-1] for values in steps)
-                found[outcome] = last if delay >= 0 else Estimates.around(np.zeros(last.estimate.shape), 0.0)
+                found[outcome] = last if delay >= 0 else Estimates.around(np.zeros(last.estimate.shape))
         return [found[outcome] for outcome in outcomes]
 
 
@@ -49,8 +51,8 @@ class ResampledEstimator(Estimator):
     """Takes each interval from the percentiles of the total effect over the resamples' graphs."""
 
     def __init__(self, single: Estimator, graphs: Sequence[ResampledGraph]) -> None:
-        super().__init__(single.model, single.directions)
-        self._graphs = graphs
+        super().__init__(single.precedence)
+        self._graphs, self.resamples = graphs, len(graphs)
 
     def effects(self, cause: int, outcomes: list[int], steps: int, confidence: float) -> list[Estimates]:
         singles, blocks = super().effects(cause, outcomes, steps, confidence), self.model.fit.blocks
@@ -66,6 +68,11 @@ class ResampledEstimator(Estimator):
             lower, upper = draws[depth - 1], draws[-depth]
             # Resamples repeat the convention that draws an open edge, and all miss an edge that is too weak.
             blind = ~single.settled | (single.estimate < lower) | (single.estimate > upper)
+            if self.model.fit.effect_inputs:
+                blind |= len(moved) < resamples_needed(confidence)
+                # Where the design fixes the regression, the resamples' graphs have no say in its own row.
+                if Adjustment(self.precedence, cause, confidence).basis(outcome) in BY_DESIGN:
+                    lower[0], upper[0], blind[0] = single.lower[0], single.upper[0], False
             lower = np.where(blind, np.minimum(lower, single.lower), lower)
             found.append(
                 single._replace(lower=lower, upper=np.where(blind, np.maximum(upper, single.upper), upper))

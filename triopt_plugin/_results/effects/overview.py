@@ -10,12 +10,13 @@ from ..._base.types import Bools, Floats, Ints
 from ..._graph.value import Effect
 from ..model import LinearModel
 from .estimator import Estimator
-from .frame import level_names
+from .wording import changes, comparisons, measures
 
 CONFIDENCE = 0.95
 # A report should take a second or two. An effect through time costs many times as much as one in a row.
 _MOST_PAIRS, _MOST_PAIRS_WITH_LAGS = 10_000, 600
 _CANDIDATES_A_CAUSE, _CAUSES_AT_ONCE = 100, 256
+_MOST_LEADS = 6  # pairs that a summary opens with
 
 
 def report_effects(estimator: Estimator, drawn: LinearModel, edges: Bools) -> list[Effect]:
@@ -23,20 +24,55 @@ def report_effects(estimator: Estimator, drawn: LinearModel, edges: Bools) -> li
     rows = []
     for cause, outcomes in _strongest_pairs(drawn, edges).items():
         for outcome, found in zip(outcomes, estimator.between(cause, outcomes, CONFIDENCE), strict=True):
-            of_cause, of_outcome = level_names(drawn, cause, outcome)
-            compared = [f"{level} against {of_cause[0]}" for level in of_cause[1:]] or [""]
-            shares = [f"share of {level}" for level in of_outcome] or [""]
             strength = drawn.strength(cause, outcome, found.estimate[:, -drawn.fit.blocks.sizes[outcome] :])
-            for texts, *values in zip(
-                product(compared, shares), *(p.ravel().tolist() for p in found), strict=True
-            ):
-                rows.append(Effect(cause, outcome, ", ".join(filter(None, texts)), strength, *values))
+            parts = (
+                part.ravel().tolist() for part in (found.estimate, found.lower, found.upper, found.settled)
+            )
+            for text, *values in zip(comparisons(drawn, cause, outcome), *parts, strict=True):
+                rows.append(Effect(cause, outcome, text, strength, *values))
     return rows
 
 
+def leading_effects(estimator: Estimator) -> tuple[str, ...]:
+    """Put in words the effects of the randomized columns on the declared outcomes."""
+    model, texts = estimator.model, []
+    pairs = np.argwhere(_declared(model)).tolist()
+    for cause, outcome in pairs[:_MOST_LEADS]:
+        found, names = estimator.between(cause, [outcome], CONFIDENCE)[0], model.fit.columns
+        words = product(changes(model, cause), measures(model, outcome))
+        for (change, measure), *values in zip(words, *(part.ravel() for part in found[:3]), strict=True):
+            estimate, lower, upper = (
+                f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}" for value in values
+            )
+            change = change or f"if {names[cause]!r} is raised by one"
+            texts.append(
+                f"{change[0].upper()}{change[1:]}, {measure or repr(names[outcome])} changes by {estimate} "
+                f"({CONFIDENCE:.0%} interval {lower} to {upper})."
+            )
+    rest = len(pairs) - _MOST_LEADS
+    return (
+        *texts,
+        *[f"{rest:,} more effects of a randomized column on an outcome are not listed."] * (rest > 0),
+    )
+
+
+def _declared(model: LinearModel) -> Bools:
+    """Mark the pairs of a randomized column and an outcome."""
+    masks, usable = model.fit.constraints, (model.fit.blocks.sizes > 0) & (model.timeline.column_lags == 0)
+    if not masks or not masks.randomized.any():
+        return np.zeros((len(usable),) * 2, dtype=bool)
+    return np.outer(masks.randomized & usable, masks.outcomes & usable)
+
+
 def _strongest_pairs(model: LinearModel, edges: Bools) -> dict[int, list[int]]:
-    """Take the edges, then each column's strongest cause and outcome, then its second, and so on."""
-    fit, found = model.fit, []
+    """Take the edges, then each column's strongest cause and outcome, then its second, and so on.
+
+    An effect that the design asks about counts as an edge, even if it is too weak to be drawn.
+    """
+    fit, found, edges = model.fit, [], edges | _declared(model)
+    if fit.constraints and fit.effect_inputs and len(fit.columns) ** 2 <= _MOST_PAIRS_WITH_LAGS:
+        usable = (fit.blocks.sizes > 0) & (model.timeline.column_lags == 0)
+        edges |= fit.constraints.before & np.outer(usable, usable)
     spreads = np.ones(len(fit.columns))
     spreads[fit.blocks.owners] = fit.spreads
     for start in range(0, len(fit.columns), _CAUSES_AT_ONCE):

@@ -1,7 +1,8 @@
 """Effects on later rows: the impulse response of the graph unrolled in time.
 
 Its standard error is the delta method's. The response is a polynomial in the weights, and the weights into
-different columns come from regressions whose errors are independent.
+different columns come from regressions whose errors are independent. Blocks of rows give a second
+standard error, which assumes neither that nor equal spread.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..._base.types import Floats, Ints
 from ..._graph.directions import Directions
 from ..model import LinearModel
 from .adjustment import Adjustment
-from .values import Estimates, column_readouts, critical_value
+from .values import Estimates, column_readouts
 
 
 class Response:
@@ -34,8 +35,9 @@ class Response:
     def estimates(self, adjustment: Adjustment, confidence: float) -> list[Estimates]:
         """Return the effects from step 1 on."""
         responses = self._from_cause[:, :, self._outcome_terms] @ self._readouts.T
-        margins = self._margins(confidence)
-        found = [Estimates.around(responses[step], margins[step]) for step in range(1, self._steps + 1)]
+        steps = Estimates.by_wider(responses, *self._scatter(), confidence)
+        margins = steps.upper - responses
+        found = [Estimates._make(values[step] for values in steps) for step in range(1, self._steps + 1)]
         if not self._directions.siblings[self._cause]:
             return found
         # Equivalent graphs differ only in what the cause does within its own row.
@@ -66,11 +68,12 @@ class Response:
         weights = sparse.csr_array((values, (sources, targets)), edges.shape)
         return LinearModel(self._fit, self._timeline, weights, model.order)
 
-    def _margins(self, confidence: float) -> Floats:
-        """Return half the width of the interval, indexed [step, term of the cause, outcome]."""
+    def _scatter(self) -> tuple[Floats, int, Floats | None]:
+        """Return the variances [step, term of the cause, outcome], their freedom and the deviations."""
         blocks, count = self._fit.blocks, self._steps + 1
         variances = np.zeros((count, self._from_cause.shape[1], len(self._readouts)))
-        freedom = self._fit.regressions.n_rows
+        freedom, dealt = self._fit.regressions.n_rows, self._fit.row_blocks
+        deviations = np.zeros((len(dealt.products), *variances.shape)) if dealt else None
         for column in np.unique(blocks.owners[np.flatnonzero(self._on_outcome.any(axis=(0, 1)))]).tolist():
             terms, parents = blocks.terms([column]), self._parents(column)
             rows = np.arange(count)[:, None] - self._timeline.term_lags[parents]
@@ -87,11 +90,14 @@ class Response:
             gradient = np.fft.irfft(np.einsum("fpx,fyt->fxypt", *spectra), axis=0)[:count]
             found = self._fit.regressions.least_squares(terms, parents)
             if not found.freedom:
-                return variances + np.inf
+                return variances + np.inf, 0, None
             spread = found.inverse @ gradient @ found.residual_covariance
             variances += (gradient * spread).sum(axis=(-2, -1)) / found.freedom
             freedom = min(freedom, found.freedom)
-        return np.asarray(critical_value(confidence, freedom) * np.sqrt(abs(variances)))
+            if dealt and dealt.covers(terms):
+                moves = dealt.deviations(terms, parents, np.eye(len(terms)), found.variances)
+                deviations += np.einsum("sxypt,bpt->bsxy", gradient, moves)
+        return abs(variances), freedom, deviations
 
     def _carried(self) -> list[Floats]:
         """Return each term's effect on the outcome at each later step, by paths that begin with a lag."""

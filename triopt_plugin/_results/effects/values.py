@@ -15,10 +15,32 @@ class Estimates(NamedTuple):
     lower: Floats
     upper: Floats
     settled: Bools
+    std_error: Floats
 
     @classmethod
-    def around(cls, estimate: Floats, margin: Floats | float) -> "Estimates":
-        return cls(estimate, estimate - margin, estimate + margin, np.ones(estimate.shape, dtype=bool))
+    def around(
+        cls, estimate: Floats, error: Floats | float = 0.0, reach: Floats | float = 0.0
+    ) -> "Estimates":
+        """Return intervals that go ``reach`` standard errors each way. By default the estimates are exact."""
+        margin, settled = np.multiply(error, reach), np.ones(estimate.shape, dtype=bool)
+        return cls(estimate, estimate - margin, estimate + margin, settled, error + np.zeros(estimate.shape))
+
+    @classmethod
+    def by_wider(
+        cls, estimate: Floats, variances: Floats, freedom: int, deviations: Floats | None, confidence: float
+    ) -> "Estimates":
+        """Take the classical interval or the jackknife's, whichever is wider."""
+        errors, reach = np.sqrt(variances), critical_value(confidence, freedom)
+        if deviations is None:
+            return cls.around(estimate, errors, reach)
+        robust, robust_reach = (
+            np.linalg.norm(deviations, axis=0),
+            critical_value(confidence, len(deviations) - 1),
+        )
+        is_wider = robust * robust_reach > errors * reach
+        return cls.around(
+            estimate, np.where(is_wider, robust, errors), np.where(is_wider, robust_reach, reach)
+        )
 
     @classmethod
     def stacked(cls, steps: Sequence["Estimates"]) -> "Estimates":
@@ -26,10 +48,8 @@ class Estimates(NamedTuple):
 
     def spanning(self, lower: Floats, upper: Floats) -> "Estimates":
         """Return these estimates as unsettled, with intervals that hold another one too."""
-        unsettled = np.zeros_like(self.settled)
-        return Estimates(
-            self.estimate, np.minimum(self.lower, lower), np.maximum(self.upper, upper), unsettled
-        )
+        lower, upper = np.minimum(self.lower, lower), np.maximum(self.upper, upper)
+        return self._replace(lower=lower, upper=upper, settled=np.zeros_like(self.settled))
 
 
 class ResampledGraph(NamedTuple):
@@ -45,6 +65,11 @@ class ResampledGraph(NamedTuple):
 def interval_depth(resamples: int, confidence: float) -> int:
     """Return k, such that the k-th smallest and largest values bound at least ``confidence``."""
     return max(int((resamples + 1) * (1 - confidence) / 2 + 1e-9), 1)
+
+
+def resamples_needed(confidence: float) -> float:
+    """Return how many resamples it takes for their smallest and largest values to bound ``confidence``."""
+    return float(np.ceil(2 / max(1 - confidence, 1e-9) - 1 - 1e-6))
 
 
 def column_readouts(n_terms: int) -> Floats:

@@ -75,7 +75,12 @@ class Regressions:
         cross = covariance[parents[:, None], targets] @ sums.T
         total = sums @ covariance[targets[:, None], targets] @ sums.T
         if lower is None:
-            weights = lstsq(covariance[parents[:, None], parents], cross)[0]
+            spread = np.sqrt(covariance.diagonal()[parents])[
+                :, None
+            ]  # or units would decide what is rounding
+            weights = (
+                lstsq(covariance[parents[:, None], parents] / spread / spread.T, cross / spread)[0] / spread
+            )
             return LeastSquares(weights, np.zeros((count, count)), total - cross.T @ weights, 0)
         whitener = solve_triangular(lower, np.eye(count), lower=True, check_finite=False) if count else lower
         if self.root is not None:

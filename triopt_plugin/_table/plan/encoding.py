@@ -17,6 +17,7 @@ mean_effect the mean of those effects over the rows, which is added back to the 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,21 @@ class Encoder:
         ):
             raise ValueError("The encoding does not belong to these columns.")
 
+    def as_rows(self, rows: Any) -> Any:
+        """Turn AnnData into a frame of the variables that the table had, beside ``obs``. Leave the rest."""
+        if not (hasattr(rows, "obs") and hasattr(rows, "var_names")):
+            return rows
+        if rows.X is None:
+            raise InputError("This AnnData object has no matrix X.")
+        if (wanted := rows.var_names.isin(self._given)).any() or rows.n_vars > len(self._given):
+            frame = rows[:, wanted].to_df()
+        else:  # the fit was given other names
+            frame = rows.to_df().set_axis(self._given[: rows.n_vars], axis=1)
+        return pd.concat([frame, rows.obs.drop(columns=frame.columns, errors="ignore")], axis=1)
+
     def terms(self, rows: Any) -> Floats:
         """Return [row, term], in the terms' own units, with NaN at gaps and where a past is unknown."""
-        cells = self._cells(rows)
+        cells = self.cells(rows)
         if absent := [self._columns[k] for k in range(len(self._kept)) if self._lacks(cells, k)]:
             raise InputError(f"The rows lack the columns {listing(absent)}.")
         present = np.column_stack([self._present(cells, k) for k in range(len(self._kept))])
@@ -71,7 +84,7 @@ class Encoder:
         """Return how far the means of each row's group are from the table's; 0 for an unknown group."""
         if rows is None or not self._groupings:
             return np.zeros((1, len(self._blocks.owners)))
-        cells = self._cells(rows)
+        cells = self.cells(rows)
         groups = [self._groups(grouping, cells) for grouping in self._groupings]
         total = sum(
             np.asarray(own["effects"])[found] for own, found in zip(self._groupings, groups, strict=True)
@@ -81,7 +94,16 @@ class Encoder:
 
     def lacks_group(self, rows: Any) -> bool:
         """Say whether the fit has groups, and some row is in none of them."""
-        return any((self._groups(grouping, self._cells(rows)) < 0).any() for grouping in self._groupings)
+        return any((self._groups(grouping, self.cells(rows)) < 0).any() for grouping in self._groupings)
+
+    def groups(self, rows: Any) -> Ints:
+        """Number the rows by the labels of their first grouping, whether or not the fit saw them."""
+        cells = self.cells(rows)
+        if not self._groupings:
+            return np.zeros(len(next(iter(cells.values()))), dtype=np.intp)
+        if not all(name in cells for name in self._groupings[0]["columns"]):
+            raise InputError("The rows must hold the fit's groups, as the columns that groups= named.")
+        return np.asarray(pd.factorize(pd.Series(self._keys(self._groupings[0], cells), dtype=object))[0])
 
     def value(self, column: int, cell: Any) -> Floats:
         """Return the terms of one cell."""
@@ -96,19 +118,36 @@ class Encoder:
             return [coding.labels[code] for code in (0, *self._dummies[column])]
         return list(coding.labels)
 
+    def is_scale(self, column: int) -> bool:
+        """Say whether a column's levels are rising numbers."""
+        return _is_scale(_typed(self.levels(column)))
+
     def frame(self, values: Floats) -> pd.DataFrame:
-        """Return the fit's columns. A category takes its likeliest level."""
+        """Return the fit's columns in the user's own values. A category takes its likeliest level.
+
+        A two-valued column that lies between its values is the share of the second.
+        """
         numbers = np.full((len(values), len(self._columns)), np.nan)
         numbers[:, self._blocks.owners] = values
         frame = pd.DataFrame(numbers, columns=pd.Index(self._columns, tupleize_cols=False))
-        for j in np.flatnonzero(self._blocks.is_category).tolist():
-            shares = values[:, self._blocks.terms([j])]
-            codes = np.column_stack([1 - shares.sum(axis=1), shares]).argmax(axis=1)
-            codes[np.isnan(shares).any(axis=1)] = -1
-            frame.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(self.levels(j))))
+        for j in range(len(self._columns)):
+            if not (levels := _typed(self.levels(j))):
+                continue
+            codes = numbers[:, j]
+            if self._blocks.is_category[j]:
+                shares = values[:, self._blocks.terms([j])]
+                codes = np.column_stack([1 - shares.sum(axis=1), shares]).argmax(axis=1)
+                codes = np.where(np.isnan(shares).any(axis=1), np.nan, codes)
+            nearest = np.rint(codes).clip(0, len(levels) - 1)
+            is_between = bool((abs(codes - nearest) > 1e-9).any())
+            if is_between and _is_scale(levels):
+                frame.isetitem(j, _along(codes, range(len(levels)), levels))
+            elif not is_between or len(levels) > 2:
+                codes = np.nan_to_num(nearest, nan=-1).astype(int)
+                frame.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(levels)))
         return frame
 
-    def _cells(self, rows: Any) -> dict[str, pd.Series]:
+    def cells(self, rows: Any) -> dict[str, pd.Series]:
         """Return each column, and each level of the index, under its name as text."""
         if isinstance(rows, pd.Series):
             levels = rows.name if isinstance(rows.name, tuple) else ()
@@ -149,8 +188,7 @@ class Encoder:
         return self._sets[k].by_label() if k in self._sets else self._codings.get(self._kept[k])
 
     def _codes(self, column: int, cells: pd.Series) -> Floats:
-        takes_numbers = column not in self._dummies or self._coding(column) is None
-        return _numbers(self._columns[column], cells, self._coding(column), takes_numbers)
+        return _numbers(self._columns[column], cells, self._coding(column), column not in self._dummies)
 
     def _terms_of(self, column: int, codes: Floats) -> Floats:
         size = self._blocks.sizes[column]
@@ -182,15 +220,40 @@ class Encoder:
         return np.array([numbers.get(key, -1) for key in self._keys(grouping, cells)], dtype=np.intp)
 
 
-def _numbers(name: Name, cells: pd.Series, coding: Coding | None, takes_numbers: bool = True) -> Floats:
-    """Read a column's cells. An ordered or two-valued one also takes the numbers that it was coded as."""
+def _typed(labels: Sequence[Name]) -> list[Any]:
+    """Labels are kept as text. Return them as numbers, if all are written as Python writes numbers."""
+    with suppress(ValueError):
+        numbers = [float(str(label)) for label in labels]
+        pairs = zip(numbers, map(str, labels), strict=True)
+        if np.isfinite(numbers).all() and all(text in (label_text(n), str(n)) for n, text in pairs):
+            return [int(n) for n in numbers] if all(n.is_integer() for n in numbers) else numbers
+    return list(labels)
+
+
+def _is_scale(levels: list[Any]) -> bool:
+    return not isinstance(levels[0], str) and levels == sorted(levels)
+
+
+def _along(values: Floats, old: Sequence[float], new: Sequence[float]) -> Floats:
+    """Carry values from one scale to another, in straight lines between the levels and beyond the ends."""
+    from scipy.interpolate import make_interp_spline
+
+    return np.asarray(make_interp_spline(old, new, k=1)(values))
+
+
+def _numbers(name: Name, cells: pd.Series, coding: Coding | None, is_ordered: bool = True) -> Floats:
+    """Read a column's cells. A two-valued one also takes a share, and a scale what lies between levels."""
     if cells.dtype.kind in "biuf" and (coding is None or coding.kind != "levels"):
         values = np.asarray(cells.to_numpy(dtype=float, na_value=np.nan))
         return np.where(np.isinf(values), np.nan, values)
     places, texts = distinct_texts(cells)
     values = np.full(len(cells), np.nan) if coding is None else coding(cells)
-    if takes_numbers:
-        spelt = parsed(texts.replace({"true": "1", "false": "0", "yes": "1", "no": "0"}))[places]
+    spelt = parsed(texts.replace({"true": "1", "false": "0", "yes": "1", "no": "0"}))[places]
+    levels = _typed(coding.labels) if coding else []
+    if is_ordered and levels and _is_scale(levels):
+        spelt = np.where((spelt >= levels[0]) & (spelt <= levels[-1]), spelt, np.nan)
+        values = np.where(np.isnan(values), np.interp(spelt, levels, range(len(levels))), values)
+    elif not levels or (is_ordered and len(levels) == 2):
         values = np.where(np.isnan(values), spelt, values)
     for row in np.flatnonzero(np.isnan(values) & texts.notna().to_numpy()[places])[:1]:
         cell = cells.tolist()[row]
