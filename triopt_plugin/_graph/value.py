@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -45,6 +45,7 @@ class Graph:
     column_lags: Ints  # how many steps back in time each column lies
     pag: Pag | None = None  # for a summary or a report, unless the graph is too dense
     leads: tuple[str, ...] = ()  # likewise: the effects of declared treatments on declared outcomes, in words
+    ones: Mapping[int, str] = field(default_factory=dict)  # likewise: what counts as 1 in two-valued text
 
     def mask(self) -> Bools:
         """Return the d x d matrix that is true at each edge."""

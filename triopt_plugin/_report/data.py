@@ -9,6 +9,15 @@ from .._graph.part import Part
 from .._graph.value import Effect, Graph
 
 _BACKWARDS = {"-->": "<--", "o->": "<-o", "o-o": "o-o", "<->": "<->"}
+# What an edge's direction rests on, for a reader who has not seen the docs. The firmest comes first.
+EVIDENCE_WORDS = {
+    "knowledge": "what was known beforehand",
+    "experiment": "an experiment",
+    "structure": "the pattern of correlations",
+    "noise shape": "the shape of the noise (weak)",
+    "equal noise": "assuming equal noise",
+    "none": "nothing: it is not settled",
+}
 
 
 def page_data(graph: Graph, effects: Sequence[Effect]) -> dict[str, Any]:
@@ -16,6 +25,7 @@ def page_data(graph: Graph, effects: Sequence[Effect]) -> dict[str, Any]:
     return {
         "names": list(map(str, graph.columns)),
         "edges": _edges(graph),
+        "evidenceWords": list(EVIDENCE_WORDS.items()),
         "effects": _effects(effects),
         **_places(Part.of(graph, graph.column_lags)),
     }

@@ -18,7 +18,7 @@ from .._files.export import replacing
 from .._graph.pag import MEANINGS
 from .._graph.value import Effect, Graph
 from .._stages.check.values import Account
-from .data import page_data
+from .data import EVIDENCE_WORDS, page_data
 from .settings import call_text, versions
 from .verdict import counted, plain_steps, verdict, warnings_in
 
@@ -78,7 +78,7 @@ def _shared(graph: Graph, account: Account, most_edges: int) -> dict[str, Any]:
 
 
 def _brief(value: float) -> str:
-    return "by level" if np.isnan(value) else f"{value:.3g}"
+    return "one for each level" if np.isnan(value) else f"{value:.3g}"
 
 
 def _source(name: str) -> str:
@@ -98,5 +98,5 @@ def _templates() -> jinja2.Environment:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     templates.filters |= {"brief": _brief, "split_at_quotes": _QUOTED.split}
-    templates.globals["counted"] = counted
+    templates.globals |= {"counted": counted, "evidence_words": EVIDENCE_WORDS}
     return templates

@@ -364,8 +364,13 @@ class WeightedGraph(ABC):
 
     def _value_to_judge(self) -> Graph:
         """Return the graph with all that a verdict rests on."""
-        leads = leading_effects(self._estimator)
-        return replace(self._value(with_evidence=True), pag=self._hidden.pag_if_sparse(), leads=leads)
+        levels = map(self._model.encoder.levels, range(len(self.columns)))
+        return replace(
+            self._value(with_evidence=True),
+            pag=self._hidden.pag_if_sparse(),
+            leads=leading_effects(self._estimator),
+            ones={j: str(own[1]) for j, own in enumerate(levels) if len(own) == 2},
+        )
 
     @cached_property
     def _ends(self) -> tuple[Ints, Ints]:

@@ -2,7 +2,7 @@
 const alphabet = new Intl.Collator(undefined, { numeric: true });
 const rankOf = [];
 [...names.keys()].sort((a, b) => alphabet.compare(names[a], names[b])).forEach((node, rank) => (rankOf[node] = rank));
-const EVIDENCE = ["knowledge", "structure", "experiment", "noise shape", "equal noise", "none"];
+const EVIDENCE = new Map(data.evidenceWords);
 const MARK_WORDS = {
   "-->": "a cause", "o->": "a cause, or a hidden one", "o-o": "either way, or a hidden cause", "<->": "a hidden cause",
   "<-o": "the reverse, or a hidden cause", "<--": "the reverse", "": "no edge",
@@ -15,13 +15,13 @@ const fields = [
   { title: "Strength", kind: "number", key: strength, cell: (edge) => brief(edge.std) },
   ...("frequency" in data.edges ? [
     { title: "Frequency", kind: "number", key: (edge) => edge.frequency, cell: (edge) => `${+(100 * edge.frequency).toFixed(1)}%` },
-    { title: "Interval", kind: "number", key: (edge) => edge.lower, cell: (edge) => edge.lower === null ? "by level" : interval(edge) },
+    { title: "Interval", kind: "number", key: (edge) => edge.lower, cell: (edge) => edge.lower === null ? brief(null) : interval(edge) },
   ] : []),
   {
-    title: "Evidence",
+    title: "Direction rests on",
     kind: "evidence",
-    key: (edge) => EVIDENCE.indexOf(edge.evidence) + EVIDENCE.length * edge.unsettled,
-    cell: (edge) => edge.unsettled ? html("span", { class: "doubt" }, `${edge.evidence} (not\u00a0settled)`) : edge.evidence,
+    key: (edge) => [...EVIDENCE.keys()].indexOf(edge.evidence),
+    cell: (edge) => html("span", edge.unsettled ? { class: "doubt" } : {}, EVIDENCE.get(edge.evidence)),
   },
   ...("mark" in data.edges ? [
     { title: "If causes are hidden", key: (edge) => Object.keys(MARK_WORDS).indexOf(edge.mark), cell: (edge) => MARK_WORDS[edge.mark] },

@@ -25,14 +25,16 @@ function entriesOf(node, up) {
 }
 
 function effectRows({ node, edge, totals }) {
-  const flagged = (text, open) => html("span", open ? { class: "doubt" } : {}, text, open && " ?");
+  const flagged = (text, open) => html("span", open ? { class: "doubt" } : {}, text);
   const cell = (...content) => html("td", { class: "number" }, ...content);
-  const direct = edge ? flagged(brief(edge.weight), edge.unsettled) : "–";
+  // A category's edge has no single weight, but each of its rows has a total.
+  const direct = !edge ? "–" : flagged(edge.weight === null ? "yes" : brief(edge.weight), edge.unsettled);
   if (!totals.length) return html("tr", {}, html("td", {}, nameButton(node)), cell(direct), cell(html("small", {}, "not stored")));
   return totals.map((total, k) => html("tr", {},
-    html("td", {}, nameButton(node), total.level && html("small", {}, html("bdi", {}, total.level))),
+    html("td", {}, k === 0 && nameButton(node), total.level && html("small", {}, html("bdi", {}, total.level))),
     cell(k === 0 && direct),
-    cell(flagged(brief(total.estimate), !total.settled), html("small", {}, interval(total))),
+    cell(flagged(brief(total.estimate), !total.settled), html("small", {}, interval(total)),
+      !total.settled && html("small", { class: "doubt" }, "not settled")),
   ));
 }
 
@@ -64,10 +66,11 @@ function showEffects(node, causes, effects) {
     effectTable("causes", "Causes", above, causes),
     effectTable("effects", "Effects", below, effects),
     [...above, ...below].some(({ edge, totals }) => edge?.unsettled || totals.some((total) => !total.settled)) &&
-      note("quiet doubt", "? depends on a direction that is not settled. The interval spans every way that it could go."),
+      note("quiet doubt", "Not settled: it depends on which way some edge points. The interval spans every way that it could."),
     above.length + below.length > 0 &&
-      note("quiet", "Each number is the change for one more unit of the cause: by the direct edge, or in total. " +
-        "Under a total is its 95% interval, which holds only if no cause is hidden."),
+      note("quiet", "Each number is the change for one more unit of the cause, unless it says otherwise: by the direct edge, or in total. " +
+        "A share of 0.1 is ten percentage points. Under a total is its 95% interval, which holds only if the cause " +
+        "was randomized or no common cause is hidden."),
   ));
 }
 

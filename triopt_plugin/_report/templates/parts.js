@@ -31,7 +31,7 @@ function kindOf(edge, byMark) {
 
 // A category's edge has no single weight.
 function brief(value) {
-  if (value === null) return "by level";
+  if (value === null) return "one for each level";
   const size = Math.abs(value);
   if (size === 0) return "0";
   if (size < 1e-3 || size >= 1e6) return value.toExponential(1).replace(/^-/, "−");
