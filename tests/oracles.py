@@ -12,8 +12,8 @@ import triopt_plugin as tp
 from triopt_plugin._backend import NUMPY
 from triopt_plugin._table.moments.table import read_table
 from triopt_plugin._table.plan.options import TableOptions
-from triopt_plugin._table.plan.preparation import Preparation
 from triopt_plugin._table.plan.prepared import Prepared
+from triopt_plugin._table.plan.survey import survey
 
 allow_warnings = pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
 
@@ -109,7 +109,7 @@ def plugin(**hooks):
 
 def prepared(data, **options):
     """The source that ``auto`` would fit, with these of its arguments."""
-    return Prepared(Preparation(data, None, TableOptions(**options)))
+    return Prepared(survey(data, TableOptions(**options)))
 
 
 def table_of(data, **options):

@@ -12,8 +12,8 @@ from oracles import allow_warnings, named_edges
 from triopt_plugin._backend import NUMPY
 from triopt_plugin._fit.resampling import on_device, prepared_resampler
 from triopt_plugin._table.plan.options import TableOptions
-from triopt_plugin._table.plan.preparation import Preparation
 from triopt_plugin._table.plan.prepared import Prepared
+from triopt_plugin._table.plan.survey import survey
 
 TRUE = {("a[t-1]", "a"), ("b[t-1]", "b"), ("a", "b"), ("b[t-1]", "c")}
 
@@ -41,9 +41,9 @@ def batches(lopsided):
 
 
 def prepared(table, groups=None, lags=0):
-    preparation = Preparation(table, None, TableOptions(groups, lags))
-    source = Prepared(preparation)
-    return preparation, source, source.summarise(NUMPY)
+    plan = survey(table, TableOptions(groups, lags))
+    source = Prepared(plan)
+    return plan, source, source.summarise(NUMPY)
 
 
 def test_offsets_make_no_difference_given_groups(lopsided, batches):

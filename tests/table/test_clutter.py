@@ -15,8 +15,8 @@ import torch
 
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges
-from triopt_plugin._table.plan.preparation import Preparation
 from triopt_plugin._table.plan.prepared import Prepared
+from triopt_plugin._table.plan.survey import survey
 
 
 def steps(result):
@@ -135,7 +135,7 @@ LABELS = {
 
 
 def kept(table):
-    return Preparation(table, None).columns
+    return survey(table).columns
 
 
 @pytest.mark.parametrize("name", VARIABLES)
@@ -213,7 +213,7 @@ def test_integer_labels_stay_labels_when_a_column_goes(lopsided):
 def test_a_clean_table_is_not_copied(form):
     table = form(np.random.default_rng(0).standard_normal((20_000, 100)))
     tracemalloc.start()
-    source = Prepared(Preparation(table, None))
+    source = Prepared(survey(table))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20_000 * 100 * 8 / 20
@@ -223,8 +223,8 @@ def test_a_clean_table_is_not_copied(form):
 def test_preparing_an_array_does_not_import_pandas():
     script = (
         "import sys, numpy as np, triopt_plugin as tp\n"
-        "from triopt_plugin._table.plan.preparation import Preparation\n"
-        "Preparation(np.column_stack([np.random.rand(50, 3), np.arange(50)]), None)\n"
+        "from triopt_plugin._table.plan.survey import survey\n"
+        "survey(np.column_stack([np.random.rand(50, 3), np.arange(50)]))\n"
         "assert 'pandas' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

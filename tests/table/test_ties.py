@@ -8,8 +8,8 @@ from triopt_plugin._table.input.opening import open_input
 from triopt_plugin._table.moments.resample import Resample
 from triopt_plugin._table.moments.table import read_table
 from triopt_plugin._table.plan.options import TableOptions
-from triopt_plugin._table.plan.preparation import Preparation
 from triopt_plugin._table.plan.prepared import Prepared
+from triopt_plugin._table.plan.survey import survey
 
 COARSE = ["yes", "rating", "count", "zeros", "capped"]
 MOSTLY_TIED = ["yes", "zeros"]
@@ -51,5 +51,5 @@ def test_rows_drawn_twice_are_no_ties(kinds):
 
 
 def test_centring_hides_no_ties_and_lags_inherit_them(kinds):
-    source = Prepared(Preparation(kinds, None, TableOptions(np.arange(3000) // 50, 1)))
+    source = Prepared(survey(kinds, TableOptions(np.arange(3000) // 50, 1)))
     assert marked(source) == tuple(names + [f"{n}[t-1]" for n in names] for names in (COARSE, MOSTLY_TIED))

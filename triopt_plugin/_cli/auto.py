@@ -15,7 +15,7 @@ from .._results.weighted import WeightedGraph
 from .._table.plan.lag_choice import MOST_LAGS
 from .._table.plan.lags import lag_names
 from .._table.plan.options import TableOptions
-from .._table.plan.preparation import Preparation
+from .._table.plan.survey import check_lags
 from .fit import add_shared_arguments, add_table_argument, shared_options
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, label_columns, reading_table
@@ -27,6 +27,13 @@ def _count_or_auto(text: str) -> int | str:
     if text != "auto" and not text.removeprefix("-").isdecimal():
         raise argparse.ArgumentTypeError("must be a whole number, or auto")
     return text if text == "auto" else int(text)
+
+
+def _seasons(text: str) -> Any:
+    if text in ("auto", "none", "no"):
+        return text == "auto" and text
+    words = [word.strip() for word in text.split(",")]
+    return [float(word) if word.replace(".", "", 1).isdecimal() else word for word in words]
 
 
 def _order(text: str) -> tuple[str, list[str]]:
@@ -43,6 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--groups", action="append", metavar="NAMES", help="the columns that mark batches, sites or subjects")
     text = "add each column's last N values, for rows in time; auto chooses N"
     add("--lags", type=_count_or_auto, default=0, metavar="N", help=text)
+    text = "the column of dates or numbers that orders the rows; with --lags, a date column is used unasked"
+    add("--time", action="append", metavar="NAME", help=text)
+    text = "take out a straight trend (default auto: if a series clearly has one)"
+    add("--trend", nargs="?", const="yes", default="auto", choices=["yes", "no", "auto"], help=text)
+    text = "cycles to take out: lengths in rows, or day, week, year; or none (default auto)"
+    add("--seasons", type=_seasons, default="auto", metavar="LIST", help=text)
     text = "fit each text category as a node, and also the columns NAMES, whose levels are numbers"
     add("--categories", action="append", nargs="?", const="", metavar="NAMES", help=text)
     add("--no-categories", action="store_true", help="leave categories out, even if one causes other columns")
@@ -62,9 +75,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.categories and arguments.no_categories:
         raise InputError("--categories and --no-categories contradict each other.")
     if arguments.columns:
-        arguments.columns = [*arguments.columns, *label_columns(arguments)]
+        arguments.columns = [*arguments.columns, *label_columns(arguments), *(arguments.time or ())]
     with reading_table(arguments) as table:
-        Preparation.check_lags(arguments.lags, len(table.columns))
+        check_lags(arguments.lags, len(table.columns))
         _check_output(arguments, table)
         try:
             graph = _fit(table, arguments)
@@ -111,9 +124,10 @@ def _table_options(table: FileTable, arguments: argparse.Namespace) -> TableOpti
         ColumnIndex(table.columns).find_all(names, flag)
         return names
 
-    groups, experiments = (
+    groups, experiments, time = (
         columns("--groups", arguments.groups),
         columns("--experiments", [arguments.experiments]),
+        columns("--time", arguments.time),
     )
     categories: Any = False if arguments.no_categories else None
     if arguments.categories:
@@ -132,5 +146,8 @@ def _table_options(table: FileTable, arguments: argparse.Namespace) -> TableOpti
         categories,
         experiments[0] if len(experiments) == 1 else experiments or None,
         targets,
+        time[0] if len(time) == 1 else time or None,
+        {"yes": True, "no": False}.get(arguments.trend, "auto"),
+        arguments.seasons,
         dict(arguments.levels),
     )

@@ -9,7 +9,7 @@ from .._table.input.objections import Objections
 
 _ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
 # These are plain words too, unless an equals sign follows.
-_KEYWORDS = "steps|groups|lags|knowledge|categories|factors|experiments|targets"
+_KEYWORDS = "steps|groups|lags|knowledge|categories|factors|experiments|targets|time|trend|seasons"
 _PHRASES = {
     ' To resample what tp.auto fits, call tp.bootstrap(data, refine="auto").': "",
     "categories=True": "--categories",
@@ -26,8 +26,8 @@ _PHRASES = {
 }
 _ADVICE = re.compile(
     rf"(?<!\w)'[^']*'|{'|'.join(map(re.escape, _PHRASES))}"
-    rf"|\b(?P<name>(?:{_ARGUMENTS})\b|(?:{_KEYWORDS})(?==)|^(?:lags|factors)(?= must))"
-    r"(?P<value>=(?=[\w\"'-]))?=?"
+    rf"|\b(?P<name>(?:{_ARGUMENTS})\b|(?:{_KEYWORDS})(?==)|^(?:lags|factors|seasons)(?= must))"
+    r"(?:=(?P<list>\[[^]]*\])|='(?P<word>[^']*)'|(?P<value>=(?=[\w\"'-]))?=?)"
 )
 
 
@@ -55,6 +55,11 @@ def with_flags(message: str) -> str:
     """Quoted text is the user's, and stays as it is."""
 
     def flag(found: re.Match[str]) -> str:
+        if found["list"]:
+            items = (item.strip("'") for item in found["list"][1:-1].split(", "))
+            return f"--{found['name']} {shlex.quote(','.join(items))}"
+        if found["word"]:
+            return f"--{found['name']} {shlex.quote(found['word'])}"
         if found["name"]:
             return f"--{found['name'].replace('_', '-')}{' ' * bool(found['value'])}"
         return _PHRASES.get(found[0], found[0])

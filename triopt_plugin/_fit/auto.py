@@ -22,6 +22,9 @@ def auto(
     factors: int | str = Options.factors,
     experiments: Any = None,
     targets: Any = None,
+    time: Any = None,
+    trend: bool | str = "auto",
+    seasons: Any = "auto",
     seed: int = Options.seed,
     device: str = Options.device,
     time_limit: float | None = None,
@@ -42,11 +45,19 @@ def auto(
         Names. By default a DataFrame's own, else X1, X2, ...
     knowledge : Knowledge, optional
         Tiers, forbidden edges and required edges. Indices point into the table as it was given.
+        A category that it names is fitted, and of two columns that repeat each other the named one stays.
     groups : column, list of columns, or one label for each row, optional
         Batches, sites or subjects. Each is centred on its own means, and lags never cross them.
     lags : int or "auto"
-        Add each column's values from this many rows back, as ``x[t-1]``, ... Rows must run from old to new.
+        Add each column's values from this many steps back, as ``x[t-1]``, ...
         "auto" chooses the number by BIC.
+    time : column, level of the index, or one value for each row, optional
+        Dates or numbers, by which the rows are put in order. A skipped step is a gap. With ``lags``, a date
+        column or index is used unasked; False takes the rows as they stand.
+    trend : bool or "auto"
+        Take a straight trend out of every column. "auto" does so for a series, if BIC clearly wants it.
+    seasons : list, False or "auto"
+        Cycles to take out: lengths in rows, or "day", "week" and "year". "auto" chooses among those three.
     categories : bool or list of columns, optional
         True fits each unordered category as one node. A list does too, and adds columns that are coded as
         numbers. False leaves categories out. By default they are fitted if one may cause two other columns.
@@ -80,12 +91,13 @@ def auto(
         progress=progress,
         factors=factors,
     )
-    return fit_auto(data, columns, TableOptions(groups, lags, categories, experiments, targets), options)
+    table_options = TableOptions(groups, lags, categories, experiments, targets, time, trend, seasons)
+    return fit_auto(data, columns, table_options, options)
 
 
 def fit_auto(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Discovery:
     settings = options.chosen() | table_options.chosen()
     settings.pop("drop_incomplete", None)  # only the command line has this for auto
     del settings["refine"]
-    preparation = prepare(data, columns, table_options, options)
-    return fit_prepared(preparation, options).result._made_by("auto", settings)
+    plan = prepare(data, columns, table_options, options)
+    return fit_prepared(plan, options).result._made_by("auto", settings)

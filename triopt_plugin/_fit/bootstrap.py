@@ -20,7 +20,7 @@ from .._table.input.objections import Objections, all_objections
 from .._table.input.opening import open_input
 from .._table.moments.source import Source
 from .._table.plan.options import TableOptions
-from .._table.plan.preparation import Preparation
+from .._table.plan.plan import Plan
 from .options import Options
 from .pipeline import Pipeline
 from .prepared import fit_prepared, prepare
@@ -45,6 +45,9 @@ def bootstrap(
     categories: bool | Iterable[Name] | None = None,
     experiments: Any = None,
     targets: Any = None,
+    time: Any = None,
+    trend: bool | str = "auto",
+    seasons: Any = "auto",
     **options: Any,
 ) -> Bootstrap:
     """Fit resamples of the rows, drawn with replacement, and count the edges.
@@ -64,13 +67,13 @@ def bootstrap(
     min_frequency : float
         Share of the resamples that an edge needs to count as stable.
     progress : bool
-    groups, lags, categories, experiments, targets
+    groups, lags, categories, experiments, targets, time, trend, seasons
         As in ``auto``, with ``refine="auto"``. Many groups are drawn whole. Otherwise rows are drawn within
         each group or experiment, and with lags in blocks of time.
     **options
         Any other argument of ``discover``, such as ``knowledge`` or ``refine``, or ``factors`` of ``auto``.
     """
-    table_options = TableOptions(groups, lags, categories, experiments, targets)
+    table_options = TableOptions(groups, lags, categories, experiments, targets, time, trend, seasons)
     return fit_bootstrap(
         data,
         n_resamples,
@@ -184,9 +187,9 @@ def _strict(data: Any, columns: Any, settings: Options) -> tuple[Discovery, Resa
         raise
 
 
-def _prepared(preparation: Preparation, settings: Options) -> tuple[Discovery, Resampler, Options]:
-    preparation.raw.require_loadable("The bootstrap")
-    estimate, source, settings = fit_prepared(preparation, settings)
+def _prepared(plan: Plan, settings: Options) -> tuple[Discovery, Resampler, Options]:
+    plan.raw.require_loadable("The bootstrap")
+    estimate, source, settings = fit_prepared(plan, settings)
     if source.is_plain:
         return estimate, _single_rows(source, settings), settings
     return estimate, prepared_resampler(source, settings.arrays), settings

@@ -1,26 +1,55 @@
 """Knowledge as it applies to a prepared table: the user's rules, and what time implies."""
 
+import re
 from dataclasses import replace
 
-from .._base.arguments import ColumnIndex
-from .._base.errors import InputError, listing
+from .._base.arguments import ColumnIndex, is_index
+from .._base.errors import Doubt, InputError, listing
 from .._base.types import Name
 from .._knowledge.knowledge import Knowledge
 from .._table.plan.lags import lag_names
-from .._table.plan.preparation import Preparation
+from .._table.plan.plan import Plan
+from .._table.plan.recovery import left_out_advice
 
 
-def implied_knowledge(
-    knowledge: Knowledge | None, preparation: Preparation
-) -> tuple[Knowledge | None, tuple[str, ...]]:
+def named_ranks(knowledge: Knowledge | None, columns: list[Name]) -> dict[int, float]:
+    """Rank the table's columns that knowledge names: the design and required edges, then tier by tier."""
+    if knowledge is None:
+        return {}
+    required, forbidden = (
+        [end for edge in edges for end in edge] for edges in (knowledge.required, knowledge.forbidden)
+    )
+    groups = [[*knowledge.randomized, *knowledge.outcomes, *required], *knowledge.tiers, forbidden]
+    by_text = {str(name): name for name in columns}
+    ranked = [
+        (
+            key
+            if is_index(key) and 0 <= key < len(columns)
+            else by_text.get(str(key), by_text.get(re.sub(r"\[t-\d+\]$", "", str(key)))),
+            rank,
+        )
+        for rank, group in enumerate(groups)
+        for key in group
+    ]
+    ranked = [(key, rank) for key, rank in ranked if key is not None]  # unknown names are refused later
+    places = ColumnIndex(columns).find_all([key for key, _ in ranked], "knowledge").tolist()
+    return {j: rank for j, (_, rank) in reversed(list(zip(places, ranked, strict=True)))}
+
+
+def implied_knowledge(knowledge: Knowledge | None, plan: Plan) -> tuple[Knowledge | None, tuple[str, ...]]:
     """Drop the rules about columns that were left out, and put lags and calendar columns first."""
-    columns, present = preparation.columns, len(preparation.kept)
-    calendar = [preparation.names[j] for j in preparation.kept if j in preparation.verdicts.calendar]
-    if columns == preparation.raw.columns and not calendar:
+    columns, present = plan.columns, len(plan.kept)
+    calendar = [plan.present[k] for k in sorted(plan.calendar)]
+    if columns == plan.raw.columns and not calendar:
         return knowledge, ()
-    known, steps = _on_fitted_columns(knowledge or Knowledge(), preparation)
+    known, steps = _on_fitted_columns(knowledge or Knowledge(), plan)
     placed = {name for tier in known.tiers for name in tier} | {target for _, target in known.required}
     placed.update(known.outcomes)
+    if leading := [name for name in calendar if known.tiers and name in known.tiers[0]]:
+        edges = ((past, name) for past in columns[present:] for name in leading)
+        known = replace(
+            known, forbidden=(*known.forbidden, *(edge for edge in edges if edge not in known.required))
+        )
     if calendar := [name for name in calendar if name not in placed]:
         steps += (
             f"Took {listing(calendar)} to tell the time, which nothing causes. To allow edges into such a "
@@ -31,10 +60,10 @@ def implied_knowledge(
     return _with_first_tier(known, calendar, columns[:present], columns[present:]), steps
 
 
-def _on_fitted_columns(knowledge: Knowledge, preparation: Preparation) -> tuple[Knowledge, tuple[str, ...]]:
+def _on_fitted_columns(knowledge: Knowledge, plan: Plan) -> tuple[Knowledge, tuple[str, ...]]:
     """Turn positions into names, and a rule about a dummy into one about its category."""
-    given, fitted = preparation.known_names(), preparation.fitted_names()
-    given += lag_names(given, preparation.lags)
+    given, fitted = plan.known_names(), plan.fitted_names()
+    given += lag_names(given, plan.lags)
     design = (knowledge.randomized, knowledge.outcomes)
     parts = (knowledge.tiers, design, knowledge.forbidden, knowledge.required)
     keys = [key for part in parts for group in part for key in group]
@@ -52,9 +81,24 @@ def _on_fitted_columns(knowledge: Knowledge, preparation: Preparation) -> tuple[
         ]
         for edges in rules
     )
-    ignored = dict.fromkeys(name for name in names if name not in fitted)
-    steps = (f"Ignored the knowledge about {listing(ignored)}, left out of the table.",) if ignored else ()
+    steps = _ignored([name for name in dict.fromkeys(names) if name not in fitted], roles, plan)
     return Knowledge(tiers, forbidden, required, knowledge.forbid_within_tiers, randomized, outcomes), steps
+
+
+def _ignored(names: list[Name], roles: list[list[Name]], plan: Plan) -> tuple[str, ...]:
+    """Tiers often list every column, and those on a constant or an identifier say nothing. Refuse the rest."""
+    verdicts = plan.verdicts
+    lost = {plan.names[j]: j for j in verdicts.left_out} | {plan.raw.columns[j]: j for j in verdicts.left_out}
+    for name in names:
+        if any(name in group for group in roles) or (name in lost and verdicts.needs(lost[name])):
+            why = left_out_advice(plan).get(str(name), "it is not among the columns.")
+            raise InputError(f"The knowledge needs {name!r}, which cannot be fitted: {why}")
+    # A category with too many levels is a real variable, which the user has said may matter.
+    is_loss = plan.options.categories is not False and any(
+        lost.get(name) in verdicts.unordered and "levels" in verdicts.left_out[lost[name]] for name in names
+    )
+    step = f"Ignored the knowledge about {listing(names)}, left out of the table."
+    return (Doubt(step) if is_loss else step,) if names else ()
 
 
 def _with_first_tier(known: Knowledge, calendar: list[Name], now: list[Name], past: list[Name]) -> Knowledge:

@@ -10,13 +10,16 @@ from .._base.errors import Doubt, InputError, TriOptWarning, emit, listing
 from .._base.types import Name
 from .._files.tables import table_at
 from .._results.discovery import Discovery
+from .._table.input.opening import open_input
 from .._table.moments.checks import Unusable
-from .._table.plan.lag_choice import choose_lags
 from .._table.plan.options import TableOptions
-from .._table.plan.preparation import Preparation
+from .._table.plan.plan import Plan
 from .._table.plan.prepared import Prepared
+from .._table.plan.recovery import recovered
+from .._table.plan.survey import survey
+from .._table.plan.time_patterns import with_time_effects
 from .._table.plan.verdicts import GROUPS_HINT
-from .implied_knowledge import implied_knowledge
+from .implied_knowledge import implied_knowledge, named_ranks
 from .options import Options
 from .pipeline import Pipeline
 
@@ -29,15 +32,13 @@ class Fitted(NamedTuple):
     options: Options  # with the knowledge as it applies to the fitted columns
 
 
-def prepare(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Preparation:
-    data = table_at(data, table_options.named_columns())
-    preparation = Preparation(data, columns, table_options, options.drop_incomplete)
-    if table_options.lags == "auto":
-        choose_lags(preparation)
-    return preparation
+def prepare(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Plan:
+    labels = table_options.named_columns()
+    raw = open_input(table_at(data, labels), columns, labels)
+    return survey(raw, table_options, options.drop_incomplete, named_ranks(options.knowledge, raw.columns))
 
 
-def fit_prepared(preparation: Preparation, options: Options) -> Fitted:
+def fit_prepared(plan: Plan, options: Options) -> Fitted:
     """Unless the user chose, fit the categories only if one of them may cause two other columns."""
     warned: set[str] = set()
 
@@ -45,32 +46,39 @@ def fit_prepared(preparation: Preparation, options: Options) -> Fitted:
         emit([note for note in notes if str(note) not in warned])
         warned.update(map(str, notes))
 
-    if optional := preparation.optional_categories():
+    if optional := _optional_categories(plan):
         held: list[Warning] = []
         try:
-            trial = _fit(preparation.copy(), options, held.extend)
+            trial = _fit(plan, options, held.extend)
         except InputError:  # if the categories are not the cause, the fit without them says it again
             reasons = dict.fromkeys(optional, f"a category that could not be fitted. {GROUPS_HINT}")
         else:
-            is_only_choice = len(optional) == len(preparation.kept)
+            is_only_choice = len(optional) == len(plan.kept)
             if is_only_choice or any(_may_confound(trial, name) for name in optional):
                 warn(list({str(note): note for note in held}.values()))
                 return trial
             reasons = {name: _why_left_out(trial, name) for name in optional}
-        preparation.leave_out(reasons)
-    return _fit(preparation, options, warn)
+        plan = with_time_effects(plan.without(reasons))
+    return _fit(plan, options, warn)
 
 
-def _fit(preparation: Preparation, options: Options, warn: Callable[[list[Warning]], None]) -> Fitted:
+def _optional_categories(plan: Plan) -> list[Name]:
+    """Name the categories that are fitted only if the graph would be wrong without them."""
+    verdicts = plan.verdicts
+    optional = verdicts.categories.keys() - verdicts.dummy_sets.keys() - verdicts.ranks.keys()
+    return [plan.names[j] for j in plan.kept if j in optional and plan.options.categories is None]
+
+
+def _fit(plan: Plan, options: Options, warn: Callable[[list[Warning]], None]) -> Fitted:
     """Some faults of a column show only in the moments. The fit then starts again without it."""
     while True:
-        knowledge, steps = implied_knowledge(options.knowledge, preparation)
-        source = Prepared(preparation, steps, options.progress, options.time_limit)
+        knowledge, steps = implied_knowledge(options.knowledge, plan)
+        source = Prepared(replace(plan, remarks=plan.remarks + steps), options.progress, options.time_limit)
         adjusted = replace(options, knowledge=knowledge)
         try:
             result = Pipeline(source.columns, adjusted).fit(source, warn)
         except Unusable as error:
-            preparation.recover_from(error)
+            plan = recovered(plan, error)
         else:
             warn([TriOptWarning(step) for step in source.steps if isinstance(step, Doubt)])
             return Fitted(result, source, adjusted)

@@ -33,6 +33,10 @@ def is_year(name: Name) -> bool:
     return re.fullmatch(_YEAR, _plain(name)) is not None
 
 
+def is_hour(name: Name) -> bool:
+    return _plain(name) in ("hour", "hr", "hourofday")
+
+
 def may_be_time(name: Name) -> bool:
     return is_year(name) or re.fullmatch(_COUNTERS, _plain(name)) is not None
 

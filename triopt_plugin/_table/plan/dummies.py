@@ -34,14 +34,14 @@ def join_dummy_sets(raw: Input, verdicts: Verdicts) -> None:
         name, levels = name_dummy_set(own_names, taken)
         found = merge_rare_levels(dict(zip(levels, counts.values(), strict=True)))
         if isinstance(found, str):
-            verdicts.left_out |= dict.fromkeys(members, f"the dummies of {found}")
+            verdicts.left_out.update(dict.fromkeys(members, f"the dummies of {found}"))
             continue
         coding, how = found
         codes = [coding.codes[level_key(level)] for level in levels]
         verdicts.dummy_sets[members[0]] = DummySet(name, members, levels, codes, list(coding.labels))
         verdicts.categories[members[0]] = f"from the dummies {listing(own_names, 4)}, {how}"
         verdicts.joined.update(members[1:])
-        verdicts.two_valued -= set(members)
+        verdicts.two_valued.difference_update(members)
         taken.append(name)
 
 

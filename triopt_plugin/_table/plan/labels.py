@@ -20,13 +20,21 @@ class Labels:
     """One label for each row. They are numbered from 0 in the order of their first rows."""
 
     def __init__(
-        self, argument: str, name: Name | None, column: int | None = None, given: pd.Series | None = None
+        self,
+        argument: str,
+        name: Name | None,
+        column: int | None = None,
+        given: pd.Series | None = None,
+        is_index: bool = False,
     ) -> None:
         self.argument, self.name, self.column, self._given = argument, name, column, given
+        self.is_index = is_index
         self.numbers: dict[Name, int] = {}
 
     def __str__(self) -> str:
-        return "the labels given" if self.name is None else repr(self.name)
+        return (
+            repr(self.name) if self.name is not None else "the index" if self.is_index else "the labels given"
+        )
 
     def codes(self, cells: pd.Series) -> Ints:
         """A row with no label gets -1, but a blank is a usual label for rows that no experiment touched."""

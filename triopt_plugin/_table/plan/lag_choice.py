@@ -5,6 +5,7 @@ all lags up to it. Charging a lag for all its weights at once would miss the few
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -13,32 +14,32 @@ from ..._backend import NUMPY
 from ..._base.types import Floats, Ints
 from ..moments.checks import Unusable
 from ..terms.redundant import dependent_terms
-from .preparation import Preparation
+from .plan import Plan
 from .prepared import Prepared
+from .recovery import recovered
 
 MOST_LAGS = 12
 _ROWS_PER_COLUMN = 5
 _MOST_COLUMNS = 1000  # in the regression, unless one lag alone makes more
 
 
-def choose_lags(preparation: Preparation) -> None:
-    """Set the lags of a preparation, with a step that says so."""
-    trial, width = preparation.copy(), len(preparation.kept)
-    trial.set_lags(1)
-    lengths = trial.layout.lengths
+def with_chosen_lags(plan: Plan) -> Plan:
+    """Return the plan with its lags, and a step that says so."""
+    lengths = plan.layout.lengths
     columns = min(_MOST_COLUMNS, lengths.sum() // _ROWS_PER_COLUMN)
-    most = int(max(min(MOST_LAGS, columns // width - 1, np.median(lengths) // 3), 1))
-    trial.set_lags(most)
+    most = int(max(min(MOST_LAGS, columns // len(plan.kept) - 1, np.median(lengths) // 3), 1))
+    trial = replace(plan, lags=most)
     while True:
         source = Prepared(trial)
         try:
             summary = source.summarise(NUMPY)
         except Unusable as error:
-            trial.recover_from(error)
+            trial = recovered(trial, error)
             continue
         if source.biased_length is None or most == 1:
             break
-        trial.set_lags(most := most - 1)  # the bias would pass for an effect of every lag
+        most -= 1  # the bias would pass for an effect of every lag
+        trial = replace(trial, lags=most, lost_lags={})
     terms = source.terms(1.0)
     lags = np.array(trial.origins)[:, 1][source.by_terms.blocks.owners]
     is_calendar = np.isin(source.by_terms.blocks.owners, list(source.by_terms.recipe.calendar))
@@ -47,7 +48,7 @@ def choose_lags(preparation: Preparation) -> None:
     step = f"Chose lags={chosen} by BIC, of 0 to {most}."
     if chosen == most:
         step += " That is the most that was tried, so give lags= a larger number if effects take longer."
-    preparation.set_lags(chosen, (step,))
+    return replace(plan, lags=chosen, remarks=(*plan.remarks, step))
 
 
 def _longest_lag(covariance: Floats, lags: Ints, rows: int) -> int:

@@ -14,18 +14,27 @@ class Past:
 
     def __init__(self, lags: int) -> None:
         self._lags = lags
-        self._values: Floats | None = None
-        self._codes: Ints = np.zeros(0, dtype=np.intp)
+        self._held: tuple[Floats, Ints, Ints] | None = None
 
-    def beside(self, values: Floats, codes: Ints) -> tuple[Floats, Bools]:
-        """Return ``[x, x[t-1], ...]`` for the rows that have a whole past, and mark those rows."""
-        lags, held = self._lags, len(self._codes)
-        values = values if self._values is None else np.vstack([self._values, values])
-        codes = np.concatenate([self._codes, codes])
+    def beside(self, values: Floats, codes: Ints, ticks: Ints | None = None) -> tuple[Floats, Bools]:
+        """Return ``[x, x[t-1], ...]`` for all but the first rows of each group, and mark those rows.
+
+        ``ticks`` count the steps in time, and rise within each group. A step that they skip is a gap.
+        """
+        lags, held, skips = self._lags, len(self._held[0]) if self._held else 0, ticks is not None
+        ticks = 0 * codes if ticks is None else ticks
+        if self._held:
+            values, codes, ticks = map(np.concatenate, zip(self._held, (values, codes, ticks), strict=True))
         order = np.argsort(codes, kind="stable")
         place, ranked = np.argsort(order), codes[order]
         has_past = (place - np.searchsorted(ranked, codes) >= lags)[held:]
         last = np.searchsorted(ranked, codes, "right") - place <= lags
-        self._values, self._codes = values[last], codes[last]
+        self._held = values[last], codes[last], ticks[last]
         now = place[held:][has_past]
-        return np.hstack([values[order[now - lag]] for lag in range(lags + 1)]), has_past
+        lagged = np.full((len(now), lags + 1, values.shape[1]), np.nan)
+        for back in range(lags + 1):
+            rows = order[now - back]
+            ago = ticks[order[now]] - ticks[rows] if skips else np.full(len(now), back)
+            near = np.flatnonzero(ago <= lags)
+            lagged[near, ago[near]] = values[rows[near]]
+        return lagged.reshape(len(now), (lags + 1) * values.shape[1]), has_past

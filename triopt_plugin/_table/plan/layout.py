@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,6 @@ from ..input.coding import label_text
 from ..terms.additive import free_effects
 from ..terms.groups import Design
 from .calendar import may_be_time
-from .clocks import Clocks
 from .labels import Cells, Labels
 
 
@@ -38,25 +38,53 @@ class Grouping:
 
 
 @dataclass(frozen=True)
+class RowCounts:
+    cells: Cells
+    sizes: Ints  # of each cell
+    unlabelled: int
+    groupings: list[Grouping]  # the design's own groups, unless there are experiments; then its crossed ones
+
+    @property
+    def length(self) -> int:
+        """0 if nothing called for a count."""
+        return self.unlabelled + int(self.sizes.sum())
+
+    @property
+    def groups(self) -> Ints:
+        """The group of each cell."""
+        return self.groupings[0].of_cells if self.groupings else np.zeros(len(self.sizes), dtype=int)
+
+    def series(self, raw: Input) -> Ints:
+        """Return the group of each row, or -1."""
+        return np.append(self.groups, -1)[np.concatenate(list(_cell_codes(raw, self.cells)))]
+
+
+@dataclass(frozen=True)
 class RowLayout:
     design: Design
     usable: Bools  # for each cell, and last for the rows that have none
-    groupings: list[Grouping]  # the design's own groups, unless there are experiments; then its crossed ones
     lengths: Ints  # of the series or groups that are fitted, before lags take their first rows
     steps: list[str]
 
 
-def read_layout(raw: Input, cells: Cells, lags: int, dates: list[int]) -> RowLayout:
-    if not cells.labels and not lags:
-        one = np.zeros(1, dtype=int)
-        return RowLayout(Design(one), np.array([True, False]), [], one, [])
-    clocks = Clocks(raw, dates) if lags else None
-    unlabelled, sizes = _count_rows(raw, cells)
-    length, codes = unlabelled + int(sizes.sum()), cells.label_codes()
-    places = [k for k, labels in enumerate(cells.labels) if labels.argument == "groups"]
-    groupings = _groupings(cells, places, sizes, lags)
+def count_rows(raw: Input, cells: Cells, lags: int, is_series: bool) -> RowCounts:
+    sizes = np.zeros(1, dtype=int)  # first, of the rows that lack a label
+    if not cells.labels and not is_series:
+        return RowCounts(cells, sizes, 0, [])
+    for codes in _cell_codes(raw, cells):
+        more = np.bincount(codes + 1, minlength=len(sizes))
+        sizes = more + np.pad(sizes, (0, len(more) - len(sizes)))
+    for labels in cells.labels:
+        labels.check_length(int(sizes.sum()))
+    counts = RowCounts(cells, sizes[1:], int(sizes[0]), _groupings(cells, sizes[1:], lags))
+    arrange(counts, lags)  # which refuses too few rows
+    return counts
 
-    groups = groupings[0].of_cells if groupings else np.zeros(len(sizes), dtype=int)
+
+def arrange(counts: RowCounts, lags: int) -> RowLayout:
+    cells, sizes, groupings, groups = counts.cells, counts.sizes, counts.groupings, counts.groups
+    if len(sizes) == 1 and not counts.length:
+        return RowLayout(Design(groups), np.array([True, False]), sizes, [])
     lengths = np.bincount(groups, sizes).astype(int)
     usable = lengths > lags + 1
     if (lengths - lags - 1)[usable].sum() < 2:
@@ -66,41 +94,29 @@ def read_layout(raw: Input, cells: Cells, lags: int, dates: list[int]) -> RowLay
             if lags
             else "A group of one row shows nothing"
         )
-        raise InputError(f"Too few rows: {length:,} in {within}. {need}.")
-    steps = _group_steps(groupings, lengths, usable, unlabelled)
-    if len(places) < len(cells.labels):
+        raise InputError(f"Too few rows: {counts.length:,} in {within}. {need}.")
+    steps = _group_steps(groupings, lengths, usable, counts.unlabelled)
+    if any(labels.argument == "experiments" for labels in cells.labels):
+        codes = cells.label_codes()
         design = Design(0 * groups, tuple(grouping.of_cells for grouping in groupings), codes[:, -1])
         steps = _experiment_steps(cells.labels[-1], codes[:, -1], groupings, usable[groups]) + steps[1:]
     else:
         design = Design(groups, tuple(grouping.of_cells for grouping in groupings[1:]))
-    if clocks:
-        _read_clocks(raw, cells, clocks, groups)
-        steps += [_lag_step(lags, bool(groupings)), *clocks.doubts(length)]
-    return RowLayout(design, np.append(usable[groups], False), groupings, lengths[usable], steps)
+    steps += [_lag_step(lags, bool(groupings))] * bool(lags)
+    return RowLayout(design, np.append(usable[groups], False), lengths[usable], steps)
 
 
-def _count_rows(raw: Input, cells: Cells) -> tuple[int, Ints]:
-    """Count the rows that lack a label, and those of each cell."""
-    sizes, start = np.zeros(1, dtype=int), 0
-    for block in raw.cells(cells.columns or [0]):
-        more = np.bincount(cells.codes(block, start) + 1, minlength=len(sizes))
-        sizes = more + np.pad(sizes, (0, len(more) - len(sizes)))
-        start += len(block)
-    for labels in cells.labels:
-        labels.check_length(start)
-    return int(sizes[0]), sizes[1:]
-
-
-def _read_clocks(raw: Input, cells: Cells, clocks: Clocks, series: Ints) -> None:
+def _cell_codes(raw: Input, cells: Cells) -> Iterator[Ints]:
     start = 0
-    for block in raw.cells(clocks.columns + cells.columns or [0]):
-        clocks.add(block, start, np.append(series, -1)[cells.codes(block, start)])
+    for block in raw.cells(cells.columns or [0]):
+        yield cells.codes(block, start)
         start += len(block)
 
 
-def _groupings(cells: Cells, places: list[int], sizes: Ints, lags: int) -> list[Grouping]:
+def _groupings(cells: Cells, sizes: Ints, lags: int) -> list[Grouping]:
     """Group by the combinations of the labels. If that leaves most rows alone, group by each in turn."""
     codes = cells.label_codes()
+    places = [k for k, labels in enumerate(cells.labels) if labels.argument == "groups"]
 
     def grouping(chosen: list[int]) -> Grouping:
         groups = np.zeros(len(codes), dtype=np.int64)

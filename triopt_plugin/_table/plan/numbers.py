@@ -22,6 +22,7 @@ def judge_numbers(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
     first = _Profile([raw.columns[j] for j in wanted])
     first.add(raw.first_numbers(_FIRST_ROWS, wanted, verdicts.codings))
     suspects = [wanted[k] for k in np.flatnonzero(first.suspects()).tolist()]
+    suspects.sort(key=verdicts.rank)  # of two copies, the first stays
     if not suspects:
         return
     whole = _Profile([raw.columns[j] for j in suspects])
@@ -31,9 +32,9 @@ def judge_numbers(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
         return
     for k, j in enumerate(suspects):
         twin = suspects[whole.twins[k]]
-        if reason := whole.objection(k):
+        if reason := whole.objection(k, is_needed=verdicts.needs(j)):
             verdicts.left_out[j] = reason
-            verdicts.dates += [j] * (reason == "dates or times")
+            verdicts.dates.extend([j] * (reason == "dates or times"))
         elif twin != j and twin not in verdicts.left_out:
             verdicts.left_out[j] = f"a copy of {raw.columns[twin]!r}"
         elif whole.two_valued[k]:
@@ -85,11 +86,11 @@ class _Profile:
             found[k] = k in (self._possible_ids or ()) or words.is_date(name)
         return np.asarray(found)
 
-    def objection(self, k: int) -> str | None:
+    def objection(self, k: int, is_needed: bool) -> str | None:
         name, low = self._names[k], self._low[k]
         if not spans(low, self._high[k]):
             return "empty" if np.isnan(low) else "constant"
-        if not self._whole[k] or self.two_valued[k]:
+        if is_needed or not self._whole[k] or self.two_valued[k]:
             return None
         if words.is_date(name) and low >= _SMALLEST_DATE:
             return "dates or times"

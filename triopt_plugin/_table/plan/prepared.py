@@ -1,4 +1,4 @@
-"""The source that carries out a preparation."""
+"""The source that carries out a plan."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -9,82 +9,56 @@ import numpy as np
 from ..._backend import Backend
 from ..._base.errors import Doubt, listing, shorten
 from ..._base.types import Array, Floats, Ints
-from ..input.base import columns_of
 from ..moments.checks import Unusable, named, spans
 from ..moments.experiments import Experiments
-from ..moments.sample import Sample, Sampling
+from ..moments.sample import Sample, Sampler, Sampling
 from ..moments.source import Source
 from ..moments.summary import Summary
 from ..moments.terms import Terms
-from ..moments.ties import Ties
+from ..moments.ties import Ties, find_ties
 from ..terms.groups import LabelledRows
 from ..terms.term_source import TermSource
-from .lags import Past
-from .preparation import Preparation
+from .plan import Plan
+from .recovery import left_out_advice
+from .rows import coded_rows
+from .seasons import TimeEffects
 
 
 class Prepared(Source):
     """A table that needs nothing done to its rows is passed straight on."""
 
-    def __init__(
-        self,
-        preparation: Preparation,
-        steps: tuple[str, ...] = (),
-        progress: bool = False,
-        time_limit: float | None = None,
-    ) -> None:
-        self._plan, self.columns, raw = preparation, preparation.columns, preparation.raw
-        self._more_steps, verdicts = steps, preparation.verdicts
-        self.lagged = range(len(preparation.kept), len(self.columns))
-        self.by_terms = TermSource(self.coded_rows, preparation.recipe(), progress, time_limit)
-        coded = (verdicts.codings.keys() | verdicts.dummy_sets.keys()) & set(preparation.kept)
-        self.is_plain = not (preparation.cells.labels or preparation.lags or coded)
-        self.inner: Source = raw.select(preparation.kept) if self.is_plain else self.by_terms
+    def __init__(self, plan: Plan, progress: bool = False, time_limit: float | None = None) -> None:
+        self._plan, self.columns = plan, plan.columns
+        self.lagged = range(len(plan.kept), len(self.columns))
+        self.by_terms = TermSource(self.coded_rows, plan.recipe(), progress, time_limit)
+        coded = plan.dummy_sets or not plan.verdicts.codings.keys().isdisjoint(plan.kept)
+        changed = plan.lags or plan.time_effects or plan.timeline.clock
+        self.is_plain = not (plan.counts.cells.labels or changed or coded)
+        self.inner: Source = plan.raw.select(plan.kept) if self.is_plain else self.by_terms
         self._sample: Sample | None = None
         self._ties: Ties | None = None
-        self._infinite = np.zeros(len(preparation.kept), dtype=int)
+        self._infinite = np.zeros(len(plan.kept), dtype=int)
         self._lost: Ints = np.zeros(0, dtype=int)
 
     def coded_rows(self) -> Iterator[LabelledRows]:
-        """Yield the rows that are fitted, coded and beside their lags, but not centred."""
-        plan = self._plan
-        past, start, lost, infinite = Past(plan.lags), 0, [self._lost[:0]], 0 * self._infinite
-        for values, cells in self._present_rows():
-            if (wild := np.isinf(values)).any():
-                values, infinite = np.where(wild, np.nan, values), infinite + wild.sum(axis=0)
-            used = plan.layout.usable[cells]
-            if not used.all():
-                values, cells = values[used], cells[used]
-            if plan.lags:
-                values, has_past = past.beside(values, plan.layout.design.groups[cells])
-                values, cells = values[:, plan.chosen], cells[has_past]
-                used[used] = has_past
-            lost.append(start + np.flatnonzero(~used))
-            start += len(used)
-            yield values, cells
+        """Yield the rows that are fitted, and note what became of the others."""
+        start, lost, infinite = 0, [self._lost[:0]], 0 * self._infinite
+        for rows in coded_rows(self._plan):
+            lost.append(start + np.flatnonzero(~rows.used))
+            start, infinite = start + len(rows.used), infinite + rows.infinite
+            yield rows.values, rows.cells
         self._lost, self._infinite = np.concatenate(lost), infinite
-
-    def _present_rows(self) -> Iterator[LabelledRows]:
-        plan, raw, start = self._plan, self._plan.raw, 0
-        sets = {
-            k: plan.verdicts.dummy_sets[j] for k, j in enumerate(plan.kept) if j in plan.verdicts.dummy_sets
-        }
-        read = plan.kept + [j for dummy_set in sets.values() for j in dummy_set.members[1:]]
-        for block in raw.cells(read + plan.cells.columns):
-            values = every = raw.numbers(
-                columns_of(block, list(range(len(read)))), read, plan.verdicts.codings
-            )
-            if sets:
-                values = every[:, : len(plan.kept)].copy()
-                for k, dummy_set in sets.items():
-                    values[:, k] = dummy_set(every[:, [read.index(j) for j in dummy_set.members]])
-            yield values, plan.cells.codes(block, start)
-            start += len(block)
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
         plan, raw = self._plan, self._plan.raw
         if self.is_plain and raw.has_rows and np.isnan(raw.first_numbers(8, plan.kept, {})).any():
             self.is_plain, self.inner = False, self.by_terms
+        if plan.time_effects:  # which would hide the ties
+            sampler = Sampler(sampling._replace(needed=False))
+            for rows in coded_rows(replace(plan, time_effects=TimeEffects())):
+                sampler.add(rows.values)
+            ties = find_ties(sampler.sample(), len(self.columns))
+            self.by_terms.recipe = replace(self.by_terms.recipe, ties=ties)
         summary, sample = self.inner.scan(backend, sampling)
         if summary.incomplete_cells.any():
             self.is_plain, self.inner = False, self.by_terms
@@ -93,7 +67,7 @@ class Prepared(Source):
             self._require_varying(summary, backend)
         self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
         self.has_short_series = self.inner.has_short_series
-        steps = [*raw.steps, *plan.steps(), *self._more_steps]
+        steps = [*raw.steps, *plan.steps()]
         if self._infinite.any():
             counts = zip(self.columns, self._infinite.tolist(), strict=False)
             where = shorten([f"{name!r} ({count:,})" for name, count in counts if count])
@@ -138,7 +112,7 @@ class Prepared(Source):
     def encoding(self) -> dict[str, Any]:
         """See ``Encoder``, which reads this."""
         plan, verdicts = self._plan, self._plan.verdicts
-        sets = {k: verdicts.dummy_sets[j] for k, j in enumerate(plan.kept) if j in verdicts.dummy_sets}
+        sets = plan.dummy_sets
         read = {*plan.kept, *(j for dummy_set in sets.values() for j in dummy_set.members)}
         effects = [] if self.is_plain else self.by_terms.group_effects()
         return {
@@ -146,6 +120,8 @@ class Prepared(Source):
             "kept": plan.kept,
             "lags": plan.lags,
             "origins": [list(origin) for origin in plan.origins],
+            "calendar": sorted(plan.calendar),
+            "left_out": left_out_advice(plan),
             "codings": {str(j): asdict(coding) for j, coding in verdicts.codings.items() if j in read},
             "dummy_sets": {str(k): asdict(dummy_set) for k, dummy_set in sets.items()},
             "dummies": {str(k): levels for k, levels in self.by_terms.recipe.dummies.items()},
@@ -157,14 +133,15 @@ class Prepared(Source):
                     "effects": own_effects,
                 }
                 for grouping, own_effects in zip(
-                    plan.layout.groupings[-len(effects) :], effects, strict=False
+                    plan.counts.groupings[-len(effects) :], effects, strict=False
                 )
             ],
         }
 
     def name_rows(self, positions: Ints) -> list[str]:
         kept_before = self._lost - np.arange(len(self._lost))
-        return self._plan.raw.name_rows(positions + np.searchsorted(kept_before, positions, "right"))
+        rows, order = positions + np.searchsorted(kept_before, positions, "right"), self._plan.timeline.order
+        return self._plan.raw.name_rows(rows if order is None else order[rows])
 
     def root(self, mean: Floats, backend: Backend) -> Array | None:
         return self.inner.root(mean, backend)

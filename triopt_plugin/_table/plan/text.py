@@ -9,9 +9,9 @@ from ..._base.lazy import pd
 from ..input.base import Input
 from ..input.coding import Coding, distinct_texts, parsed
 from .categories import code_in_order
+from .dates import holds_dates
 from .verdicts import GROUPS_HINT, Verdicts
 
-_DATE = r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{1,4}\b.*|\d{1,2}:\d\d\b.*|\d{4}-?(\d\d|q\d)"
 _LOWER = frozenset({"low", "absent", "control", "placebo", "before", "pre", "off", "no", "none", "false"})
 _MOST_LEVELS = 3  # enough to tell that there are more than two
 
@@ -25,7 +25,7 @@ def judge_text(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
         cells = raw.head.iloc[:, j]
         if cells.dtype.kind == "m":
             verdicts.codings[j], verdicts.coded[j] = Coding("seconds"), "in seconds"
-        elif kind == "date or time" or (kind in ("text", "category") and _holds_dates(cells)):
+        elif kind == "date or time" or (kind in ("text", "category") and holds_dates(cells)):
             verdicts.left_out[j] = "dates or times"
             verdicts.dates.append(j)
         elif kind not in ("text", "category"):
@@ -85,16 +85,11 @@ class _CellCounts:
                 f"numbers mixed with text such as {str(self._example)[:30]!r}. To keep the column, correct "
                 "those cells or make them missing"
             )
-        elif self._repeats:
+        elif self._repeats or verdicts.needs(j):
             verdicts.left_out[j] = f"categories with no order. {GROUPS_HINT}"
             verdicts.unordered.add(j)
         else:
             verdicts.left_out[j] = "names or free text"
-
-
-def _holds_dates(cells: pd.Series) -> bool:
-    texts = distinct_texts(cells)[1].dropna()
-    return len(texts) > 0 and bool(texts.str.fullmatch(_DATE).all()) and bool(np.isnan(parsed(texts)).all())
 
 
 def _ordered_levels(cells: pd.Series) -> list[str]:

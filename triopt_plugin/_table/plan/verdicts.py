@@ -1,6 +1,7 @@
 """What was decided about a table's columns, and the sentences that say so."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..._base.errors import Doubt, listing
@@ -11,10 +12,15 @@ MOST_NAMED = 40
 GROUPS_HINT = "For batches, sites or subjects, groups= takes such a column"
 
 
-@dataclass
+@dataclass(frozen=True)
 class Verdicts:
-    """Columns are given by their place in the table as it came."""
+    """Columns are given by their place in the table as it came. Only the survey fills these in."""
 
+    # The columns that knowledge names. Of two that repeat each other, the one with the lower rank stays.
+    ranks: dict[int, float] = field(default_factory=dict)  # 0 for those that the fit cannot do without
+    labels: dict[int, str] = field(
+        default_factory=dict
+    )  # that label the rows, with the argument that says so
     left_out: dict[int, str] = field(default_factory=dict)  # with the reason
     codings: dict[int, Coding] = field(default_factory=dict)
     coded: dict[int, str] = field(default_factory=dict)  # how, in words
@@ -27,7 +33,14 @@ class Verdicts:
     joined: set[int] = field(default_factory=set)  # their other members
 
     def is_kept(self, j: int) -> bool:
-        return j not in self.left_out and j not in self.joined
+        return j not in self.left_out and j not in self.joined and j not in self.labels
+
+    def rank(self, j: int) -> float:
+        members = self.dummy_sets[j].members if j in self.dummy_sets else [j]
+        return min(self.ranks.get(member, math.inf) for member in members)
+
+    def needs(self, j: int) -> bool:
+        return self.rank(j) == 0
 
     def levels(self, j: int) -> Sequence[str]:
         coding = self.dummy_sets.get(j) or self.codings.get(j)
@@ -45,14 +58,14 @@ class Verdicts:
         return steps
 
 
-def left_out_steps(reasons: dict[Name, str]) -> list[str]:
+def left_out_steps(reasons: Mapping[Name, str]) -> list[str]:
     return [
         (Doubt if isinstance(reason, Doubt) else str)(f"Left out {columns}: {reason}.")
         for reason, columns in _by_reason(reasons)
     ]
 
 
-def _by_reason(reasons: dict[Name, str]) -> list[tuple[str, str]]:
+def _by_reason(reasons: Mapping[Name, str]) -> list[tuple[str, str]]:
     alike: dict[str, list[Name]] = {}
     for name, reason in reasons.items():
         alike.setdefault(reason, []).append(name)

@@ -1,0 +1,162 @@
+"""The one reader of dates and times: as pandas holds them, as people write them, and as numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.lazy import pd
+from ..._base.types import Floats, Name
+from ..input.coding import distinct_texts, parsed
+from ..names import is_date
+
+HOUR, DAY = 3600, 86400
+MOSTLY = 0.9  # the share of a column that must agree with a reading of it
+NUMBERS, TIMES_OF_DAY = "numbers", "times of day"
+_TIME = (
+    r"^(?P<day>.*?)(?:t|\b)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?[a-z]{0,4} ?(?:(?P<zone>[+-]\d\d?):?(?P<zone_minute>\d\d)?)?$"
+)
+# These bring the ways to write a day down to numbers and English months, with single spaces between.
+_TIDYING = {
+    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(of|at)\b": " ",
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*": r" \1 ",
+    r"[\s,./'_:年月日-]+": " ",
+    r"^ | $": "",
+    r"^(\d{4}) ?m ?(\d\d?)$": r"\1 \2",
+    r"^(\d{4}) ?w(?:eek|k)? ?(\d\d?)$": r"\1 w \2 1",
+    r"^q ?(\d) (\d+)$|^(\d) ?q ?(\d+)$": r"\2\4 q\1\3",
+    r"^(\d+) ?q ?([1-4])$": lambda found: f"{found[1]} q {3 * int(found[2]) - 2}",
+}
+_FORMS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y%m%d"),
+    *("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%b %Y", "%Y %b", "%m %Y", "%Y %m"),
+    *("%b %y", "%y %b", "%b %d", "%d %b", "%Y q %m", "%y q %m", "%G w %V %u"),
+)
+_PACKED = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by their digits
+
+
+class Times(NamedTuple):
+    """A reading of a column. Cells that it does not cover are NaN."""
+
+    local: Floats  # seconds since 1970 on the wall clock; or plain numbers
+    zone: Floats  # how far the wall clock is ahead of UTC, where that is known
+    form: str  # to read further cells alike
+    rival: Floats | None = None  # another reading, which the column does not rule out
+
+
+def holds_dates(cells: pd.Series) -> bool:
+    texts = distinct_texts(cells)[1].dropna()
+    has_digits = len(texts) and texts.str.contains(r"\d").mean() >= MOSTLY
+    return bool(has_digits and np.isnan(parsed(texts)).all() and read_times([cells], None))
+
+
+def read_times(blocks: Iterable[pd.Series], name: Name | None, form: str | None = None) -> Times | None:
+    """Read a whole column, or return None if it tells no time. Without a ``form``, find the best."""
+    days, values, zones = zip(*map(_split, blocks), strict=True)
+    day, value, zone = pd.api.types.union_categoricals(days), np.concatenate(values), np.concatenate(zones)
+    texts = pd.Series(day.categories, dtype=object)
+    if list(texts) == [NUMBERS]:
+        local, form = _from_numbers(value, name, form)
+        return Times(local, zone, form)
+    if len(texts) < 2 and texts.isin(["", TIMES_OF_DAY]).all():
+        return Times(value, zone, texts[0]) if len(texts) else None
+    for pattern, tidy in _TIDYING.items():
+        texts = texts.str.replace(pattern, tidy, regex=True)
+    readings = {own: np.append(found, np.nan)[day.codes] for own, found in _readings(texts, form)}
+    merits = {own: _merit(found + value) for own, found in readings.items()}
+    ranked = sorted(merits, key=merits.__getitem__, reverse=True)
+    if not ranked or merits[ranked[0]][0] < MOSTLY * np.count_nonzero(day.codes >= 0):
+        return None
+    best, *tied = (readings[own] + value for own in ranked if merits[own] == merits[ranked[0]])
+    rivals = (other for other in tied if not np.array_equal(other, best, equal_nan=True))
+    return Times(best, zone, ranked[0], next(rivals, None))
+
+
+def _split(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
+    """Return each cell's day if it is text, the seconds to add to that, and its zone."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = pd.Series(np.asarray(cells))
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        cells = cells.dt.start_time
+    zone, kind = np.zeros(len(cells)), cells.dtype.kind
+    if kind == "M":
+        local = _seconds(cells.dt.tz_localize(None))
+        zone = np.nan_to_num(local - _seconds(pd.to_datetime(cells, utc=True).dt.tz_localize(None)))
+    elif kind in "biufm":
+        local = (cells.dt.total_seconds() if kind == "m" else cells).to_numpy(dtype=float, na_value=np.nan)
+    else:
+        return _split_text(cells)
+    days = pd.Index([NUMBERS if kind in "biuf" else ""], dtype=object)
+    return (
+        pd.Categorical.from_codes(np.isfinite(local) - 1, days),
+        np.where(np.isinf(local), np.nan, local),
+        zone,
+    )
+
+
+def _split_text(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
+    places, texts = distinct_texts(cells)
+    if texts.notna().any() and not np.isnan(parsed(texts.dropna()[:10])).any():
+        return _split(pd.Series(parsed(texts)[places]))
+    parts = texts.str.replace(r"\s+", " ", regex=True).str.extract(_TIME)
+    hour, minute, second, zone, zone_minute = (
+        parts[key].str.replace(",", ".").astype("Float64").to_numpy(dtype=float, na_value=0.0)
+        for key in ("hour", "minute", "second", "zone", "zone_minute")
+    )
+    half = parts["half"].to_numpy(dtype=object, na_value="")
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    codes, days = pd.factorize(parts["day"].replace("", TIMES_OF_DAY).fillna(texts))
+    return (
+        pd.Categorical.from_codes(codes[places], days.astype(object)),
+        np.where(codes < 0, np.nan, HOUR * hour + 60 * minute + second)[places],
+        (HOUR * zone + 60 * np.copysign(zone_minute, zone))[places],
+    )
+
+
+def _readings(texts: pd.Series, form: str | None) -> Iterator[tuple[str, Floats]]:
+    probe = texts[:: len(texts) // 8 + 1]
+    for own in _FORMS if form not in _FORMS else [str(form)]:
+        # A day with no year is put in a leap year, where every day exists.
+        year, full = ("", own) if set(own) & set("YyG") else ("2000 ", f"%Y {own}")
+        if pd.to_datetime(year + probe, format=full, errors="coerce").notna().any():
+            dates = pd.to_datetime(year + texts, format=full, errors="coerce")
+            yield own, _seconds(_in_one_stretch(dates) if "%y" in own else dates)
+
+
+def _in_one_stretch(dates: pd.Series) -> pd.Series:
+    """Two digits are read as 1969 to 2068, which would cut in two a series that began before 1969."""
+    years = np.unique(dates.dropna().dt.year)
+    cut = years[np.diff(years, append=years[0] + 100).argmax()]
+    return dates.mask(dates.dt.year > cut, dates - pd.DateOffset(years=100))
+
+
+def _merit(times: Floats) -> tuple[int, int, int]:
+    """The best reading covers the most cells, then has the most even steps, then runs one way."""
+    times = times[~np.isnan(times)]
+    steps, moves = np.diff(np.unique(times)), np.diff(times)
+    even = np.isclose(steps, np.median(steps), rtol=0.15).sum() if len(steps) else 0  # months differ by 11%
+    return len(times), int(even), abs(int(np.sign(moves).sum()))
+
+
+def _from_numbers(values: Floats, name: Name | None, form: str | None) -> tuple[Floats, str]:
+    """Read 20240131, seconds or less since 1970, and under a name such as date, a spreadsheet's days."""
+    seen = values[~np.isnan(values)]
+    if not len(seen) or form == NUMBERS or (low := seen.min()) < 10_000:
+        return values, NUMBERS
+    if (packed := _PACKED.get(len(str(int(low))))) and form in (None, packed) and not (seen % 1).any():
+        digits = pd.Series(values).astype("Int64").astype("string")
+        dates = pd.to_datetime(digits, format=packed, errors="coerce")
+        if dates.dt.year.between(1800, 2200).sum() == len(seen):
+            return _seconds(dates), packed
+    if low >= 1e8:  # 1973, in seconds
+        return values / 1000 ** np.floor(np.log10(low / 1e8) / 3), "epoch"
+    return ((values - 25_569) * DAY, "serial") if is_date(name) else (values, NUMBERS)
+
+
+def _seconds(dates: pd.Series) -> Floats:
+    return np.asarray(
+        (dates.to_numpy(dtype="M8[us]", na_value=None) - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    )

@@ -1,0 +1,81 @@
+"""Leaves out the columns that a fit could not use, and says how to keep a column that was left out."""
+
+import math
+
+import numpy as np
+
+from ..._base.errors import Doubt
+from ..._base.types import Name
+from ..moments.checks import Unusable
+from .plan import Plan
+from .rows import spread_rows
+from .seasons import standardised
+from .time_patterns import terms_of
+
+_ROUNDING = 1e-3  # of a column's size: a smaller residual or weight is taken for none
+_TO_KEEP = {  # by how the reason begins
+    (
+        "a copy",
+        "a linear function",
+        "its values follow",
+        "it repeats",
+    ): "name it in knowledge=, or drop the other",
+    ("an identifier", "a row number"): "name it in knowledge= as randomized or an outcome, or rename it",
+    ("a category that would", "categories with no order"): "name it in knowledge=, or use categories=True",
+    ("a category with", "names or"): "merge its values into a few levels",
+    ("dates",): "turn it into a number, such as the days since a start",
+    ("constant within", "fixed by the groups"): "fit without groups=",
+}
+
+
+def recovered(plan: Plan, error: Unusable) -> Plan:
+    """Return the plan without the columns at fault. For one that knowledge names, another may go instead."""
+    if not error.reasons:
+        raise error
+    named = [k for k, j in enumerate(plan.kept) if plan.verdicts.rank(j) < math.inf]
+    blamed = [k for k in named if plan.present[k] in error.reasons]
+    if blamed and plan.raw.has_rows and (others := _stand_ins(plan, blamed)):
+        return plan.without(others)
+    return plan.without({name: Doubt(why) if error.doubtful else why for name, why in error.reasons.items()})
+
+
+def _stand_ins(plan: Plan, blamed: list[int]) -> dict[Name, str]:
+    """Find a column that a blamed one follows from, and that knowledge cares less about."""
+    rows, ranks = spread_rows(plan), [plan.verdicts.rank(j) for j in plan.kept]
+    terms, owners = terms_of(plan, rows.values, list(range(len(plan.kept))))
+    gaps = np.isnan(terms)
+    for k in sorted(blamed, key=ranks.__getitem__):
+        is_own = np.equal(owners, k)
+        seen = ~gaps[:, is_own].any(axis=1)
+        whole = ~gaps[seen].any(axis=0)
+        usable = np.flatnonzero(whole & ~is_own)
+        if seen.sum() <= len(usable) + 1 or not len(usable):
+            continue
+        values = standardised(rows.centred(terms, seen))
+        weights = np.linalg.lstsq(values[:, usable], values[:, is_own], rcond=_ROUNDING**2)[0]
+        left = abs(values[:, is_own] - values[:, usable] @ weights).max(axis=0)
+        sources = {
+            owners[term] for term in usable[(abs(weights[:, left < _ROUNDING]) > _ROUNDING).any(axis=1)]
+        }
+        if lesser := [other for other in sorted(sources) if ranks[other] > ranks[k]]:
+            other = max(reversed(lesser), key=ranks.__getitem__)
+            return {
+                plan.present[other]: f"it repeats what {plan.present[k]!r} says, which knowledge puts first"
+            }
+    return {}
+
+
+def left_out_advice(plan: Plan) -> dict[str, str]:
+    """Say, for each column that is not fitted under its own name, why that is and how to keep it."""
+    verdicts, advice = plan.verdicts, {}
+    for j, argument in verdicts.labels.items():
+        advice[str(plan.names[j])] = f"it labels the rows for {argument}=. To keep it, take it out of that."
+    for dummy_set in verdicts.dummy_sets.values():
+        why = f"it is a level of the category {dummy_set.name!r}. To keep it apart, use categories=False."
+        advice |= {str(plan.raw.columns[j]): why for j in dummy_set.members}
+    for name, why in (
+        {plan.names[j]: why for j, why in verdicts.left_out.items()} | {**plan.lost_lags}
+    ).items():
+        hints = [f" To keep it, {hint}." for starts, hint in _TO_KEEP.items() if why.startswith(starts)]
+        advice[str(name)] = f"{why.partition('. ')[0]}.{hints[0]}" if hints else f"{why}."
+    return advice

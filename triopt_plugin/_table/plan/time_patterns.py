@@ -1,0 +1,68 @@
+"""Finds the trend and seasons of a table, and says what else in time it needs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.errors import InputError, listing
+from ..._base.types import Floats
+from .plan import Plan
+from .rows import spread_rows
+from .seasons import TimeEffects, fit_time_effects, standardised
+
+
+def with_time_effects(plan: Plan) -> Plan:
+    """Return the plan with the trend and seasons that the user asks for, or that BIC clearly wants."""
+    options = plan.options
+    if not options.is_series:
+        return plan
+    rows = spread_rows(plan)
+    # Groups that cross the series, as years cross firms, have taken out whatever time does.
+    chooses = not plan.layout.design.crossed
+    trend = (None if chooses else False) if options.trend == "auto" else options.trend
+    names = _seasons(plan, np.ptp(rows.positions) + 1) if chooses or options.seasons != "auto" else {}
+    periods = dict.fromkeys(names, options.seasons != "auto" or None)
+    staying = sorted(plan.calendar | plan.dummies.keys())
+    moving = [k for k in range(len(plan.kept)) if k not in staying]
+    effects, steps = TimeEffects(), []
+    if trend is not False or periods:
+        given = standardised(terms_of(plan, rows.values, staying)[0])
+        effects, fixed = fit_time_effects(rows, moving, given, trend, periods)
+        staying = sorted({*plan.calendar, *fixed})
+    if effects:
+        what = ["a straight trend"] * bool(effects.trend) + [names[period] for period, _ in effects.seasons]
+        steps.append(f"Took {' and '.join(what)} out of the columns. trend= and seasons= can overrule that.")
+        if staying:
+            steps.append(f"What that took out has no edge from {listing(plan.present[k] for k in staying)}.")
+        weights = np.zeros((len(effects.weights), len(plan.names)))
+        weights[:, plan.kept] = effects.weights
+        effects = replace(effects, weights=weights)
+    return replace(plan, time_effects=replace(effects, steps=steps))
+
+
+def terms_of(plan: Plan, values: Floats, columns: list[int]) -> tuple[Floats, list[int]]:
+    """Return some present columns with dummies in place of codes, and the column of each term."""
+    pairs = [(k, level) for k in columns for level in plan.dummies.get(k, [0])]
+    owners, levels = [k for k, _ in pairs], np.array([level for _, level in pairs])
+    codes = values[:, owners]
+    return np.where((levels == 0) | np.isnan(codes), codes, codes == levels), owners
+
+
+def _seasons(plan: Plan, span: float) -> dict[float, str]:
+    """Name the seasons to try, by their periods. It takes two rounds to show one."""
+    clock, asked = plan.timeline.clock, plan.options.seasons
+    known = clock.periods() if clock else {}
+    if asked == "auto":
+        asked = [name for name, period in known.items() if span + 1 >= 2 * period]
+    names = {}
+    for season in asked or ():
+        if isinstance(season, str) and season not in known:
+            raise InputError(
+                f"seasons= has {season!r}, which needs dates in shorter steps than that. Name their column "
+                "with time=, or give the season's length in rows."
+            )
+        period = known.get(season, season)
+        if span + 1 < 2 * period:
+            raise InputError(f"seasons= has {season!r}, but {span:,.0f} steps do not cover it twice.")
+        names[period] = f"the cycle of the {season}" if season in known else f"a cycle of {season:g} rows"
+    return names
