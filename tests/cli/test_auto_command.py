@@ -61,7 +61,9 @@ def test_a_streamed_file_gives_what_a_small_one_and_a_frame_do(cli, messy, monke
 
 def test_flags_reach_the_fit(cli, messy, tmp_path):
     _, path = messy
-    (knowledge := tmp_path / "k.txt").write_text("/knowledge\nrequiredirect\nidle[t-1] sun\nid sun\n")
+    (knowledge := tmp_path / "k.txt").write_text(
+        "/knowledge\nrequiredirect\nidle[t-1] sun\nforbiddirect\nid sun\n"
+    )
     done = cli("auto", path, "--groups=farm", "--lags=1", "--knowledge", knowledge, "--time-limit=60")
     assert ("idle[t-1]", "sun") in done.edges()
     assert "Ignored the knowledge about 'id'" in done.err

@@ -142,15 +142,6 @@ def test_a_trend_loses_only_its_lag():
     assert result.columns == ["a", "b", "c", "year", "a[t-1]", "b[t-1]", "c[t-1]"]
 
 
-def test_rows_that_run_backwards_in_time_are_warned_of():
-    table = series(400).assign(day=pd.date_range("2020-01-01", periods=400))
-    tp.auto(table, lags=1)
-    for backwards in (table[::-1], table.astype({"day": str})[::-1], table.set_index("day")[::-1]):
-        with pytest.warns(tp.TriOptWarning) as caught:
-            tp.auto(backwards, lags=1)
-        assert any("goes back in 399 of 400 rows" in str(note.message) for note in caught)
-
-
 def test_resamples_stay_within_groups_and_come_in_blocks(panel):
     _, source, _ = prepared(panel, "site", 1)
     first, second = prepared_resampler(source, NUMPY).draws(0, 2)

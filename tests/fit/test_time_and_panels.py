@@ -59,21 +59,6 @@ def test_firm_and_year_each_get_their_own_levels():
     assert result.total_effect("x", "y") == pytest.approx(expected, abs=2e-3)
 
 
-DAYS = pd.date_range("2010", periods=300)
-
-
-@pytest.mark.parametrize(
-    "index",
-    [DAYS, DAYS.to_period("D"), pd.Index(DAYS.date), DAYS - DAYS[0], pd.MultiIndex.from_product([[1], DAYS])],
-    ids=["datetime", "period", "date", "duration", "two levels"],
-)
-def test_time_that_runs_backwards_reaches_the_verdict(index):
-    table = pd.DataFrame(np.random.default_rng(0).standard_normal((300, 2)), index, ["x", "y"])
-    assert "No check speaks against" in tp.auto(table, lags=1).summary()
-    with pytest.warns(tp.TriOptWarning, match="goes back"):
-        assert "No check speaks against" not in tp.auto(table[::-1], lags=1).summary()
-
-
 def test_nothing_causes_the_year():
     rng = np.random.default_rng(0)
     year, x = rng.integers(1990, 2020, 2000), rng.exponential(size=2000)

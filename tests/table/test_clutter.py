@@ -161,12 +161,12 @@ def test_no_clean_table_loses_a_column(seed):
 def test_text_and_ordered_categories_become_numbers(lopsided, form):
     table, levels = lopsided[0], ["poor", "fair", "good"]
     wet, grade = table["rain"] + table["idle"] > 0, pd.qcut(table["sun"] + table["idle"], 3, labels=levels)
-    text = table.assign(wet=np.where(wet, "Yes", np.resize(["no", " No"], 3000)), grade=grade)
+    text = table.assign(wet=np.where(wet, "Yes", np.resize(["no", " no", "N"], 3000)), grade=grade)
     text["idle"] = table["idle"].map(repr)
     text = FORMS[form](text)
     result = tp.auto(text.cast({"grade": pl.Enum(levels)}) if form == "polars" else text)
     assert_same_fit(result, tp.auto(table.assign(wet=wet * 1.0, grade=grade.cat.codes)))
-    assert "Read 'wet' as 0 for 'no' and 1 for 'yes'" in steps(result)
+    assert "Read 'wet' as 0 for 'no' and 1 for 'Yes'" in steps(result)
     assert "two values" not in str(result._account.notes)
 
 
@@ -197,9 +197,9 @@ def test_nothing_to_fit_says_why():
 
 def test_knowledge_follows_the_columns_that_stay(messy):
     idle, sun = (messy.columns.get_loc(name) for name in ("idle", "sun"))
-    result = tp.auto(messy, knowledge=tp.Knowledge([[1], [0]], required=[(idle, sun), (1, sun)]))
+    result = tp.auto(messy, knowledge=tp.Knowledge([[1], [6]], required=[(idle, sun)]))
     assert ("idle", "sun") in named_edges(result)
-    assert "Ignored the knowledge about 'id', 'total'" in steps(result)
+    assert "Ignored the knowledge about 'id', 'flat'" in steps(result)
     with pytest.raises(tp.InputError, match="Did you mean 'rain'"):
         tp.auto(messy, knowledge=tp.Knowledge([["rian"]]))
 

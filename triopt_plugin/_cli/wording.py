@@ -9,11 +9,13 @@ from .._table.input.objections import Objections
 
 _ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
 # These are plain words too, unless an equals sign follows.
-_KEYWORDS = "steps|groups|lags|knowledge|categories|factors|experiments|targets|time|trend|seasons"
+_KEYWORDS = "steps|groups|lags|knowledge|categories|factors|experiments|targets|time|trend|seasons|by|rows"
 _PHRASES = {
     ' To resample what tp.auto fits, call tp.bootstrap(data, refine="auto").': "",
     "categories=True": "--categories",
     "categories=False": "--no-categories",
+    "rows=table": "--rows FILE",
+    "details=True": "--details",
     "n_resamples": "--bootstrap",
     "refine=True": "--refine",
     'refine="auto"': "`triopt auto`",

@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import replace
+from itertools import chain
 
-from .._base.arguments import ColumnIndex, is_index
+from .._base.arguments import ColumnIndex
 from .._base.errors import Doubt, InputError, listing
 from .._base.types import Name
 from .._knowledge.knowledge import Knowledge
@@ -16,22 +17,21 @@ def named_ranks(knowledge: Knowledge | None, columns: list[Name]) -> dict[int, f
     """Rank the table's columns that knowledge names: the design and required edges, then tier by tier."""
     if knowledge is None:
         return {}
-    required, forbidden = (
-        [end for edge in edges for end in edge] for edges in (knowledge.required, knowledge.forbidden)
-    )
-    groups = [[*knowledge.randomized, *knowledge.outcomes, *required], *knowledge.tiers, forbidden]
-    by_text = {str(name): name for name in columns}
-    ranked = [
-        (
-            key
-            if is_index(key) and 0 <= key < len(columns)
-            else by_text.get(str(key), by_text.get(re.sub(r"\[t-\d+\]$", "", str(key)))),
-            rank,
-        )
-        for rank, group in enumerate(groups)
-        for key in group
+    groups = [
+        [*knowledge.randomized, *knowledge.outcomes, *chain(*knowledge.required)],
+        *knowledge.tiers,
+        list(chain(*knowledge.forbidden)),
     ]
-    ranked = [(key, rank) for key, rank in ranked if key is not None]  # unknown names are refused later
+    by_text = {str(name): name for name in columns}
+
+    def column(key: Name) -> Name | None:
+        """A lag stands for its column. Unknown names are refused later."""
+        if isinstance(key, int) and key in range(len(columns)):
+            return key
+        return by_text.get(str(key), by_text.get(re.sub(r"\[t-\d+\]$", "", str(key))))
+
+    ranked = [(column(key), rank) for rank, group in enumerate(groups) for key in group]
+    ranked = [(key, rank) for key, rank in ranked if key is not None]
     places = ColumnIndex(columns).find_all([key for key, _ in ranked], "knowledge").tolist()
     return {j: rank for j, (_, rank) in reversed(list(zip(places, ranked, strict=True)))}
 
@@ -86,17 +86,14 @@ def _on_fitted_columns(knowledge: Knowledge, plan: Plan) -> tuple[Knowledge, tup
 
 
 def _ignored(names: list[Name], roles: list[list[Name]], plan: Plan) -> tuple[str, ...]:
-    """Tiers often list every column, and those on a constant or an identifier say nothing. Refuse the rest."""
-    verdicts = plan.verdicts
-    lost = {plan.names[j]: j for j in verdicts.left_out} | {plan.raw.columns[j]: j for j in verdicts.left_out}
-    for name in names:
-        if any(name in group for group in roles) or (name in lost and verdicts.needs(lost[name])):
-            why = left_out_advice(plan).get(str(name), "it is not among the columns.")
-            raise InputError(f"The knowledge needs {name!r}, which cannot be fitted: {why}")
-    # A category with too many levels is a real variable, which the user has said may matter.
-    is_loss = plan.options.categories is not False and any(
-        lost.get(name) in verdicts.unordered and "levels" in verdicts.left_out[lost[name]] for name in names
-    )
+    """Tiers often list every column, even a constant. The design and required edges need theirs."""
+    verdicts, advice = plan.verdicts, left_out_advice(plan) if names else {}
+    needed = {plan.raw.columns[j] for j in verdicts.left_out if verdicts.needs(j)} | set(chain(*roles))
+    for name in (name for name in names if name in needed):
+        why = advice.get(str(name), "it is not among the fitted columns.")
+        raise InputError(f"The knowledge needs {name!r}, which is left out: {why}")
+    # A category with too many levels is a real variable, and the user has said that it may matter.
+    is_loss = any(advice.get(str(name), "").startswith("a category with") for name in names)
     step = f"Ignored the knowledge about {listing(names)}, left out of the table."
     return (Doubt(step) if is_loss else step,) if names else ()
 

@@ -34,7 +34,7 @@ class Fitted(NamedTuple):
 
 def prepare(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Plan:
     labels = table_options.named_columns()
-    raw = open_input(table_at(data, labels), columns, labels)
+    raw = open_input(table_at(data, labels, columns), columns, labels)
     return survey(raw, table_options, options.drop_incomplete, named_ranks(options.knowledge, raw.columns))
 
 

@@ -7,7 +7,7 @@ from .. import names as words
 from ..input.base import Input
 from ..moments.checks import spans
 from .identifiers import may_identify, why_identifier
-from .verdicts import Verdicts
+from .verdicts import Verdicts, ticked_box
 
 _FIRST_ROWS = 32
 _COMPARED_ROWS = 100_000  # an identifier is judged on these first rows
@@ -48,6 +48,7 @@ class _Profile:
         self._names, self.length, width = names, 0, len(names)
         self._low, self._high, self._first = np.full((3, width), np.nan)
         self.two_valued, self._whole, self._counting = np.ones((3, width), dtype=bool)
+        self._has_gaps = np.zeros(width, dtype=bool)
         self.twins: Ints = np.zeros(width, dtype=int)  # the first column with the same values
         self._possible_ids: dict[int, list[Floats]] | None = None
 
@@ -55,6 +56,7 @@ class _Profile:
         if not len(values):
             return
         seen = np.isfinite(values)
+        self._has_gaps |= ~seen.all(axis=0)
         values = np.where(seen, values + 0.0, np.nan)  # one kind of zero, and one of gap
         low = np.fmin(self._low, np.fmin.reduce(values))
         high = np.fmax(self._high, np.fmax.reduce(values))
@@ -89,6 +91,8 @@ class _Profile:
     def objection(self, k: int, is_needed: bool) -> str | None:
         name, low = self._names[k], self._low[k]
         if not spans(low, self._high[k]):
+            if low == 1 and self._has_gaps[k]:  # a file's "yes" arrives as 1
+                return f"{ticked_box(name, 'yes')}, with the column's own word for yes"
             return "empty" if np.isnan(low) else "constant"
         if is_needed or not self._whole[k] or self.two_valued[k]:
             return None

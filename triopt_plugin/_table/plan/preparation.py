@@ -6,5 +6,5 @@ from .plan import Plan
 from .survey import survey
 
 
-def Preparation(data: Any, columns: None, *more: Any) -> Plan:  # noqa: N802
+def Preparation(data: Any, columns: None, *more: Any) -> Plan:
     return survey(data, *more)

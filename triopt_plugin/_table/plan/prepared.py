@@ -11,6 +11,7 @@ from ..._base.errors import Doubt, listing, shorten
 from ..._base.types import Array, Floats, Ints
 from ..moments.checks import Unusable, named, spans
 from ..moments.experiments import Experiments
+from ..moments.row_blocks import Deal
 from ..moments.sample import Sample, Sampler, Sampling
 from ..moments.source import Source
 from ..moments.summary import Summary
@@ -28,7 +29,7 @@ class Prepared(Source):
     """A table that needs nothing done to its rows is passed straight on."""
 
     def __init__(self, plan: Plan, progress: bool = False, time_limit: float | None = None) -> None:
-        self._plan, self.columns = plan, plan.columns
+        self._plan, self.columns, self.origins = plan, plan.columns, plan.origins
         self.lagged = range(len(plan.kept), len(self.columns))
         self.by_terms = TermSource(self.coded_rows, plan.recipe(), progress, time_limit)
         coded = plan.dummy_sets or not plan.verdicts.codings.keys().isdisjoint(plan.kept)
@@ -53,12 +54,8 @@ class Prepared(Source):
         plan, raw = self._plan, self._plan.raw
         if self.is_plain and raw.has_rows and np.isnan(raw.first_numbers(8, plan.kept, {})).any():
             self.is_plain, self.inner = False, self.by_terms
-        if plan.time_effects:  # which would hide the ties
-            sampler = Sampler(sampling._replace(needed=False))
-            for rows in coded_rows(replace(plan, time_effects=TimeEffects())):
-                sampler.add(rows.values)
-            ties = find_ties(sampler.sample(), len(self.columns))
-            self.by_terms.recipe = replace(self.by_terms.recipe, ties=ties)
+        if plan.time_effects:
+            self._sample_as_given(sampling)
         summary, sample = self.inner.scan(backend, sampling)
         if summary.incomplete_cells.any():
             self.is_plain, self.inner = False, self.by_terms
@@ -67,6 +64,7 @@ class Prepared(Source):
             self._require_varying(summary, backend)
         self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
         self.has_short_series = self.inner.has_short_series
+        self.as_given = self.inner.as_given
         steps = [*raw.steps, *plan.steps()]
         if self._infinite.any():
             counts = zip(self.columns, self._infinite.tolist(), strict=False)
@@ -81,6 +79,16 @@ class Prepared(Source):
             steps += [*self._merged_level_steps(), *self.by_terms.steps, *filter(None, [raw.note])]
         self.steps, self._sample = steps, sample
         return replace(summary, surveyed=raw.has_rows), sample
+
+    def _sample_as_given(self, sampling: Sampling) -> None:
+        """Judge ties before trend and seasons are taken out, which hides them."""
+        sampler, terms, width = Sampler(sampling._replace(needed=False)), self.by_terms, len(self.columns)
+        for rows in coded_rows(replace(self._plan, time_effects=TimeEffects())):
+            sampler.add(np.column_stack([rows.values, terms.recipe.design.groups[rows.cells]]))
+        terms.as_given = sampler.sample()
+        terms.recipe = replace(
+            terms.recipe, ties=find_ties(terms.as_given, width + 1).select(np.arange(width))
+        )
 
     def _require_varying(self, summary: Summary, backend: Backend) -> None:
         varying = spans(summary.low, summary.high)
@@ -108,6 +116,9 @@ class Prepared(Source):
 
     def experiments(self, unit: float) -> Experiments | None:
         return self.inner.experiments(unit)
+
+    def block_products(self, deal: Deal) -> Floats:
+        return self.inner.block_products(deal)
 
     def encoding(self) -> dict[str, Any]:
         """See ``Encoder``, which reads this."""

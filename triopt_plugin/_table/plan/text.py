@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._base.answers import yes_and_no
 from ..._base.errors import Doubt
 from ..._base.lazy import pd
+from ..._base.types import Name
 from ..input.base import Input
 from ..input.coding import Coding, distinct_texts, parsed
 from .categories import code_in_order
 from .dates import holds_dates
-from .verdicts import GROUPS_HINT, Verdicts
+from .verdicts import GROUPS_HINT, Verdicts, ticked_box
 
 _LOWER = frozenset({"low", "absent", "control", "placebo", "before", "pre", "off", "no", "none", "false"})
-_MOST_LEVELS = 3  # enough to tell that there are more than two
+_MOST_LEVELS = 10  # more than any language has ways to write yes and no
 
 
 def judge_text(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
@@ -35,50 +37,60 @@ def judge_text(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
         else:
             found = _CellCounts(cells, numeric=kind == "text")
             found.add(cells)
-            if len(found.levels) < _MOST_LEVELS or found.numbers >= found.words:
+            if found.may_be_two_valued or found.numbers >= found.words:
                 unsure[j] = _CellCounts(cells, numeric=kind == "text")
             else:
-                found.decide(j, verdicts)
+                found.decide(j, raw.columns[j], verdicts)
     for block in raw.cells(list(unsure)) if unsure else ():
         for k, found in enumerate(unsure.values()):
             found.add(block.iloc[:, k])
     for j, found in unsure.items():
-        found.decide(j, verdicts)
+        found.decide(j, raw.columns[j], verdicts)
 
 
 class _CellCounts:
-    """The first few levels of a column, and how many of its cells are numbers or words."""
+    """The first few levels of a column, and how many of its cells are numbers, words or blank."""
 
     def __init__(self, head: pd.Series, numeric: bool) -> None:
         codes, texts = distinct_texts(head)
         self._repeats = 2 * len(set(texts.dropna())) <= np.count_nonzero(texts.notna().to_numpy()[codes])
         self._numeric = numeric
-        self.levels: dict[str, None] = {}
-        self.numbers = self.words = 0
+        self.levels: dict[str, str] = {}  # as the user first spelt each
+        self.numbers = self.words = self._blanks = 0
         self._example: str | None = None
+
+    @property
+    def may_be_two_valued(self) -> bool:
+        return len(self.levels) < 3 or yes_and_no(self.levels) is not None
 
     def add(self, cells: pd.Series) -> None:
         codes, texts = distinct_texts(cells)
         counts, seen = np.bincount(codes % len(texts), minlength=len(texts)), texts.notna().to_numpy()
-        self.levels = dict.fromkeys(
-            [*self.levels, *texts.dropna().unique()[:_MOST_LEVELS]][: 2 * _MOST_LEVELS]
-        )
+        if self.may_be_two_valued:
+            for code, text in texts.dropna().drop_duplicates()[:_MOST_LEVELS].items():
+                self.levels.setdefault(text, str(cells.iloc[(codes == code).argmax()]).strip())
+        self._blanks += int(counts[~seen].sum())
         numbers = ~np.isnan(parsed(texts)) & self._numeric
         self.numbers += int(counts[numbers].sum())
         self.words += int(counts[seen & ~numbers].sum())
         self._example = self._example or next(iter(texts[seen & ~numbers]), None)
 
-    def decide(self, j: int, verdicts: Verdicts) -> None:
+    def decide(self, j: int, name: Name, verdicts: Verdicts) -> None:
         levels = sorted(
             self.levels, key=lambda level: (level not in _LOWER, not level.startswith("no"), level)
         )
-        if len(levels) < 2:
-            verdicts.left_out[j] = "constant" if levels else "empty"
+        answers = yes_and_no(levels) or {}
+        codes = answers if len(set(answers.values())) == 2 else {text: k for k, text in enumerate(levels)}
+        if not levels:
+            verdicts.left_out[j] = "empty"
+        elif len(levels) == 1:
+            verdicts.left_out[j] = ticked_box(name, self.levels[levels[0]]) if self._blanks else "constant"
         elif not self.words:
             verdicts.codings[j], verdicts.coded[j] = Coding("numbers"), "as numbers, from text"
-        elif len(levels) == 2:
-            verdicts.codings[j] = Coding("levels", {levels[0]: 0, levels[1]: 1}, levels)
-            verdicts.coded[j] = f"as 0 for {levels[0]!r} and 1 for {levels[1]!r}"
+        elif max(codes.values()) == 1:
+            labels = [self.levels[next(text for text in codes if codes[text] == k)] for k in (0, 1)]
+            verdicts.codings[j] = Coding("levels", codes, labels)
+            verdicts.coded[j] = f"as 0 for {labels[0]!r} and 1 for {labels[1]!r}"
             verdicts.two_valued.add(j)
         elif self.numbers >= self.words:
             verdicts.left_out[j] = Doubt(

@@ -156,7 +156,8 @@ class _Reading:
         if self.repeats:
             remedy = "Tell several series apart with groups=, or keep one row for each time, from old to new."
             if names := self._telling_apart(raw):
-                remedy = f"The rows seem to be several series. Give groups={names[0] if len(names) < 2 else names!r}."
+                groups = names[0] if len(names) == 1 else names
+                remedy = f"The rows seem to be several series. Give groups={groups!r}."
         doubt = f"Lags take the rows as they stand, but {self} {fault} of {len(self._local):,} rows. {remedy}"
         return Timeline(steps=(Doubt(doubt),))
 

@@ -1,6 +1,7 @@
 """What was decided about a table's columns, and the sentences that say so."""
 
 import math
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -56,6 +57,14 @@ class Verdicts:
                 f"{listing(two, MOST_NAMED)}."
             )
         return steps
+
+
+def ticked_box(name: Name, value: str) -> str:
+    """Give the reason for a column that holds one value and blanks."""
+    return (
+        "one value, and blanks. If a blank means no, fill it in (pandas: fillna), or for a file give "
+        f"--levels {shlex.quote(f'{name}=,{value}')}"
+    )
 
 
 def left_out_steps(reasons: Mapping[Name, str]) -> list[str]:
