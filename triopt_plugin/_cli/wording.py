@@ -17,6 +17,7 @@ _PHRASES = {
     "rows=table": "--rows FILE",
     "details=True": "--details",
     "n_resamples": "--bootstrap",
+    'lags="auto"': "--lags auto",
     "refine=True": "--refine",
     'refine="auto"': "`triopt auto`",
     "tp.auto": "`triopt auto`",

@@ -75,6 +75,11 @@ def read_times(blocks: Iterable[pd.Series], name: Name | None, form: str | None 
     return Times(best, zone, ranked[0], next(rivals, None))
 
 
+def joined(parts: list[Times]) -> Floats:
+    """Add any time of day, or number of hours, to a date."""
+    return parts[0].local + sum(own.local * (HOUR if own.form == NUMBERS else 1) for own in parts[1:])
+
+
 def _split(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
     """Return each cell's day if it is text, the seconds to add to that, and its zone."""
     if isinstance(cells.dtype, pd.CategoricalDtype):

@@ -126,7 +126,7 @@ class Prepared(Source):
         sets = plan.dummy_sets
         read = {*plan.kept, *(j for dummy_set in sets.values() for j in dummy_set.members)}
         effects = [] if self.is_plain else self.by_terms.group_effects()
-        return {
+        return self._time_encoding() | {
             "given": [str(name) for name in plan.raw.columns],
             "kept": plan.kept,
             "lags": plan.lags,
@@ -148,6 +148,16 @@ class Prepared(Source):
                 )
             ],
         }
+
+    def _time_encoding(self) -> dict[str, Any]:
+        """See ``RowTimes``, which reads this."""
+        plan, effects, index = self._plan, self._plan.time_effects, self._plan.raw.index
+        time = dict(plan.timeline.encoding)
+        if effects:
+            time["effects"] = asdict(replace(effects, weights=effects.weights[:, plan.kept], steps=()))
+            counts_rows = index is None or np.array_equal(index, np.arange(len(index)))
+            time |= {"length": plan.counts.length, "is_numbered": counts_rows and not plan.counts.groupings}
+        return {"time": time} if time else {}
 
     def name_rows(self, positions: Ints) -> list[str]:
         kept_before = self._lost - np.arange(len(self._lost))

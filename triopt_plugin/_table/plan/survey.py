@@ -20,6 +20,7 @@ from .numbers import judge_numbers
 from .options import TableOptions
 from .plan import Plan
 from .text import judge_text
+from .time_doubts import missing_lags
 from .time_patterns import with_time_effects
 from .timeline import Timeline, read_timeline, time_labels
 from .verdicts import Verdicts
@@ -54,6 +55,8 @@ def survey(
     if options.is_series and options.time is not False:
         timeline = read_timeline(raw, counts, time, verdicts.dates, bool(lags))
     plan = with_time_effects(Plan(raw, options, drop_incomplete, verdicts, counts, timeline, lags))
+    if not lags and options.time is not False:
+        plan = replace(plan, remarks=tuple(missing_lags(plan)))
     if experiments:
         labels = list(experiments[0].numbers)
         plan = replace(plan, targets=find_targets(labels, options.targets or {}, plan.known_names()))

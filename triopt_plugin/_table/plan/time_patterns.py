@@ -1,6 +1,7 @@
 """Finds the trend and seasons of a table, and says what else in time it needs."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..._base.types import Floats
 from .plan import Plan
 from .rows import spread_rows
 from .seasons import TimeEffects, fit_time_effects, standardised
+from .time_doubts import shared_cycle
 
 
 def with_time_effects(plan: Plan) -> Plan:
@@ -20,8 +22,8 @@ def with_time_effects(plan: Plan) -> Plan:
     # Groups that cross the series, as years cross firms, have taken out whatever time does.
     chooses = not plan.layout.design.crossed
     trend = (None if chooses else False) if options.trend == "auto" else options.trend
-    names = _seasons(plan, np.ptp(rows.positions) + 1) if chooses or options.seasons != "auto" else {}
-    periods = dict.fromkeys(names, options.seasons != "auto" or None)
+    asked = _seasons(plan, np.ptp(rows.positions) + 1) if chooses or options.seasons != "auto" else {}
+    periods = dict.fromkeys(asked, options.seasons != "auto" or None)
     staying = sorted(plan.calendar | plan.dummies.keys())
     moving = [k for k in range(len(plan.kept)) if k not in staying]
     effects, steps = TimeEffects(), []
@@ -30,13 +32,20 @@ def with_time_effects(plan: Plan) -> Plan:
         effects, fixed = fit_time_effects(rows, moving, given, trend, periods)
         staying = sorted({*plan.calendar, *fixed})
     if effects:
-        what = ["a straight trend"] * bool(effects.trend) + [names[period] for period, _ in effects.seasons]
+        what = ["a straight trend"] * bool(effects.trend) + [
+            _in_words(asked[period]) for period, _ in effects.seasons
+        ]
         steps.append(f"Took {' and '.join(what)} out of the columns. trend= and seasons= can overrule that.")
         if staying:
             steps.append(f"What that took out has no edge from {listing(plan.present[k] for k in staying)}.")
         weights = np.zeros((len(effects.weights), len(plan.names)))
         weights[:, plan.kept] = effects.weights
         effects = replace(effects, weights=weights)
+    if options.seasons and chooses:
+        values = rows.values - effects(rows.positions, plan.kept) if effects else rows.values
+        moving_names = {k: plan.present[k] for k in moving if k not in staying}
+        taken = [asked[period] for period, _ in effects.seasons]
+        steps += shared_cycle(replace(rows, values=values), moving_names, taken)
     return replace(plan, time_effects=replace(effects, steps=steps))
 
 
@@ -48,8 +57,8 @@ def terms_of(plan: Plan, values: Floats, columns: list[int]) -> tuple[Floats, li
     return np.where((levels == 0) | np.isnan(codes), codes, codes == levels), owners
 
 
-def _seasons(plan: Plan, span: float) -> dict[float, str]:
-    """Name the seasons to try, by their periods. It takes two rounds to show one."""
+def _seasons(plan: Plan, span: float) -> dict[float, Any]:
+    """Return the seasons to try, as ``seasons=`` would list them, by their periods. It takes two rounds to show one."""
     clock, asked = plan.timeline.clock, plan.options.seasons
     known = clock.periods() if clock else {}
     if asked == "auto":
@@ -64,5 +73,9 @@ def _seasons(plan: Plan, span: float) -> dict[float, str]:
         period = known.get(season, season)
         if span + 1 < 2 * period:
             raise InputError(f"seasons= has {season!r}, but {span:,.0f} steps do not cover it twice.")
-        names[period] = f"the cycle of the {season}" if season in known else f"a cycle of {season:g} rows"
+        names[period] = season
     return names
+
+
+def _in_words(season: str | float) -> str:
+    return f"the cycle of the {season}" if isinstance(season, str) else f"a cycle of {season:g} rows"

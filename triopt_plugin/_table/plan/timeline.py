@@ -15,7 +15,7 @@ from ..._base.types import Floats, Ints, Name
 from ..input.base import HEAD_ROWS, Input, cells_of
 from .calendar import is_hour, is_year, may_be_time
 from .clock import Clock, find_clock
-from .dates import DAY, HOUR, MOSTLY, NUMBERS, TIMES_OF_DAY, Times, read_times
+from .dates import DAY, HOUR, MOSTLY, NUMBERS, TIMES_OF_DAY, Times, joined, read_times
 from .labels import Labels, find_labels
 from .layout import RowCounts
 
@@ -66,11 +66,6 @@ def read_timeline(
         if own.back or own.is_date:
             return own.doubted(raw)
     return Timeline()
-
-
-def joined(parts: list[Times]) -> Floats:
-    """Add any time of day, or number of hours, to a date."""
-    return parts[0].local + sum(own.local * (HOUR if own.form == NUMBERS else 1) for own in parts[1:])
 
 
 class _Reading:
@@ -146,6 +141,11 @@ class _Reading:
             "columns": [None if own.name is None else str(own.name) for own in self._labels],
             "forms": [own.form for own in self._parts],
         }
+        # Other rows cannot be placed by labels that came beside the table, or by a time of day alone.
+        if first.form == TIMES_OF_DAY or not all(
+            own.name is not None or own.is_index for own in self._labels
+        ):
+            encoding |= {"columns": [], "forms": []}
         return Timeline(clock, np.rint(positions[taken]), ticks[taken], order, encoding, tuple(steps))
 
     def doubted(self, raw: Input) -> Timeline:

@@ -1,0 +1,92 @@
+"""Notices what a table needs in time and was not given: a season, or lags."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ..._base.errors import Doubt, listing
+from ..._base.lazy import pd
+from ..._base.types import Floats, Name
+from ..input.base import HEAD_ROWS, cells_of, columns_of
+from .dates import NUMBERS, read_times
+from .plan import Plan
+from .seasons import Series, standardised
+
+_BAND = 32  # frequencies. A peak is measured against the median of those around it
+_COMPARED_COLUMNS = 100
+_LEAST_CORRELATION = 0.2  # with the row before. Less makes no edge that a user would miss
+
+
+def shared_cycle(rows: Series, names: dict[int, Name], seasons: list[object]) -> list[Doubt]:
+    """Look for a frequency at which two columns have a sharp peak, beyond what their own past explains."""
+    steps = (rows.positions - rows.positions.min()).astype(np.int64)
+    length = int(steps.max()) + 1
+    if len(names) < 2 or not 2 * _BAND <= length <= _BAND * len(steps):
+        return []
+    noises = np.zeros((len(names), length))
+    for noise, column in zip(noises, names, strict=True):
+        seen, own = rows.beside_own_past(column)
+        weights = np.linalg.lstsq(own[:, 1:], own[:, 0], rcond=None)[0]
+        noise += np.bincount(steps[seen], own[:, 0] - own[:, 1:] @ weights, length)
+    power = abs(fft.rfft(standardised(noises.T).T)) ** 2
+    bands = np.array_split(power, max(power.shape[1] // _BAND, 1), axis=1)
+    peaks = np.hstack([band / (np.median(band, axis=1, keepdims=True) + 1e-300) for band in bands])
+    # With no cycle the power is exponential, so this is far beyond the largest that chance makes.
+    is_peak = peaks > 3 * math.log(peaks.size)
+    is_peak[:, :4] = False  # so few rounds may be a drift
+    if not len(found := np.flatnonzero(is_peak.sum(axis=0) >= 2)):
+        return []
+    sharing = is_peak[:, found[0]]
+    period = _period(noises[sharing], int(found[0]))
+    if period in seasons:
+        return []
+    return [
+        Doubt(
+            f"{listing(name for name, shares in zip(names.values(), sharing, strict=True) if shares)} share "
+            f"a cycle of {period:g} steps, which makes unrelated columns look related. To take it out, give "
+            f"seasons={[*seasons, period]!r}."
+        )
+    ]
+
+
+def _period(noises: Floats, rounds: int) -> float:
+    """Find the peak near a number of rounds, and write its period with no more digits than are known."""
+    length = noises.shape[1]
+    periods = length / np.linspace(rounds - 1, rounds + 2, 61)
+    power = [(abs(noises @ np.exp(2j * np.pi * np.arange(length) / own)) ** 2).sum() for own in periods]
+    period = max(float(periods[np.argmax(power)]), 2.0)
+    near = (round(period, digits or None) for digits in range(9))
+    return next(own for own in near if abs(length / own - length / period) < 0.25)
+
+
+def missing_lags(plan: Plan) -> list[Doubt]:
+    """Put the first rows in the order of their dates, and see whether each depends on the one before."""
+    raw, cells, index = plan.raw, plan.counts.cells, plan.raw.index
+    clocks = {repr(raw.columns[j]): cells_of(raw.head, j) for j in plan.verdicts.dates}
+    if index is not None and (index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex)):
+        clocks["the index"] = pd.Series(index[:HEAD_ROWS])
+    moving = [j for j in plan.kept if j not in plan.verdicts.calendar][:_COMPARED_COLUMNS]
+    if len(clocks) != 1 or len(moving) < 2 or plan.options.experiments is not None:
+        return []
+    ((name, dates),) = clocks.items()
+    if not (times := read_times([dates], name.strip("'"))) or times.form == NUMBERS:
+        return []
+    series = plan.counts.groups[cells.codes(columns_of(raw.head, cells.columns), 0)]
+    frame = pd.DataFrame(raw.first_numbers(HEAD_ROWS, moving, plan.verdicts.codings), [series, times.local])
+    if not frame.index.is_unique:
+        return []
+    frame = frame.sort_index()
+    # Signs, so that no outlier decides. Centring short series opposes their rows, which must not count.
+    signs = np.sign(frame - frame.groupby(level=0).transform("median")).fillna(0).to_numpy()
+    follows = np.flatnonzero(np.diff(frame.index.codes[0]) == 0)
+    count = max(len(follows), 1)
+    strongest = abs(signs[follows].T @ signs[follows + 1]).max() / count - (len(frame) - count) / count
+    if strongest < max(_LEAST_CORRELATION, 5 / math.sqrt(count)):
+        return []
+    return [
+        Doubt(
+            f"In the order of {name}, rows depend on the rows before them, so this is a time series. "
+            'Without its past, edges may be false or missing. Give lags="auto".'
+        )
+    ]
