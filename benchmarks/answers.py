@@ -1,11 +1,15 @@
 """How right `effect` and `explain` are, and what they cost. Run: python -m benchmarks.answers -h"""
 
 import time
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 import triopt_plugin as tp
+from triopt_plugin._results.fit import EffectInputs
 
 from . import simulations
 from .harness import Row, Run, family, grid, main, seconds, show
@@ -89,6 +93,46 @@ def kinds(run: Run) -> None:
     _show_coverage(run.measure(fit, grid(kind=run.methods or names, seed=range(run.size(2, 20)))), "kind")
 
 
+HARD_KINDS = ["clean", "rare outcome", "unequal spread", "slopes by group", "autocorrelated", "lags", "gaps"]
+
+
+def hard_table(kind: str, seed: int, n: int = 2000) -> tuple[pd.DataFrame, dict[str, Any], float]:
+    """Return z, x and y, in which z confounds; the arguments for `auto`; and the effect of x on y."""
+    rng, options = np.random.default_rng([seed, 5]), {"knowledge": tp.Knowledge([["z"], ["x"], ["y"]])}
+    z, x, y = rng.standard_normal((3, n))
+    if kind in ("autocorrelated", "lags"):  # with no lags in the fit, and with them
+        x, y = signal.lfilter([1], [1, -0.8], [x, y])
+        options |= {"lags": 1} if kind == "lags" else {}
+    x, slopes = x + 0.6 * z, 0.5
+    if kind == "rare outcome":
+        x = 1.0 * (x > 1.5)
+        return pd.DataFrame({"z": z, "x": x, "y": 1.0 * (rng.random(n) < 0.02 + 0.2 * x)}), options, 0.2
+    if kind == "slopes by group":
+        options["groups"] = np.arange(n) % 40
+        slopes = rng.normal(0.5, 0.4, 40)[options["groups"]]
+    table = pd.DataFrame({"z": z, "x": x, "y": slopes * x + z + y * (x**2 if kind == "unequal spread" else 1)})
+    if kind == "gaps":  # the outcome is lost where the cause is large, and the confounder by chance
+        table = table.mask(np.column_stack([rng.random(n) < 0.25, np.zeros(n, bool), x > rng.normal(0.5, 0.5, n)]))
+    return table, options, 0.5
+
+
+def uneven(run: Run) -> None:
+    """95% intervals where the noise is not alike in all rows, and their width over the classical one."""
+
+    def fit(kind: str, seed: int) -> Row:
+        table, options, truth = hard_table(kind, seed)
+        result = tp.auto(table, **options)
+        classical = tp.Discovery(replace(result._fit, effect_inputs=EffectInputs(None, None, None)), 0.0)
+        robust, plain = (_held(own.effect("x", "y"), truth)[0] for own in (result, classical))
+        return {"held": robust["held"], "classical": plain["held"], "width": robust["width"] / plain["width"]}
+
+    found = run.measure(fit, grid(kind=run.methods or HARD_KINDS, seed=range(run.size(20, 400))))
+    groups = found.astype({"held": float, "classical": float}).groupby("kind", sort=False)
+    shares = 100 * groups[["held", "classical"]].mean()
+    table = {"hold the truth, %": shares["held"], "classical, %": shares["classical"]}
+    show(pd.DataFrame(table | {"median width over classical": groups["width"].median()}).round(2))
+
+
 def explain(run: Run) -> None:
     """Add six standard deviations to a column's noise, and explain a descendant that moves by over two."""
 
@@ -129,4 +173,4 @@ def cost(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, coverage, kinds, explain, cost)
+    main(__doc__, coverage, kinds, uneven, explain, cost)

@@ -13,6 +13,7 @@ import triopt_plugin as tp
 from results.made import SHOP_EDGES, given_graph, shops
 from results.test_effects import series
 from results.test_pag import MARKS, confounded_table
+from triopt_plugin._report.data import EVIDENCE_WORDS
 from triopt_plugin._report.page import notebook_html, save_report
 from triopt_plugin._stages.check.values import Check
 
@@ -100,7 +101,7 @@ def test_the_slider_hides_the_weakest_edges_and_the_table_sorts(opened):
     with opened(result) as page:
         assert page.locator("#canvas .edge").count() == len(edges)
         for shown, edge in zip(rows(page, "#edges"), edges.itertuples(), strict=True):
-            assert shown[:2] == [edge.source, edge.target] and shown[6].startswith(edge.evidence)
+            assert shown[:2] == [edge.source, edge.target] and shown[6] == EVIDENCE_WORDS[edge.evidence]
             numbers = map(number, [*shown[2:4], shown[4].rstrip("%"), *shown[5].split(" to ")])
             expected = [edge.weight, edge.std_weight, 100 * edge.frequency, edge.lower, edge.upper]
             assert list(numbers) == pytest.approx(expected, rel=6e-3)
@@ -133,12 +134,12 @@ def test_total_effects_are_the_library_s_and_flag_unsettled_paths(opened):
                 assert {row[0] for row in found} == related(graph, name)
                 for other, direct, total in found:
                     pair = (other, name) if part == "#causes" else (name, other)
-                    effect, (estimate, interval) = result.effect(*pair).iloc[0], total.split("\n")
-                    shown = map(number, [estimate.rstrip(" ?"), *interval.split(" to ")])
+                    effect, (estimate, interval, *flag) = result.effect(*pair).iloc[0], total.split("\n")
+                    shown = map(number, [estimate, *interval.split(" to ")])
                     assert list(shown) == pytest.approx(effect.tolist()[:3], 6e-3, 1e-4)
                     assert (direct != "–") == graph.has_edge(*pair)
-                    assert estimate.endswith("?") != effect["settled"]
-                    flags.add(estimate.endswith("?"))
+                    assert flag == ([] if effect["settled"] else ["not settled"])
+                    flags.add(bool(flag))
     assert flags == {True, False}
 
 
@@ -299,5 +300,5 @@ def test_a_category_has_an_effect_for_each_level_and_long_names_stay_whole(opene
         assert page.locator(".edge.category").count() == 3 and "NaN" not in page.inner_text("body")
         assert name in page.locator(".node text").all_text_contents()
         node(page, "sales").click()
-        totals = [number(total.split()[0]) for cause, _, total in rows(page, "#causes") if "against" in cause]
+        totals = [number(total.split()[0]) for cause, _, total in rows(page, "#causes") if "instead of" in cause]
         assert totals == pytest.approx([3, 3.25], abs=0.2)
