@@ -17,7 +17,8 @@ MOSTLY = 0.9  # the share of a column that must agree with a reading of it
 NUMBERS, TIMES_OF_DAY = "numbers", "times of day"
 _TIME = (
     r"^(?P<day>.*?)(?:t|\b)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?[a-z]{0,4} ?(?:(?P<zone>[+-]\d\d?):?(?P<zone_minute>\d\d)?)?$"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?[a-z]{0,4} ?(?:(?P<zone>[+-]\d\d?):?(?P<zone_minute>\d\d)?)?"
+    r"(?P<year>(?<= )\d{4}| \d{4})?$"
 )
 # These bring the ways to write a day down to numbers and English months, with single spaces between.
 _TIDYING = {
@@ -87,9 +88,11 @@ def _split(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
     if isinstance(cells.dtype, pd.PeriodDtype):
         cells = cells.dt.start_time
     zone, kind = np.zeros(len(cells)), cells.dtype.kind
-    if kind == "M":
+    if kind == "M" and "time" in str(cells.dtype):  # Arrow's plain dates are read as text
         local = _seconds(cells.dt.tz_localize(None))
-        zone = np.nan_to_num(local - _seconds(pd.to_datetime(cells, utc=True).dt.tz_localize(None)))
+        zone = np.nan_to_num(
+            local - _seconds(pd.to_datetime(cells, utc=True, cache=False).dt.tz_localize(None))
+        )
     elif kind in "biufm":
         local = (cells.dt.total_seconds() if kind == "m" else cells).to_numpy(dtype=float, na_value=np.nan)
     else:
@@ -113,7 +116,7 @@ def _split_text(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
     )
     half = parts["half"].to_numpy(dtype=object, na_value="")
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-    codes, days = pd.factorize(parts["day"].replace("", TIMES_OF_DAY).fillna(texts))
+    codes, days = pd.factorize((parts["day"] + parts["year"].fillna("")).replace("", TIMES_OF_DAY).fillna(texts))
     return (
         pd.Categorical.from_codes(codes[places], days.astype(object)),
         np.where(codes < 0, np.nan, HOUR * hour + 60 * minute + second)[places],

@@ -31,10 +31,10 @@ class Past:
         last = np.searchsorted(ranked, codes, "right") - place <= lags
         self._held = values[last], codes[last], ticks[last]
         now = place[held:][has_past]
-        lagged = np.full((len(now), lags + 1, values.shape[1]), np.nan)
-        for back in range(lags + 1):
-            rows = order[now - back]
-            ago = ticks[order[now]] - ticks[rows] if skips else np.full(len(now), back)
-            near = np.flatnonzero(ago <= lags)
-            lagged[near, ago[near]] = values[rows[near]]
+        rows = order[now[:, None] - np.arange(lags + 1)]
+        lagged, ago = values[rows], ticks[rows[:, :1]] - ticks[rows]
+        if skips and (ago[:, -1] > lags).any():
+            near, moved = np.nonzero(ago <= lags), np.full(lagged.shape, np.nan)
+            moved[near[0], ago[near]] = lagged[near]
+            lagged = moved
         return lagged.reshape(len(now), (lags + 1) * values.shape[1]), has_past

@@ -54,7 +54,7 @@ class Prepared(Source):
         plan, raw = self._plan, self._plan.raw
         if self.is_plain and raw.has_rows and np.isnan(raw.first_numbers(8, plan.kept, {})).any():
             self.is_plain, self.inner = False, self.by_terms
-        if plan.time_effects:
+        if plan.time_effects and sampling.size > 1:  # a summary alone needs no sample
             self._sample_as_given(sampling)
         summary, sample = self.inner.scan(backend, sampling)
         if summary.incomplete_cells.any():

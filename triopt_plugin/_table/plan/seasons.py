@@ -94,6 +94,9 @@ class _Moments:
         lower = np.linalg.cholesky(among + np.diag(ridge))
         return lower, lower.diagonal() ** 2 > 1e4 * ridge
 
+    def follows_from(self, regressors: Sequence[int]) -> bool:
+        return bool(self.factor(regressors)[0][-1, -1] ** 2 <= _NOTHING * (self.matrix[0, 0] + 1e-3))
+
     def merits(self, given: Sequence[int], tested: Sequence[int]) -> Floats:
         """Return what BIC gains by the first one, two, ... of the ``tested`` regressors."""
         lower, adds = self.factor([*given, *tested])
@@ -118,9 +121,10 @@ def fit_time_effects(
     waves = offered.waves(rows.positions)
     moments = dict(zip(columns, rows.moments(columns, np.hstack([waves, given])), strict=True))
     first = _OWN_LAGS + 1
-    of_time, of_given = (list(range(first + a, first + b)) for a, b in _spans(waves.shape[1], given.shape[1]))
+    of_time = list(range(first, first + waves.shape[1]))
+    of_given = [first + len(of_time) + k for k in range(given.shape[1])]
     # A column such as "is weekend" has nothing left without the seasons, so it joins the given ones.
-    if fixed := [j for j, own in moments.items() if _left(own, of_time) < _NOTHING]:
+    if fixed := [j for j, own in moments.items() if own.follows_from(of_time)]:
         more = np.hstack([given, standardised(rows.values[:, fixed])])
         return fit_time_effects(rows, [j for j in columns if j not in fixed], more, trend, periods)[0], fixed
 
@@ -157,15 +161,3 @@ def standardised(values: Floats) -> Floats:
     seen = ~np.isnan(values)
     values = np.where(seen, values - np.nansum(values, axis=0) / np.maximum(seen.sum(axis=0), 1), 0.0)
     return np.asarray(values / np.maximum(abs(values).max(axis=0, initial=0), 1e-300))
-
-
-def _spans(first: int, second: int) -> list[tuple[int, int]]:
-    return [(0, first), (first, first + second)]
-
-
-def _left(moments: _Moments, regressors: list[int]) -> float:
-    return (
-        float(moments.factor(regressors)[0][-1, -1] ** 2 / moments.matrix[0, 0])
-        if moments.matrix[0, 0]
-        else 0.0
-    )

@@ -58,7 +58,7 @@ def terms_of(plan: Plan, values: Floats, columns: list[int]) -> tuple[Floats, li
 
 
 def _seasons(plan: Plan, span: float) -> dict[float, Any]:
-    """Return the seasons to try, as ``seasons=`` would list them, by their periods. It takes two rounds to show one."""
+    """Return the seasons to try, by period, as ``seasons=`` lists them. It takes two rounds to show one."""
     clock, asked = plan.timeline.clock, plan.options.seasons
     known = clock.periods() if clock else {}
     if asked == "auto":
