@@ -110,9 +110,13 @@ def hard_table(kind: str, seed: int, n: int = 2000) -> tuple[pd.DataFrame, dict[
     if kind == "slopes by group":
         options["groups"] = np.arange(n) % 40
         slopes = rng.normal(0.5, 0.4, 40)[options["groups"]]
-    table = pd.DataFrame({"z": z, "x": x, "y": slopes * x + z + y * (x**2 if kind == "unequal spread" else 1)})
+    table = pd.DataFrame(
+        {"z": z, "x": x, "y": slopes * x + z + y * (x**2 if kind == "unequal spread" else 1)}
+    )
     if kind == "gaps":  # the outcome is lost where the cause is large, and the confounder by chance
-        table = table.mask(np.column_stack([rng.random(n) < 0.25, np.zeros(n, bool), x > rng.normal(0.5, 0.5, n)]))
+        table = table.mask(
+            np.column_stack([rng.random(n) < 0.25, np.zeros(n, bool), x > rng.normal(0.5, 0.5, n)])
+        )
     return table, options, 0.5
 
 

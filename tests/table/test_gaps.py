@@ -10,11 +10,8 @@ import torch
 from scipy.optimize import minimize
 
 import triopt_plugin as tp
-from oracles import allow_warnings, named_edges, shd, unequal_noise
+from oracles import allow_warnings, named_edges, prepared, shd, unequal_noise
 from triopt_plugin._backend import NUMPY
-from triopt_plugin._table.plan.options import TableOptions
-from triopt_plugin._table.plan.preparation import Preparation
-from triopt_plugin._table.plan.prepared import Prepared
 from triopt_plugin._table.terms import batches, modelled
 
 
@@ -24,7 +21,7 @@ def holed(table, share, seed=0):
 
 
 def covariance_of(table, groups=None):
-    summary = Prepared(Preparation(table, None, TableOptions(groups))).summarise(NUMPY)
+    summary = prepared(table, groups=groups).summarise(NUMPY)
     return summary.scatter / summary.count
 
 

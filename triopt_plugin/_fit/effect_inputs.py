@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Floats, Ints
 from .._results.effects.experiments import set_effects
 from .._results.fit import EffectInputs, Fit
-from .._results.model import is_series
+from .._results.model import run_length
 from .._table.moments.experiments import Experiments
 from .._table.moments.row_blocks import Deal, RowBlocks
 from .._table.moments.table import Table
@@ -53,14 +53,14 @@ def _row_blocks(fit: Fit, table: Table, untouched: Floats | None) -> RowBlocks |
 
     places, sample = (terms, table.terms.sample) if table.terms else (table.active[terms], table.sample)
     means = table.terms.means if table.terms else table.summary.mean
-    in_runs, has_groups = is_series(fit), fit.encoding.get("groupings")
-    deal = Deal(places, means[places], fit.spreads[terms], table.summary.count if in_runs else 0)
+    has_groups = fit.encoding.get("groupings")
+    deal = Deal(places, means[places], fit.spreads[terms], run_length(fit, table.summary.count))
     if has_groups or (fit.constraints and len(sample or ()) < table.summary.count):
         products = source.block_products(deal)
     elif sample is None:
         return None
-    elif in_runs:
-        products = deal._replace(series_length=len(sample)).products(sample.take())
+    elif deal.run_length:
+        products = deal._replace(run_length=run_length(fit, len(sample))).products(sample.take())
     else:
         products = deal.products(sample.unordered().take())
     # More rows of the same groups would not shrink the scatter between groups.

@@ -13,6 +13,7 @@ from .._base.memory import require_memory
 from .._base.types import Floats, Ints, Name
 from .._stages.check.rows import NAME as INDEPENDENT_ROWS
 from .._table.moments.regression import Regressions
+from .._table.moments.row_blocks import BLOCKS, FEWEST_BLOCKS
 from .._table.plan.encoding import Encoder
 from .._table.plan.lags import lag_names
 from .fit import Fit
@@ -20,16 +21,18 @@ from .paths import Paths
 
 _ROUNDING = float(np.finfo(float).eps)
 _BYTES_PER_ENTRY = 100  # of an unrolled graph, over its copies and its factors
+_LONG_RUN = 25  # rows, over which an autocorrelation of 0.8 has died away
 
 
 def lags_of(fit: Fit) -> int:
     return int(fit.encoding.get("lags", fit.account.settings.get("lags", 0)))
 
 
-def is_series(fit: Fit) -> bool:
-    """Say whether neighbouring rows depend on each other, by the user's word or by the check."""
-    failed = (check.name for check in fit.account.checks if check.passed is False)
-    return lags_of(fit) > 0 or INDEPENDENT_ROWS in failed
+def run_length(fit: Fit, n_rows: int) -> float:
+    """Return how many consecutive rows to keep in one block; 0 if the order of the rows means nothing."""
+    if any(check.name == INDEPENDENT_ROWS and check.passed is False for check in fit.account.checks):
+        return max(n_rows / BLOCKS, min(_LONG_RUN, n_rows / FEWEST_BLOCKS))
+    return n_rows / BLOCKS if lags_of(fit) else 0.0
 
 
 def factor_names(count: int) -> list[str]:
@@ -90,9 +93,13 @@ class LinearModel:
         """Find columns of the fit. Of one that the table had, say why the fit lacks it."""
         fitted, left_out = set(map(str, self.fit.columns)), self.fit.encoding.get("left_out", {})
         for key in keys:
-            if isinstance(key, str) and key not in fitted and key in self.fit.encoding.get("given", ()):
-                reason = left_out.get(key, "summary() says why")
-                raise InputError(f"{where} has {key!r}, which was left out of the fit: {reason.rstrip('.')}.")
+            if (
+                isinstance(key, str)
+                and key not in fitted
+                and key in [*left_out, *self.fit.encoding.get("given", ())]
+            ):
+                reason = left_out.get(key, "summary() says why.")
+                raise InputError(f"{where} has {key!r}, which was left out of the fit: {reason}")
         return list(ColumnIndex(self.fit.columns).find_all(keys, where).tolist())
 
     @cached_property

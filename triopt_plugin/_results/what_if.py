@@ -37,9 +37,6 @@ class WhatIf:
             )
         rows = self._encoder.as_rows(rows)
         values = self._fit.means + self._encoder.offsets(None) if rows is None else self._completed(rows)[0]
-        if rows is not None and self._encoder.lacks_group(rows):
-            text = "Some rows name none of the fit's groups, so the table's means stand in for theirs."
-            emit([AssumptionWarning(text)])
         if do:
             columns = self._model.find(list(do), "do")
             terms, (paths, nodes) = self._fit.blocks.terms(columns), self._model.window
@@ -70,11 +67,6 @@ class WhatIf:
         values, means, gaps = self._completed(row)
         if len(values) != 1 and not (len(values) and self._model.timeline.lags):
             raise InputError(f"explain takes one row, such as table.loc[7]; got {len(values):,}.")
-        if self._encoder.lacks_group(row):
-            text = (
-                "The row names none of the fit's groups, so its group's means are counted as its own noise."
-            )
-            emit([AssumptionWarning(text)])
         values, means, gaps = values[-1], means[-1], gaps[-1]  # with lags, the earlier rows are its past
         residuals = (values - means) - (values - means) @ self._model.weights
         noise = self._model.noise_variances()
@@ -135,6 +127,15 @@ class WhatIf:
     def _completed(self, rows: Any) -> tuple[Floats, Floats, Any]:
         """Return the rows' terms, their groups' means, and the gaps. A gap gets its mean given its row."""
         values = np.array(self._encoder.terms(rows), dtype=float)
+        if self._encoder.lacks_group(rows):
+            text = "A row names none of the fit's groups, so its group's means are counted as its own noise."
+            emit([AssumptionWarning(text)])
+        if self._encoder.times(rows).lacks_time:
+            text = (
+                "The time of some rows is unknown, so their trend and seasons are counted as their own noise. "
+                "Pass rows with the table's dates or index."
+            )
+            emit([AssumptionWarning(text)])
         means, gaps = (
             np.broadcast_to(self._fit.means + self._encoder.offsets(rows), values.shape),
             np.isnan(values),

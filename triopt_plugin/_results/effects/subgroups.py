@@ -15,7 +15,7 @@ from ..._table.moments.regression import Regressions
 from ..._table.moments.row_blocks import FEWEST_BLOCKS, Deal
 from ..._table.terms.groups import group_sums
 from ..._table.terms.redundant import dependent_terms
-from ..model import LinearModel, is_series
+from ..model import LinearModel, run_length
 from .adjustment import Adjustment, slopes
 from .precedence import Precedence
 from .values import Estimates, column_readouts
@@ -33,7 +33,8 @@ class Subgroups:
             hint = suggestion(by, cells) or f" They have {listing(cells)}."
             raise InputError(f"by has {by!r}, which is not a column of the rows.{hint}")
         self.column = names.index(str(by)) if str(by) in names else None
-        self.values, self.groups = model.encoder.terms(rows), model.encoder.groups(rows)
+        self.values = model.encoder.terms(rows) - model.encoder.offsets(rows)
+        self.groups = model.encoder.groups(rows)
         self.codes, self.levels = _split(cells[str(by)])
         if not len(self.levels):
             raise InputError(f"by has {by!r}, which holds no value in these rows.")
@@ -117,7 +118,7 @@ class SubgroupAdjustment(Adjustment):
         lost = dependent_terms(moments.covariance / spreads / spreads[:, None], np.append(others, causes))
         if not values[:, causes].any(axis=0)[np.isin(causes, lost)].any():  # else a level lacks its reference
             others, told = np.setdiff1d(others, lost), ~np.isin(causes, lost)
-            deal = Deal(np.arange(len(spreads)), 0 * spreads, spreads, len(values) * is_series(self._fit))
+            deal = Deal(np.arange(len(spreads)), 0 * spreads, spreads, run_length(self._fit, len(values)))
             products = deal.products(values, groups=groups if len(sizes) >= FEWEST_BLOCKS else None)
             dealt = deal.blocks(products, deal.terms, 1.0)
             some = slopes(moments, dealt, (outcomes, causes[told], others), readouts, self._confidence)

@@ -14,7 +14,7 @@ from ..._base.arguments import checked_names
 from ..._base.errors import InputError
 from ..._base.memory import free_bytes
 from ..._base.types import Array, Floats, Name
-from ..moments.row_blocks import Deal
+from ..moments.row_blocks import BLOCKS, Deal
 from ..moments.sample import Sample, Sampler, Sampling
 from ..moments.source import Source, extend_root
 from ..moments.summary import Summary, merge, summarise
@@ -166,8 +166,8 @@ def _merge_scans(*parts: tuple[Summary, Sampler]) -> tuple[Summary, Sampler]:
 def _deal_band(band: list[Any], names: list[Name], number: int, deal: Deal) -> Floats:
     """A band does not know where it starts, so in a series each band is cut into runs of its own."""
     values = _numbers(band, names)
-    if deal.series_length:
-        return deal._replace(series_length=len(values)).products(values)
+    if deal.run_length:
+        return deal._replace(run_length=len(values) / BLOCKS).products(values)
     return deal.products(values, number * _BAND_SPACING)
 
 

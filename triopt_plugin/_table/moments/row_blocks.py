@@ -26,7 +26,7 @@ class Deal(NamedTuple):
     terms: Ints  # the places, in the source's rows, of the terms to keep
     means: Floats
     spreads: Floats
-    series_length: int = 0  # if not 0, blocks are runs of consecutive rows, of which there are so many
+    run_length: float = 0.0  # if not 0, each block is a run of this many consecutive rows
 
     def products(self, rows: Array, start: int = 0, groups: Ints | None = None) -> Floats:
         """Return [block, 1 + term, 1 + term] for the complete rows, standardised and led by a 1.
@@ -42,8 +42,8 @@ class Deal(NamedTuple):
             used = np.flatnonzero(np.isfinite(keys))
             if groups is not None:
                 blocks = groups[first + used] % BLOCKS
-            elif self.series_length:
-                blocks = (start + first + used) * BLOCKS // self.series_length % BLOCKS
+            elif self.run_length:
+                blocks = (start + first + used + 0.5) // self.run_length % BLOCKS
             else:
                 blocks = row_keys(keys[used, None], start + first, 0) % BLOCKS
             blocks = blocks.astype(np.uint8)

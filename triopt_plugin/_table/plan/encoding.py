@@ -12,6 +12,8 @@ dummies     the levels that have a term, by column of the fit. Other levels coun
 groupings   for each way of grouping the rows: its ``columns``, their ``labels`` in each group, and the
             ``effects`` [group, term] that were taken from the rows
 mean_effect the mean of those effects over the rows, which is added back to the fit's means
+time        the clock, trend and seasons: see ``RowTimes``
+left_out    why each column that the fit lacks was left out, and how to keep it
 """
 
 from __future__ import annotations
@@ -29,12 +31,13 @@ from ..._base.types import Floats, Ints, Name
 from ..input.coding import Coding, DummySet, distinct_texts, label_text, parsed
 from ..input.convert import as_array_or_frame
 from ..moments.blocks import Blocks
-from .lags import Past
+from .row_times import RowTimes
 
 
 class Encoder:
     def __init__(self, encoding: Mapping[str, Any], columns: list[Name], blocks: Blocks) -> None:
         self._columns, self._blocks, width = columns, blocks, len(columns)
+        self._encoding = encoding
         self._given: list[str] = encoding.get("given") or [str(name) for name in columns]
         self._kept: list[int] = encoding.get("kept") or list(range(width))
         self._origins: list[list[int]] = encoding.get("origins") or [[j, 0] for j in range(width)]
@@ -70,7 +73,7 @@ class Encoder:
         if absent := [self._columns[k] for k in range(len(self._kept)) if self._lacks(cells, k)]:
             raise InputError(f"The rows lack the columns {listing(absent)}.")
         present = np.column_stack([self._present(cells, k) for k in range(len(self._kept))])
-        past = self._beside_past(present, cells)
+        past = self.times(rows).beside_past(present)
         values = np.empty((len(present), len(self._blocks.owners)))
         for j, (k, lag) in enumerate(self._origins):
             name = str(self._columns[j])
@@ -81,29 +84,37 @@ class Encoder:
         return values
 
     def offsets(self, rows: Any) -> Floats:
-        """Return how far the means of each row's group are from the table's; 0 for an unknown group."""
+        """Return how far each row's group, trend and seasons move its means; 0 for what is unknown."""
+        of_time = None if rows is None else self.times(rows).offsets()
+        offsets = (
+            np.zeros((1, len(self._blocks.owners))) if of_time is None else of_time[:, self._blocks.owners]
+        )
         if rows is None or not self._groupings:
-            return np.zeros((1, len(self._blocks.owners)))
+            return offsets
         cells = self.cells(rows)
         groups = [self._groups(grouping, cells) for grouping in self._groupings]
         total = sum(
             np.asarray(own["effects"])[found] for own, found in zip(self._groupings, groups, strict=True)
         )
         known = np.min(groups, axis=0) >= 0
-        return np.nan_to_num(np.where(known[:, None], total - self._mean_effect, 0.0))
+        return np.asarray(offsets + np.nan_to_num(np.where(known[:, None], total - self._mean_effect, 0.0)))
 
     def lacks_group(self, rows: Any) -> bool:
         """Say whether the fit has groups, and some row is in none of them."""
         return any((self._groups(grouping, self.cells(rows)) < 0).any() for grouping in self._groupings)
 
     def groups(self, rows: Any) -> Ints:
-        """Number the rows by the labels of their first grouping, whether or not the fit saw them."""
+        """Number the rows by their groups, which they must name."""
         cells = self.cells(rows)
-        if not self._groupings:
-            return np.zeros(len(next(iter(cells.values()))), dtype=np.intp)
-        if not all(name in cells for name in self._groupings[0]["columns"]):
-            raise InputError("The rows must hold the fit's groups, as the columns that groups= named.")
-        return np.asarray(pd.factorize(pd.Series(self._keys(self._groupings[0], cells), dtype=object))[0])
+        if self._groupings and not all(name in cells for name in self._groupings[0]["columns"]):
+            raise InputError(
+                "This needs each row's group. Give groups= as the name of a column, and keep it in the rows."
+            )
+        return self._series(cells)
+
+    def times(self, rows: Any) -> RowTimes:
+        cells = self.cells(rows)
+        return RowTimes(self._encoding, rows, cells, self._series(cells))
 
     def value(self, column: int, cell: Any) -> Floats:
         """Return the terms of one cell."""
@@ -197,16 +208,11 @@ class Encoder:
         levels = self._dummies.get(column, np.arange(1, size + 1))
         return np.where(np.isnan(codes[:, None]), np.nan, codes[:, None] == levels)
 
-    def _beside_past(self, present: Floats, cells: Mapping[str, pd.Series]) -> Floats:
-        lags = max(lag for _, lag in self._origins)
-        if not lags:
-            return present
-        keys = self._keys(self._groupings[0], cells) if self._groupings else [()] * len(present)
-        series = pd.factorize(pd.Series(keys, dtype=object))[0]
-        # Each series begins with rows of gaps, so that its first rows have a past too.
-        padding = np.repeat(np.unique(series), lags)
-        padded = np.vstack([np.full((len(padding), present.shape[1]), np.nan), present])
-        return Past(lags).beside(padded, np.concatenate([padding, series]))[0]
+    def _series(self, cells: Mapping[str, pd.Series]) -> Ints:
+        """Number the rows by the labels of their first grouping, whether or not the fit saw them."""
+        if not self._groupings:
+            return np.zeros(len(next(iter(cells.values()))), dtype=np.intp)
+        return np.asarray(pd.factorize(pd.Series(self._keys(self._groupings[0], cells), dtype=object))[0])
 
     def _keys(self, grouping: Mapping[str, Any], cells: Mapping[str, pd.Series]) -> list[tuple[str, ...]]:
         if not all(name in cells for name in grouping["columns"]):
