@@ -55,6 +55,12 @@ def test_a_slight_memory_in_a_long_table_passes():
     assert check(tp.discover(table), "independent rows").passed
 
 
+def test_with_lags_even_a_slight_memory_fails():
+    table = lfilter([1], [1, -0.5, 0.3], np.random.default_rng(0).normal(size=(4000, 4)), axis=0)
+    assert check(tp.auto(table, lags=1), "independent rows").passed is False
+    assert check(tp.auto(table, lags=2), "independent rows").passed
+
+
 def chain(n=3000):
     x, a, b = np.random.default_rng(0).normal(size=(3, n))
     return pd.DataFrame({"x": x, "y": x + a, "z": x + a + b})

@@ -37,7 +37,7 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
 
     # Sorting a table harms nothing, nor does a panel's own clock, and a column's past is in the model.
     given, groups = as_given(table, tested, sample.rows)
-    values, is_panel = filled(values, 0.0), table.source.as_given is not None
+    values, is_panel = filled(values, 0.0), bool((groups > 0).any())
     keys, trends = _sort_keys(given.T, groups, values)
     others = np.setdiff1d(np.arange(len(tested)), keys)
     known = np.vstack([filled(_centred(table, sample, np.flatnonzero(is_past)), 0.0), *trends])
@@ -50,7 +50,8 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
     # makes their rows slightly opposed.
     n = table.summary.count
     test = autocorrelation(values, n, table.gram.size, 2 * (1 - table.gram.n_rows / n))
-    harmed = test.inflation() > _HARMLESS_INFLATION
+    # With lags, any memory that is left means too few of them, which biases the weights of the others.
+    harmed = np.outer(test.found, test.found) if len(lagged) else test.inflation() > _HARMLESS_INFLATION
     np.fill_diagonal(harmed, False)
     if not len(blamed := others[harmed[others].any(axis=1)]):
         return Check(NAME, True, "No row resembles its neighbours much. Shuffled batches would not show.")
