@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from reading import FIELD, assert_same, binary, read, small_blocks
+from reading import BODY, FIELD, HEADER, assert_same, binary, read, small_blocks
 
 import triopt_plugin as tp
 
@@ -22,6 +22,12 @@ def with_crop(cells, **options):
 def test_a_lone_mark_among_numbers_is_a_gap(tmp_path, mark, separator):
     text = with_crop(FIELD["crop"].astype(object).mask(GAPS, mark), sep=separator)
     assert_same(read(tmp_path, text)[0], FIELD.assign(crop=FIELD["crop"].mask(GAPS)))
+
+
+@pytest.mark.parametrize("header", [None, 1])
+def test_dashes_alone_below_the_names_are_units(tmp_path, header):
+    assert_same(read(tmp_path, f"{HEADER}\n-,-,-\n{BODY}", header=header)[0], FIELD)
+    assert len(read(tmp_path, f"{HEADER}\n-,-,20.5\n{BODY}", header=header)[0]) == 61
 
 
 def test_such_marks_are_gaps_in_a_frame_too():

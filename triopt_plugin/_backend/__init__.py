@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from .._base.errors import InputError, need
-from .base import Backend
+from .base import BAND, Backend
 from .on_numpy import NUMPY
 
-__all__ = ["NUMPY", "Backend", "choose_backend"]
+__all__ = ["BAND", "NUMPY", "Backend", "choose_backend"]
 
 
 def choose_backend(backend: Any, device: Any) -> Backend:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from .._base.types import Array
 
+BAND = 128  # rows of a large matrix that are worked on at a time, so that they stay in the cache
+
 
 class Backend(Protocol):
     """Array creation and linear algebra on one device.
@@ -37,9 +39,6 @@ class Backend(Protocol):
 
     def copy(self, array: Array) -> Array:
         """Return a row-major copy."""
-
-    def clamp(self, array: Array, low: float, high: float) -> Array:
-        """Clip in place, and return the array."""
 
     def dots(self, first: Array, second: Array) -> Array:
         """Return the inner products of two matrices' columns."""

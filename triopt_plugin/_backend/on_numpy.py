@@ -16,12 +16,11 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack, qr
 
 from .._base.types import Array
-from .base import Backend
+from .base import BAND, Backend
 
-_TILE = 128
-_FEW_ROWS = 4
-_LONG_ROW = 2048
-_ABOVE_DIAGONAL = np.triu(np.ones((_TILE, _TILE), dtype=bool), 1)
+_FEW_ROWS = 4  # up to which a product goes row by row
+_LONG_ROW = 2048  # cells, from which numpy reduces at full speed
+_ABOVE_DIAGONAL = np.triu(np.ones((BAND, BAND), dtype=bool), 1)
 _REAL_STEP: tuple[Any, ...] = blas.dgemv, math.sqrt, math.inf
 _COMPLEX_STEP: tuple[Any, ...] = blas.zgemv, cmath.sqrt, complex(math.inf, math.inf)
 
@@ -68,9 +67,6 @@ class NumpyBackend(Backend):
 
     def copy(self, array: Array) -> Array:
         return array.copy()
-
-    def clamp(self, array: Array, low: float, high: float) -> Array:
-        return array.clip(low, high, array)
 
     def dots(self, first: Array, second: Array) -> Array:
         return np.einsum("ij,ij->j", first, second)
@@ -123,11 +119,11 @@ class NumpyBackend(Backend):
         return matrix.take(index, axis=1, mode="clip")
 
     def submatrix(self, matrix: Array, index: Array) -> Array:
-        if len(index) <= _TILE and len(matrix) > 4 * len(index):
+        if len(index) <= BAND and len(matrix) > 4 * len(index):
             return matrix[index[:, None], index]
         result = np.empty((len(index), len(index)), dtype=matrix.dtype)
-        for start in range(0, len(index), _TILE):
-            rows = slice(start, start + _TILE)
+        for start in range(0, len(index), BAND):
+            rows = slice(start, start + BAND)
             matrix[index[rows]].take(index, axis=1, out=result[rows], mode="clip")
         return result
 
@@ -153,12 +149,12 @@ class NumpyBackend(Backend):
         return syrk(alpha, columns, 1.0, total.T, flip, False, True).T
 
     def mirror(self, matrix: Array) -> Array:
-        for start in range(0, len(matrix), _TILE):
-            band = slice(start, start + _TILE)
+        for start in range(0, len(matrix), BAND):
+            band = slice(start, start + BAND)
             corner = matrix[band, band]
             np.copyto(corner, corner.T, where=_ABOVE_DIAGONAL[: len(corner), : len(corner)])
-            for left in range(0, start, 8 * _TILE):
-                span = slice(left, min(left + 8 * _TILE, start))
+            for left in range(0, start, 8 * BAND):
+                span = slice(left, min(left + 8 * BAND, start))
                 matrix[span, band] = matrix[band, span].T
         return matrix
 

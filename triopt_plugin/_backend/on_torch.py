@@ -13,7 +13,7 @@ from .._base.errors import InputError
 from .._base.types import Array
 from .base import Backend
 
-_BAND = 256
+_BAND = 256  # wider than on the CPU, since each call to a GPU has a cost of its own
 # The CPU's allocator, the driver and cuBLAS each raise a plain RuntimeError.
 _NO_MEMORY = re.compile("out of memory|can't allocate memory|not enough memory|ALLOC_FAILED")
 
@@ -80,9 +80,6 @@ class TorchBackend(Backend):
 
     def copy(self, array: Array) -> Array:
         return array.clone(memory_format=torch.contiguous_format)
-
-    def clamp(self, array: Array, low: float, high: float) -> Array:
-        return array.clamp_(low, high)
 
     def dots(self, first: Array, second: Array) -> Array:
         return (first * second).sum(0)  # several times faster than torch's einsum

@@ -67,7 +67,7 @@ def report(file: InputFile) -> None:
 
 
 def label_columns(arguments: argparse.Namespace) -> list[str]:
-    given = [getattr(arguments, flag, None) for flag in ("groups", "experiments", "categories")]
+    given = [getattr(arguments, flag, None) for flag in ("groups", "experiments", "categories", "time")]
     names = [name for value in given for name in (value if isinstance(value, list) else [value])]
     return [name for name in names if name] + [name for name, _ in getattr(arguments, "levels", ())]
 

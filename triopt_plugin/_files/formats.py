@@ -8,8 +8,6 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-WORKBOOKS = ("xlsx", "xls", "ods")
-START_BYTES = 1024
 _COMPRESSED: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,

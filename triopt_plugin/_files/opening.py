@@ -20,7 +20,7 @@ from typing import IO, Any
 from .._base.errors import InputError, need
 from .._base.lazy import pd
 from . import formats
-from .sheets import sheet_text
+from .sheets import WORKBOOKS, sheet_text
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -32,7 +32,7 @@ _MARKS = {
 _CODE_PAGES = [
     f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950, 874)
 ]
-_HEAD_BYTES = 2**20
+_HEAD_BYTES = 2**20  # by which the format and the encoding are judged
 
 
 @dataclass
@@ -75,7 +75,7 @@ class InputFile:
             self._open: Any = open
             self._open = formats.opener_for(self._start())
             self.kind = self._find_kind()
-            if self.kind in formats.WORKBOOKS:
+            if self.kind in WORKBOOKS:
                 self._sheet_text = sheet_text(self.path, self.kind, options.sheet, self.note)
                 self.kind = "text"
 
@@ -139,7 +139,7 @@ class InputFile:
 
     def _start(self) -> bytes:
         with self._open(self.path, "rb") as stream:
-            return bytes(stream.read(formats.START_BYTES))
+            return bytes(stream.read(_HEAD_BYTES))
 
     def _find_kind(self) -> str:
         start = self._start()

@@ -9,7 +9,7 @@ from .opening import InputFile
 from .sheets import LINE_BREAK
 
 SPACES = " "
-_ROWS_JUDGED = 40
+ROWS_JUDGED = 50  # enough to outvote a few odd ones
 
 
 class Row(NamedTuple):
@@ -59,7 +59,7 @@ def split_rows(lines: list[str], separator: str, strip: bool = True, quote: str 
 
 def later_rows(rows: list[Row]) -> list[Row]:
     """Return some rows that are likely to be data, being far from any title."""
-    return rows[len(rows) // 2 :][:_ROWS_JUDGED]
+    return rows[len(rows) // 2 :][:ROWS_JUDGED]
 
 
 def without_last(lines: list[str], count: int | None) -> list[str]:
@@ -78,7 +78,7 @@ def find_dialect(file: InputFile, lines: list[str]) -> Dialect:
     separator = file.options.separator or _find_separator(lines)
     # Apostrophes are quotes if some line has them around every cell that is not a number.
     gap = r"[ \t]+" if separator == SPACES else f" *{re.escape(separator)} *"
-    for line in (line.strip() for line in lines[:_ROWS_JUDGED] if "'" in line and separator != "'"):
+    for line in (line.strip() for line in lines[:ROWS_JUDGED] if "'" in line and separator != "'"):
         cells = re.split(gap, re.sub(r"'[^']*'", "\0", line))
         if cells.count("\0") > 1 and all(cell in ("", "\0") or is_number(cell) for cell in cells):
             return Dialect(separator, "'")

@@ -11,13 +11,17 @@ from .._base.errors import listing, need
 from .._base.lazy import pd
 
 LINE_BREAK = "\x1e"  # stands for one inside a cell
-_READERS = {"xlsx": ("openpyxl", "openpyxl"), "xls": ("xlrd", "xlrd"), "ods": ("odf", "odfpy")}
+WORKBOOKS = {
+    "xlsx": ("openpyxl", "openpyxl"),
+    "xls": ("xlrd", "xlrd"),
+    "ods": ("odf", "odfpy"),
+}  # engine, package
 _Workbook = tuple[list[str], list[str], dict[str, np.ndarray]]  # all names, the hidden ones, and cells
 
 
 def sheet_text(path: Path, kind: str, wanted: str | None, note: Callable[[str], None]) -> str:
     """Return the sheet named ``wanted``, or else the largest that is not hidden."""
-    engine, package = _READERS[kind]
+    engine, package = WORKBOOKS[kind]
     try:
         need(engine, f"Reading {kind}")
     except ImportError as error:

@@ -16,7 +16,7 @@ from ..._table.input.convert import checked_shape, not_numbers
 from ..._table.moments.summary import block_length
 from ..numbers import ColumnForm, NumberStyle, is_number, missing_marks
 from ..opening import InputFile
-from .pieces import Piece, Places
+from .pieces import Piece
 from .summaries import SummaryRows
 
 
@@ -77,7 +77,8 @@ class RowTable(FileTable):
         self._forms: dict[Name, ColumnForm] = {}  # of the columns of numbers, in their order
         self._other_kinds: dict[Name, str] = {}
         self._mixed: dict[Name, ColumnForm] = {}  # columns that turned out to hold words too
-        self._missing, self._places = missing_marks(file.options.missing), Places()
+        self._missing = missing_marks(file.options.missing)
+        self._passed_over: list[Ints] = []  # for each place that holds no row, the rows before it
         self._summaries = SummaryRows(self._pieces)
 
     @abstractmethod
@@ -132,7 +133,8 @@ class RowTable(FileTable):
             yield frame
 
     def name_rows(self, positions: Ints) -> list[str]:
-        return [f"{self._unit} {place}" for place in self._places.of(positions).tolist()]
+        passed_over = np.searchsorted(np.concatenate([[], *self._passed_over]), positions, "right")
+        return [f"{self._unit} {place}" for place in (positions + 1 + passed_over).tolist()]
 
     def read_mixed_columns_as_text(self) -> bool:
         found: dict[Name, tuple[int, str]] = {}
@@ -159,12 +161,13 @@ class RowTable(FileTable):
         return self._summaries.others() if searching else self._pieces()
 
     def _data(self) -> Iterator[Piece]:
-        places = Places()
-        for piece in self._without_summaries():
+        count = last = 0
+        for k, piece in enumerate(self._without_summaries()):
             for place in sorted(piece.strays)[:1]:
                 raise self._not_a_number(place, *next(iter(piece.strays[place].items())))
-            places.add(piece.places)
-            self._places = max(self._places, places, key=len)
+            gaps = np.diff(piece.places, prepend=last) - 1
+            self._passed_over[k : k + 1] = [np.repeat(count + np.arange(len(piece)), gaps)]
+            count, last = count + len(piece), piece.places.max(initial=last)
             if self._unit == "line" and self.first_incomplete_line is None:
                 incomplete = piece.places[~np.isfinite(piece.values).all(axis=1)]
                 self.first_incomplete_line = int(incomplete[0]) if len(incomplete) else None

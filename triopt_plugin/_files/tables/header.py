@@ -129,8 +129,10 @@ class HeaderSearch:
         return row.width >= max(width - 1, min(width, 2)) and 2 * sum(map(bool, row.cells)) >= width
 
     def _has_only_words(self, row: Row) -> bool:
+        """A dash counts as a word here, since with no number beside it, it is a unit or a ruler."""
         cells = self._judged(row)
-        return not any(map(is_number, cells)) and any(is_text(cell, self._missing) for cell in cells)
+        worded = any(is_text(cell, self._missing) or cell.startswith(("-", "\u2013")) for cell in cells)
+        return worded and not any(map(is_number, cells))
 
     def _could_name(self, row: Row) -> bool:
         """Say whether every column of numbers would get a name of its own, an index aside."""
@@ -159,7 +161,7 @@ class HeaderSearch:
         row, below_names = self._rows[k], k > 0 and self._is_full(self._rows[k - 1])
         cells = self._judged(row)
         numbers = [cell for cell in cells if is_number(cell)]
-        if not any(is_text(cell, self._missing) for cell in cells):
+        if not any(is_text(cell, self._missing) for cell in cells) and not self._has_only_words(row):
             return row.width > 1 or self._width == 1 or below_names
         if self._are_units(k):
             return False

@@ -11,7 +11,7 @@ from ..opening import InputFile
 from ..rows import SPACES, Dialect, Row, find_dialect, later_rows, without_last
 from .header import HeaderSearch
 
-_HEAD_LINES, _HEAD_CHARACTERS, _FEWEST_LINES = 1000, 2**18, 8
+HEAD_LINES, _HEAD_CHARACTERS, _FEWEST_LINES = 1000, 2**18, 8  # how much of a file shows its form
 _ROW_LABELS = re.compile(r"Unnamed: 0(\.\d+)?")
 _NAMED_ROW_LABELS = ("id_ref", "row.names", "rownames", "row_names")  # as GEO and R write them
 _QUOTED = re.compile("\u2018.*\u2019|\u201c.*\u201d|„.*\u201c|«.*»|'.*'")
@@ -50,7 +50,7 @@ def read_head(file: InputFile, whole: bool = False) -> Head:
                 require_room_for(marks + 1 if marks else len(line.split()))
             size, count = size + len(line), count + 1
             enough = count - (options.skip_footer or 0)
-            if not whole and (enough >= _HEAD_LINES or (size > _HEAD_CHARACTERS and enough >= _FEWEST_LINES)):
+            if not whole and (enough >= HEAD_LINES or (size > _HEAD_CHARACTERS and enough >= _FEWEST_LINES)):
                 break
         else:
             whole = True

@@ -46,25 +46,3 @@ def joined(pieces: list[Piece]) -> Piece:
         pd.concat(others).astype(categories) if others else None,
         {place: stray for piece in pieces for place, stray in piece.strays.items()},
     )
-
-
-class Places:
-    """Maps the count of rows read to places in the file. It stores only where the two drift apart."""
-
-    def __init__(self) -> None:
-        self._starts, self._offsets, self._count = [np.array([0])], [np.array([1])], 0
-
-    def __len__(self) -> int:
-        return self._count
-
-    def add(self, places: Ints) -> None:
-        offsets = places - np.arange(self._count, self._count + len(places))
-        changes = np.flatnonzero(np.diff(offsets, prepend=self._offsets[-1][-1]))
-        if len(changes):
-            self._starts.append(changes + self._count)
-            self._offsets.append(offsets[changes])
-        self._count += len(places)
-
-    def of(self, positions: Ints) -> Ints:
-        runs = np.searchsorted(np.concatenate(self._starts), positions, "right") - 1
-        return np.asarray(positions + np.concatenate(self._offsets)[runs])

@@ -18,10 +18,10 @@ from ..._table.input.convert import checked_shape
 from ..numbers import POINT, ColumnForm
 from ..opening import InputFile
 from .base import RowTable
+from .layout import HEAD_LINES
 from .pieces import Piece
 
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
-_FIRST_ROWS = 1000
 _DAY = 86_400.0  # in seconds
 _CELLS_AT_ONCE = 2**23  # pyreadstat starts from the top of the file for each read
 
@@ -30,8 +30,8 @@ class StoredTable(RowTable):
     def __init__(self, file: InputFile, names: list[str]) -> None:
         super().__init__(file, names)
         self._prepare()
-        first = next(self._read(self.columns, _FIRST_ROWS), pd.DataFrame(columns=self.columns, dtype=float))
-        first = first[:_FIRST_ROWS]
+        first = next(self._read(self.columns, HEAD_LINES), pd.DataFrame(columns=self.columns, dtype=float))
+        first = first[:HEAD_LINES]
         kinds = {name: self._kind(cells) for name, cells in first.items()}
         empty = first.columns[first.isna().all()].tolist()
         for frame in self._read(empty, self._block_rows) if empty else ():
@@ -161,7 +161,7 @@ class StatisticsTable(StoredTable):
         self._labels = {name: dict(sorted(known.items())) for name, known in labels.items()}
 
     def _read(self, names: list[Name], length: int) -> Iterator[pd.DataFrame]:
-        step = length if length == _FIRST_ROWS else length * max(_CELLS_AT_ONCE // (length * len(names)), 1)
+        step = length if length == HEAD_LINES else length * max(_CELLS_AT_ONCE // (length * len(names)), 1)
         for offset in count(0, step):
             frame = self._frame(names, row_offset=offset, row_limit=step)
             frame = frame[names].assign(**{str(name): self._restored(name, frame[name]) for name in names})

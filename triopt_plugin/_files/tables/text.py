@@ -16,15 +16,13 @@ from ..._base.missing import MISSING_TEXT
 from ..._base.types import Bools, Name
 from ..numbers import UNDECIDED, ColumnForm, is_number
 from ..opening import InputFile
-from ..rows import SPACES, Row, later_rows
+from ..rows import ROWS_JUDGED, SPACES, Row, later_rows
 from ..sheets import LINE_BREAK
 from .base import RowTable
 from .body import Body, footer_of, note_test
 from .layout import Head, find_layout
 from .pieces import Piece
 from .style import find_style, needs_exact_parser
-
-_CELLS_JUDGED = 50
 
 
 class TextTable(RowTable):
@@ -51,7 +49,7 @@ class TextTable(RowTable):
         fields = [self._field[name] for name in self._forms]
         self._style, self._exact = find_style(file, layout, fields), needs_exact_parser(layout, fields)
 
-    def _cells(self, rows: list[Row], j: int, most: int = _CELLS_JUDGED) -> list[str]:
+    def _cells(self, rows: list[Row], j: int, most: int = ROWS_JUDGED) -> list[str]:
         return list(islice((row.at(j) for row in rows if row.at(j).lower() not in self._missing), most))
 
     def _kind(self, name: Name, cells: list[str]) -> ColumnForm | str:
@@ -69,9 +67,9 @@ class TextTable(RowTable):
             for name in empty:
                 texts = (cell.strip() for cell in chunk[self._field[name]].dropna())
                 cells[name] += islice(
-                    (x for x in texts if x.lower() not in self._missing), _CELLS_JUDGED - len(cells[name])
+                    (x for x in texts if x.lower() not in self._missing), ROWS_JUDGED - len(cells[name])
                 )
-            if all(len(cells[name]) == _CELLS_JUDGED for name in empty):
+            if all(len(cells[name]) == ROWS_JUDGED for name in empty):
                 break
 
     def _pieces(self) -> Iterator[Piece]:

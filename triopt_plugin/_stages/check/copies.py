@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from ..._backend import BAND
 from ..._base.types import Bools, Floats, Ints
 from ..._table.moments.row_hash import row_hashes
 from ..._table.moments.sample import Sample
 
-_FEWEST_COPIES, _FEWEST_DISTINCT = 5, 20
+_FEWEST_COPIES, _FEWEST_DISTINCT = 5, 20  # fewer rows than these cannot be told from chance
 _LEAST_SHARE = 0.1  # of the rows. Fewer copies hardly overstate the evidence
-_ROWS_AT_ONCE = 1024
 
 
 def count_copies(sample: Sample, columns: Ints, screened: Floats, n_rows: int) -> int:
@@ -29,7 +29,7 @@ def count_copies(sample: Sample, columns: Ints, screened: Floats, n_rows: int) -
     rows = sample.rows[suspect]
     if len(rows) < least:
         return 0
-    parts = np.array_split(rows, -(-len(rows) // _ROWS_AT_ONCE))
+    parts = np.split(rows, range(BAND, len(rows), BAND))
     whole = np.concatenate([row_hashes(sample.take(columns, part), 0) for part in parts])
     copies = len(whole) - len(np.unique(whole + keys[suspect]))
     return copies if copies >= least else 0

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._backend import BAND
 from ..._base.types import Floats, Ints
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.gram import Factor
@@ -11,7 +12,6 @@ from ..solve.values import Solved
 from .values import Check
 
 NAME = "edges found"
-_BAND = 128  # rows of the factor at a time
 _MARGIN = 12.0  # on a squared t statistic, above the largest that chance would give
 _PAPER_THRESHOLD = 0.3
 
@@ -23,8 +23,8 @@ def clear_weights(factor: Factor, order: Ints, least_correlation: float = 0.0) -
     """
     backend, n, size = factor.gram.backend, factor.gram.n_rows, len(order)
     limit, precisions, found = 4 * math.log(size) + _MARGIN, np.zeros(size), []
-    for start in range(0, size, _BAND):
-        stop = min(start + _BAND, size)
+    for start in range(0, size, BAND):
+        stop = min(start + BAND, size)
         band = backend.get(factor.inverse[start:stop, :stop])
         squares = band**2
         running = np.cumsum(squares, axis=0) + precisions[:stop]

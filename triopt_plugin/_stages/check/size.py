@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import erfc
 
+from ..._backend import BAND
 from ..._base.types import Floats
 from ..._table.moments.gram import Factor, Gram
 from ..._table.moments.table import Table
@@ -13,7 +14,7 @@ from .values import Check
 NAME = "enough rows"
 _FEWEST_ROWS = 30
 _MOST_FALSE = 0.1  # of the edges
-_BANDS = 64
+_BANDS = 64  # regressions that stand for them all
 # The penalty takes lambda1 times its precision off a weight, and more through those that err along with it.
 _SHRINKAGE = 3.0
 _SEARCH_ADVICE = "Add rows, or keep fewer columns. Expect weak edges to be missing, and some to be false."
@@ -69,9 +70,8 @@ def _expected_above(factor: Factor, scatter: Floats, threshold: float, lambda1: 
 def _count_above(factor: Factor, threshold: float) -> int:
     inverse, size = factor.inverse, factor.gram.size
     limits = threshold * inverse.diagonal()[:, None]
-    return (
-        sum(int((abs(inverse[k : k + 256]) > limits[k : k + 256]).sum()) for k in range(0, size, 256)) - size
-    )
+    bands = (slice(start, start + BAND) for start in range(0, size, BAND))
+    return sum(int((abs(inverse[band]) > limits[band]).sum()) for band in bands) - size
 
 
 def rows_are_samples(table: Table) -> list[Check]:

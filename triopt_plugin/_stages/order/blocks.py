@@ -6,11 +6,9 @@ and are then one matrix product on the lower triangle.
 
 import numpy as np
 
-from ..._backend import Backend
+from ..._backend import BAND, Backend
 from ..._base.types import Array, Ints
 from .leaves import LeafPicker
-
-BAND = 128
 
 
 def block_length(size: int) -> int:

@@ -13,9 +13,9 @@ from .leaves import LeafPicker
 from .values import Ordered, OrderSettings
 
 PERIODS = {"kernel": 1, "sherman-morrison": 100}
-_SMALLEST_ALPHA = 1e-7
+_SMALLEST_ALPHA = 1e-7  # a downdate divides by alpha, so below this the kernel is inverted afresh
 _MOST_GROWTH = 10  # of the residual, over that of the last fresh inverse
-_HARMLESS_RESIDUAL = 1e-7
+_HARMLESS_RESIDUAL = 1e-7  # too small to change a leaf, however it grew
 _REMEDY = 'Use ordering="stein", which gives the same order without the n x n kernel.'
 
 

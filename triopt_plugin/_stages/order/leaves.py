@@ -1,7 +1,6 @@
 """Chooses the next leaf from its scores, within prior knowledge and with a fixed rule for ties."""
 
 import re
-from itertools import count
 
 import numpy as np
 
@@ -11,21 +10,14 @@ from ..._knowledge.constraints import Constraints
 from ..._table.moments.gram import Gram
 
 _TIE = 1e-10  # relative
-_BLOCKED = 1e250
-_NUMBER = re.compile(r"(\d+)")
+_BLOCKED = 1e250  # above any score
 
 
 def _name_ranks(names: list[Name]) -> Ints:
     """Rank names as text, with X2 before X10."""
     if tuple(names) == default_names(len(names)):
         return np.arange(len(names))
-    texts = list(map(str, names))
-    # One search through all the names is several times faster than one through each.
-    used = set("".join(texts))
-    separator = next(sign for sign in map(chr, count()) if sign not in used and not sign.isdecimal())
-    parts = _NUMBER.split(separator.join(texts))
-    parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
-    keys = list(zip("".join(parts).split(separator), texts, strict=True))
+    keys = [(re.sub(r"\d+", lambda digits: digits[0].zfill(20), text), text) for text in map(str, names)]
     return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
 
 

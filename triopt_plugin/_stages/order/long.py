@@ -18,11 +18,11 @@ from ..._table.moments.gram import MAX_INFLATION, Gram
 from .blocks import block_length, downdated, other_slots
 from .leaves import LeafPicker
 
-_FROM_COLUMNS, _LEFT_OVER = 400, 112
+_FROM_COLUMNS, _LEFT_OVER = 400, 112  # with fewer columns the general route is as fast
 _MOST_REACH = 0.04  # R's largest eigenvalue. Beyond it, the close calls cost more than is saved
-_MOST_CLOSE_CALLS = 12
+_MOST_CLOSE_CALLS = 12  # in one step. More cost more than the general route
 _LAST_POWER = 10  # the terms after it are lost in rounding
-_LANCZOS_STEPS, _MARGIN = 16, 1.1
+_LANCZOS_STEPS, _MARGIN = 16, 1.1  # so many steps fall short of the eigenvalue by less than this
 
 
 def peel_long(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[int], object]) -> Array:

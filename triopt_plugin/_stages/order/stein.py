@@ -10,13 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._backend import Backend
+from ..._backend import BAND, Backend
 from ..._base.progress import progress_bar
 from ..._base.types import Array
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.dependence import refuse_dependence
 from ..._table.moments.gram import MAX_INFLATION, Gram
-from .blocks import BAND, block_length, downdated, other_slots
+from .blocks import block_length, downdated, other_slots
 from .leaves import LeafPicker
 from .long import peel_long
 from .values import Ordered, OrderSettings

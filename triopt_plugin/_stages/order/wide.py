@@ -15,7 +15,6 @@ from .leaves import LeafPicker
 
 _WIDE = 4  # columns for each row
 _LARGEST_RANGE = 1e9  # of the variances over the ridge, beyond which K would lose the small scores
-_REFACTOR_EVERY = 64
 
 
 def peel_wide(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[int], object]) -> Array:
@@ -28,7 +27,7 @@ def peel_wide(gram: Gram, ridge: float, picker: LeafPicker, advance: Callable[[i
         return gram.matrix
     thin, left = backend.copy(gram.thin.T), np.arange(gram.size)
     rank = thin.shape[1]
-    while (steps := min(max(_REFACTOR_EVERY, rank // 2), len(left) - 2 * rank, len(left) // 8 + 1)) > 0:
+    while (steps := min(rank // 2 + 1, len(left) - 2 * rank, len(left) // 8 + 1)) > 0:
         kernel = backend.add_gram(backend.zeros((rank, rank)), thin)
         backend.add_to_diagonal(kernel, ridge)
         if (lower := backend.cholesky(kernel)) is None:

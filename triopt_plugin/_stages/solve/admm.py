@@ -18,13 +18,13 @@ import numpy as np
 from ..._backend import Backend
 from ..._base.types import Array, Floats
 from .charbonnier import shrink
+from .masked import tightened
 from .panels import Inverses
 
 # Long and short steps in turn need a sixth fewer iterations. Only steps below 2 are sure to converge.
 _EARLY_RELAXATIONS = (1.15, 2.6)
 _EARLY_ITERATIONS = 50
 _RELAXATION = 1.55
-_USUAL_ITERATIONS = 30  # iterations
 
 
 @dataclass
@@ -71,8 +71,7 @@ def iterate(panel: Panel, tol: float, max_iter: int, backend: Backend) -> PanelS
         if n_iter == max_iter or (n_iter >= first_check and n_iter % 2):
             scaled = xp.abs(xp.multiply(step, units, out=right), out=right)
             errors[live] = backend.get(xp.amax(scaled, 0)) / alpha
-            # The slower a regression converges, the larger the error that the same residual hides.
-            done = (errors[live] <= tol * min(max(_USUAL_ITERATIONS / n_iter, 0.4), 1)) | (n_iter == max_iter)
+            done = (errors[live] <= tightened(tol, n_iter)) | (n_iter == max_iter)
             if done.any():
                 stop, go, places = (
                     backend.put(i, "int64") for i in (*map(np.flatnonzero, (done, ~done)), live[done])

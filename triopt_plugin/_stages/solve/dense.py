@@ -4,37 +4,49 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._backend import BAND
 from ..._base.types import Array, Floats, Ints
 from ..._table.moments.dependence import refuse_dependence
 from . import admm, exact
 from .masked import NOISE_UNITS, Attempt, MaskedProblem
-from .panels import Inverses, least_squares, panels
-from .steps import plan, step_sizes
+from .panels import least_squares, panels
 
-_ROWS_AT_ONCE = 128
+_RANK_DEFICIENT_RHO = 2.0  # times lambda1
+_MOST_ITERATIONS = 100  # after which finishing a column alone is cheaper; more if d is large
 
 
 def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlier: Attempt | None) -> Attempt:
     """Solve every regression, or those that ``earlier`` left unfinished, in its array of weights."""
     backend, settings, limits = problem.gram.backend, problem.settings, problem.limits
-    rho = step_sizes(problem)
+    rho = _step_sizes(problem)
     ridged = problem.gram.factor(problem.order, rho)
     if ridged is None:
         refuse_dependence(problem.gram, problem.order, from_moments=True)
-    dtype, max_iter, can_finish = plan(problem, ridged.gram.lost_precision)
+    can_finish = not ridged.gram.lost_precision  # by the exact methods, which work on cross-products
+    dtype = problem.dtype if can_finish and not problem.smooth else "float64"
+    max_iter = settings.max_iter
+    if can_finish:
+        max_iter = min(max(_MOST_ITERATIONS, len(limits) // 10), max_iter)
     weights = least_squares((problem.factor or ridged).inverse, limits, backend)
     root_rho, errors, n_iter = np.sqrt(rho), np.zeros(len(limits)), 0
     if earlier is not None:
         done, n_iter = earlier.errors <= settings.tol, earlier.n_iter
         rows = backend.put(np.flatnonzero(~done), "int64")
-        for some in (rows[k : k + _ROWS_AT_ONCE] for k in range(0, len(rows), _ROWS_AT_ONCE)):
+        for some in (rows[k : k + BAND] for k in range(0, len(rows), BAND)):
             earlier.weights[some] = weights[some]
         limits = np.where(done, 0, limits)
         weights = earlier.weights
     for targets, inverses in panels(ridged.inverse, root_rho, limits, dtype, backend):
         rows, width = backend.put(targets, "int64"), inverses.width
         base, scales = backend.copy(weights[rows, :width].T), root_rho[:width, None]
-        panel = _panel(problem, targets, base, scales, inverses, dtype)
+        panel = admm.Panel(
+            inverses=inverses,
+            base=backend.put(base * backend.put(scales), dtype),
+            base_is_ridge=problem.factor is None,
+            pull=backend.put(problem.pull(targets, width) / scales, dtype),
+            smoothing=backend.put(settings.epsilon * scales) if problem.smooth else None,
+            error_units=_error_units(problem, targets, scales, dtype),
+        )
         solution = admm.iterate(panel, settings.tol, max_iter, backend)
         outside = backend.put(~problem.inside(targets, width), "bool")
         found = base + solution.correction / backend.put(scales)
@@ -54,23 +66,12 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlie
     return Attempt(weights, errors, n_iter, ridged.gram)
 
 
-def _panel(
-    problem: MaskedProblem,
-    targets: Ints,
-    base: Array,
-    root_rho: Floats,
-    inverses: Inverses,
-    dtype: str,
-) -> admm.Panel:
-    backend, width = problem.gram.backend, inverses.width
-    return admm.Panel(
-        inverses=inverses,
-        base=backend.put(base * backend.put(root_rho), dtype),
-        base_is_ridge=problem.factor is None,
-        pull=backend.put(problem.pull(targets, width) / root_rho, dtype),
-        smoothing=backend.put(problem.settings.epsilon * root_rho) if problem.smooth else None,
-        error_units=_error_units(problem, targets, root_rho, dtype),
-    )
+def _step_sizes(problem: MaskedProblem) -> Floats:
+    """Choose rho. Weights that end at zero settle sooner if it is large, the others if it is small."""
+    gram = problem.gram
+    if problem.factor is None:
+        return np.full(gram.size, min(_RANK_DEFICIENT_RHO * problem.settings.lambda1, gram.variances.min()))
+    return np.asarray((0.55 + 3 * problem.share_at_zero) / problem.factor.mean_precisions)
 
 
 def _error_units(problem: MaskedProblem, targets: Ints, root_rho: Floats, dtype: str) -> Array:

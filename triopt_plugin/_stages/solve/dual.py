@@ -13,14 +13,13 @@ from .newton import solve_smooth
 from .panels import least_squares, panels
 from .projected import solve_l1
 from .slopes import DualPanel
-from .steps import float_type
 
 
 def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
     assert problem.factor is not None
     backend, limits, size = problem.gram.backend, problem.limits, len(problem.limits)
     weights, errors, n_iter = least_squares(problem.factor.inverse, limits, backend), np.zeros(size), 0
-    scales, dtype = np.full(size, problem.penalty**0.5), float_type(problem)
+    scales, dtype = np.full(size, problem.penalty**0.5), problem.dtype
     solve = solve_smooth if problem.smooth else solve_l1
     for targets, inverses in panels(problem.factor.inverse, scales, limits, dtype, backend):
         first, stop = int(targets[0]), int(targets[-1]) + 1

@@ -11,8 +11,8 @@ from ..._backend import NUMPY
 from ..._base.types import Array, Bools, Floats, Ints
 from .masked import MaskedProblem
 
-_ROUNDING = 1e-15
-_ADDED_AT_ONCE = 8
+_ROUNDING = 1e-15  # relative, in a sum of products
+_ADDED_AT_ONCE = 8  # weights, since each step costs a factorisation
 
 
 def finish(problem: MaskedProblem, targets: Ints, starts: Floats, spent: int) -> tuple[Floats, Bools, int]:

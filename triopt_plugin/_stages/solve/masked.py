@@ -14,7 +14,9 @@ from ..._knowledge.constraints import Constraints
 from ..._table.moments.gram import Factor, Gram
 from .values import SolveSettings
 
-_PRECISION_CAP = 100.0
+_PRECISION_CAP = 100.0  # in the unit of the smallest variance; see ``masked_problem``
+_SINGLE_PRECISION_TOL = 2e-6  # the tightest tolerance that float32 can meet
+_USUAL_ITERATIONS = 25  # of the iterative routes
 # Where units make a weight tiny, it is also held to this many times the tolerance in units of noise.
 NOISE_UNITS = 10.0
 
@@ -34,6 +36,12 @@ class MaskedProblem:
     @property
     def smooth(self) -> bool:
         return self.settings.epsilon > 0 and self.penalty > 0
+
+    @cached_property
+    def dtype(self) -> str:
+        """The precision to iterate in."""
+        coarse = self.settings.tol >= _SINGLE_PRECISION_TOL and self.gram.backend.keeps_float32()
+        return "float32" if coarse else "float64"
 
     @cached_property
     def matrix(self) -> Floats:
@@ -76,6 +84,11 @@ class Attempt(NamedTuple):
     errors: Floats  # the optimality residual of each
     n_iter: int
     gram: Gram  # at the precision that the route needed
+
+
+def tightened(tol: float, n_iter: int) -> float:
+    """The slower a regression converges, the larger the error that the same residual hides."""
+    return tol * min(max(_USUAL_ITERATIONS / n_iter, 0.4), 1)
 
 
 def masked_problem(

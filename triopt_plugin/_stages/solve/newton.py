@@ -15,9 +15,8 @@ from ..._base.types import Array, Floats, Ints
 from .charbonnier import shrink
 from .masked import MaskedProblem
 from .slopes import DualPanel, dots
-from .steps import float_type
 
-_START_STEPS, _STEP_SIZE, _MOMENTUM = 6, 0.5, 0.4
+_START_STEPS, _STEP_SIZE, _MOMENTUM = 6, 0.5, 0.4  # of the start, which saves an eighth of the work
 _FLOAT32_STEPS, _MOST_STEPS = 2, 12  # of Newton's method
 _CG_ITERATIONS = 6  # in a step
 _LARGEST_INVERSE_CURVATURE = 1e4  # times the diagonal; beyond it, rounding would dominate CG
@@ -29,7 +28,7 @@ def solve_smooth(
     """From ``rows`` of least-squares weights, return the optimum's, their errors and the iterations."""
     assert problem.factor is not None
     base = live.backend.copy(rows.T)
-    backend, settings, dtype, width = live.backend, problem.settings, float_type(problem), len(base)
+    backend, settings, dtype, width = live.backend, problem.settings, problem.dtype, len(base)
     xp, take, epsilon, base32 = backend.xp, backend.take_columns, settings.epsilon, backend.put(base, dtype)
     n_iter = min(_START_STEPS, settings.max_iter)
     slopes, point = _slopes_under_l1(base32, live, n_iter), None

@@ -19,14 +19,11 @@ Most slopes end on a bound, and P is well conditioned on the few that do not, so
 import numpy as np
 
 from ..._base.types import Array, Floats, Ints
-from .masked import MaskedProblem
+from .masked import MaskedProblem, tightened
 from .slopes import DualPanel, dots
-from .steps import float_type
 
 _STEP_SIZE = 0.9  # t
-_SHORTENING, _SHORTEST = range(9, 33, 2), 0.7  # the iterations that cut a step that overshoots, and how far
-_MOST_MOMENTUM = 0.8
-_FIRST_CHECK, _USUAL_ITERATIONS, _MOST_ITERATIONS = 6, 25, 60  # iterations
+_FIRST_CHECK, _MOST_ITERATIONS = 6, 60  # few regressions are done sooner, and ADMM is faster on the slower
 _DROPPED_SHARE = 0.35  # carrying fewer finished regressions along costs less than copying the others
 
 
@@ -39,37 +36,31 @@ def solve_l1(
     """
     backend, tol = panel.backend, problem.settings.tol
     max_iter = min(_MOST_ITERATIONS, problem.settings.max_iter)
-    xp, take, clamp, inverses = backend.xp, backend.take_columns, backend.clamp, panel.inverses
-    base32 = backend.copy(backend.put(rows, float_type(problem)).T)
+    xp, take, inverses = backend.xp, backend.take_columns, panel.inverses
+    base32 = backend.copy(backend.put(rows, problem.dtype).T)
     # In the equations above, ``step_sizes`` is t / D and ``units`` is D / t.
     units = xp.divide(panel.diagonal, _STEP_SIZE, out=panel.diagonal)
     step_sizes = xp.divide(panel.free, units, out=panel.free)
-    slopes = clamp(base32 * step_sizes / 2, -1.0, 1.0)
+    slopes = xp.clip(base32 * step_sizes / 2, -1.0, 1.0)
     shrinkage = inverses.times(slopes)  # kept apart from the weights, which may be too large for float32
     projected, step, residual, move, image, following = (xp.empty_like(base32) for _ in range(6))
-    changes, kept = backend.zeros(rows.shape, float_type(problem)), backend.zeros(rows.shape, "bool")
+    changes, kept = backend.zeros(rows.shape, problem.dtype), backend.zeros(rows.shape, "bool")
     errors, live, next_check = np.zeros(len(targets)), np.arange(len(targets)), _FIRST_CHECK
     for n_iter in range(1, max_iter + 1):
         xp.subtract(base32, shrinkage, out=projected)
         projected *= step_sizes
         projected += slopes
-        xp.subtract(clamp(projected, -1.0, 1.0), slopes, out=step)
+        xp.subtract(xp.clip(projected, -1.0, 1.0, out=projected), slopes, out=step)
         xp.multiply(step, units, out=residual)
         if n_iter == 1:  # half a step, as at the start, since there is no line to search yet
             xp.add(slopes, xp.multiply(step, 0.5, out=following), out=following)
         else:
-            curvature, shortfall = dots(move, image, backend), backend.dots(residual, move)
-            momentum = (shortfall - backend.dots(step, image)) / curvature
-            xp.multiply(move, clamp(momentum, -_MOST_MOMENTUM, _MOST_MOMENTUM), out=following)
-            clamp(xp.add(projected, following, out=following), -1.0, 1.0)
-            if n_iter in _SHORTENING:
-                shorter = clamp(1 + shortfall / curvature / 2, _SHORTEST, 1.0)
-                step_sizes *= shorter
-                units /= shorter
+            momentum = (backend.dots(residual, move) - backend.dots(step, image)) / dots(move, image, backend)
+            xp.multiply(move, xp.clip(momentum, -1.0, 1.0), out=following)
+            xp.clip(xp.add(projected, following, out=following), -1.0, 1.0, out=following)
         if n_iter in (next_check, max_iter):
             errors[live] = backend.get(backend.largest(xp.abs(residual, out=step)))
-            # The slower a regression converges, the larger the error that the same residual hides.
-            excess = errors[live] / (tol * min(_USUAL_ITERATIONS / n_iter, 1))
+            excess = errors[live] / tightened(tol, n_iter)
             left = np.count_nonzero(~(excess <= 1)) if n_iter < max_iter else 0
             if left <= (1 - _DROPPED_SHARE) * len(live):
                 at = backend.put(live, "int64")

@@ -18,7 +18,7 @@ from .masked import NOISE_UNITS, Attempt, MaskedProblem
 
 Route: TypeAlias = Callable[[MaskedProblem, Callable[[int], object]], Attempt]
 
-_FEW_ZEROS, _FEW_NEAR_ZERO, _MANY_ZEROS = 0.18, 0.25, 0.68
+_FEW_ZEROS, _MANY_ZEROS = 0.2, 0.68  # about where ADMM catches up with the routes on either side
 _FLOAT32_RANGE = 1e12  # either way, which leaves float32 room for the products
 # Compiling takes seconds, once. Smaller fits, and the default penalty on a long table, never wait for it.
 _COMPILED_FROM_COLUMNS, _COMPILED_FROM_PENALTY = 300, 0.003
@@ -29,13 +29,13 @@ def first_route(problem: MaskedProblem) -> Route | None:
     factor, large = problem.factor, len(problem.order) >= _COMPILED_FROM_COLUMNS
     if problem.gram.lost_precision or problem.penalty == 0:
         return None
-    share, few = float(problem.share_at_zero.mean()), _FEW_NEAR_ZERO if problem.smooth else _FEW_ZEROS
+    share = float(problem.share_at_zero.mean())
     if share > _MANY_ZEROS and large and not problem.smooth:
         if factor is None or problem.penalty >= _COMPILED_FROM_PENALTY:
             from .sparse import solve_sparse
 
             return solve_sparse
-    elif factor is not None and share < few and not _has_bans(problem):
+    elif factor is not None and share < _FEW_ZEROS and not _has_bans(problem):
         sizes = np.append(problem.penalty * factor.precisions, problem.settings.epsilon or 1.0)
         in_range = sizes.min() > 1 / _FLOAT32_RANGE and sizes.max() < _FLOAT32_RANGE
         if in_range and (problem.smooth or problem.noise.max() <= NOISE_UNITS * problem.noise.min()):

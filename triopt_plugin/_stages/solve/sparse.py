@@ -17,8 +17,8 @@ from .pivoting.active_set import Covariances, Work, make_work, regress
 
 _START = 0.2  # least-squares weights above this, in units of noise, make the first active set
 _WARM_BELOW, _WARM_ITERATIONS = 0.95, 18  # with a smaller share of zeros, a little ADMM is a better start
-_CAPACITY = 1024
-_CHUNK = 8
+_CAPACITY = 1024  # active weights in a column. ADMM is faster on one that has more
+_CHUNK = 8  # columns for each task of a thread
 
 
 def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
