@@ -161,7 +161,7 @@ def _from_numbers(values: Floats, name: Name | None, form: str | None) -> tuple[
             return _seconds(dates), packed
     if low >= 1e8:  # 1973, in seconds
         return values / 1000 ** np.floor(np.log10(low / 1e8) / 3), "epoch"
-    return ((values - 25_569) * DAY, "serial") if is_date(name) else (values, NUMBERS)
+    return (np.rint((values - 25_569) * DAY), "serial") if is_date(name) else (values, NUMBERS)
 
 
 def _seconds(dates: pd.Series) -> Floats:

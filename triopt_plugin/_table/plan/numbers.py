@@ -83,9 +83,9 @@ class _Profile:
     def suspects(self) -> Bools:
         found = self.two_valued | ~spans(self._low, self._high) | self._counting
         found |= np.bincount(self.twins, minlength=len(found))[self.twins] > 1
-        for k in np.flatnonzero(self._whole & ~found).tolist():
-            name = self._names[k]
-            found[k] = k in (self._possible_ids or ()) or words.is_date(name)
+        found[list(self._possible_ids or ())] = True
+        for k in np.flatnonzero(self._low >= _SMALLEST_DATE).tolist():
+            found[k] |= words.is_date(self._names[k])
         return np.asarray(found)
 
     def objection(self, k: int, is_needed: bool) -> str | None:
@@ -94,10 +94,12 @@ class _Profile:
             if low == 1 and self._has_gaps[k]:  # a file's "yes" arrives as 1
                 return f"{ticked_box(name, 'yes')}, with the column's own word for yes"
             return "empty" if np.isnan(low) else "constant"
-        if is_needed or not self._whole[k] or self.two_valued[k]:
+        if is_needed or self.two_valued[k]:
             return None
         if words.is_date(name) and low >= _SMALLEST_DATE:
             return "dates or times"
+        if not self._whole[k]:
+            return None
         if self._counting[k] and words.is_row_number(name, low, self.length):
             return "a row number"
         if self._possible_ids and k in self._possible_ids:
