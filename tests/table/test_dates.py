@@ -21,7 +21,10 @@ SPELLINGS = [
     *((HOURS, form) for form in ("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.%f+05:30", "%d.%m.%Y %H:%M")),
     *((HOURS, form) for form in ("%m/%d/%Y %I:%M %p", "%a, %d %b %Y %H:%M:%S GMT", "%Y%m%dT%H:%M")),
     *((HOURS, form) for form in ("%B %d, %Y at %I:%M%p", "%d%b%Y:%H:%M:%S", "%a %b %d %H:%M:%S %Y")),
-    *((DAYS, form) for form in ("%b %d, %Y", "%d %B %Y", "%A, %B %dth, %Y", "%d-%b-%y", "%d%b%Y", "%m/%d/%y")),
+    *(
+        (DAYS, form)
+        for form in ("%b %d, %Y", "%d %B %Y", "%A, %B %dth, %Y", "%d-%b-%y", "%d%b%Y", "%m/%d/%y")
+    ),
     *((DAYS, form) for form in ("%d/%m/%y", "%Y/%m/%d", "%d. %m. %Y", " %Y-%m-%d ")),
     (WEEKS, "%G-W%V"),
     *((MONTHS, form) for form in ("%b-%y", "%m/%Y", "%YM%m", "%Y-%m", "%B %Y", "%d/%m/%Y", "%m/%d/%Y")),
@@ -81,7 +84,15 @@ def test_what_the_column_cannot_settle_has_a_rival():
 
 @pytest.mark.parametrize(
     "cells",
-    [["Jan", "Feb"], ["18-24", "25-34"], ["1.2004", "2.2004"], ["a1", "b2"], ["Q1", "Q2"], ["3:1", "4:2"], [None]],
+    [
+        ["Jan", "Feb"],
+        ["18-24", "25-34"],
+        ["1.2004", "2.2004"],
+        ["a1", "b2"],
+        ["Q1", "Q2"],
+        ["3:1", "4:2"],
+        [None],
+    ],
     ids=str,
 )
 def test_other_text_is_not_dates(cells):

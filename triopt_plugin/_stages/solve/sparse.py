@@ -24,12 +24,9 @@ _CHUNK = 8  # columns for each task of a thread
 def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
     """This runs on the host, after one transfer."""
     backend, size, factor = problem.gram.backend, len(problem.order), problem.factor
-    if factor is None:
-        thin = np.ascontiguousarray(backend.get(problem.gram.thin).T[problem.order])
-        weights, rank = np.zeros((size, size)), thin.shape[1]
-    else:
-        thin, rank, weights = np.zeros((0, 0)), size, _start(problem, factor)
-    table = Covariances(problem.matrix, np.sqrt(problem.matrix.diagonal()), thin, rank)
+    rank = len(problem.gram.thin) if factor is None else size
+    weights = np.zeros((size, size)) if factor is None else _start(problem, factor)
+    table = Covariances(problem.matrix, np.sqrt(problem.matrix.diagonal()), rank)
 
     works: dict[int, Work] = {}
 

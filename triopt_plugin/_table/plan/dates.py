@@ -116,7 +116,9 @@ def _split_text(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
     )
     half = parts["half"].to_numpy(dtype=object, na_value="")
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-    codes, days = pd.factorize((parts["day"] + parts["year"].fillna("")).replace("", TIMES_OF_DAY).fillna(texts))
+    codes, days = pd.factorize(
+        (parts["day"] + parts["year"].fillna("")).replace("", TIMES_OF_DAY).fillna(texts)
+    )
     return (
         pd.Categorical.from_codes(codes[places], days.astype(object)),
         np.where(codes < 0, np.nan, HOUR * hour + 60 * minute + second)[places],

@@ -13,17 +13,16 @@ import numpy as np
 
 from ...._base.compiled import compiled, inlined, inner
 from ...._base.types import Floats, Ints
-from .factor import backward, dot, dot_rows, forward, remove_row, subtract, subtract_rows
+from .factor import backward, dot, forward, remove_row, subtract, subtract_rows
 
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # relative, in a sum of products
 _SINGULAR = 1e-13  # of a column's variance
-_FEWEST_ADDED, _MOST_ADDED = 4, 24
+_FEWEST_ADDED, _MOST_ADDED = 4, 24  # weights in a step. Each step passes over all the columns
 
 
 class Covariances(NamedTuple):
     covariance: Floats
     spread: Floats  # the roots of its diagonal
-    thin: Floats  # for a short table, a row for each column, whose products are the covariance; else empty
     rank: int
 
 
@@ -148,17 +147,10 @@ def _find_violators(
     table: Covariances, work: Work, target: int, pull: Floats, limit: int, size: int, count: int
 ) -> int:
     """List the ``count`` weights that violate the optimum most, worst first. Return how many there are."""
-    gradient, thin, noise = work.gradient, table.thin, table.spread[target]
-    if 3 * size > thin.shape[1] > 0:
-        residual = work.goal
-        for k in range(thin.shape[1]):
-            residual[k] = thin[target, k]
-        subtract_rows(residual, work.values, thin, work.members, size, thin.shape[1])
-        dot_rows(gradient, thin, residual, limit)
-    else:
-        for j in range(limit):
-            gradient[j] = table.covariance[target, j]
-        subtract_rows(gradient, work.values, table.covariance, work.members, size, limit)
+    gradient, noise = work.gradient, table.spread[target]
+    for j in range(limit):
+        gradient[j] = table.covariance[target, j]
+    subtract_rows(gradient, work.values, table.covariance, work.members, size, limit)
     for k in range(size):
         gradient[work.members[k]] = 0.0
         noise += abs(work.values[k]) * table.spread[work.members[k]]

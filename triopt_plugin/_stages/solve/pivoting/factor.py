@@ -15,21 +15,6 @@ def dot(first: Floats, second: Floats, size: int) -> float:
 
 
 @inner
-def dot_rows(result: Floats, matrix: Floats, vector: Floats, count: int) -> None:
-    """Multiply the first ``count`` rows by the vector, four in each pass over it."""
-    size = matrix.shape[1]
-    for i in range(0, count - 3, 4):
-        first, second, third, fourth = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-        a = b = c = d = 0.0
-        for k in range(size):
-            a, b = a + first[k] * vector[k], b + second[k] * vector[k]
-            c, d = c + third[k] * vector[k], d + fourth[k] * vector[k]
-        result[i], result[i + 1], result[i + 2], result[i + 3] = a, b, c, d
-    for i in range(count - count % 4, count):
-        result[i] = dot(matrix[i], vector, size)
-
-
-@inner
 def subtract(vector: Floats, weight: float, other: Floats, size: int) -> None:
     for k in range(size):
         vector[k] -= weight * other[k]
