@@ -85,7 +85,7 @@ def _fit(plan: Plan, options: Options, warn: Callable[[list[Warning]], None]) ->
 
 
 def _with_lags(fitted: Fitted, name: Name) -> list[int]:
-    columns, origins = fitted.result.columns, fitted.source.by_terms.recipe.origins
+    columns, origins = fitted.result.columns, fitted.source.origins
     return [j for j, (present, _) in enumerate(origins) if columns[present] == name]
 
 
@@ -97,7 +97,8 @@ def _may_confound(fitted: Fitted, name: Name) -> bool:
 def _why_left_out(fitted: Fitted, name: Name) -> str:
     result, own = fitted.result, _with_lags(fitted, name)
     if not own:
-        return f"a category that adds nothing to the other columns, or has too many gaps. {GROUPS_HINT}"
+        plan = fitted.source.plan
+        return plan.verdicts.left_out[plan.names.index(name)]
     joined = (result._kept | result._kept.T)[own].any(axis=0)
     others = [result.columns[j] for j in np.flatnonzero(joined) if j not in own]
     if not others:

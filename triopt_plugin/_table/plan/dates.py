@@ -143,12 +143,12 @@ def _in_one_stretch(dates: pd.Series) -> pd.Series:
     return dates.mask(dates.dt.year > cut, dates - pd.DateOffset(years=100))
 
 
-def _merit(times: Floats) -> tuple[int, int, int]:
+def _merit(times: Floats) -> tuple[int, int, bool]:
     """The best reading covers the most cells, then has the most even steps, then runs one way."""
     times = times[~np.isnan(times)]
     steps, moves = np.diff(np.unique(times)), np.diff(times)
     even = np.isclose(steps, np.median(steps), rtol=0.15).sum() if len(steps) else 0  # months differ by 11%
-    return len(times), int(even), abs(int(np.sign(moves).sum()))
+    return len(times), int(even), bool(abs(np.sign(moves).sum()) >= MOSTLY * np.count_nonzero(moves))
 
 
 def _from_numbers(values: Floats, name: Name | None, form: str | None) -> tuple[Floats, str]:

@@ -29,7 +29,7 @@ class Prepared(Source):
     """A table that needs nothing done to its rows is passed straight on."""
 
     def __init__(self, plan: Plan, progress: bool = False, time_limit: float | None = None) -> None:
-        self._plan, self.columns, self.origins = plan, plan.columns, plan.origins
+        self.plan, self.columns, self.origins = plan, plan.columns, plan.origins
         self.lagged = range(len(plan.kept), len(self.columns))
         self.by_terms = TermSource(self.coded_rows, plan.recipe(), progress, time_limit)
         coded = plan.dummy_sets or not plan.verdicts.codings.keys().isdisjoint(plan.kept)
@@ -44,14 +44,14 @@ class Prepared(Source):
     def coded_rows(self) -> Iterator[LabelledRows]:
         """Yield the rows that are fitted, and note what became of the others."""
         start, lost, infinite = 0, [self._lost[:0]], 0 * self._infinite
-        for rows in coded_rows(self._plan):
+        for rows in coded_rows(self.plan):
             lost.append(start + np.flatnonzero(~rows.used))
             start, infinite = start + len(rows.used), infinite + rows.infinite
             yield rows.values, rows.cells
         self._lost, self._infinite = np.concatenate(lost), infinite
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        plan, raw = self._plan, self._plan.raw
+        plan, raw = self.plan, self.plan.raw
         if self.is_plain and raw.has_rows and np.isnan(raw.first_numbers(8, plan.kept, {})).any():
             self.is_plain, self.inner = False, self.by_terms
         if plan.time_effects and sampling.size > 1:  # a summary alone needs no sample
@@ -83,7 +83,7 @@ class Prepared(Source):
     def _sample_as_given(self, sampling: Sampling) -> None:
         """Judge ties before trend and seasons are taken out, which hides them."""
         sampler, terms, width = Sampler(sampling._replace(needed=False)), self.by_terms, len(self.columns)
-        for rows in coded_rows(replace(self._plan, time_effects=TimeEffects())):
+        for rows in coded_rows(replace(self.plan, time_effects=TimeEffects())):
             sampler.add(np.column_stack([rows.values, terms.recipe.design.groups[rows.cells]]))
         terms.as_given = sampler.sample()
         terms.recipe = replace(
@@ -98,8 +98,8 @@ class Prepared(Source):
             raise Unusable(f"These columns do not vary: {listing(flat)}.", dict.fromkeys(flat, "constant"))
 
     def _merged_level_steps(self) -> Iterator[str]:
-        for k, j in enumerate(self._plan.kept):
-            levels, dummies = self._plan.verdicts.levels(j), self.by_terms.recipe.dummies.get(k)
+        for k, j in enumerate(self.plan.kept):
+            levels, dummies = self.plan.verdicts.levels(j), self.by_terms.recipe.dummies.get(k)
             if dummies and (lost := [level for c, level in enumerate(levels) if c and c not in dummies]):
                 yield (
                     f"Fitted {listing(lost)} of {self.columns[k]!r} as one level with {levels[0]!r}, since "
@@ -122,7 +122,7 @@ class Prepared(Source):
 
     def encoding(self) -> dict[str, Any]:
         """See ``Encoder``, which reads this."""
-        plan, verdicts = self._plan, self._plan.verdicts
+        plan, verdicts = self.plan, self.plan.verdicts
         sets = plan.dummy_sets
         read = {*plan.kept, *(j for dummy_set in sets.values() for j in dummy_set.members)}
         effects = [] if self.is_plain else self.by_terms.group_effects()
@@ -151,7 +151,7 @@ class Prepared(Source):
 
     def _time_encoding(self) -> dict[str, Any]:
         """See ``RowTimes``, which reads this."""
-        plan, effects, index = self._plan, self._plan.time_effects, self._plan.raw.index
+        plan, effects, index = self.plan, self.plan.time_effects, self.plan.raw.index
         time = dict(plan.timeline.encoding)
         if effects:
             time["effects"] = asdict(replace(effects, weights=effects.weights[:, plan.kept], steps=()))
@@ -161,8 +161,8 @@ class Prepared(Source):
 
     def name_rows(self, positions: Ints) -> list[str]:
         kept_before = self._lost - np.arange(len(self._lost))
-        rows, order = positions + np.searchsorted(kept_before, positions, "right"), self._plan.timeline.order
-        return self._plan.raw.name_rows(rows if order is None else order[rows])
+        rows, order = positions + np.searchsorted(kept_before, positions, "right"), self.plan.timeline.order
+        return self.plan.raw.name_rows(rows if order is None else order[rows])
 
     def root(self, mean: Floats, backend: Backend) -> Array | None:
         return self.inner.root(mean, backend)

@@ -19,7 +19,7 @@ _TO_KEEP = {  # by how the reason begins
         "a linear function",
         "its values follow",
         "it repeats",
-    ): "name it in knowledge=, or drop the other",
+    ): "put it first in knowledge=, or drop the other",
     ("an identifier", "a row number"): "name it in knowledge= as randomized or an outcome, or rename it",
     ("a category that would", "categories with no order"): "name it in knowledge=, or use categories=True",
     ("a category with", "names or"): "merge its values into a few levels",

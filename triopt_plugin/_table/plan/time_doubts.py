@@ -38,26 +38,27 @@ def shared_cycle(rows: Series, names: dict[int, Name], seasons: list[object]) ->
     if not len(found := np.flatnonzero(is_peak.sum(axis=0) >= 2)):
         return []
     sharing = is_peak[:, found[0]]
-    period = _period(noises[sharing], int(found[0]))
+    period = _period(noises[sharing], int(found[0]), peaks[sharing, found[0]].sum())
     if period in seasons:
         return []
     return [
         Doubt(
             f"{listing(name for name, shares in zip(names.values(), sharing, strict=True) if shares)} share "
-            f"a cycle of {period:g} steps, which makes unrelated columns look related. To take it out, give "
+            f"a cycle of {period} steps, which makes unrelated columns look related. To take it out, give "
             f"seasons={[*seasons, period]!r}."
         )
     ]
 
 
-def _period(noises: Floats, rounds: int) -> float:
+def _period(noises: Floats, rounds: int, peak: float) -> float:
     """Find the peak near a number of rounds, and write its period with no more digits than are known."""
     length = noises.shape[1]
-    periods = length / np.linspace(rounds - 1, rounds + 2, 61)
+    periods = length / np.linspace(rounds - 1, rounds + 2, 241)
     power = [(abs(noises @ np.exp(2j * np.pi * np.arange(length) / own)) ** 2).sum() for own in periods]
     period = max(float(periods[np.argmax(power)]), 2.0)
     near = (round(period, digits or None) for digits in range(9))
-    return next(own for own in near if abs(length / own - length / period) < 0.25)
+    error = max(1.5 / math.sqrt(peak), 0.025)  # in rounds: three standard errors, or two points of the grid
+    return next(own for own in near if abs(length / own - length / period) < error)
 
 
 def missing_lags(plan: Plan) -> list[Doubt]:
