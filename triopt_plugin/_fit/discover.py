@@ -37,6 +37,7 @@ def discover(
     effort: float = Options.effort,
     time_limit: float | None = None,
     drop_incomplete: bool = False,
+    factors: int | str = Options.factors,
 ) -> Discovery:
     """Learn a weighted DAG from a table: a causal order, then a convex fit masked to that order.
 
@@ -86,6 +87,8 @@ def discover(
         When refining, seconds after which the search returns its best graph so far.
     drop_incomplete : bool
         Drop rows with a missing or infinite value, instead of refusing the table.
+    factors : int or "auto"
+        With ``refine="auto"``, the number of hidden factors. 0 seeks none.
 
     Raises
     ------
@@ -112,6 +115,7 @@ def discover(
         effort=effort,
         time_limit=time_limit,
         drop_incomplete=drop_incomplete,
+        factors=factors,
     )
     with all_objections(data, columns, options.drop_incomplete):
         source = open_input(data, columns)

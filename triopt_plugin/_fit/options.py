@@ -10,10 +10,10 @@ from .._knowledge.knowledge import Knowledge
 from .._stages.order.values import OrderSettings
 from .._stages.refine.values import SearchSettings
 from .._stages.solve.values import SolveSettings
+from .._table.moments.observations import SAMPLE_ROWS
 from .._table.moments.sample import Sampling
 
 PAPER_THRESHOLD = 0.3
-_SAMPLE_ROWS = 20_000
 _CHECKED_ROWS, _CHECKED_CELLS = 8192, 2**22
 _LARGEST = 1e30  # the solver iterates in float32
 
@@ -82,7 +82,7 @@ class Options:
 
     def sampling(self, width: int) -> Sampling:
         if self.refine == "auto":
-            return Sampling(_SAMPLE_ROWS, self.seed, True)
+            return Sampling(SAMPLE_ROWS, self.seed, True)
         return Sampling(min(max(_CHECKED_CELLS // width, 256), _CHECKED_ROWS), self.seed, False)
 
     def chosen(self) -> dict[str, Any]:

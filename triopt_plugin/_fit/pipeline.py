@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arguments import ColumnIndex
-from .._base.errors import Doubt, InputError, listing
+from .._base.errors import InputError, listing
 from .._base.types import Ints, Name
 from .._knowledge.constraints import Constraints, resolve
 from .._plugins.contracts import run_ordering
@@ -15,28 +15,24 @@ from .._plugins.problem import Task
 from .._plugins.registry import registry
 from .._results.discovery import Discovery
 from .._results.fit import Fit
+from .._stages.check.curves import curved_effects
 from .._stages.check.equal_noise import equal_noise, noise_along
-from .._stages.check.linear_model import NOT_ASKED, ModelTest
 from .._stages.check.lost_edges import edges_found
+from .._stages.check.shares import constant_sums
 from .._stages.check.size import enough_for_threshold
 from .._stages.check.table import check_table
-from .._stages.check.values import Account, Check, warnings_of
+from .._stages.check.values import Check, warnings_of
 from .._stages.order.values import Ordered
-from .._table.moments.blocks import Blocks
 from .._table.moments.dependence import independent_factor
 from .._table.moments.observations import Observations
-from .._table.moments.regression import Regressions
 from .._table.moments.source import Source
 from .._table.moments.table import read_table
 from . import steps
+from .effect_inputs import with_effect_inputs
+from .finished import fit_of
 from .options import Options
-from .steps.factors import direct_loadings
-from .steps.shape import NOISE_SHAPE
+from .steps import linear, paper
 from .steps.state import State
-from .targets import target_findings, targets_of
-
-_PAPERS_METHOD = "The paper's method: an order by score matching, then a convex fit."
-_SEARCH = "A search for the best-scoring graph."
 
 
 class Pipeline:
@@ -69,45 +65,50 @@ class Pipeline:
             task = self._read(source)
             checks = check_table(task.table, searching=bool(options.refine))
             if not task.gram.full_rank:  # otherwise the order may yet refuse the table
-                warn([*task.table.notes, *warnings_of(*checks.listed())])
+                warn([*task.table.notes, *warnings_of(*checks.early())])
 
             task, order = self._ordered(task)
             equal = equal_noise(task.table, noise_along(task.factor, order), checks.outliers)
             size = self._rows_for_method(task, checks.size, equal)
             checks = checks._replace(size=checks.size if options.refine == "auto" else size)
             if task.gram.full_rank:
-                warn([*task.table.notes, *warnings_of(*checks.listed())])
+                warn([*task.table.notes, *warnings_of(*checks.early())])
 
-            state = self._start(task, order, _objection(equal, size))
+            state = self._start(task, order)
             if options.refine == "auto":
-                finished = steps.choose(state)
-                model = finished.state.model_test
+                state = steps.choose(
+                    state, self._solver, _objection(equal, size), checks.rows.passed is False
+                )
             else:
-                finished = steps.replay(state, [steps.LINEAR_SEARCH if options.refine else steps.PAPERS_FIT])
-                model = ModelTest(NOT_ASKED)
-
-        solved, searched = finished.state.solved, finished.state.searched
+                state = linear.search(state) if options.refine else paper.fit(state, self._solver)
+        graph, searched = state.graph, state.searched
         equal = replace(equal, bears=not searched and self._given is None)
         late = [
-            model.overall,
-            *model.pairs,
-            *edges_found(solved, task.factor, task.constraints, options.threshold(searched), searched),
+            state.test.overall,
+            *state.test.pairs,
+            *edges_found(graph, task.factor, task.constraints, options.threshold(searched), searched),
         ]
-        warn([*finished.state.notes, *solved.notes, *warnings_of(*late, equal)])
-        return self._result(finished, (equal, *checks.listed(), *late))
+        late += constant_sums(task.table, task.factor, order)
+        if options.refine != "auto":
+            late += curved_effects(task.table, graph.weights, graph.order)
+        checks = checks.with_graph(task.table, state.dag, graph.order)
+        warn([*graph.notes, *warnings_of(checks.outliers, *late, equal)])
+        fit = with_effect_inputs(self._fit(state, (equal, *checks.listed(), *late)), task.table)
+        return Discovery(fit, options.threshold(searched))
 
     def refit(self, source: Source, like: Discovery) -> Discovery:
         """Fit a resample by the method that ``like`` used, with no checks and no warnings."""
-        with self._options.arrays.explaining_errors():
-            task, order = self._ordered(self._read(source))
-            state = self._start(task, order)
-            if count := like._fit.loadings.shape[1]:
-                state = replace(state, options=replace(state.options, factors=count))
-            finished = steps.replay(state, like._fit.steps)
-        return self._result(finished, ())
+        options = replace(self._options, factors=like._fit.loadings.shape[1])
+        with options.arrays.explaining_errors():
+            state = replace(self._start(*self._ordered(self._read(source))), options=options)
+            if options.refine == "auto":
+                state = steps.repeat(state, self._solver, like._fit.steps)
+            else:
+                state = linear.search(state) if options.refine else paper.fit(state, self._solver)
+        return Discovery(self._fit(state, ()), options.threshold(state.searched))
 
-    def _start(self, task: Task, order: Ints, objection: str = "") -> State:
-        return State(task, self._options, self._solver, Observations(task.table, task.gram), order, objection)
+    def _start(self, task: Task, order: Ints) -> State:
+        return State.at_start(task, self._options, Observations.of(task.table, task.gram), order)
 
     def _read(self, source: Source) -> Task:
         options, constraints = self._options, self._constraints
@@ -150,69 +151,9 @@ class Pipeline:
             return enough_for_threshold(task.factor, threshold, options.lambda1) or size
         return size
 
-    def _result(self, finished: steps.Finished, checks: tuple[Check, ...]) -> Discovery:
-        state, options = finished.state, self._options
-        table, solved, observations = state.task.table, state.solved, state.observations
-        notes = tuple(map(str, [*table.notes, *state.notes, *solved.notes]))
-        account = Account(
-            _SEARCH if state.searched else _PAPERS_METHOD,
-            finished.reason,
-            tuple(table.source.steps),
-            checks,
-            notes,
-            "discover",
-            options.chosen(),
-            table.summary.count,
-            findings=(*state.findings, *target_findings(state)),
-            doubts=tuple(step for step in table.source.steps if isinstance(step, Doubt)),
-        )
-        fallback, directed_by = "none", state.directed_by
-        if self._given is not None:
-            fallback = "knowledge"
-        elif not state.searched and checks and checks[0].passed:
-            fallback = "equal noise"
-        if not state.searched and checks and options.refine == "auto":
-            directed_by = {NOISE_SHAPE: state.shape_votes.confirmed}
-        weights, active = solved.weights, table.active.tolist()
-        if len(active) < len(self._columns):
-            weights = np.zeros((len(self._columns),) * 2)
-            weights[np.ix_(active, active)] = solved.weights
-        sizes = np.zeros(len(self._columns), dtype=int)
-        sizes[active] = observations.blocks.sizes
-        variances = table.terms.covariance.diagonal() if table.terms else table.gram.variances
-        regressions = observations.regressions if state.searched else Regressions.of(solved.gram)
-        means = table.means
-        if state.untouched:
-            shifts, covariance, n_rows = state.untouched.moments(observations.blocks.terms(solved.order))
-            regressions = replace(regressions, covariance=covariance, root=None, n_rows=n_rows)
-            means = means + shifts * table.gram.unit
-        loadings = (
-            direct_loadings(state, state.dag) if observations.factors else np.zeros((len(variances), 0))
-        )
-        fit = Fit(
-            columns=self._columns,
-            order=self._whole_order(state.task, solved.order),
-            weights=weights,
-            converged=solved.converged and not state.notes,
-            n_iter=solved.n_iter,
-            steps=finished.steps,
-            searched=state.searched,
-            directed_by={
-                name: frozenset((active[i], active[j]) for i, j in edges)
-                for name, edges in directed_by.items()
-            },
-            fallback=fallback,
-            constraints=self._constraints,
-            blocks=Blocks.of_sizes(sizes.tolist()),
-            regressions=regressions,
-            spreads=np.sqrt(variances) * table.gram.unit,
-            means=means,
-            loadings=loadings * table.gram.unit,
-            targets=targets_of(state),
-            account=account,
-            encoding=table.encoding,
-        )
-        return Discovery(fit, options.threshold(state.searched))
+    def _fit(self, state: State, checks: tuple[Check, ...]) -> Fit:
+        order = self._whole_order(state.task, state.graph.order)
+        return fit_of(state, checks, self._columns, order, self._constraints)
 
     def _whole_order(self, task: Task, order: Ints) -> Ints:
         """Put the constant columns back: first, unless the user said otherwise."""

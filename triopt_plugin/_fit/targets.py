@@ -3,31 +3,29 @@
 import numpy as np
 
 from .._base.errors import shorten
-from .._base.types import Bools
+from .._base.types import Bools, Name
 from .._results.fit import Target
-from .steps.state import State
+from .._table.moments.experiments import Experiments
+from .._table.moments.table import Table
 
 _NAMED = 5
 
 
-def targets_of(state: State) -> tuple[Target, ...]:
-    if (experiments := state.task.table.experiments) is None:
-        return ()
-    found, given = _found_and_given(state)
+def targets_of(table: Table, found: Bools) -> tuple[Target, ...]:
+    """``found`` marks ``[column, experiment]``."""
+    assert table.experiments is not None
+    labels, given = table.experiments.labels, table.experiments.given_by_column(len(found))
     return tuple(
-        Target(experiments.labels[e], int(state.task.table.active[j]), bool(given[j, e]))
-        for e, j in np.argwhere(found.T).tolist()
+        Target(labels[e], int(table.active[j]), bool(given[j, e])) for e, j in np.argwhere(found.T).tolist()
     )
 
 
-def target_findings(state: State) -> list[str]:
-    if (experiments := state.task.table.experiments) is None:
-        return []
-    found, given = _found_and_given(state)
+def target_findings(experiments: Experiments, names: list[Name], found: Bools) -> list[str]:
+    given = experiments.given_by_column(len(found))
     known = np.array([own is not None for own in experiments.given])
 
     def named(pairs: Bools) -> str:
-        names, cells = state.task.gram.columns, np.argwhere(pairs.T).tolist()
+        cells = np.argwhere(pairs.T).tolist()
         return shorten([f"{names[j]!r} (experiment {experiments.labels[e]!r})" for e, j in cells], _NAMED)
 
     findings = []
@@ -35,16 +33,11 @@ def target_findings(state: State) -> list[str]:
         findings.append(f"These targets show no sign of having been moved: {named(missed)}.")
     if (others := found & ~given & known).any():
         findings.append(
-            f"These columns were moved directly by an experiment with another target: {named(others)}."
+            f"These columns were moved directly by an experiment with another target: {named(others)}. "
+            "A hidden cause that such a column shares with the target looks the same."
         )
     if (unknown := found & ~known).any():
         findings.append(f"Experiments whose targets were not given acted on: {named(unknown)}.")
     if not (found.any() or given.any()):
         findings.append("No experiment was seen to act on any column, so they settle no direction.")
     return findings
-
-
-def _found_and_given(state: State) -> tuple[Bools, Bools]:
-    table = state.task.table
-    assert table.experiments is not None and state.untouched is not None
-    return state.untouched.targets, table.experiments.given_by_column(len(table.active))

@@ -30,6 +30,13 @@ def without_cycles(ranked: Ints, fixed: Bools) -> Bools:
     return kept
 
 
+def parent_sets(dag: Bools) -> list[frozenset[int]]:
+    members: list[list[int]] = [[] for _ in dag]
+    for source, target in np.argwhere(dag).tolist():
+        members[target].append(source)
+    return list(map(frozenset, members))
+
+
 def descendants(dag: Bools) -> Bools:
     """Mark ``[i, j]`` if j is i, or a path leads from i to j."""
     order, reached = topological_order(dag), np.eye(len(dag), dtype=bool)

@@ -1,66 +1,60 @@
-"""The whole method of ``auto``: a list of steps, each from one state of the fit to the next.
+"""The whole method of ``auto``. Each step leads from one state of the fit to the next.
 
-A step runs if its test says that it applies, and is undone if its result does not hold. A bootstrap replays
-the names of the steps that were kept, and tests nothing.
+    paper's fit? -> [take out the past] -> hidden factors? -> linear search -> family search
+                 -> prune if it misfits -> [add the lags]
+
+The data decides each question. A bootstrap repeats the answers that its table gave, and tests nothing.
 """
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import NamedTuple
 
-from . import experiments, factors, linear, mixed, paper, shape
-from .state import State, Unsuited
+from . import experiments, factors, families, linear, misfit, paper
+from .past import STRONG_LAGS, Series
+from .state import PAPERS_FIT, State
 
-
-class Step(NamedTuple):
-    name: str
-    applies: Callable[[State], bool | Unsuited]
-    run: Callable[[State], tuple[State, str]]  # also says why, for the summary
-    holds: Callable[[State], bool | Unsuited] = lambda state: True
-
-
-PAPERS_FIT, LINEAR_SEARCH = "paper's fit", "linear search"
-
-STEPS = (
-    Step(PAPERS_FIT, paper.may_suit, paper.fit, paper.holds),
-    Step("hidden factors", factors.may_exist, factors.fit, factors.were_found),
-    Step(LINEAR_SEARCH, linear.has_no_graph, linear.search),
-    Step("few values", mixed.has_coarse_columns, mixed.search),
-    Step("experiments", experiments.were_made, experiments.search),
-    Step("strong edges in experiments", experiments.misfit, experiments.keep_strong_edges),
-    Step("responses", experiments.equations_miss_responses, experiments.follow_responses),
-    Step("noise shape", shape.can_direct_edges, shape.direct_edges),
-    Step("fresh start", shape.is_small_and_misfits, shape.start_afresh, shape.fits),
-    Step("strong edges", shape.misfits, shape.keep_strong_edges),
+_NO_ROWS = (
+    "These steps need rows, and were left out: directing edges by the shape of the noise, and testing the "
+    "model."
 )
 
 
-class Finished(NamedTuple):
-    state: State
-    steps: tuple[str, ...]
-    reason: str = ""
+def choose(state: State, solver: Callable[..., object], objection: str, rows_depend: bool) -> State:
+    """Run the steps that the data calls for.
+
+    The checks on the table give an ``objection`` to the paper's fit, if any, and say whether ``rows_depend``.
+    """
+    if isinstance(found := paper.fit_if_suited(state, solver, objection), str):
+        found = _search(state.noting(reason=f"The paper's method does not suit: {found}."), None, rows_depend)
+    return found.noting(reason=_NO_ROWS) if state.task.table.sample is None else found
 
 
-def choose(state: State) -> Finished:
-    """Run the steps that the data calls for."""
-    names, reasons = [], []
-    for step in STEPS:
-        if verdict := step.applies(state):
-            after, reason = step.run(state)
-            if verdict := step.holds(after):
-                state = after
-                names.append(step.name)
-                reasons.append(reason)
-            elif after.notes != state.notes:  # it was cut short, which may be why it does not hold
-                state = replace(state, notes=after.notes)
-        if isinstance(verdict, Unsuited):
-            reasons.append(verdict.reason)
-    return Finished(state, tuple(names), " ".join(filter(None, reasons)))
-
-
-def replay(state: State, names: Collection[str]) -> Finished:
+def repeat(state: State, solver: Callable[..., object], steps: Collection[str]) -> State:
     """Run steps that were already chosen."""
-    for step in STEPS:
-        if step.name in names:
-            state = step.run(state)[0]
-    return Finished(state, tuple(names))
+    return paper.fit(state, solver) if PAPERS_FIT in steps else _search(state, steps, False)
+
+
+def _search(state: State, chosen: Collection[str] | None, rows_depend: bool) -> State:
+    def wanted(step: str, test: Callable[[], bool]) -> bool:
+        return test() if chosen is None else step in chosen
+
+    series = Series(state) if len(state.task.table.source.lagged) else None
+    state = series.innovations() if series else state
+    state = (
+        factors.search(state)
+        if wanted(factors.NAME, lambda: factors.may_exist(state))
+        else linear.search(state)
+    )
+    state = families.search(state, wanted(families.NOISE_SHAPE, lambda: state.noise_has_shape))
+    whole = series.with_lags(state) if series else state
+    test = whole.test_model() if chosen is None else state.test
+    if wanted(misfit.NAME, lambda: test.failed):
+        state = misfit.keep_strong_edges(state)
+    if wanted(experiments.RESPONSES, lambda: experiments.need_responses(state)):
+        state = experiments.follow_responses(state)
+    if series:
+        is_doubtful = wanted(
+            STRONG_LAGS, lambda: test.failed or rows_depend or bool(state.observations.factors)
+        )
+        state = series.with_strong_edges(state) if is_doubtful else whole
+    return replace(state, test=test)

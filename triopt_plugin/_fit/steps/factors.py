@@ -12,86 +12,115 @@ from ..._base.types import Bools, Floats, Ints
 from ..._stages.factors.count import Candidate, FactorSearch, most_factors
 from ..._stages.factors.model import Correlations
 from ..._stages.factors.rotation import varimax
-from ..._stages.families.edge_costs import COARSE_SHARE
+from ..._stages.families.edge_costs import COARSE_SHARE, edge_costs
 from ..._stages.families.search import FamilySearch
-from ..._stages.solve.values import Solved
-from ..._table.moments.observations import HiddenFactors
+from ..._table.moments.observations import HiddenFactors, Observations
 from . import linear
-from .families import out_of_time
 from .state import State
 
+NAME = "hidden factors"
 _LABEL = "Looking for hidden factors"
+# A factor behind a few columns is no more than a full graph on them, as with several readings of one thing.
+# So factors have to move this many columns, by this many standard deviations.
+_FEWEST_MOVED, _MOVED = 8, 0.2
 _NAMED_COLUMNS = 4  # for each factor
 
 
 def may_exist(state: State) -> bool:
-    count, gram = state.options.factors, state.task.gram
-    if state.graph is not None or count == 0:
-        return False
-    return count != "auto" or not (gram.lost_precision or state.task.table.experiments)
+    if (count := state.options.factors) != "auto":
+        return bool(count)
+    return len(state.graph.order) >= _FEWEST_MOVED and not state.task.gram.lost_precision
 
 
-def were_found(state: State) -> bool:
-    return state.observations.factors is not None
+def search(state: State) -> State:
+    """Run the linear search, given any factors that are found or asked for.
 
-
-def fit(state: State) -> tuple[State, str]:
-    options, observations = state.options, state.observations
-    unmodelled = _may_have_no_parent(state)
-    moments = Correlations(
-        observations.regressions.covariance, state.task.n_rows, observations.blocks, unmodelled
-    )
-    _require_possible(state, moments)
+    They are looked for within experiments, since a drug that acts on many columns is no hidden factor.
+    """
+    options, within = state.options, replace(state, observations=state.observations.within_experiments())
+    masks, regressions = state.task.constraints, within.observations.regressions
+    uncaused = masks.randomized if masks else np.zeros(len(state.graph.order), dtype=bool)
+    moments = Correlations(regressions.covariance, regressions.n_rows, state.observations.blocks, uncaused)
+    if not isinstance(options.factors, str) and options.factors > most_factors(moments):
+        raise InputError(
+            f"factors={options.factors} is too many for this table, which can show at most "
+            f"{most_factors(moments)}. Each factor needs four columns and ten rows."
+        )
     if not most_factors(moments):
-        return state, ""
+        return linear.search(state)
 
-    def given(effects: Floats, weights: Floats) -> State:
-        spreads = moments.spreads[:, None]
-        factors = HiddenFactors(effects * spreads, weights / spreads) if effects.size else None
-        return replace(state, observations=replace(observations, factors=factors)) if factors else state
-
+    without, deadline = None, time.monotonic() + (options.time_limit or math.inf)
     with progress_bar(options.progress, _LABEL, None, "searches") as advance:
-        deadline = time.monotonic() + (options.time_limit or math.inf)
 
-        def scored(trial: State, solved: Solved) -> tuple[Bools, Ints, float]:
-            dag = solved.weights != 0
-            # The search sees one number of each category, so a factor could stand in for its other levels.
-            if observations.blocks.is_category.any():
-                dag = FamilySearch(dag, solved.order, trial.gaussian_score, state.bounds).with_best_parents()
+        def search_given(effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
             advance(1)
-            return dag, solved.order, float(state.gaussian_score.edge_costs[dag].sum())
+            order = state.bounds.repair(order) if state.bounds else order
+            return _scored(
+                linear.quick_search(_given(within, moments, effects, effects), order, keep_order), costs
+            )
 
-        def search(effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
-            order, trial = state.bounds.repair(order) if state.bounds else order, given(effects, effects)
-            return scored(trial, linear.quick_search(trial, order, keep_order))
-
-        chooser = FactorSearch(moments, search, state.start, state.penalty, _factor_cost(state), deadline)
+        costs = edge_costs(within.observations, state.penalty)
+        chooser = FactorSearch(
+            moments, search_given, state.graph.order, state.penalty, _factor_cost(state), deadline
+        )
         if isinstance(options.factors, str):
-            best = chooser.best(lambda: scored(state, linear.first_search(state)))
+            without = linear.search(within, trial=True)
+            best = chooser.best(*_scored(without, costs))
         else:
             best = chooser.with_count(options.factors)
-    if time.monotonic() > deadline:
-        state = replace(state, notes=(*state.notes, out_of_time(state, _LABEL)))
-    if best is None:
-        return state, ""
-    found = given(best.estimate.effects, best.estimate.weights)
-    loadings = direct_loadings(found, best.model.dag) / moments.spreads[:, None]
-    rotation = varimax(loadings)
-    after = given(best.estimate.effects @ rotation, best.estimate.weights @ rotation)
-    finding = _finding(state, best, loadings @ rotation)
-    return replace(after, start=best.order, findings=(*state.findings, finding)), ""
+    is_late = time.monotonic() > deadline
+    if best is not None and (found := _with_factors(state, moments, best)) is not None:
+        state = linear.search(found)
+    elif without is not None and without.graph.converged and without.observations is state.observations:
+        state = without
+    else:
+        state = linear.search(state)
+    return state.out_of_time(_LABEL) if is_late else state
 
 
-def direct_loadings(state: State, dag: Bools) -> Floats:
+def direct_loadings(observations: Observations, dag: Bools) -> Floats:
     """Return ``[term, factor]``: what each factor does to a term other than through the term's parents."""
-    observations = state.observations
-    assert observations.factors is not None
-    blocks, effects = observations.blocks, observations.factors.effects
-    loadings = np.zeros_like(effects)
-    for term in np.flatnonzero(~_may_have_no_parent(state)[blocks.owners]).tolist():
-        parents = blocks.terms(np.flatnonzero(dag[:, blocks.owners[term]]))
-        loadings[term] = effects[term] - observations.regressions.regress(term, parents)[0] @ effects[parents]
+    blocks = observations.blocks
+    if observations.factors is None:
+        return np.zeros((len(blocks.owners), 0))
+    effects, loadings = observations.factors.effects, observations.factors.effects.copy()
+    for term, column in enumerate(blocks.owners.tolist()):
+        parents = blocks.terms(np.flatnonzero(dag[:, column]))
+        loadings[term] -= observations.regressions.regress(term, parents)[0] @ effects[parents]
     return loadings
+
+
+def _given(state: State, moments: Correlations, effects: Floats, weights: Floats) -> State:
+    """Take out factors whose effects and weights are those of standardised terms."""
+    if not effects.size:
+        return state
+    spreads = moments.spreads[:, None]
+    return replace(
+        state,
+        observations=state.observations.given_factors(HiddenFactors(effects * spreads, weights / spreads)),
+    )
+
+
+def _scored(state: State, costs: Floats) -> tuple[Bools, Ints, float]:
+    dag, order = state.dag, state.graph.order
+    # The linear search sees one number of each category, so a factor could stand in for its other levels.
+    if state.observations.blocks.is_category.any():
+        dag = FamilySearch(dag, order, state.score(), state.bounds).with_best_parents()
+    return dag, order, float(costs[dag].sum())
+
+
+def _with_factors(state: State, moments: Correlations, best: Candidate) -> State | None:
+    """Return the table given the factors, or None if they were not asked for and move too few columns."""
+    effects, weights, _ = best.estimate
+    loadings = direct_loadings(_given(state, moments, effects, weights).observations, best.model.dag)
+    loadings /= moments.spreads[:, None]
+    moved = np.maximum.reduceat(np.linalg.norm(loadings, axis=1), moments.blocks.starts[:-1]) >= _MOVED
+    if state.options.factors == "auto" and moved.sum() < _FEWEST_MOVED:
+        return None
+    rotation = varimax(loadings)
+    state = _given(state, moments, effects @ rotation, weights @ rotation)
+    state = replace(state, graph=replace(state.graph, order=best.order))
+    return state.noting(NAME, finding=_finding(state, loadings @ rotation))
 
 
 def _factor_cost(state: State) -> float:
@@ -101,34 +130,16 @@ def _factor_cost(state: State) -> float:
     return float((edges + (observations.blocks.sizes - 1) * math.log(n)).sum())
 
 
-def _may_have_no_parent(state: State) -> Bools:
-    masks, size = state.task.constraints, len(state.start)
-    return masks.forbidden.sum(axis=0) == size - 1 if masks else np.zeros(size, dtype=bool)
-
-
-def _require_possible(state: State, moments: Correlations) -> None:
-    count = state.options.factors
-    if isinstance(count, str):
-        return
-    if state.task.table.experiments:
-        raise InputError("factors= does not combine with experiments=. Give a known batch as groups=.")
-    if count > (most := most_factors(moments)):
-        raise InputError(
-            f"factors={count} is too many for this table, which can show at most {most}. "
-            "Each factor needs four columns and ten rows."
-        )
-
-
-def _finding(state: State, best: Candidate, loadings: Floats) -> str:
+def _finding(state: State, loadings: Floats) -> str:
     names, blocks = state.task.gram.columns, state.observations.blocks
     sizes = np.maximum.reduceat(abs(loadings), blocks.starts[:-1])
     moved = [listing(names[j] for j in np.argsort(-column)[:_NAMED_COLUMNS]) for column in sizes.T]
     basis = "" if state.options.factors == "auto" else ", as factors= asks"
-    if best.n_factors == 1:
+    if len(moved) == 1:
         lead = f"The graph is fitted given 1 hidden factor, an unmeasured cause of many columns{basis}. "
         lead += f"It moves these most: {moved[0]}."
     else:
-        lead = f"The graph is fitted given {best.n_factors} hidden factors, "
+        lead = f"The graph is fitted given {len(moved)} hidden factors, "
         lead += f"unmeasured causes of many columns{basis}. "
         lead += " ".join(f"Factor {k} moves these most: {m}." for k, m in enumerate(moved, 1))
     return f"{lead} If you know of a batch or site behind this, it is better given as groups=."

@@ -1,4 +1,7 @@
-"""The compiled search, which knows one covariance matrix and one number for each column."""
+"""The compiled search, which knows one covariance matrix and one number for each column.
+
+It is the start of the family search, and the whole of it where the table needs no more.
+"""
 
 import math
 from dataclasses import replace
@@ -6,56 +9,41 @@ from dataclasses import replace
 from ..._base.types import Ints
 from ..._stages.families.edge_costs import COARSE_SHARE
 from ..._stages.refine.values import SearchSettings
-from ..._stages.solve.values import Solved
-from . import paper
 from .state import State
 
-
-def has_no_graph(state: State) -> bool:
-    return state.graph is None
+NAME = "linear search"
 
 
-def search(state: State) -> tuple[State, str]:
-    if len(state.start) < 2:
-        return replace(paper.fit(state)[0], searched=True), ""
-    settings = _for_columns(state, state.options.for_search)
-    solved = state.finished_searches.get(state.observations) or _refined(state, state.start, settings)
-    return replace(state, graph=solved, searched=True), ""
+def search(state: State, trial: bool = False) -> State:
+    """With ``trial``, go on only for as long as a sparse graph needs."""
+    return _refined(state, state.graph.order, replace(_settings(state), trial=trial)).noting(NAME)
 
 
-def first_search(state: State) -> Solved:
-    """Run the whole search, but only for as long as a sparse graph needs. If it ends, it is not run again."""
-    settings = replace(_for_columns(state, state.options.for_search), trial=True)
-    if (solved := _refined(state, state.start, settings)).converged:
-        state.finished_searches[state.observations] = solved
-    return solved
-
-
-def quick_search(state: State, order: Ints, keep_order: bool) -> Solved:
+def quick_search(state: State, order: Ints, keep_order: bool) -> State:
     """Search to the nearest local optimum. With ``keep_order``, choose only the parents."""
-    settings = state.options.for_search
-    if not keep_order:
-        settings = _for_columns(state, settings)
+    settings = state.options.for_search if keep_order else _settings(state)
     keep_order = keep_order or settings.keep_order
     return _refined(
         state, order, replace(settings, effort=0, trial=True, progress=False, keep_order=keep_order)
     )
 
 
-def _refined(state: State, order: Ints, settings: SearchSettings) -> Solved:
+def _refined(state: State, order: Ints, settings: SearchSettings) -> State:
     from ..._stages.refine.refine import refine  # importing the compiler is slow
 
+    if len(order) < 2:
+        return state
     task, gram, factor = state.task, state.observations.gram, None
-    if gram is task.gram and order is state.start:
+    if task.factor and gram is task.gram and order is state.graph.order:
         factor = task.factor
     elif gram.full_rank and not settings.keep_order:
         factor = gram.factor(order)
-    return refine(gram, order, factor, task.constraints, settings)
+    return replace(state, graph=refine(gram, order, factor, task.constraints, settings))
 
 
-def _for_columns(state: State, settings: SearchSettings) -> SearchSettings:
+def _settings(state: State) -> SearchSettings:
     """Among coarse columns, the usual cost lets in a web of weak edges, only for a later step to drop."""
-    if not settings.automatic or state.observations.coarse.mean() <= 0.5:
+    settings, n = state.options.for_search, state.task.n_rows
+    if not settings.automatic or 2 * state.observations.coarse.sum() <= len(state.graph.order):
         return settings
-    n = state.task.n_rows
     return replace(settings, edge_penalty=max(state.penalty, COARSE_SHARE * n) / math.log(n))

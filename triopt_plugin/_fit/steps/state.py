@@ -1,69 +1,61 @@
 """What the steps hand on to each other."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.errors import ConvergenceWarning
 from ..._base.types import Bools, Floats, Ints
+from ..._graph.acyclic import parent_sets
 from ..._knowledge.constraints import Constraints
 from ..._plugins.problem import Task
-from ..._stages.check.linear_model import ModelTest, check_linear_model
-from ..._stages.check.lost_edges import clear_weights
-from ..._stages.check.residuals import Residuals, residuals_of, untouched_residuals
-from ..._stages.experiments.untouched import Untouched
-from ..._stages.families.directions import Votes, votes
+from ..._stages.check.linear_model import NOT_ASKED, ModelTest, check_linear_model
+from ..._stages.check.residuals import Residuals, residuals_of
 from ..._stages.families.edge_costs import edge_costs
-from ..._stages.families.gaussian import GaussianScore
-from ..._stages.families.on_rows import ShapeScore
-from ..._stages.families.score import Pair
+from ..._stages.families.score import FamilyScore, Pair
+from ..._stages.families.shape import Shape
 from ..._stages.solve.values import Solved
 from ..._table.moments.observations import Observations
 from ..options import Options
 
+PAPERS_FIT = "paper's fit"
 
-@dataclass(frozen=True)
-class Unsuited:
-    """A test's "no", with a sentence for the summary."""
 
-    reason: str
+class Log(NamedTuple):
+    """What was done so far, and why."""
 
-    def __bool__(self) -> bool:
-        return False
+    steps: tuple[str, ...] = ()  # by name. A bootstrap repeats these
+    reasons: tuple[str, ...] = ()  # sentences for the summary's method
+    findings: tuple[str, ...] = ()  # and for what it found beside the graph
+    set_aside: frozenset[Pair] = frozenset()  # edges that a step pruned
 
 
 @dataclass(frozen=True)
 class State:
-    """A fit in progress. What can be worked out from its graph is, once, when first asked for."""
+    """A fit in progress."""
 
     task: Task
     options: Options
-    solver: Callable[..., object]
     observations: Observations
-    start: Ints  # the order to begin with
-    objection: str = ""  # what the checks on the table hold against the paper's method
-    graph: Solved | None = None
-    searched: bool = False
+    graph: Solved  # at first, the paper's order and no edges
     directed_by: Mapping[str, frozenset[Pair]] = field(default_factory=dict)  # by kind of evidence
-    untouched: Untouched | None = None  # the equations where no experiment acts
-    findings: tuple[str, ...] = ()
-    notes: tuple[Warning, ...] = ()  # from steps that were cut short before there was a graph
-    failed_test: ModelTest | None = None  # once edges were set aside for it, it is not run again
+    test: ModelTest = field(default=ModelTest(NOT_ASKED))
+    log: Log = field(default=Log())
+
+    @classmethod
+    def at_start(cls, task: Task, options: Options, observations: Observations, order: Ints) -> "State":
+        return cls(task, options, observations, Solved(order, np.zeros((len(order),) * 2), task.gram))
 
     @property
-    def solved(self) -> Solved:
-        assert self.graph is not None
-        return self.graph
-
-    @cached_property
-    def finished_searches(self) -> dict[Observations, Solved]:
-        """Linear searches that an earlier step ran from this state."""
-        return {}
+    def searched(self) -> bool:
+        return PAPERS_FIT not in self.log.steps
 
     @cached_property
     def dag(self) -> Bools:
-        weights, masks = self.solved.weights, self.task.constraints
+        weights, masks = self.graph.weights, self.task.constraints
         dag = weights != 0 if self.searched else abs(weights) > self.options.threshold(searched=False)
         return np.asarray(dag | masks.required if masks else dag)
 
@@ -73,50 +65,58 @@ class State:
         masks = self.task.constraints
         if not self.options.for_search.keep_order:
             return masks
-        rank = np.argsort(self.start)
+        rank = np.argsort(self.graph.order)
         before = rank[:, None] < rank
         if masks is None:
             return Constraints(before, before.T, np.zeros_like(before))
         return replace(masks, before=before, forbidden=masks.forbidden | before.T)
 
-    @cached_property
-    def clear_weights(self) -> tuple[Ints, Ints, Floats]:
-        assert self.task.factor is not None
-        return clear_weights(self.task.factor, self.start)
-
     @property
     def penalty(self) -> float:
         """The usual cost of an edge."""
-        return self.options.for_search.penalty(self.task.n_rows, len(self.start))
+        return self.options.for_search.penalty(self.task.n_rows, self.task.gram.size)
 
-    @cached_property
-    def gaussian_score(self) -> GaussianScore:
-        return GaussianScore(self.observations, edge_costs(self.observations, self.penalty))
-
-    @cached_property
-    def shape_score(self) -> ShapeScore:
-        assert self.observations.rows is not None
-        return ShapeScore(self.observations, self.observations.rows, self.gaussian_score)
-
-    @cached_property
-    def shape_votes(self) -> Votes:
-        if self.residuals is None or self.residuals.are_gaussian():
-            return Votes(frozenset(), frozenset())
-        return votes(self.dag, self.solved.order, self.shape_score, self.bounds)
+    def score(self, shape: Shape | None = None, costs: Floats | None = None) -> FamilyScore:
+        costs = edge_costs(self.observations, self.penalty) if costs is None else costs
+        return FamilyScore(self.observations, costs, self.penalty, shape)
 
     @cached_property
     def residuals(self) -> Residuals | None:
-        if len(self.start) < 2:
-            return None
-        if self.untouched:
-            return untouched_residuals(
-                self.dag, self.solved.order, self.untouched.residuals, self.observations
-            )
-        return residuals_of(self.dag, self.solved.weights, self.solved.order, self.observations)
+        graph = self.graph
+        return residuals_of(self.dag, graph.weights, graph.order, self.observations, self.score().residual)
 
-    @cached_property
-    def model_test(self) -> ModelTest:
-        return self.failed_test or check_linear_model(self.residuals, self.task.table, self.task.constraints)
+    @property
+    def noise_has_shape(self) -> bool:
+        return self.residuals is not None and not self.residuals.are_gaussian()
+
+    def test_model(self) -> ModelTest:
+        return check_linear_model(self.residuals, self.task.table, self.task.constraints)
+
+    def noting(self, step: str = "", reason: str = "", finding: str = "") -> "State":
+        log = self.log
+        steps, reasons, findings = (
+            (*old, new) if new else old for old, new in zip(log, (step, reason, finding), strict=False)
+        )
+        return replace(self, log=Log(steps, reasons, findings, log.set_aside))
+
+    def with_edges(self, dag: Bools, order: Ints) -> "State":
+        """Fit the weights by least squares. An edge at a category has no single weight, and gets NaN."""
+        blocks, weights = self.observations.blocks, np.where(dag, np.nan, 0.0)
+        for node, members in enumerate(parent_sets(dag)):
+            if members and not blocks.is_category[node]:
+                terms = blocks.terms(sorted(members))
+                found = self.observations.regressions.regress(blocks.starts[node], terms)[0]
+                owners = blocks.owners[terms]
+                weights[owners, node] = np.where(blocks.is_category[owners], np.nan, found)
+        return replace(self, graph=replace(self.graph, order=order, weights=weights))
+
+    def out_of_time(self, label: str) -> "State":
+        """Say that a step was cut short, unless an earlier one was."""
+        if not self.graph.converged:
+            return self
+        text = f"{label} stopped at time_limit={self.options.time_limit:g} s. Raise it to let that finish."
+        notes = (*self.graph.notes, ConvergenceWarning(text))
+        return replace(self, graph=replace(self.graph, converged=False, notes=notes))
 
     def arrow(self, source: int, target: int) -> str:
         return f"{self.task.gram.columns[source]!r} -> {self.task.gram.columns[target]!r}"

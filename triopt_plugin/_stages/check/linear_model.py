@@ -25,12 +25,10 @@ _SECOND_LOOKS = 5
 class ModelTest(NamedTuple):
     overall: Check
     pairs: tuple[Check, ...] = ()  # a failed check, if the model fits on the whole but not for some pairs
-    dependent: tuple[int, ...] = ()  # if it failed, the columns whose residuals depend on others
-    n_tested: int = 0
 
-    def fails_without(self, excused: Bools) -> bool:
-        """Whether it would still fail if the columns marked were mended."""
-        return bool((~excused[list(self.dependent)]).sum() > _DEPENDENT_SHARE * self.n_tested)
+    @property
+    def failed(self) -> bool:
+        return self.overall.passed is False
 
 
 def check_linear_model(
@@ -60,8 +58,8 @@ def check_linear_model(
             f"{listing(names[j] for j in worst)}. So effects are not linear, or there is feedback or a "
             "hidden cause, and the directions of the edges are doubtful."
         )
-        failed = Check(NAME, False, finding, _advice(worst, table, constraints))
-        return ModelTest(failed, (), tuple(columns[dependent].tolist()), int(modelled.sum()))
+        touched = tuple(names[j] for j in np.sort(columns[dependent]))
+        return ModelTest(Check(NAME, False, finding, _advice(worst, table, constraints), columns=touched))
 
     # A column that is mostly its parents' work shows little of a curve in its residual, so look again.
     significant = np.argwhere(np.triu(strength > chance)).tolist()
@@ -81,7 +79,8 @@ def check_linear_model(
     )
     advice = "Plot one against the other. Taking a log or a square of one may straighten the relation."
     overall = Check(NAME, True, "The residuals of most columns look independent.")
-    return ModelTest(overall, (Check("linear effects", False, finding, advice),))
+    touched = tuple(names[j] for j in np.unique(columns[strong]))
+    return ModelTest(overall, (Check("linear effects", False, finding, advice, columns=touched),))
 
 
 def _advice(worst: Ints, table: Table, constraints: Constraints | None) -> str:

@@ -9,10 +9,9 @@ from scipy.special import ndtri
 
 from ..._backend import NUMPY
 from ..._base.types import Array, Bools, Floats, Ints
-from ..._table.moments.blocks import Blocks
-from ..._table.moments.experiments import Experiments
-from ..families.score import parent_sets
-from .score import ExperimentScore
+from ..._graph.acyclic import parent_sets
+from ..._table.moments.observations import Observations
+from .equations import Equations
 
 _LEVEL = 0.01  # of the tests that an experiment moved a column
 _ROWS_AT_ONCE = 4096
@@ -24,6 +23,7 @@ class Untouched(NamedTuple):
     weights: Floats  # [term, term]
     intercepts: Floats
     residuals: Array  # [term, row] in float32; NaN where the column was acted on, or its family has a gap
+    uncertain: Floats | None  # [term, factor]: as in ``Experiments``, but for the residuals
 
     def moments(self, order: Ints) -> tuple[Floats, Floats, int]:
         """Return the means and covariance of the terms, which are in ``order``, and the rows behind them.
@@ -39,6 +39,8 @@ class Untouched(NamedTuple):
             block[gaps] = 0
             products = NUMPY.add_gram(products, block.T)
         noise = NUMPY.mirror(products) / np.sqrt(np.maximum(np.outer(counts, counts), 1))
+        if self.uncertain is not None:
+            noise += self.uncertain[order] @ self.uncertain[order].T
         NUMPY.add_to_diagonal(noise, _SMALLEST_VARIANCE * (1 + noise.diagonal()))
         filters = -self.weights[np.ix_(order, order)].T
 
@@ -50,43 +52,42 @@ class Untouched(NamedTuple):
         return propagated(self.intercepts[order])[back], covariance, int(counts.min())
 
 
-def fit_untouched(dag: Bools, experiments: Experiments, blocks: Blocks, score: ExperimentScore) -> Untouched:
-    """A target that was given counts if the data shows any sign of it. Others have to pass a test on ranks,
+def fit_untouched(dag: Bools, observations: Observations) -> Untouched:
+    """Find each experiment's targets, and fit each column from the other experiments.
+
+    A target that was given counts if the data shows any sign of it. Others have to pass a test on ranks,
     since a few far values can look like an experiment that made a column noisier.
     """
-    values, sizes = experiments.values, np.diff(experiments.starts)
-    given = experiments.given_by_column(len(dag))
+    experiments, blocks, equations = observations.experiments, observations.blocks, Equations(observations)
+    assert experiments is not None
+    values, given, of_rows = experiments.values, equations.given, experiments.of_rows()
     targets, weights = np.zeros_like(given), np.zeros((len(values),) * 2)
     intercepts, residuals = np.zeros(len(values)), np.empty(values.shape, dtype=np.float32)
-    for node, parents in enumerate(parent_sets(dag)):
-        equations, own = score.equations(node, parents), blocks.terms([node])
-        members = blocks.terms(sorted(parents))
-        suspects = np.any([equation.acted for equation in equations], axis=0) | given[node]
-        found = suspects & ~given[node]
-        fitted = _regressed(values[own], values[members], ~suspects.repeat(sizes))
-        if found.any():
-            statistics = np.max([_rank_statistics(row, experiments.starts) for row in fitted[2]], axis=0)
-            found &= statistics > 2 * math.log(given.size / _LEVEL)
-        gains = np.max([equation.gains for equation in equations], axis=0)
+
+    def regress(node: int, parents: list[int], acted: Bools) -> None:
+        filters = equations.filters(node, parents, acted)
+        own, members = blocks.terms([node]), blocks.terms(parents)
+        intercepts[own], weights[np.ix_(members, own)] = -filters[:, 0], -filters[:, 1:-1].T
+        residuals[own] = (
+            values[own] + filters[:, :1] + np.einsum("ij,jk->ik", filters[:, 1:-1], values[members])
+        )
+
+    for node, parents in enumerate(map(sorted, parent_sets(dag))):
+        fitted, own = equations.fit(node, parents), blocks.terms([node])
+        suspects = np.any([equation.acted for equation in fitted], axis=0) & ~given[node]
+        regress(node, parents, suspects | given[node])
+        found = suspects
+        if suspects.any():
+            statistics = np.max([_rank_statistics(row, experiments.starts) for row in residuals[own]], axis=0)
+            found = suspects & (statistics > 2 * math.log(given.size / _LEVEL))
+        if (found != suspects).any():
+            regress(node, parents, found | given[node])
+        gains = np.max([equation.gains for equation in fitted], axis=0)
         targets[node] = found | (given[node] & (gains > -2 * math.log(_LEVEL)))
-        alone = ~(found | given[node]).repeat(sizes)
-        if (suspects != found | given[node]).any():
-            fitted = _regressed(values[own], values[members], alone)
-        intercepts[own], weights[np.ix_(members, own)] = fitted[:2]
-        residuals[own] = np.where(alone, fitted[2], np.nan)
-    return Untouched(targets, weights, intercepts, residuals)
-
-
-def _regressed(outcomes: Floats, parents: Floats, rows: Bools) -> tuple[Floats, Floats, Floats]:
-    """Return the intercepts and weights from some rows, and the residuals of all."""
-    both = np.vstack([parents, outcomes])
-    used, count = both.compress(rows & np.isfinite(both.sum(axis=0)), axis=1), len(parents)
-    means = used.sum(axis=1) / max(used.shape[1], 1)
-    used -= means[:, None]
-    scatter = np.einsum("ik,jk->ij", used, used)
-    weights = np.linalg.lstsq(scatter[:count, :count], scatter[:count, count:], rcond=None)[0]
-    intercepts = means[count:] - means[:count] @ weights
-    return intercepts, weights, outcomes - intercepts[:, None] - np.einsum("ij,ik->jk", weights, parents)
+        residuals[np.ix_(own, (found | given[node])[of_rows])] = np.nan
+    uncertain = experiments.uncertain
+    uncertain = None if uncertain is None else uncertain - weights.T @ uncertain
+    return Untouched(targets, weights, intercepts, residuals, uncertain)
 
 
 def _rank_statistics(residuals: Floats, starts: Ints) -> Floats:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.linalg import null_space
 from ..._base.types import Bools, Floats, Ints
 from .model import Correlations, FactorEstimate, FactorModel
 
-# From this many columns, factors show in the eigenvalues of the residuals. Below it, trying one costs little.
+# From this many columns, the residuals' eigenvalues count the factors. Below it, a graph can absorb them.
 _SCREENED_FROM = 100
 # Under this many columns, a search with the right factors can lose to a dense graph.
 _OFTEN_STUCK_UNDER = 50
@@ -55,6 +54,8 @@ class FactorSearch:
         self._moments, self._search, self._start = moments, search, start
         self._penalty, self._factor_cost, self._deadline = penalty, factor_cost, deadline
         self._none = np.zeros((len(moments.spreads), 0))
+        # The largest eigenvalue of the correlations of independent residuals, by Marchenko and Pastur.
+        self._bound = (1 + math.sqrt(len(moments.spreads) / moments.n_rows)) ** 2
         self._most = min(most_factors(moments), _MOST_FACTORS)
 
     def with_count(self, count: int) -> Candidate:
@@ -69,18 +70,15 @@ class FactorSearch:
             effects = empty.fit(effects, self._penalty).effects
         return self._alternate(effects, self._start, to_beat)
 
-    def best(self, first_search: Callable[[], tuple[Bools, Ints, float]]) -> Candidate | None:
-        """Return the best model with factors, or None if the table is better off without.
-
-        ``first_search`` is a search with no factor, which need not have finished.
-        """
-        if len(self._start) < _SCREENED_FROM:
-            best = without = self._from_scratch(0)
-        else:
-            without = self._fitted(self._none, *first_search())
+    def best(self, dag: Bools, order: Ints, edge_costs: float) -> Candidate | None:
+        """Return the best model with factors, or None if the table is better off with this graph and none."""
+        best = without = self._fitted(self._none, dag, order, edge_costs)
+        if len(order) >= _SCREENED_FROM:
             if not (count := self._standing_out(without)):
                 return None
             best = self._from_scratch(count)
+        elif dag.sum() <= _DENSE * len(order) and without.model.residual_components(1)[0][0] <= self._bound:
+            return None
         while time.monotonic() < self._deadline and (better := self._with_more(best)):
             best = better
         if best.bic >= without.bic:
@@ -116,17 +114,16 @@ class FactorSearch:
         return None
 
     def _standing_out(self, without: Candidate) -> int:
-        """Count the eigenvalues of the residuals' correlations that are above the Marchenko-Pastur bound."""
-        bound = (1 + math.sqrt(len(self._moments.modelled) / self._moments.n_rows)) ** 2
+        """Count the eigenvalues of the residuals' correlations that chance would not give."""
         # Where a factor costs more than usual, as among counts, a faint one cannot pay for itself.
         is_dear = self._factor_cost > 1.5 * self._penalty * len(self._start)
-        least = bound * (_CLEAR if is_dear else _FAINT)
+        least = self._bound * (_CLEAR if is_dear else _FAINT)
         if without.model.residual_components(1)[0][0] <= least:
             return 0
         # Weak edges that the search left out can stand out too, so choose the parents again.
         model = FactorModel(self._moments, self._search(self._none, without.order, keep_order=True)[0])
         values = model.residual_components(self._most)[0]
-        return max(int((values > _CLEAR * bound).sum()), int(values[0] > least))
+        return max(int((values > _CLEAR * self._bound).sum()), int(values[0] > least))
 
     def _with_one_fewer(self, best: Candidate) -> Candidate:
         """Drop the weakest factor. But if one column is nearly a factor, make it the cause instead."""
@@ -136,7 +133,7 @@ class FactorSearch:
         shares = (effects**2).sum(axis=1)
         leverages = (axes**2).sum(axis=1)
         if max(leverages.max(), shares.max()) > 0.5:
-            term = moments.modelled[leverages.argmax()] if leverages.max() > 0.5 else shares.argmax()
+            term = leverages.argmax() if leverages.max() > 0.5 else shares.argmax()
             column = moments.blocks.owners[term]
             hub = self._trial(effects, effects[term], np.append(column, order[order != column]), best.bic)
             if hub.bic < best.bic:
@@ -183,4 +180,4 @@ def may_hide_factors(n_columns: int, n_edges: int) -> bool:
 
 def most_factors(moments: Correlations) -> int:
     """Three columns are the fewest that show a factor, and the graph needs some of what they say too."""
-    return min(int((~moments.unmodelled).sum()) // 4, moments.n_rows // 10)
+    return min(int((~moments.uncaused).sum()) // 4, moments.n_rows // 10)

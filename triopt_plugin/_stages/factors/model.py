@@ -1,21 +1,18 @@
 """Fits a graph together with hidden factors, from moments alone.
 
-The model is ``x = W'x + L f + e``, with independent noise e of variances D, and factors f. Columns that may
-have no parent, such as past values, are not modelled: the factors are regressed on them,
-``f = A'x + N(0, V)``.
+The model is ``x = W'x + L f + e``, with independent noise e of variances D, and standardised factors f.
 
 The fit is by EM with parameter expansion. Its whole state is G, the covariance of x with the standardised
 factors.
 
 - M step: regress each term on its parents in ``C = S - G G'``, which gives W and D. Then ``L = (I - W') G``.
-- E step: ``f | x`` has covariance ``M = (V^-1 + L' D^-1 L)^-1`` and mean ``B'x``,
-  where ``B = (A V^-1 + (I - W) D^-1 L) M``. The next G is ``S B (M + B'S B)^(-1/2)``.
+- E step: ``f | x`` has covariance ``M = (I + L' D^-1 L)^-1`` and mean ``B'x``, where ``B = (I - W) D^-1 L M``.
+  The next G is ``S B (M + B'S B)^(-1/2)``.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import pinvh
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -39,30 +36,25 @@ class FactorEstimate(NamedTuple):
 class Correlations:
     """The correlations of a table's terms, worked out as needed to save a d x d matrix.
 
-    ``unmodelled`` marks the columns that may have no parent.
+    ``uncaused`` marks the columns that no factor may move.
     """
 
-    def __init__(self, covariance: Floats, n_rows: int, blocks: Blocks, unmodelled: Bools) -> None:
+    def __init__(self, covariance: Floats, n_rows: int, blocks: Blocks, uncaused: Bools) -> None:
         self._covariance, self.spreads = covariance, np.sqrt(covariance.diagonal())
-        self.n_rows, self.blocks, self.unmodelled = n_rows, blocks, unmodelled
-        self.given = np.flatnonzero(unmodelled[blocks.owners])
-        self.modelled = np.flatnonzero(~unmodelled[blocks.owners])
-        given = self.among(self.given)
-        # scipy 1.13 refuses an empty matrix.
-        self.given_inverse = pinvh(given, _SMALLEST_VARIANCE) if given.size else given
+        self.n_rows, self.blocks, self.uncaused = n_rows, blocks, uncaused
 
     def among(self, terms: Ints) -> Floats:
         """Return the correlation matrix of some terms, or a stack of them for rows of terms."""
         rows, columns = terms[..., :, None], terms[..., None, :]
         return np.asarray(self._covariance[rows, columns] / self.spreads[columns] / self.spreads[rows])
 
-    def slopes(self, effects: Floats) -> Floats:
-        """Return A, which regresses the factors on the terms that are not modelled."""
-        return np.asarray(np.einsum("ij,jk->ik", self.given_inverse, effects[self.given]))
-
     def times(self, vectors: Floats) -> Floats:
         scaled = np.ascontiguousarray(vectors.T / self.spreads)
         return np.asarray((NUMPY.product(scaled, self._covariance) / self.spreads).T)
+
+    def allowed(self, effects: Floats) -> Floats:
+        """Return the effects of some factors, with none on the columns that have no cause."""
+        return np.asarray(effects * ~self.uncaused[self.blocks.owners, None])
 
 
 class FactorModel:
@@ -73,14 +65,14 @@ class FactorModel:
         owners = blocks.owners
         if blocks.is_category.any():  # each dummy also depends on the earlier dummies of its category
             dag = dag[np.ix_(owners, owners)] | np.triu(owners[:, None] == owners, 1)
-        parents = csr_array(dag.T[moments.modelled])
+        parents = csr_array(dag.T)
         counts = np.diff(parents.indptr)
         # Families of one size are solved as one stack. Each row of ``members`` ends in the term itself.
         self._stacks: list[tuple[Ints, Ints, Floats]] = []
         for count in np.unique(counts).tolist():
             places = np.flatnonzero(counts == count)
             members = np.column_stack(
-                [parents.indices[parents.indptr[places, None] + np.arange(count)], moments.modelled[places]]
+                [parents.indices[parents.indptr[places, None] + np.arange(count)], places]
             )
             stack = moments.among(members) + _SMALLEST_VARIANCE * np.eye(count + 1)
             self._stacks.append((places, members, stack))
@@ -88,9 +80,9 @@ class FactorModel:
         self._places = np.concatenate([np.repeat(places, m.shape[1]) for places, m, _ in self._stacks])
 
     def whitening(self, effects: Floats) -> tuple[csr_array, Floats]:
-        """The M step. Return ``D^(-1/2) (I - W')``, with a row for each modelled term, and D."""
+        """The M step. Return ``D^(-1/2) (I - W')``, and D."""
         moments, entries = self._moments, []
-        variances = np.empty(len(moments.modelled))
+        variances = np.empty(len(moments.spreads))
         for places, members, stack in self._stacks:
             shared = effects[members]
             stack = stack - shared @ shared.transpose(0, 2, 1)
@@ -98,7 +90,7 @@ class FactorModel:
             row[:, :-1] = -np.linalg.solve(stack[:, :-1, :-1], stack[:, :-1, -1:])[:, :, 0]
             variances[places] = np.maximum(np.einsum("ij,ij->i", row, stack[:, -1]), _SMALLEST_VARIANCE)
             entries.append((row / np.sqrt(variances[places, None])).ravel())
-        shape = (len(variances), len(moments.spreads))
+        shape = (len(variances),) * 2
         return csr_array((np.concatenate(entries), (self._places, self._terms)), shape), variances
 
     def step(self, effects: Floats) -> FactorEstimate:
@@ -108,21 +100,16 @@ class FactorModel:
         deviance = np.log(variances).sum() + len(variances)
         if not effects.size:
             return FactorEstimate(effects, effects, moments.n_rows * deviance)
-        loadings, pull, prior = whitening @ effects, np.zeros_like(effects), identity
-        if len(moments.given):
-            slopes = moments.slopes(effects)
-            prior = np.asarray(np.linalg.inv(identity - slopes.T @ effects[moments.given]))
-            pull[moments.given] = slopes @ prior
-            deviance += np.trace(prior) - len(prior) - np.linalg.slogdet(prior)[1]
-        precision = prior + loadings.T @ loadings
+        loadings = whitening @ effects
+        precision = identity + loadings.T @ loadings
         posterior = np.linalg.inv(precision)
-        weights = (pull + whitening.T @ loadings) @ posterior
+        weights = whitening.T @ loadings @ posterior
         covariances = moments.times(weights)
         explained = weights.T @ covariances
         deviance += np.linalg.slogdet(precision)[1] + (loadings**2).sum() - (precision * explained).sum()
         values, vectors = np.linalg.eigh(posterior + explained)
         root = (vectors / np.sqrt(values)) @ vectors.T
-        return FactorEstimate(covariances @ root, weights @ root, moments.n_rows * deviance)
+        return FactorEstimate(moments.allowed(covariances @ root), weights @ root, moments.n_rows * deviance)
 
     def fit(self, effects: Floats, tolerance: float) -> FactorEstimate:
         """Iterate until the deviance falls by under ``tolerance``, with Varadhan and Roland's SQUAREM."""
@@ -143,9 +130,7 @@ class FactorModel:
 
     def _is_possible(self, effects: Floats) -> bool:
         """An extrapolation may give the factors more of a family's variance than there is."""
-        given = effects[self._moments.given]
         try:
-            np.linalg.cholesky(np.eye(given.shape[1]) - given.T @ self._moments.slopes(effects))
             for _, members, stack in self._stacks:
                 np.linalg.cholesky(stack - effects[members] @ effects[members].transpose(0, 2, 1))
         except np.linalg.LinAlgError:
@@ -163,4 +148,4 @@ class FactorModel:
         start = np.random.default_rng(0).standard_normal(size)
         values, vectors = eigsh(correlations, count, which="LA", v0=start, tol=1e-2)
         values = np.maximum(values[::-1], _SMALLEST_VARIANCE)
-        return values, moments.times(transposed @ vectors[:, ::-1]) / np.sqrt(values)
+        return values, moments.allowed(moments.times(transposed @ vectors[:, ::-1]) / np.sqrt(values))

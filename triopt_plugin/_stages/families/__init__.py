@@ -1,1 +1,1 @@
-"""One search over families (a node with its parents), and the scores that it can follow."""
+"""One score of families (a node with its parents), and one search that follows it."""

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from ..._base.types import Bools, Ints
+from ..._graph.acyclic import parent_sets
 from ..._graph.cpdag import cpdag
 from ..._knowledge.constraints import Constraints
-from .score import Pair, Score, parent_sets
+from .score import FamilyScore, Pair
 
 
 class Votes(NamedTuple):
@@ -13,7 +14,7 @@ class Votes(NamedTuple):
     contradicted: frozenset[Pair]
 
 
-def votes(dag: Bools, order: Ints, score: Score, constraints: Constraints | None) -> Votes:
+def votes(dag: Bools, order: Ints, score: FamilyScore, constraints: Constraints | None) -> Votes:
     """Compare each reversible edge with its reverse, given the parents of both ends.
 
     By moments alone they tie.

@@ -10,6 +10,7 @@ _BINS_PER_BANDWIDTH = 8
 _REACH = 4 * _BINS_PER_BANDWIDTH
 _KERNEL = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / _BINS_PER_BANDWIDTH) ** 2)
 _KERNEL /= _KERNEL.sum()
+GAUSSIAN_ENTROPY = math.log(2 * math.pi * math.e) / 2  # the largest that a variance of 1 allows
 TINY = 1e-12  # of a column's standard deviation; a smaller residual is rounding
 
 

@@ -1,4 +1,4 @@
-"""Improves a graph and its order under any score of families.
+"""Improves a graph and its order under the score of families.
 
 Two passes alternate until neither helps:
 
@@ -6,6 +6,7 @@ Two passes alternate until neither helps:
 2. Each node slides through the order, and stays at its best place. Passing a neighbour reverses their edge.
 """
 
+import math
 import time
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -15,10 +16,12 @@ import numpy as np
 
 from ..._base.threads import stop_if_abandoned
 from ..._base.types import Bools, Ints
+from ..._graph.acyclic import parent_sets
 from ..._knowledge.constraints import Constraints
-from .score import ROUNDING, Families, Parents, Score, parent_sets
+from .score import ROUNDING, Families, FamilyScore, Parents
 
 _MOST_PASSES = 30  # a score may judge different moves on different rows, and could then go round in circles
+_SLACK = 10  # edges' costs. A slide that has lost so much hardly ever makes it up
 _NEARLY_COVERED = 2  # parents that the two ends of an edge do not share
 
 
@@ -36,7 +39,12 @@ class FamilySearch:
     """
 
     def __init__(
-        self, dag: Bools, order: Ints, score: Score, constraints: Constraints | None, local: bool = False
+        self,
+        dag: Bools,
+        order: Ints,
+        score: FamilyScore,
+        constraints: Constraints | None,
+        local: bool = False,
     ) -> None:
         self.parents, self.order = parent_sets(dag), order.copy()
         self._rank, self._score, self._constraints, self._local = np.argsort(order), score, constraints, local
@@ -65,7 +73,7 @@ class FamilySearch:
         """Leave a local optimum: force each node past all its neighbours, search on, and keep what gains."""
         for node in nodes:
             for later in (False, True):
-                if not (slides := list(self._slides(node, later))):
+                if not (slides := list(self._slides(node, later, math.inf))):
                     continue
                 kept, gained = (self.parents.copy(), self.order, self._rank.copy()), self._gained
                 neighbours = [own.copy() for own in self._neighbours]
@@ -110,8 +118,8 @@ class FamilySearch:
                 self._apply({node: parents ^ {best}}, gains[best])
 
     def _slide(self, node: int) -> None:
-        best = _Slide(self._score.least_gain, -1, {})
-        for slide in (*self._slides(node, later=False), *self._slides(node, later=True)):
+        best, slack = _Slide(self._score.least_gain, -1, {}), _SLACK * self._score.usual_cost
+        for slide in (*self._slides(node, False, slack), *self._slides(node, True, slack)):
             if slide.gain > best.gain + ROUNDING:
                 best = slide
         if best.families:
@@ -122,15 +130,19 @@ class FamilySearch:
         self.order = np.insert(np.delete(self.order, self._rank[node]), slide.place, node)
         self._rank[self.order] = np.arange(len(self.order))
 
-    def _slides(self, node: int, later: bool) -> Iterator[_Slide]:
-        """Move the node one way through the order, and yield the graph after each neighbour passed."""
+    def _slides(self, node: int, later: bool, slack: float) -> Iterator[_Slide]:
+        """Move the node one way through the order, and yield the graph after each neighbour passed.
+
+        Stop once the cost has risen by more than ``slack``.
+        """
         rank, direction = self._rank, 1 if later else -1
         place, total, changes = int(rank[node]), 0.0, Families()
         current = ChainMap(changes, {j: self.parents[j] for j in (node, *self._neighbours[node])})
         reach = self._reach(node, later)
-        while ahead := [
-            j for j in self._neighbours[node] | current[node] if direction * (rank[j] - place) > 0
-        ]:
+        while total > -slack:
+            ahead = [j for j in self._neighbours[node] | current[node] if direction * (rank[j] - place) > 0]
+            if not ahead:
+                return
             other = min(ahead, key=lambda j: direction * rank[j])
             place = int(rank[other])
             current.maps[1].setdefault(other, self.parents[other])

@@ -1,8 +1,14 @@
-"""A table as the steps of ``auto`` see it: moments, a sample of rows, and what kind each column is."""
+"""A table as the steps of ``auto`` see it: moments, a sample of rows, and what kind each column is.
+
+The table given its hidden factors, or given its past, is another value of the same type. So no step needs
+to know what was taken out.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, eigh
@@ -10,119 +16,161 @@ from scipy.linalg import block_diag, eigh
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats, Ints
 from .blocks import Blocks
+from .experiments import Experiments
 from .gaps import Gaps, find_gaps
 from .gram import Gram
 from .regression import Regressions
 from .table import Table
 
+SAMPLE_ROWS = 20_000  # for the steps that read rows
 FEWEST_ROWS = 50  # to judge the shape of the noise
+_NEGLIGIBLE_SHARE = 0.01  # of an innovation's variance, which a gap in the past may add to it
 
 
-@dataclass(frozen=True, eq=False)
-class HiddenFactors:
-    """Standardised hidden causes, by the terms of a table."""
+class HiddenFactors(NamedTuple):
+    """Standardised hidden causes. Both are ``[term, factor]``."""
 
-    effects: Floats  # [term, factor]: covariance with each factor, and so its total effect
-    weights: Floats  # [term, factor]: a row's terms times these are its expected factors
+    effects: Floats  # the term's covariance with the factor, and so its total effect
+    weights: Floats  # a row's terms times these are its expected factors
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Everything is worked out when first asked for, since most fits need little of it.
+    gram: Gram  # with one number for each column, as the linear search needs them
+    regressions: Regressions  # the moments of the terms
+    blocks: Blocks
+    coarse: Bools  # columns with few values or many ties
+    mostly_tied: Bools
+    experiments: Experiments | None
+    read_rows: Callable[[], Floats | None]  # most fits never ask for rows
+    factors: HiddenFactors | None = None  # that were taken out
 
-    With ``factors``, moments and rows are those of the table given its hidden factors.
-    """
-
-    table: Table
-    whole: Gram  # the table's own, at the precision that the order needed
-    factors: HiddenFactors | None = None
-
-    @cached_property
-    def blocks(self) -> Blocks:
-        return self.table.terms.blocks if self.table.terms else Blocks(np.arange(self.whole.size + 1))
-
-    @property
-    def coarse(self) -> Bools:
-        return self.table.coarse
-
-    @property
-    def mostly_tied(self) -> Bools:
-        return self.table.mostly_tied
-
-    @cached_property
-    def regressions(self) -> Regressions:
-        """The moments of the terms."""
-        moments = Regressions.of(self.whole)
-        if self.table.terms:
-            moments = replace(moments, covariance=self.table.terms.covariance, root=None)
-        if self.factors:
-            effects = self.factors.effects
-            moments = replace(
-                moments, covariance=moments.covariance - NUMPY.product(effects, effects.T), root=None
-            )
-        return moments
-
-    @cached_property
-    def gram(self) -> Gram:
-        """The moments with one number for each column, as the linear search needs them."""
-        if not self.table.terms and not self.factors:
-            return self.whole
-        covariance = self.regressions.covariance
-        if self.table.terms:
-            scores = _category_scores(covariance, self.blocks)
-            covariance = NUMPY.product(scores.T, NUMPY.product(covariance, scores))
-        return gram_like(self.whole, covariance)
+    @classmethod
+    def of(cls, table: Table, gram: Gram) -> "Observations":
+        """``gram`` is the table's own, at the precision that the order needed."""
+        blocks = table.terms.blocks if table.terms else Blocks(np.arange(gram.size + 1))
+        whole = cls(
+            gram,
+            Regressions.of(gram),
+            blocks,
+            table.coarse,
+            table.mostly_tied,
+            table.experiments,
+            table.sampled_terms,
+        )
+        return whole._with_covariance(table.terms.covariance) if table.terms else whole
 
     @cached_property
     def rows(self) -> Floats | None:
         """The sample, with a row for each term and NaN for a gap. None if there are only moments."""
-        rows = self.table.sampled_terms()
-        if rows is None or not self.factors:
-            return rows
-        expected = NUMPY.product(self.factors.weights.T, np.nan_to_num(rows))
-        return np.asarray(NUMPY.product(self.factors.effects, expected, -1.0, rows))
+        return self.experiments.values[:, :: self._stride] if self.experiments else self.read_rows()
+
+    @cached_property
+    def row_experiments(self) -> Ints | None:
+        """The experiment of each row of the sample."""
+        return self.experiments and self.experiments.of_rows()[:: self._stride]
+
+    @property
+    def _stride(self) -> int:
+        return math.ceil(self.experiments.values.shape[1] / SAMPLE_ROWS) if self.experiments else 1
 
     @cached_property
     def gaps(self) -> Gaps:
         return find_gaps(self.rows, self.blocks)
 
     def some_rows(self, count: int) -> Floats:
-        """Return at most ``count`` of the sample's rows, whatever the order of the table's rows and columns.
+        assert self.rows is not None
+        return self.rows[:, self.choose_rows(count)]
+
+    def choose_rows(self, count: int) -> Ints | slice:
+        """Choose at most ``count`` of the sample's rows, whatever the order of the table's rows and columns.
 
         They are taken at even steps along their distance from the mean.
         """
         assert self.rows is not None
         if self.rows.shape[1] <= count:
-            return self.rows
-        step = math.ceil(self.rows.shape[1] / count)
-        return self.rows.take(np.sort(self._by_distance[step // 2 :: step]), axis=1)
-
-    @cached_property
-    def _by_distance(self) -> Ints:
-        assert self.rows is not None
+            return slice(None)
         rows = np.nan_to_num(self.rows) if self.gaps.present.any() else self.rows
-        return np.argsort(np.einsum("ij,ij,i->j", rows, rows, 1 / self.regressions.covariance.diagonal()))
+        distances = np.einsum("ij,ij,i->j", rows, rows, 1 / self.regressions.covariance.diagonal())
+        step = math.ceil(len(distances) / count)
+        return np.sort(np.argsort(distances)[step // 2 :: step])
 
+    def within_experiments(self) -> "Observations":
+        """Return the moments about each experiment's own means."""
+        if self.experiments is None:
+            return self
+        values = self.experiments.centred()
+        freedom = max(values.shape[1] - len(self.experiments.labels), 1)
+        scatter = NUMPY.mirror(NUMPY.add_gram(np.zeros((len(values),) * 2), values.T))
+        return replace(self, experiments=None)._with_covariance(scatter / freedom, freedom)
 
-def gram_like(gram: Gram, covariance: Floats) -> Gram:
-    """Return other moments of the same rows, on the host."""
-    size = len(covariance)
-    return replace(
-        gram,
-        matrix=covariance,
-        variances=covariance.diagonal().copy(),
-        columns=gram.columns if size == gram.size else list(range(size)),
-        storage_errors=np.zeros(size),
-        backend=NUMPY,
-        make_root=lambda: None,
-        root=None,
-    )
+    def given_factors(self, factors: HiddenFactors) -> "Observations":
+        effects, weights = factors
+
+        def read_rows() -> Floats | None:
+            if self.rows is None:
+                return None
+            return NUMPY.product(
+                effects, NUMPY.product(weights.T, np.nan_to_num(self.rows)), -1.0, self.rows.copy()
+            )
+
+        experiments = self.experiments and self.experiments.given_factors(effects, weights)
+        given = replace(self, factors=factors, experiments=experiments, read_rows=read_rows)
+        return given._with_covariance(self.regressions.covariance - NUMPY.product(effects, effects.T))
+
+    def innovations(self, width: int, weights: Floats) -> "Observations":
+        """Return what the past leaves of the first ``width`` columns, which are the present.
+
+        ``weights`` is ``[past term, present term]``.
+        """
+        covariance, now = self.regressions.covariance, weights.shape[1]
+        filters = np.vstack([np.eye(now), -weights])
+        left = NUMPY.product(filters.T, NUMPY.product(covariance, filters))
+
+        def read_rows() -> Floats | None:
+            if self.rows is None:
+                return None
+            past = self.rows[now:]
+            rows = self.rows[:now] - NUMPY.product(weights.T, np.nan_to_num(past))
+            if self.gaps.present.any():
+                shares = weights.T**2 * covariance.diagonal()[now:] / left.diagonal()[:, None]
+                rows[NUMPY.product(shares, 1.0 * np.isnan(past)) > _NEGLIGIBLE_SHARE] = np.nan
+            return rows
+
+        present = Observations(
+            replace(self.gram, columns=self.gram.columns[:width]),
+            self.regressions,
+            Blocks(self.blocks.starts[: width + 1]),
+            self.coarse[:width],
+            self.mostly_tied[:width],
+            None,
+            read_rows,
+        )
+        spent = int(np.count_nonzero(weights, axis=0).max())
+        return present._with_covariance((left + left.T) / 2, max(self.regressions.n_rows - spent, 3))
+
+    def _with_covariance(self, covariance: Floats, n_rows: int | None = None) -> "Observations":
+        n_rows = n_rows or self.regressions.n_rows
+        regressions = replace(self.regressions, covariance=covariance, root=None, n_rows=n_rows)
+        if self.blocks.is_category.any():
+            scores = _category_scores(covariance, self.blocks)
+            covariance = NUMPY.product(scores.T, NUMPY.product(covariance, scores))
+        gram = replace(
+            self.gram,
+            matrix=covariance,
+            variances=covariance.diagonal().copy(),
+            n_rows=n_rows,
+            distinct_rows=self.gram.distinct_rows - (self.gram.n_rows - n_rows),
+            storage_errors=np.zeros(len(covariance)),
+            backend=NUMPY,
+            make_root=lambda: None,
+            root=None,
+        )
+        return replace(self, gram=gram, regressions=regressions)
 
 
 def _category_scores(covariance: Floats, blocks: Blocks) -> Floats:
-    """Return the matrix ``[term, column]`` that scores each category's levels to correlate most with the
-    rest.
-    """
+    """Return ``[term, column]`` that scores a category's levels to correlate most with the rest."""
     weights = 1 / covariance.diagonal()
     parts = []
     for column in range(len(blocks.sizes)):

@@ -1,0 +1,116 @@
+"""Time series: the past is taken out first, and its edges are chosen last.
+
+If lags were columns like any other, a hidden cause in the present would pull in a web of them.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.types import Bools
+from ..._graph.acyclic import parent_sets
+from ..._knowledge.constraints import Constraints
+from ..._stages.families.search import FamilySearch
+from ..._stages.past import Past, block_costs
+from ..._table.moments.observations import HiddenFactors
+from .families import noting_edges_set_aside
+from .state import State
+
+NAME, STRONG_LAGS = "past first", "strong lags"
+_STRONG_SHARE = 0.02  # of what a column's other causes leave. Chosen on measured series
+
+
+class Series:
+    """Leads from a table to its innovations, which are what the past leaves of each column, and back."""
+
+    def __init__(self, whole: State) -> None:
+        table = whole.task.table
+        sources, lags = np.array(table.source.origins)[table.active].T
+        self._whole, self._width = whole, int((lags == 0).sum())
+        self._series = sources[self._width :]
+        self._past = Past(whole.observations, self._width, self._series, self._regressors())
+
+    def innovations(self) -> State:
+        whole, width, order = self._whole, self._width, self._whole.graph.order
+        observations, masks = (
+            whole.observations.innovations(width, self._past.weights),
+            whole.task.constraints,
+        )
+        constraints = masks and masks.select(np.arange(width))
+        task = replace(whole.task, gram=observations.gram, constraints=constraints, factor=None)
+        state = replace(
+            State.at_start(task, whole.options, observations, order[order < width]), log=whole.log
+        )
+        return state.noting(NAME, "The edges within a row come from what the past leaves of each column.")
+
+    def with_lags(self, present: State) -> State:
+        """Add the lags to a graph of the innovations."""
+        return self._joined(present, self._edges(present, present.dag, _without_hidden_cause(present), 0.0))
+
+    def with_strong_edges(self, present: State) -> State:
+        """Do the same, but keep only the edges that a misfit or a hidden cause would hardly give."""
+        least, masks = -math.log1p(-_STRONG_SHARE), present.task.constraints
+        costs = np.maximum(present.score().edge_costs, least * present.task.n_rows)
+        search = FamilySearch(present.dag, present.graph.order, present.score(costs=costs), masks)
+        search.prune()
+        none = np.zeros(self._width, dtype=bool)
+        before = self._joined(present, self._edges(present, present.dag, none, 0.0))
+        after = self._joined(present, self._edges(present, search.dag(), none, least))
+        after = noting_edges_set_aside(before, after, f"that explain under {_STRONG_SHARE:.0%} of a variance")
+        return after.noting(
+            STRONG_LAGS, "A check failed or a factor is hidden, so weak edges are not trusted."
+        )
+
+    def _edges(self, present: State, within: Bools, trusted: Bools, least: float) -> Bools:
+        """Choose each column's lags, beside its parents ``within`` the row.
+
+        A series' lags have to count both with and without those parents, unless the column is ``trusted``: a
+        hidden cause that it shares with a parent would bring in all that parent's lags. They must lower
+        the log of the residual variance by ``least`` or more.
+        """
+        whole, width, innovations = self._whole, self._width, present.observations.regressions
+        masks, score, dag = whole.task.constraints, whole.score(), np.zeros_like(whole.dag)
+        assert masks is not None  # lags come with a tier of their own
+        for node, parents in enumerate(parent_sets(within)):
+            gains, counts = self._past.gains(node, sorted(parents), innovations)
+            costs = block_costs(whole.penalty, counts) / innovations.n_rows
+            counting = gains > np.maximum(costs, least)
+            if parents and not trusted[node]:
+                counting &= self._past.gains(node, [], innovations)[0] > costs
+            offered = width + np.flatnonzero(counting[self._series] & ~masks.forbidden[width:, node])
+            required = parents.union(np.flatnonzero(masks.required[:, node]).tolist())
+            dag[list(score.pruned(node, required.union(offered.tolist()), required)), node] = True
+        return dag
+
+    def _joined(self, present: State, dag: Bools) -> State:
+        whole, past = self._whole, self._past.weights
+        observations, order = whole.observations, whole.graph.order
+        if found := present.observations.factors:  # they were found from the innovations
+            effects = np.vstack([found.effects, np.zeros((len(past), found.effects.shape[1]))])
+            weights = np.vstack([found.weights, -past @ found.weights])
+            observations = observations.given_factors(HiddenFactors(effects, weights))
+        graph = replace(present.graph, gram=whole.task.gram)
+        state = replace(present, task=whole.task, observations=observations, graph=graph)
+        return state.with_edges(dag, np.concatenate([order[order >= self._width], graph.order]))
+
+    def _regressors(self) -> Bools:
+        """Offer each column the whole past or, if that is too wide for the rows, the lags that foretell it."""
+        whole, width, size = self._whole, self._width, self._whole.task.gram.size
+        if 2 * whole.observations.blocks.sizes[width:].sum() <= whole.task.n_rows:
+            return np.ones((size - width, width), dtype=bool)
+        nothing, forbidden = np.zeros((size, size), dtype=bool), np.ones((size, size), dtype=bool)
+        forbidden[width:, :width] = False
+        order, masks = np.roll(np.arange(size), -width), Constraints(nothing, forbidden, nothing)
+        return FamilySearch(nothing, order, whole.score(), masks).with_best_parents()[width:, :width]
+
+
+def _without_hidden_cause(state: State) -> Bools:
+    """Mark the columns whose noise is independent of their parents', where its shape could show otherwise."""
+    trusted = np.zeros(len(state.dag), dtype=bool)
+    if state.residuals is not None and state.noise_has_shape:
+        columns, (strength, chance) = state.residuals.columns, state.residuals.dependence()
+        independent = np.zeros_like(state.dag)
+        independent[np.ix_(columns, columns)] = strength < chance
+        trusted[columns] = (independent | ~state.dag).all(axis=0)[columns]
+    return trusted
