@@ -41,10 +41,3 @@ def test_a_product_ignores_what_it_overwrites(rows, backend):
     )
     found = backend.product(backend.put(a), backend.put(b), 2.0, backend.put(stale), 0.0)
     np.testing.assert_allclose(backend.get(found), 2 * a @ b, atol=1e-11)
-
-
-@pytest.mark.parametrize("shape", [(1, 3), (7, 1), (24, 5), (128, 8)])
-def test_the_largest_of_each_column_keeps_a_nan(shape, backend):
-    matrix = np.random.default_rng(0).standard_normal(shape)
-    matrix[-1, -1] = np.nan
-    np.testing.assert_array_equal(backend.get(backend.largest(backend.put(matrix))), matrix.max(axis=0))

@@ -43,9 +43,6 @@ class Backend(Protocol):
     def dots(self, first: Array, second: Array) -> Array:
         """Return the inner products of two matrices' columns."""
 
-    def largest(self, matrix: Array) -> Array:
-        """Return each column's maximum."""
-
     def extremes(self, matrix: Array) -> tuple[Array, Array]:
         """Return each column's minimum and maximum; NaN where it holds one."""
 

@@ -71,11 +71,8 @@ class NumpyBackend(Backend):
     def dots(self, first: Array, second: Array) -> Array:
         return np.einsum("ij,ij->j", first, second)
 
-    def largest(self, matrix: Array) -> Array:
-        fold = math.gcd(len(matrix), 16)  # numpy is slow on short rows, so lay several end to end first
-        return matrix.reshape(len(matrix) // fold, -1).max(0).reshape(fold, -1).max(0)
-
     def extremes(self, matrix: Array) -> tuple[Array, Array]:
+        # numpy is slow on short rows, so lay several end to end first.
         (length, width), fold = matrix.shape, _LONG_ROW // matrix.shape[1]
         if fold < 2 or length < 4 * fold or not matrix.flags.c_contiguous:
             return matrix.min(0), matrix.max(0)

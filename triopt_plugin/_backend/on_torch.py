@@ -84,9 +84,6 @@ class TorchBackend(Backend):
     def dots(self, first: Array, second: Array) -> Array:
         return (first * second).sum(0)  # several times faster than torch's einsum
 
-    def largest(self, matrix: Array) -> Array:
-        return matrix.amax(0)
-
     def extremes(self, matrix: Array) -> tuple[Array, Array]:
         return matrix.amin(0), matrix.amax(0)
 

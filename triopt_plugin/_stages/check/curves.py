@@ -31,7 +31,7 @@ def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
     strength = np.abs(screen, out=screen).max(axis=0)
     # Beyond the largest correlation that so many pairs would show by chance.
     chance = np.sqrt(4 * np.log(size) + 16)
-    suspects = np.flatnonzero(strength > max(_STRONG, (chance - 2) / np.sqrt(len(probe))))
+    suspects = np.flatnonzero(strength > max(_STRONG, (chance - 1) / np.sqrt(len(probe))))
     pairs = {}
     for effect in suspects[np.argsort(-strength[suspects])][:5].tolist():
         cause = int(screen[:, effect].argmax())

@@ -25,6 +25,7 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
     is_past = np.isin(table.active, lagged) if len(lagged) else np.zeros(probe.shape[1], bool)
     if len(sample) < _FEWEST_ROWS + 4 * len(lagged):
         return Check(NAME, None, "There are too few rows to tell.")
+    passed = Check(NAME, True, "No row resembles its neighbours much. Shuffled batches would not show.")
     tested = _suspects(table, probe, np.flatnonzero(~is_past))
     values = _centred(table, sample, tested)
     if copies := count_copies(sample, table.active[~is_past], values, table.summary.count):
@@ -35,26 +36,29 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
         advice = "If they are the same samples, remove the copies from the table (pandas: drop_duplicates)."
         return Check(NAME, False, finding, advice)
 
+    # It takes two such columns to make a false edge. Centring within groups makes rows slightly opposed.
+    values, n = filled(values, 0.0), table.summary.count
+    limits = n, table.gram.size, 2 * (1 - table.gram.n_rows / n)
+    if not len(lagged) and autocorrelation(values, *limits).found.sum() < 2:
+        return passed
+
     # Sorting a table harms nothing, nor does a panel's own clock, and a column's past is in the model.
     given, groups = as_given(table, tested, sample.rows)
-    values, is_panel = filled(values, 0.0), bool((groups > 0).any())
     keys, trends = _sort_keys(given.T, groups, values)
     others = np.setdiff1d(np.arange(len(tested)), keys)
-    known = np.vstack([filled(_centred(table, sample, np.flatnonzero(is_past)), 0.0), *trends])
-    if len(known) and len(others):
+    known = np.vstack(
+        [np.ones(len(sample)), filled(_centred(table, sample, np.flatnonzero(is_past)), 0.0), *trends]
+    )
+    if len(others):
         values[others] -= np.linalg.lstsq(known.T, values[others].T, rcond=None)[0].T @ known
-    if is_panel:
+    if is_panel := bool((groups > 0).any()):
         values[keys] = 0
-
-    # It takes two such columns to make a false edge, and keys are not to blame. Centring within groups
-    # makes their rows slightly opposed.
-    n = table.summary.count
-    test = autocorrelation(values, n, table.gram.size, 2 * (1 - table.gram.n_rows / n))
+    test = autocorrelation(values, *limits)
     # With lags, any memory that is left means too few of them, which biases the weights of the others.
     harmed = np.outer(test.found, test.found) if len(lagged) else test.inflation() > _HARMLESS_INFLATION
     np.fill_diagonal(harmed, False)
     if not len(blamed := others[harmed[others].any(axis=1)]):
-        return Check(NAME, True, "No row resembles its neighbours much. Shuffled batches would not show.")
+        return passed
     # Of several lags that are about as strong, the nearest says most.
     correlations = test.correlations[blamed]
     by_lag = abs(correlations).max(axis=0)
@@ -80,16 +84,11 @@ def _advice(has_lags: bool, has_groups: bool) -> str:
 
 
 def _centred(table: Table, sample: Sample, columns: Ints) -> Floats:
-    """Return a row for each column, less its mean in the sample. Gaps stay NaN."""
-    if not len(columns):
-        return np.zeros((0, len(sample)))
+    """Return a row for each column, less its mean. Gaps stay NaN."""
     values = np.ascontiguousarray(sample.take(table.active[columns]).T)
-    means = values.mean(axis=1, keepdims=True) if np.isfinite(values).all() else None
-    if means is None:
-        seen = np.isfinite(values)
-        values = np.where(seen, values, np.nan)
-        means = np.nansum(values, axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    return np.asarray(values - means)
+    return np.asarray(
+        np.where(np.isinf(values), np.nan, values) - table.summary.mean[table.active[columns], None]
+    )
 
 
 def _suspects(table: Table, probe: Floats, columns: Ints) -> Ints:
@@ -132,5 +131,4 @@ def _spline_basis(key: Floats) -> Floats:
     """
     count = min(_MOST_KNOTS, len(key) // _FEWEST_ROWS)
     knots = np.unique(np.quantile(key, (1 - np.cos(np.linspace(0, np.pi, count + 2)[:-1])) / 2))
-    basis = np.maximum(key - knots[:, None], 0) / (np.ptp(key) or 1.0)
-    return np.asarray(basis - basis.mean(axis=1, keepdims=True))
+    return np.asarray(np.maximum(key - knots[:, None], 0) / (np.ptp(key) or 1.0))

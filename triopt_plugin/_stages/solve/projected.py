@@ -59,7 +59,7 @@ def solve_l1(
             xp.multiply(move, xp.clip(momentum, -1.0, 1.0), out=following)
             xp.clip(xp.add(projected, following, out=following), -1.0, 1.0, out=following)
         if n_iter in (next_check, max_iter):
-            errors[live] = backend.get(backend.largest(xp.abs(residual, out=step)))
+            errors[live] = backend.get(xp.amax(xp.abs(residual, out=step), 0))
             excess = errors[live] / tightened(tol, n_iter)
             left = np.count_nonzero(~(excess <= 1)) if n_iter < max_iter else 0
             if left <= (1 - _DROPPED_SHARE) * len(live):
