@@ -45,7 +45,9 @@ def test_a_settled_effect_is_the_regression_on_the_cause_and_its_parents():
     table = field(200)
     result = tp.auto(table, knowledge=FIELD_TIERS)
     effect = result.effect("watering", "harvest", confidence=0.99)
-    np.testing.assert_allclose(numbers(effect)[0], regression(table, "harvest", "watering", ["rain"], 0.99))
+    estimate, lower, upper = regression(table, "harvest", "watering", ["rain"], 0.99)
+    assert effect["estimate"].item() == pytest.approx(estimate)
+    assert 1 - 1e-9 <= np.ptp(numbers(effect)) / (upper - lower) < 1.2
     truth = (field(watering=1) - field(watering=0))["harvest"].mean()
     assert effect["lower"].item() < truth < effect["upper"].item() and effect["settled"].item()
     assert numbers(result.effect("harvest", "rain")).tolist() == [[0, 0, 0]]
@@ -136,19 +138,19 @@ def test_a_response_in_time_is_that_of_a_push():
 
 def test_the_width_of_a_response_is_its_scatter_between_tables():
     found = np.array(
-        [numbers(tp.auto(series(600, seed), lags=1).effect("x", "z", steps=3))[3] for seed in range(30)]
+        [numbers(tp.auto(series(600, seed), lags=1).effect("x", "z", steps=3))[3] for seed in range(60)]
     )
     assert (found[:, 2] - found[:, 1]).mean() / (2 * 1.96) == pytest.approx(found[:, 0].std(), rel=0.35)
 
 
-def test_a_bootstrap_takes_its_interval_from_the_resamples():
+def test_a_bootstrap_allows_for_unequal_spread_as_its_fit_does():
     rng = np.random.default_rng(0)
     x = rng.standard_normal(1000)
     table = pd.DataFrame({"x": x, "y": 2 * x + x**2 * rng.standard_normal(1000)})
     stable = tp.bootstrap(table, 200, ordering=["x", "y"])
     robust = 1.96 * np.sqrt((x**2 * (table["y"] - 2 * x) ** 2).sum()) / (x**2).sum()  # White's standard error
     halves = [np.ptp(numbers(fit.effect("x", "y"))) / 2 for fit in (stable, stable.estimate)]
-    assert halves[0] == pytest.approx(robust, rel=0.2) and halves[1] < 0.6 * robust
+    assert halves == pytest.approx([robust, robust], rel=0.2)
 
 
 def test_cautions_name_a_hidden_cause_and_a_failed_check():

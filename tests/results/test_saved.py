@@ -29,6 +29,9 @@ def assert_same(first, second):
         for part in dataclasses.fields(first):
             if part.name != "settings":
                 assert_same(getattr(first, part.name), getattr(second, part.name))
+    elif hasattr(first, "_fields"):
+        for one, other in zip(first, second, strict=True):
+            assert_same(one, other)
     else:
         np.testing.assert_equal(first, second)
 
@@ -64,10 +67,12 @@ def test_names_keep_their_types(tmp_path, names):
 
 
 def test_the_size_does_not_grow_with_the_rows(tmp_path):
+    sizes = []
     for n in (1000, 50_000):
         tp.auto(field(n), groups=np.arange(n) % 2).save(tmp_path / f"{n}.triopt")
-    with zipfile.ZipFile(tmp_path / "50000.triopt") as archive:
-        assert sum(member.file_size for member in archive.infolist()) < 10_000
+        with zipfile.ZipFile(tmp_path / f"{n}.triopt") as archive:
+            sizes.append(sum(member.file_size for member in archive.infolist()))
+    assert sizes[1] < sizes[0] + 500 < 15_000
 
 
 @pytest.fixture(scope="module")

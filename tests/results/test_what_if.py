@@ -70,3 +70,49 @@ def test_a_prediction_that_rests_on_an_open_direction_warns():
 def test_bad_questions(result, ask, message):
     with pytest.raises(tp.InputError, match=message):
         ask(result)
+
+
+def test_a_series_is_matched_by_its_index(result):
+    rows = field(5)
+    pd.testing.assert_frame_equal(result.predict(rows, do={"rain": rows["rain"].sort_values()}), rows)
+    pd.testing.assert_frame_equal(result.predict(rows[3:], do={"rain": rows["rain"]}), rows[3:])
+    with pytest.raises(tp.InputError, match="by its index"):
+        result.predict(rows, do={"rain": rows["rain"].set_axis(range(1, 6))})
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning")
+def test_levels_go_in_and_come_out_as_the_table_has_them():
+    rng = np.random.default_rng(0)
+    steps, sizes, pets = (
+        rng.integers(4, size=3000),
+        rng.integers(3, size=3000),
+        rng.choice(["Cat", "Dog"], 3000),
+    )
+    table = pd.DataFrame({"pet": pets, "y": steps + sizes + rng.standard_normal(3000)})
+    table["dose"] = pd.Categorical.from_codes(steps, [0, 10, 20, 50], ordered=True)
+    table["size"] = pd.Categorical.from_codes(sizes, ["S", "M", "L"], ordered=True)
+    fit = tp.auto(table, knowledge=tp.Knowledge(outcomes=["y"]))
+    assert fit.predict(table[:9]).to_numpy().tolist() == table[:9].to_numpy().tolist()
+    between = fit.predict(do={"dose": 35, "size": "L"}).iloc[0]
+    assert (between["dose"], between["size"]) == (35, "L") and between["y"] == pytest.approx(4.5, abs=0.1)
+    for name, value in [("dose", 60), ("size", 1), ("pet", "Fish")]:
+        with pytest.raises(tp.InputError, match="has no level"):
+            fit.predict(do={name: value})
+
+
+def test_an_unknown_group_warns():
+    table = field().assign(farm=np.arange(2000) % 4)
+    fit = tp.auto(table, groups="farm", knowledge=FIELD_TIERS)
+    with pytest.warns(tp.AssumptionWarning, match="none of the fit's groups"):
+        fit.predict(table[:3].assign(farm=9), do={"watering": 1})
+
+
+def test_rows_may_be_anndata():
+    anndata = pytest.importorskip("anndata")
+    table = field().assign(farm=np.arange(2000) % 4).rename(index=str)
+    table["soil"] += table["farm"]
+    cells = anndata.AnnData(table.drop(columns="farm"), obs=table[["farm"]])
+    fit = tp.auto(cells, groups="farm", knowledge=FIELD_TIERS)
+    found, expected = (fit.predict(rows[:4], do={"watering": 1}) for rows in (cells, table))
+    pd.testing.assert_frame_equal(found, expected)
+    pd.testing.assert_frame_equal(fit.explain(cells[7], "harvest"), fit.explain(table.iloc[7], "harvest"))

@@ -132,8 +132,8 @@ class WhatIf:
             emit([AssumptionWarning(text)])
         if self._encoder.times(rows).lacks_time:
             text = (
-                "The time of some rows is unknown, so their trend and seasons are counted as their own noise. "
-                "Pass rows with the table's dates or index."
+                "The time of some rows is unknown, so their trend and seasons are counted as their own "
+                "noise. Pass rows with the table's dates or index."
             )
             emit([AssumptionWarning(text)])
         means, gaps = (
