@@ -29,7 +29,8 @@ def test_intervals_hold_the_truth(kind):
     held = 0
     for seed in range(15):
         table, options, truth = hard_table(kind, seed, 600)
-        held += tp.auto(table, factors=0, **options).effect("x", "y").eval("lower < @truth < upper").item()
+        found = tp.auto(table, factors=0, **options).effect("x", "y").iloc[0]
+        held += found["lower"] < truth < found["upper"]
     assert held >= 13
 
 

@@ -112,7 +112,7 @@ def test_nor_is_one_that_rests_on_a_common_cause_that_may_lie_between():
     assert tp.auto(table, knowledge=tp.Knowledge([["z"], ["x"]])).effect("x", "y")["settled"].item()
 
 
-def trial(n=1500, lift=0.06):
+def trial(n=1500, lift=0.04):
     rng = np.random.default_rng(3)
     treated, age, weight = rng.random(n) < 0.5, rng.uniform(20, 80, n), rng.normal(70, 9, n)
     cured = rng.random(n) < 0.7 - 0.006 * age + lift * treated
@@ -131,8 +131,8 @@ def test_every_door_gives_the_same_answer_though_no_edge_is_drawn(tmp_path, cli)
     arms = pd.concat([result.predict(do={"arm": arm}) for arm in ("Control", "Drug")])
     assert arms["cured"].tolist() == pytest.approx(shares.tolist()) and arms["age"].nunique() == 1
     assert arms["arm"].tolist() == ["Control", "Drug"] and arms.columns.name == "cured: Yes = 1"
-    lead = f"If 'arm' is 'Drug' instead of 'Control', the share of rows where 'cured' is 'Yes' changes by {lift:.3g}"
-    assert " ".join(result.summary().split()).startswith(f"Effect: {lead}")
+    lead = "If 'arm' is 'Drug' instead of 'Control', the share of rows where 'cured' is 'Yes' changes by"
+    assert " ".join(result.summary().split()).startswith(f"Effect: {lead} {lift:.3g}")
     result.report(page := tmp_path / "fit.html")
     assert f"changes by {lift:.3g}" in page.read_text("utf-8")
     table.to_csv(path := tmp_path / "trial.csv", index=False)
@@ -168,7 +168,7 @@ def test_a_trial_s_caution_lists_only_what_bears_on_it(check, bears):
 
 
 def test_the_verdict_says_what_is_in_doubt_what_stands_and_what_to_do():
-    result = tp.auto(chain())
+    result = tp.auto(chain() * [1, 2, 3, 4])
     local = " ".join(failing(result, ("outliers", ("y",))).summary().split())
     assert "doubt where it involves 'y'" in local and "That touches 1 edge ('m' -> 'y')" in local
     assert "No failed check touches 2 edges" in local

@@ -49,7 +49,8 @@ def effects_add_up(observations: Observations, dag: Bools, constraints: Constrai
             break
         a, b = pairs[pair]
         others = observations.blocks.terms({*np.flatnonzero(dag[:, owners[y]]), owners[a], owners[b]})
-        if _interact(rows[[y, a, b, *np.setdiff1d(others, [a, b])]], clear):
+        squares = filled[causes[~barred[owners[causes], owners[y]]]] ** 2
+        if _interact(rows[[y, a, b, *np.setdiff1d(others, [a, b])]], squares, clear):
             return [_failed(observations, constraints, *owners[[a, b, y]])]
     return []
 
@@ -61,13 +62,15 @@ def _likely_causes(observations: Observations, dag: Bools, constraints: Constrai
     return observations.blocks.terms(ranked[:_MOST_TERMS].tolist())[:_MOST_TERMS]
 
 
-def _interact(rows: Floats, clear: float) -> bool:
+def _interact(rows: Floats, squares: Floats, clear: float) -> bool:
     """Test the product of the second and third rows in the regression of the first on the others.
 
-    Their squares are regressors too, or a curve in one of two correlated causes would pass for a product.
+    ``squares`` are regressors too, or a curve in a column that goes with both would pass for a product.
     """
-    y, a, b, *others = rows[:, np.isfinite(rows.sum(axis=0))]
-    design = np.array([a, b, a**2, b**2, np.ones(len(y)), *others]).T
+    whole = np.isfinite(rows.sum(axis=0))
+    y, a, b, *others = rows[:, whole]
+    linear = np.array([a, b, np.ones(len(y)), *others]).T
+    design = np.hstack([linear, squares[:, whole].T])
     if len(y) <= 2 * design.shape[1]:
         return False
     both = np.array([y, a * b]).T
@@ -75,10 +78,10 @@ def _interact(rows: Floats, clear: float) -> bool:
     explained, size = left @ product, product @ product
     if explained**2 <= _LEAST_SHARE * size * (left @ left) or size < 1e-6 * len(y):
         return False
-    slopes = np.linalg.lstsq(np.delete(design, [2, 3], axis=1), y - explained / size * a * b, rcond=None)[0]
+    slopes = np.linalg.lstsq(linear, y - explained / size * a * b, rcond=None)[0][:2]
     # The scatter is taken as if there were no interaction, so that a few far rows cannot raise an alarm.
     is_clear = abs(explained) > clear * np.linalg.norm(left * product)
-    return bool(is_clear and 2 * abs(explained / size) > abs(slopes[:2]).min())
+    return bool(is_clear and 2 * abs(explained / size) > abs(slopes).min())
 
 
 def _failed(observations: Observations, constraints: Constraints | None, a: int, b: int, y: int) -> Check:
