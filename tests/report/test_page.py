@@ -301,6 +301,6 @@ def test_a_category_has_an_effect_for_each_level_and_long_names_stay_whole(opene
         assert name in page.locator(".node text").all_text_contents()
         node(page, "sales").click()
         totals = [
-            number(total.split()[0]) for cause, _, total in rows(page, "#causes") if "instead of" in cause
+            number(total.split()[0]) for cause, *_, total in rows(page, "#causes") if "instead of" in cause
         ]
         assert totals == pytest.approx([3, 3.25], abs=0.2)

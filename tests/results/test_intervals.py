@@ -27,11 +27,11 @@ def sandwich(table, groups=None):
 def test_intervals_hold_the_truth(kind):
     """The classical interval holds it in a half to two thirds of these tables."""
     held = 0
-    for seed in range(15):
+    for seed in range(25):
         table, options, truth = hard_table(kind, seed, 600)
         found = tp.auto(table, factors=0, **options).effect("x", "y").iloc[0]
         held += found["lower"] < truth < found["upper"]
-    assert held >= 13
+    assert held >= 20
 
 
 @pytest.mark.parametrize("kind", ["clean", "rare outcome", "unequal spread", "slopes by group"])

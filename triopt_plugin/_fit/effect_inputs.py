@@ -25,10 +25,15 @@ def with_effect_inputs(fit: Fit, table: Table) -> Fit:
 
 
 def _untouched_rows(fit: Fit, experiments: Experiments) -> Floats:
-    """Return [term, row] for the experiments that have no target, given or found."""
+    """Return [term, row] for the experiments that have no target, given or found.
+
+    A hidden confounder makes a column differ between two arms, and the search may blame either. So if just
+    one experiment was given no target, it is the control whatever was found.
+    """
     acted = {target.experiment for target in fit.targets}
-    pairs = zip(experiments.labels, experiments.given, strict=True)
-    idle = np.array([not given and label not in acted for label, given in pairs])
+    idle = np.array([not given for given in experiments.given])
+    if idle.sum() > 1:
+        idle &= [label not in acted for label in experiments.labels]
     return experiments.values[:, idle.repeat(np.diff(experiments.starts))]
 
 

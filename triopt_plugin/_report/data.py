@@ -11,7 +11,7 @@ from .._graph.value import Effect, Graph
 _BACKWARDS = {"-->": "<--", "o->": "<-o", "o-o": "o-o", "<->": "<->"}
 # What an edge's direction rests on, for a reader who has not seen the docs. The firmest comes first.
 EVIDENCE_WORDS = {
-    "knowledge": "what was known beforehand",
+    "knowledge": "prior knowledge, or time",
     "experiment": "an experiment",
     "structure": "the pattern of correlations",
     "noise shape": "the shape of the noise (weak)",

@@ -121,7 +121,8 @@ def _edges(graph: Graph, marked: np.ndarray) -> str:
 
 def _next_step(graph: Graph, account: Account, failed: list[Check]) -> str:
     """Mend what is wrong with the whole table first. After that, knowledge helps most, if there is none."""
-    of_table = [check for check in failed if not check.columns and check.name not in OF_THE_GRAPH]
+    of_rows, half = [c for c in failed if c.name not in OF_THE_GRAPH], (graph.column_lags == 0).sum() / 2
+    of_table = [check for check in of_rows if not 0 < len(check.columns) < half]
     is_unguided = not account.settings.get("knowledge") and isinstance(
         account.settings.get("ordering", ""), str
     )

@@ -5,7 +5,7 @@ const rankOf = [];
 const EVIDENCE = new Map(data.evidenceWords);
 const MARK_WORDS = {
   "-->": "a cause", "o->": "a cause, or a hidden one", "o-o": "either way, or a hidden cause", "<->": "a hidden cause",
-  "<-o": "the reverse, or a hidden cause", "<--": "the reverse", "": "no edge",
+  "<-o": "the reverse, or a hidden cause", "<--": "the reverse", "": "explained by other links",
 };
 
 const fields = [

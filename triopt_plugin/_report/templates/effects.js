@@ -27,12 +27,14 @@ function entriesOf(node, up) {
 function effectRows({ node, edge, totals }) {
   const flagged = (text, open) => html("span", open ? { class: "doubt" } : {}, text);
   const cell = (...content) => html("td", { class: "number" }, ...content);
-  // A category's edge has no single weight, but each of its rows has a total.
-  const direct = !edge ? "–" : flagged(edge.weight === null ? "yes" : brief(edge.weight), edge.unsettled);
+  const direct = edge ? flagged(brief(edge.weight), edge.unsettled) : "–";
   if (!totals.length) return html("tr", {}, html("td", {}, nameButton(node)), cell(direct), cell(html("small", {}, "not stored")));
+  // To say what is compared takes the room of two cells. The direct weight is then in the table of edges.
+  const about = (total, k) => total.level
+    ? html("td", { colspan: 2 }, k === 0 && nameButton(node), html("small", {}, html("bdi", {}, total.level)))
+    : [html("td", {}, nameButton(node)), cell(direct)];
   return totals.map((total, k) => html("tr", {},
-    html("td", {}, k === 0 && nameButton(node), total.level && html("small", {}, html("bdi", {}, total.level))),
-    cell(k === 0 && direct),
+    about(total, k),
     cell(flagged(brief(total.estimate), !total.settled), html("small", {}, interval(total)),
       !total.settled && html("small", { class: "doubt" }, "not settled")),
   ));
@@ -54,7 +56,7 @@ function effectTable(id, title, entries, related) {
     more.hidden = true;
   };
   const counts = html("span", { class: "quiet", style: "font-weight: normal" },
-    ` ${commas(direct.length)} direct, ${commas(count - direct.length)} indirect`);
+    ` ${commas(direct.length)} direct, ${commas(count - direct.length)} indirect or weak`);
   return html("div", { id }, html("h3", {}, title, counts), table, more);
 }
 

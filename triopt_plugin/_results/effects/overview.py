@@ -20,10 +20,13 @@ _MOST_LEADS = 6  # pairs that a summary opens with
 
 
 def report_effects(estimator: Estimator, drawn: LinearModel, edges: Bools) -> list[Effect]:
-    """Estimate the effects along the paths of ``drawn``, as ``effect`` does."""
-    rows = []
-    for cause, outcomes in _strongest_pairs(drawn, edges).items():
+    """Estimate, as ``effect`` does, along the paths of ``drawn`` and where the design asks."""
+    rows, wanted = [], edges | _declared(drawn)
+    undrawn = _ordered_without_a_path(drawn) & ~wanted
+    for cause, outcomes in _strongest_pairs(drawn, wanted | undrawn).items():
         for outcome, found in zip(outcomes, estimator.between(cause, outcomes, CONFIDENCE), strict=True):
+            if undrawn[cause, outcome] and ((found.lower <= 0) & (found.upper >= 0)).all():
+                continue
             strength = drawn.strength(cause, outcome, found.estimate[:, -drawn.fit.blocks.sizes[outcome] :])
             parts = (
                 part.ravel().tolist() for part in (found.estimate, found.lower, found.upper, found.settled)
@@ -64,15 +67,20 @@ def _declared(model: LinearModel) -> Bools:
     return np.outer(masks.randomized & usable, masks.outcomes & usable)
 
 
-def _strongest_pairs(model: LinearModel, edges: Bools) -> dict[int, list[int]]:
-    """Take the edges, then each column's strongest cause and outcome, then its second, and so on.
+def _ordered_without_a_path(model: LinearModel) -> Bools:
+    """In a narrow table, mark the pairs that knowledge orders. Their effect may be too weak to be drawn."""
+    fit, width = model.fit, len(model.fit.columns)
+    if not (fit.constraints and fit.effect_inputs) or width**2 > _MOST_PAIRS_WITH_LAGS:
+        return np.zeros((width, width), dtype=bool)
+    usable = (fit.blocks.sizes > 0) & (model.timeline.column_lags == 0)
+    return np.asarray(
+        fit.constraints.before & np.outer(usable, usable) & (model.total_effects(np.arange(width)) == 0)
+    )
 
-    An effect that the design asks about counts as an edge, even if it is too weak to be drawn.
-    """
-    fit, found, edges = model.fit, [], edges | _declared(model)
-    if fit.constraints and fit.effect_inputs and len(fit.columns) ** 2 <= _MOST_PAIRS_WITH_LAGS:
-        usable = (fit.blocks.sizes > 0) & (model.timeline.column_lags == 0)
-        edges |= fit.constraints.before & np.outer(usable, usable)
+
+def _strongest_pairs(model: LinearModel, edges: Bools) -> dict[int, list[int]]:
+    """Take the edges, then each column's strongest cause and outcome, then its second, and so on."""
+    fit, found = model.fit, []
     spreads = np.ones(len(fit.columns))
     spreads[fit.blocks.owners] = fit.spreads
     for start in range(0, len(fit.columns), _CAUSES_AT_ONCE):
