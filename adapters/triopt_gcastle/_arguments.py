@@ -12,11 +12,12 @@ class Default(float):
 
 
 _ALIASES = {"lambda_1": "lambda1", "graph_thres": "w_threshold", "knowledge": "priori_knowledge"}
-_NO_CYCLES = "TriOpt's graph is acyclic by construction"
-_NO_STEPS = "TriOpt's fit is convex, and runs until it is within tol"
 _NO_USE = {
-    **dict.fromkeys(("h_tol", "rho_max", "lambda_2"), _NO_CYCLES),
-    **dict.fromkeys(("learning_rate", "num_iter", "checkpoint_iter", "B_init", "w_init"), _NO_STEPS),
+    **dict.fromkeys(("h_tol", "rho_max", "lambda_2"), "TriOpt's graph is acyclic by construction"),
+    **dict.fromkeys(
+        ("learning_rate", "num_iter", "checkpoint_iter", "B_init", "w_init"),
+        "TriOpt's fit is convex, and runs until it is within tol",
+    ),
 }
 
 

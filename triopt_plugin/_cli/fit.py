@@ -28,7 +28,6 @@ _NUMBERS = {
     "effort": "with --refine: how long to try to leave a local optimum",
     "time_limit": "with --refine: seconds for the search",
 }
-_PASSED_ON = (*_NUMBERS, "ordering", "solver", "scale", "refine", "max_iter", "backend")
 
 
 def _scale(text: str) -> str | float:
@@ -90,7 +89,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in _PASSED_ON}
+    passed_on = (*_NUMBERS, "ordering", "solver", "scale", "refine", "max_iter", "backend")
+    options = {name: getattr(arguments, name) for name in passed_on}
     if arguments.order:
         options["ordering"] = split_names(arguments.order, table.all_names)
     return options | shared_options(arguments, table)

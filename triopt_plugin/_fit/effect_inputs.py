@@ -9,10 +9,8 @@ from .._results.effects.experiments import set_effects
 from .._results.fit import EffectInputs, Fit
 from .._results.model import run_length
 from .._table.moments.experiments import Experiments
-from .._table.moments.row_blocks import Deal, RowBlocks
+from .._table.moments.row_blocks import MOST_TERMS, Deal, RowBlocks
 from .._table.moments.table import Table
-
-_MOST_TERMS = 100  # their blocks take 2 MB of a saved fit
 
 
 def with_effect_inputs(fit: Fit, table: Table) -> Fit:
@@ -39,12 +37,12 @@ def _untouched_rows(fit: Fit, experiments: Experiments) -> Floats:
 
 def _kept_terms(fit: Fit) -> Ints:
     """Of a wide table, keep only the declared treatments and outcomes."""
-    if len(fit.spreads) <= _MOST_TERMS:
+    if len(fit.spreads) <= MOST_TERMS:
         return np.arange(len(fit.spreads))
     declared = (
         np.flatnonzero(fit.constraints.randomized | fit.constraints.outcomes) if fit.constraints else []
     )
-    return fit.blocks.terms(declared)[:_MOST_TERMS]
+    return fit.blocks.terms(declared)[:MOST_TERMS]
 
 
 def _row_blocks(fit: Fit, table: Table, untouched: Floats | None) -> RowBlocks | None:

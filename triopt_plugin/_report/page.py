@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import jinja2
 
 _SCRIPTS = ("parts.js", "effects.js", "drawing.js", "overview.js", "zoom.js", "edges.js", "page.js")
-_EDGES_IN_A_CELL, _EDGES_WITHOUT_SCRIPTS = 8, 50
+EDGES_IN_A_CELL, _EDGES_WITHOUT_SCRIPTS = 8, 50
 _QUOTED = re.compile(r"""((?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"))""")
 
 
@@ -62,7 +62,7 @@ def save_report(
 
 def notebook_html(headline: str, graph: Graph, account: Account) -> str:
     template = _templates().get_template("notebook.html")
-    return template.render(_shared(graph, account, _EDGES_IN_A_CELL), headline=headline)
+    return template.render(_shared(graph, account, EDGES_IN_A_CELL), headline=headline)
 
 
 def _shared(graph: Graph, account: Account, most_edges: int) -> dict[str, Any]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._knowledge.knowledge import Knowledge
 from .._stages.check.values import Account
+from .summary import WIDTH
 
-_WIDTH = 80
-_MOST_GROUP_COLUMNS = 5
+_MOST_GROUP_COLUMNS = 5  # a longer list is taken for a label of each row, and kept out of files
 
 
 def call_text(account: Account) -> str:
@@ -20,7 +20,7 @@ def call_text(account: Account) -> str:
     settings = without_rows(account.settings)
     arguments = ["table", *(f"{name}={_literal(value)}" for name, value in settings.items())]
     end = ")" if account.recut_at is None else f").with_threshold({account.recut_at!r})"
-    if len(line := f"tp.{account.call}({', '.join(arguments)}{end}") <= _WIDTH:
+    if len(line := f"tp.{account.call}({', '.join(arguments)}{end}") <= WIDTH:
         return line
     return "\n".join([f"tp.{account.call}(", *(f"    {argument}," for argument in arguments), end])
 

@@ -7,7 +7,7 @@ from .._graph.value import Graph
 from .._stages.check.values import Account
 from .verdict import plain_steps, verdict, warnings_in
 
-_WIDTH = 100
+WIDTH = 100  # characters in a line
 
 
 def summary_text(headline: str, graph: Graph, account: Account) -> str:
@@ -24,14 +24,14 @@ def summary_text(headline: str, graph: Graph, account: Account) -> str:
         "Not run": [f"{c.name}: {c.finding}" for c in checks if c.passed is None],
     }
     lines = [*_section("Effect", graph.leads), headline]
-    lines += [*textwrap.wrap(str(judged), _WIDTH, break_on_hyphens=False)]
+    lines += [*textwrap.wrap(str(judged), WIDTH, break_on_hyphens=False)]
     for title, items in sections.items():
         lines += _section(title, filter(None, items))
     return "\n".join(lines)
 
 
 def _section(title: str, items: Iterable[str]) -> list[str]:
-    wrap = textwrap.TextWrapper(_WIDTH, "", " " * 9, break_long_words=False, break_on_hyphens=False)
+    wrap = textwrap.TextWrapper(WIDTH, "", " " * 9, break_long_words=False, break_on_hyphens=False)
     lines = []
     for k, item in enumerate(items):
         wrap.initial_indent = f"{title + ':' if k == 0 else '':<9}"

@@ -14,7 +14,7 @@ from .._stages.factors.count import may_hide_factors
 
 OF_THE_GRAPH = (linear_model.NAME, equal_noise.NAME, lost_edges.NAME)  # checks, as against those of the rows
 _FEW_ROWS_A_COLUMN = 20
-_MOST_NAMED = 5
+MOST_NAMED = 5  # pairs of columns, in a summary
 _MOST_IN_TIERS = 15  # columns in a line that the user is to edit
 _FALLIBLE = {
     "structure": "patterns of independence, which a missed edge or a hidden cause can upset",
@@ -174,7 +174,7 @@ def _by_data_alone(graph: Graph) -> list[str]:
 def _hidden_causes(graph: Graph, pairs: list[tuple[int, int]]) -> str:
     if graph.pag is None:
         return "The graph is so dense that pairs with a hidden common cause were not looked for."
-    named = [f"{graph.columns[a]!r} and {graph.columns[b]!r}" for a, b in pairs[:_MOST_NAMED]]
+    named = [f"{graph.columns[a]!r} and {graph.columns[b]!r}" for a, b in pairs[:MOST_NAMED]]
     if len(pairs) <= 1:
         return f"{named[0]} may share a hidden cause, with neither causing the other." if pairs else ""
     rest = f"; and {len(pairs) - len(named):,} more" if len(pairs) > len(named) else ""

@@ -12,6 +12,7 @@ from .._base.errors import InputError
 from .._base.memory import require_memory
 from .._base.types import Floats, Ints, Name
 from .._stages.check.rows import NAME as INDEPENDENT_ROWS
+from .._table.moments.checks import EPSILON
 from .._table.moments.regression import Regressions
 from .._table.moments.row_blocks import BLOCKS, FEWEST_BLOCKS
 from .._table.plan.encoding import Encoder
@@ -19,7 +20,6 @@ from .._table.plan.lags import lag_names
 from .fit import Fit
 from .paths import Paths
 
-_ROUNDING = float(np.finfo(float).eps)
 _BYTES_PER_ENTRY = 100  # of an unrolled graph, over its copies and its factors
 _LONG_RUN = 25  # rows, over which an autocorrelation of 0.8 has died away
 
@@ -48,10 +48,10 @@ def term_weights(fit: Fit, sources: Ints, targets: Ints, weights: Floats) -> spa
     for target in np.unique(targets[of_category]).tolist():
         parents = blocks.terms(sources[targets == target])
         missing = blocks.is_category[blocks.owners[parents]] | blocks.is_category[target]
-        for term in blocks.terms([target]):
-            rows.append(parents[missing])
-            columns.append(np.full(missing.sum(), term))
-            values.append(fit.regressions.regress(term, parents)[0][missing])
+        terms = blocks.terms([target])
+        rows.append(parents[missing].repeat(len(terms)))
+        columns.append(np.tile(terms, missing.sum()))
+        values.append(fit.regressions.least_squares(terms, parents).weights[missing].ravel())
     cells = (np.concatenate(rows), np.concatenate(columns))
     return sparse.csr_array((np.concatenate(values), cells), shape=(len(blocks.owners),) * 2)
 
@@ -157,7 +157,7 @@ class LinearModel:
         moments = self.fit.regressions
         filters = sparse.csr_array(sparse.eye_array(self.paths.size) - self.weights.T)
         variances = filters.multiply(filters @ moments.covariance).sum(axis=1)
-        return np.asarray(np.maximum(variances, _ROUNDING * moments.covariance.diagonal()) * moments.unit**2)
+        return np.asarray(np.maximum(variances, EPSILON * moments.covariance.diagonal()) * moments.unit**2)
 
     @cached_property
     def moments(self) -> Regressions:

@@ -25,7 +25,7 @@ from .._plot.against import plot_against
 from .._plot.layers import plot_layers
 from .._plot.matrix import plot_heatmap
 from .._plot.pag import plot_pag
-from .._report.page import check_report, notebook_html, save_report
+from .._report.page import EDGES_IN_A_CELL, check_report, notebook_html, save_report
 from .._report.summary import summary_text
 from .._stages.check.values import Account
 from .effects.estimator import Estimator
@@ -39,8 +39,6 @@ from .what_if import WhatIf
 if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
-
-_SHOWN_EDGES = 8
 
 
 class WeightedGraph(ABC):
@@ -392,7 +390,7 @@ class WeightedGraph(ABC):
 
     def __repr__(self) -> str:
         edges = self.edges()
-        top = edges.iloc[np.argsort(-edges["std_weight"].abs().to_numpy(), kind="stable")[:_SHOWN_EDGES]]
+        top = edges.iloc[np.argsort(-edges["std_weight"].abs().to_numpy(), kind="stable")[:EDGES_IN_A_CELL]]
         table = top.to_string(index=False, float_format="{:.3g}".format) if len(top) else ""
         rest = f"... and {len(edges) - len(top):,} weaker edges" if len(edges) > len(top) else ""
         return "\n".join(part for part in (self._headline(), table, rest) if part)

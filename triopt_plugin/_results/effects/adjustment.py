@@ -10,9 +10,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._base.types import Floats, Ints
+from ..._report.data import EVIDENCE_WORDS
 from ..._table.moments.regression import Regressions
 from ..._table.moments.row_blocks import RowBlocks
-from .precedence import EVIDENCE, Precedence
+from .precedence import Precedence
 from .values import Estimates, column_readouts, critical_value
 
 BY_DESIGN = ("randomized", "experiment", "knowledge")  # the bases that no error in the graph can upset
@@ -156,7 +157,7 @@ class Adjustment:
         otherwise = "knowledge" if precedence.stated(outcome)[cause] else "structure"
         grounds = (precedence.evidence(*edge) for edge in edges)
         # An experiment that only directed an edge does not free the regression of confounders.
-        weakest = max(grounds, key=EVIDENCE.index, default=otherwise)
+        weakest = max(grounds, key=list(EVIDENCE_WORDS).index, default=otherwise)
         return "structure" if weakest == "experiment" else weakest
 
     def _by_experiment(self, outcome: int) -> Estimates | None:

@@ -15,7 +15,7 @@ from ..fit import Fit, SetEffects
 from .values import column_readouts
 
 _FEWEST_ROWS = 10  # for a variance to mean something
-_CLEAR = 3.0  # standard errors
+_CLEAR = 3.0  # standard errors, which chance seldom reaches
 
 
 def set_effects(fit: Fit, experiments: Experiments, untouched: Floats) -> SetEffects | None:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.lazy import pd
 from ..._base.types import Bools, Floats, Ints
 from ..._graph.value import Effect
+from ..._report.verdict import MOST_NAMED
 from ..model import LinearModel
 from .estimator import Estimator
 from .wording import changes, comparisons, measures
@@ -16,7 +17,6 @@ CONFIDENCE = 0.95
 # A report should take a second or two. An effect through time costs many times as much as one in a row.
 _MOST_PAIRS, _MOST_PAIRS_WITH_LAGS = 10_000, 600
 _CANDIDATES_A_CAUSE, _CAUSES_AT_ONCE = 100, 256
-_MOST_LEADS = 6  # pairs that a summary opens with
 
 
 def report_effects(estimator: Estimator, drawn: LinearModel, edges: Bools) -> list[Effect]:
@@ -40,7 +40,7 @@ def leading_effects(estimator: Estimator) -> tuple[str, ...]:
     """Put in words the effects of the randomized columns on the declared outcomes."""
     model, texts = estimator.model, []
     pairs = np.argwhere(_declared(model)).tolist()
-    for cause, outcome in pairs[:_MOST_LEADS]:
+    for cause, outcome in pairs[:MOST_NAMED]:
         found, names = estimator.between(cause, [outcome], CONFIDENCE)[0], model.fit.columns
         words = product(changes(model, cause), measures(model, outcome))
         for (change, measure), *values in zip(words, *(part.ravel() for part in found[:3]), strict=True):
@@ -52,7 +52,7 @@ def leading_effects(estimator: Estimator) -> tuple[str, ...]:
                 f"{change[0].upper()}{change[1:]}, {measure or repr(names[outcome])} changes by {estimate} "
                 f"({CONFIDENCE:.0%} interval {lower} to {upper})."
             )
-    rest = len(pairs) - _MOST_LEADS
+    rest = len(pairs) - MOST_NAMED
     return (
         *texts,
         *[f"{rest:,} more effects of a randomized column on an outcome are not listed."] * (rest > 0),

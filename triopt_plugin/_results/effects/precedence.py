@@ -7,11 +7,10 @@ import numpy as np
 from ..._base.types import Bools
 from ..._graph.directions import Directions, reached
 from ..._graph.value import Graph
+from ..._table.moments.row_blocks import MOST_TERMS
 from ..model import LinearModel
 
-# From the firmest to the weakest. Those after the first two are the data's alone.
-EVIDENCE = ("knowledge", "experiment", "structure", "equal noise", "noise shape", "none")
-_ROWS_A_TERM, _MOST_TERMS = 5, 100  # past either, adjusting for all would cost much precision, or time
+_ROWS_A_TERM = 5  # with fewer, to adjust for every earlier column would cost much precision
 
 
 class Precedence:
@@ -47,7 +46,9 @@ class Precedence:
     def shown(self, cause: int) -> set[int]:
         """Return the ancestors by edges whose direction knowledge or an experiment gives."""
         parents = self.directions.parents
-        found = reached([cause], lambda b: {a for a in parents[b] if self._evidence[a, b] in EVIDENCE[:2]})
+        found = reached(
+            [cause], lambda b: {a for a in parents[b] if self._evidence[a, b] in ("knowledge", "experiment")}
+        )
         return found - {cause}
 
     def set_aside(self, cause: int) -> set[int]:
@@ -68,7 +69,7 @@ class Precedence:
 
     @property
     def _room(self) -> int:
-        return min(self.fit.regressions.n_rows // _ROWS_A_TERM, _MOST_TERMS)
+        return min(self.fit.regressions.n_rows // _ROWS_A_TERM, MOST_TERMS)
 
     @cached_property
     def _uncaused(self) -> Bools:

@@ -14,7 +14,7 @@ from .values import Check
 NAME = "effects add up"
 _MOST_TERMS, _MOST_ROWS = 12, 4000  # that are multiplied in pairs, so that a wide table costs little
 _SCREENED = 5  # of the products that look best, for the full regression
-_FALSE_ALARMS = 0.001
+_FALSE_ALARMS = 0.001  # for a table
 _LEAST_SHARE = 0.04  # of what the causes leave unexplained
 
 
@@ -24,7 +24,7 @@ def effects_add_up(observations: Observations, dag: Bools, constraints: Constrai
     An interaction counts only if it is large: one cause's slope, a standard deviation up and down the other,
     must differ threefold or in sign.
     """
-    if observations.table.experiments or len(dag) < 3 or observations.rows is None:
+    if observations.experiments or len(dag) < 3 or observations.rows is None:
         return []
     owners, rows = observations.blocks.owners, observations.rows
     causes = _likely_causes(observations, dag, constraints)
@@ -92,7 +92,7 @@ def _failed(observations: Observations, constraints: Constraints | None, a: int,
         and (constraints.randomized[b] or constraints.before[a, b])
     ):
         a, b = b, a
-    cause, by, outcome = (observations.whole.columns[j] for j in (a, b, y))
+    cause, by, outcome = (observations.gram.columns[j] for j in (a, b, y))
     finding = (
         f"The effects of {cause!r} and {by!r} on {outcome!r} do not add up: that of one depends on the "
         "other. An edge shows only the average, which may be 0."

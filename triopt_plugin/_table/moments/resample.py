@@ -19,12 +19,10 @@ class Resample(BlockSource):
         self._repeats = np.bincount(drawn)
         self.distinct_rows = int(np.count_nonzero(self._repeats))
 
-    def summarise(self, backend: Backend) -> Summary:
-        used = np.flatnonzero(self._repeats)
-        return summarise(self._rows[backend.put(used, "int64")], backend, self._repeats[used])
-
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        return self.summarise(backend), Sample(self._rows, np.sort(self._drawn[: sampling.size]), None)
+        used = np.flatnonzero(self._repeats)
+        summary = summarise(self._rows[backend.put(used, "int64")], backend, self._repeats[used])
+        return summary, Sample(self._rows, np.sort(self._drawn[: sampling.size]), None)
 
     def blocks(self) -> Iterator[Array]:
         yield self.rows(self._backend, "")

@@ -17,6 +17,7 @@ from .summary import block_length
 
 BLOCKS = 50  # with 20, widths on real studies strayed twice as far from those of HC3 or clustered errors
 FEWEST_BLOCKS = 10  # with fewer, Student's t alone would widen every interval by over a seventh
+MOST_TERMS = 100  # whose blocks take 2 MB of a saved fit, and 5 ms for a regression on them all
 _FEWEST_ROWS = 5  # in a block. The products of a single row would give that row away
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..._backend import NUMPY
 from ..._base.types import Array, Ints
 
-_CELLS_AT_ONCE = 2**15  # to stay in cache
+CACHED_CELLS = 2**15  # that stay in the processor's cache
 # Centring within groups leaves rounding errors that depend on the order of the rows. The hash ignores them.
 _IGNORED_BITS = np.uint64(20)
 
@@ -50,7 +50,7 @@ def row_hashes(block: Array, seed: int) -> Array:
     """Return a multilinear hash of the bits of each row."""
     length, width = block.shape
     multipliers = scramble(np.arange(width), seed) | np.uint64(1)
-    hashes, step = np.empty(length, dtype=np.uint64), max(_CELLS_AT_ONCE // width, 16)
+    hashes, step = np.empty(length, dtype=np.uint64), max(CACHED_CELLS // width, 16)
     half = np.uint64(1) << (_IGNORED_BITS - np.uint64(1))
     for first in range(0, length, step):
         bits = NUMPY.put(block[first : first + step]).view(np.uint64) + half

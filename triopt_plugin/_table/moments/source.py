@@ -84,23 +84,15 @@ class BlockSource(Source):
     def blocks(self) -> Iterator[Array]:
         """Yield arrays of numbers, with NaN for missing."""
 
-    def summarise(self, backend: Backend) -> Summary:
-        return self._first_pass(backend, None)
-
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        sampler = Sampler(sampling)
-        return self._first_pass(backend, sampler), sampler.sample()
-
-    def _first_pass(self, backend: Backend, sampler: Sampler | None) -> Summary:
-        total = None
+        total, sampler = None, Sampler(sampling)
         with progress_bar(self.progress, "Reading", None, "rows") as advance:
             for block in self.blocks():
                 part = summarise(block, backend)
                 total = part if total is None else merge(total, part, backend)
-                if sampler:
-                    sampler.add(block)
+                sampler.add(block)
                 advance(len(block))
-        return total or Summary.empty(len(self.columns), backend)
+        return total or Summary.empty(len(self.columns), backend), sampler.sample()
 
     def block_products(self, deal: Deal) -> Floats:
         products, start = super().block_products(deal), 0

@@ -8,11 +8,10 @@ from ..._backend import NUMPY, Backend
 from ..._base.types import Array, Floats, Ints
 
 FULL_DIGITS = 16
-_BLOCK_CELLS = 2**19
-_CENTRE_SAMPLE = 64
+_BLOCK_CELLS = 2**19  # see ``block_length``
+_CENTRE_SAMPLE = 64  # rows, whose mean is near enough to the table's
 _NEAR = 0.8  # mean deviations. A centre this far off costs less than one bit
-_DIGIT_SAMPLE, _MOST_DECIMALS = 12, 12
-_PER_COLUMN = ("mean", "low", "high", "digits", "incomplete_cells")
+_DIGIT_SAMPLE, _MOST_DECIMALS = 12, 12  # rows to count digits in; and the digits that count as all
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,8 @@ class Summary:
 
     def select(self, columns: list[int]) -> "Summary":
         """Return a summary on the host with its columns rearranged."""
-        vectors = {name: getattr(self, name)[columns] for name in _PER_COLUMN}
+        names = ("mean", "low", "high", "digits", "incomplete_cells")
+        vectors = {name: getattr(self, name)[columns] for name in names}
         return replace(self, scatter=self.scatter[np.ix_(columns, columns)], **vectors)
 
 

@@ -13,13 +13,13 @@ from . import checks
 from .dependence import storage_errors
 from .experiments import Experiments
 from .gram import Gram
+from .row_hash import CACHED_CELLS
 from .sample import Sample, Sampling
 from .source import Source
 from .summary import Summary
 from .terms import Terms
 from .ties import Ties
 
-_CELLS_AT_ONCE = 2**15
 _ARRAYS_TO_COME, _WORKING_CELLS = 4, 2**21  # d x d for the search, and cells for its residuals
 _FOR_CHECKS = Sampling(4096, 0, False)
 
@@ -81,7 +81,7 @@ class Table:
             "Select fewer columns.",
         )
         columns, filled = np.empty((len(mean), len(sample))), 0
-        step = max(_CELLS_AT_ONCE // len(self.source.columns), 64)
+        step = max(CACHED_CELLS // len(self.source.columns), 64)
         for start in range(0, len(sample), step):
             block = sample.take(None, sample.rows[start : start + step])
             block = block if whole else block[:, self.active]

@@ -13,12 +13,11 @@ from scipy import sparse
 
 from ..._base.types import Floats, Ints
 from .census import Census
-from .groups import Design, RowReader, group_sums
+from .groups import PIECE_CELLS, Design, RowReader, group_sums
 
 PRECISION = 1e-9  # of the effects, as a share of a column's range
 _TOLERANCE = 1e-13  # of the residual of the normal equations, relative to the size of the column
 _MOST_ROUNDS = 2000
-_CELLS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ def fit_crossed(read: RowReader, design: Design, width: int) -> CrossedEffects:
 
     kept = design.groups if design.experiments is None else design.experiments
     crossed = [_indicators(grouping) for grouping in design.crossed]
-    joined, step = sparse.hstack(crossed, format="csr"), max(_CELLS_AT_ONCE // cells, 1)
+    joined, step = sparse.hstack(crossed, format="csr"), max(PIECE_CELLS // (4 * cells), 1)
     solved = [
         _solve(joined, _indicators(kept), sums[:, j : j + step], seen[:, j : j + step])
         for j in range(0, width, step)

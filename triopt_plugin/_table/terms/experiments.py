@@ -15,11 +15,8 @@ from ..input.coding import label_text
 from ..moments.experiments import Experiments
 from .groups import RowReader, rank_within
 
-_HELD_CELLS = 2**26
+_HELD_CELLS = 2**26  # half a gigabyte
 _ROWS_AT_ONCE = 512  # to transpose in cache
-_FORMS = (
-    "a dict from each experiment's label to its columns, or a table with the columns experiment and column"
-)
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,10 @@ def targets_by_label(targets: Any) -> dict[Name, list[Name]]:
     elif hasattr(targets, "items") and not is_frame(targets):
         pairs = targets.items()
     else:
-        raise InputError(f"targets must be {_FORMS}; got {type(targets).__name__}.")
+        raise InputError(
+            "targets must be a dict from each experiment's label to its columns, or a table with the columns "
+            f"experiment and column; got {type(targets).__name__}."
+        )
     found: dict[Name, list[Name]] = {}
     for label, columns in pairs:
         is_one = isinstance(columns, str) or not isinstance(columns, Iterable)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..._base.types import Floats, Ints
 
+PIECE_CELLS = 2**22  # that are worked on at once, which bounds the memory for copies of rows
 LabelledRows = tuple[Floats, Ints]  # rows with NaN at gaps, and the number of each one's cell or group
 RowReader = Callable[[], Iterable[LabelledRows]]  # each call goes through all the rows again
 

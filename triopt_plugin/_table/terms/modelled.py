@@ -19,16 +19,15 @@ from ..moments.summary import FULL_DIGITS, Summary
 from .batches import compiled_batches, row_batches
 from .census import Census
 from .em import GapModel, ridge_rows
-from .groups import LabelledRows, RowReader
+from .groups import PIECE_CELLS, LabelledRows, RowReader
 
 MOST_WORK = 1e11  # multiplications in one round of EM
-_ALL_WORK = 3e12
+_ALL_WORK = 3e12  # in all its rounds, which is some minutes
 _COMPILED_FROM = 2e8  # multiplications in a round. With fewer, numpy is done before the compiler would be
-_MOST_ROUNDS = 1000
-_PIECE_CELLS = 2**22
+_MOST_ROUNDS = 1000  # of EM, however cheap each is
 _ROWS_PER_COLUMN = 20  # that a part of the rows must have, to stand for them all
-_SMALL_GROUP = 12
-_GOLDEN = (5**0.5 - 1) / 2
+_SMALL_GROUP = 12  # rows, which tell too little of a group's mean to take it as known
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread more evenly than any other number's
 
 
 class Modelled(BlockSource):
@@ -57,9 +56,6 @@ class Modelled(BlockSource):
             return super().block_products(deal)
         parts = (deal.products(values - self.means[codes], groups=codes) for values, codes in self._read())
         return np.asarray(sum(parts))
-
-    def summarise(self, backend: Backend) -> Summary:
-        return self.scan(backend, Sampling(1, 0, False))[0]
 
     def root(self, mean: Floats, backend: Backend) -> Array | None:
         return super().root(mean, backend) if self.covariance is None else None
@@ -90,7 +86,7 @@ class Modelled(BlockSource):
         return replace(summary, rounding=census.rounding()), sample
 
     def _pieces(self, choose: Callable[[Floats, int], Bools]) -> Iterator[LabelledRows]:
-        start, step = 0, max(_PIECE_CELLS // len(self.columns), 1)
+        start, step = 0, max(PIECE_CELLS // len(self.columns), 1)
         for block, block_codes in self._read():
             for first in range(0, len(block), step):
                 values, codes = block[first : first + step], block_codes[first : first + step]

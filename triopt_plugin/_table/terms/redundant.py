@@ -5,7 +5,7 @@ import numpy as np
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats, Ints
 
-_LEAST_NOISE = 1e-9  # share of a term's variance that the earlier terms must leave
+LEAST_NOISE = 1e-9  # share of a term's variance that the earlier terms must leave
 
 
 def redundant_terms(covariance: Floats, owners: Ints, is_dummy: Bools, rows: int) -> Ints:
@@ -29,11 +29,11 @@ def dependent_terms(correlation: Floats, order: Ints) -> Ints:
     """Return the terms of ``order`` that are linear functions of earlier ones (by Cholesky's method)."""
     matrix = correlation[np.ix_(order, order)]
     lower = NUMPY.cholesky(matrix.copy()) if len(order) else matrix
-    if lower is not None and (lower.diagonal() ** 2 > _LEAST_NOISE).all():
+    if lower is not None and (lower.diagonal() ** 2 > LEAST_NOISE).all():
         return order[:0]
     upper = np.zeros_like(matrix)
     for k in range(len(order)):
         row = matrix[k, k:] - upper[:k, k] @ upper[:k, k:]
-        if row[0] > _LEAST_NOISE:
+        if row[0] > LEAST_NOISE:
             upper[k, k:] = row / np.sqrt(row[0])
     return np.asarray(order[upper.diagonal() == 0])

@@ -12,15 +12,14 @@ import numpy as np
 
 from ..._backend import NUMPY
 from ..._base.types import Floats, Ints
+from .redundant import LEAST_NOISE
 
 _SHORT = 30  # rows
 _SHORTEST = 3  # rows beside the lags. With fewer, the corrected weights are mostly chance
 _ROWS_PER_SERIES = 4  # with N series the bias is about sqrt(N / T) standard errors, so it matters from here
 _MOST_ROUNDS = 300
-_TOLERANCE = 1e-6  # of a standardised weight
-_LARGEST_CHANGE = 3.0  # likewise; beyond it the rounds run away
-_NEGLIGIBLE = 1e-6  # a standardised impulse response
-_LEAST_NOISE = 1e-10  # share of a term's variance, below which it is a function of the others
+_LARGEST_CHANGE = 3.0  # of a standardised weight; beyond it the rounds run away
+_NEGLIGIBLE = 1e-6  # as a change in a standardised weight, or as a standardised impulse response
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def correct(covariance: Floats, dynamics: Dynamics, lengths: Ints) -> Correction
     past = np.setdiff1d(np.arange(len(spread)), now)
     whole = NUMPY.cholesky(correlation.copy())
     among = correlation[np.ix_(past, past)]
-    if whole is None or whole.diagonal().min() ** 2 < _LEAST_NOISE or not len(now) or not len(past):
+    if whole is None or whole.diagonal().min() ** 2 < LEAST_NOISE or not len(now) or not len(past):
         return None
     inverse = NUMPY.cholesky_inverse(NUMPY.cholesky(among.copy()))
     plain = NUMPY.product(inverse, correlation[np.ix_(past, now)])
@@ -77,7 +76,7 @@ def correct(covariance: Floats, dynamics: Dynamics, lengths: Ints) -> Correction
             break
         if step < closest[0]:
             closest = (step, change, noise, step / last)
-        if (last := step) < _TOLERANCE:
+        if (last := step) < _NEGLIGIBLE:
             break
     # The equations may miss having a solution by less than a sampling error. The closest point then serves.
     step, change, noise, rate = closest

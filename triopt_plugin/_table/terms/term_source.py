@@ -26,12 +26,9 @@ from . import short_series
 from .additive import PRECISION, CrossedEffects, fit_crossed
 from .census import Dummy
 from .experiments import Targets, sorted_by_experiment
-from .groups import Design, LabelledRows, RowReader
+from .groups import PIECE_CELLS, Design, LabelledRows, RowReader
 from .modelled import Modelled
 from .redundant import redundant_terms
-
-_CELLS_AT_ONCE = 2**24
-_DETERMINED = "its values follow from a category and other columns"
 
 
 @dataclass(frozen=True)
@@ -154,7 +151,7 @@ class TermSource(Source):
             if not len(dummies):
                 yield values, cells
                 continue
-            step = max(_CELLS_AT_ONCE // len(self._levels), 1)
+            step = max(PIECE_CELLS // len(self._levels), 1)
             for start in range(0, len(values), step):
                 terms = values[start : start + step].take(self.blocks.owners, axis=1)
                 codes = terms[:, dummies]
@@ -208,7 +205,8 @@ class TermSource(Source):
         if self.recipe.dummies:
             rows = min(self.effective_rows or summary.count, self.distinct_rows or summary.count)
             found = redundant_terms(backend.get(summary.scatter), self.blocks.owners, self._levels > 0, rows)
-            self._refuse(np.isin(np.arange(len(self._names)), found), _DETERMINED)
+            reason = "its values follow from a category and other columns"
+            self._refuse(np.isin(np.arange(len(self._names)), found), reason)
 
     def _refuse(self, terms: Bools, reason: str) -> None:
         if names := [self._names[k] for k in np.flatnonzero(terms)]:
