@@ -87,6 +87,24 @@ def test_a_date_and_a_time_of_day_make_one_clock():
         np.testing.assert_array_equal(lagged(split, time=time)[0], shifted(table)[2:])
 
 
+@pytest.mark.parametrize(
+    ("step", "parts"), [("QS", ["year", "quarter"]), ("h", ["year", "month", "day", "hour"])]
+)
+def test_a_date_may_be_spread_over_columns(step, parts):
+    table, times = ads_and_sales(300), pd.date_range("1930-12-25", periods=300, freq=step)
+    split = table.assign(**{part: getattr(times, part) for part in parts})[::-1]
+    for time in (None, parts):
+        np.testing.assert_array_equal(lagged(split, time=time)[0][:, :2], table[2:])
+
+
+def test_dates_that_are_few_or_unreadable_move_no_row():
+    table = ads_and_sales(300)
+    for dates, doubted in ((pd.Series(DAYS[:20]), False), ([f"{k}. Mär" for k in range(300)], True)):
+        rows, steps = lagged(table.assign(date=dates))
+        np.testing.assert_array_equal(rows, shifted(table)[2:])
+        assert any(isinstance(step, Doubt) for step in steps) == doubted
+
+
 @pytest.mark.parametrize("form", ["column", "index", "labels", "dask", "dask index"])
 def test_each_group_is_put_in_order(form):
     shops = [ads_and_sales(100, k).assign(shop=k, when=DAYS[7 * k :][:100]) for k in range(3)]

@@ -103,6 +103,11 @@ def test_the_clock_gives_the_period(index, period):
     assert [length for length, _ in effects_of(table).seasons] == [period]
 
 
+def test_a_drift_that_stays_in_does_not_pass_for_a_season():
+    effects = effects_of(unrelated() + 100 * TRENDS, trend=False, seasons=[24])
+    assert abs(effects(HOURS, [0, 1, 2])).max() < 0.7
+
+
 def test_the_user_overrules():
     table = unrelated() + CYCLES + TRENDS
     assert not effects_of(table, trend=False, seasons=False)
@@ -113,8 +118,8 @@ def test_the_user_overrules():
 def test_a_column_that_explains_the_cycle_keeps_its_edge():
     table = unrelated(own=0).set_axis(pd.date_range("2020", periods=len(HOURS)))
     table["weekend"] = 1.0 * (table.index.dayofweek >= 5)
-    table["a"] += 2 * table["weekend"]
-    assert not effects_of(table)
+    table[["a", "b"]] += 2 * table[["weekend"]].to_numpy()
+    assert not effects_of(table).steps
 
 
 def test_a_yes_or_no_column_is_still_known_for_one():

@@ -33,8 +33,14 @@ def is_year(name: Name) -> bool:
     return re.fullmatch(_YEAR, _plain(name)) is not None
 
 
-def is_hour(name: Name) -> bool:
-    return _plain(name) in ("hour", "hr", "hourofday")
+def part_of_date(name: Name | None) -> str | None:
+    """Say which part a column may be of a date that is spread over several."""
+    part = (
+        "year"
+        if is_year(name)
+        else {"qtr": "quarter", "mnth": "month", "hr": "hour"}.get(_plain(name), _plain(name))
+    )
+    return part if part in ("year", "quarter", "month", "day", "hour", "minute") else None
 
 
 def may_be_time(name: Name) -> bool:
@@ -55,7 +61,7 @@ def calendar_columns(raw: Input, kept: list[int], verdicts: Verdicts, is_series:
             if re.fullmatch(pattern, _plain(raw.columns[j]))
         )
         changes = np.diff(values)
-        rises = is_series and np.count_nonzero(changes > 0) >= _STEADY * np.count_nonzero(changes)
-        if in_range or rises:
+        one_way = max(np.count_nonzero(changes > 0), np.count_nonzero(changes < 0))
+        if in_range or (is_series and one_way >= _STEADY * np.count_nonzero(changes)):
             found.append(j)
     return found

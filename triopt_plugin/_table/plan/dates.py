@@ -11,6 +11,7 @@ from ..._base.lazy import pd
 from ..._base.types import Floats, Name
 from ..input.coding import distinct_texts, parsed
 from ..names import is_date
+from .calendar import part_of_date
 
 HOUR, DAY = 3600, 86400
 MOSTLY = 0.9  # the share of a column that must agree with a reading of it
@@ -76,9 +77,24 @@ def read_times(blocks: Iterable[pd.Series], name: Name | None, form: str | None 
     return Times(best, zone, ranked[0], next(rivals, None))
 
 
-def joined(parts: list[Times]) -> Floats:
-    """Add any time of day, or number of hours, to a date."""
-    return parts[0].local + sum(own.local * (HOUR if own.form == NUMBERS else 1) for own in parts[1:])
+def joined(parts: list[Times], names: list[Name | None]) -> Floats | None:
+    """Join a date and a time of day, or columns such as year and month. None if they are no such thing."""
+    first, *others = parts
+    numbers = {
+        part_of_date(name): own.local for name, own in zip(names, parts, strict=True) if own.form == NUMBERS
+    }
+    if not others:
+        return first.local
+    if None in numbers or any(own.form not in (NUMBERS, TIMES_OF_DAY) for own in others):
+        return None
+    within = sum(own.local for own in others if own.form == TIMES_OF_DAY)
+    within += HOUR * numbers.pop("hour", 0) + 60 * numbers.pop("minute", 0)
+    if first.form != NUMBERS:
+        return None if numbers else first.local + within
+    fields = {"month": 3 * numbers.pop("quarter", 1) - 2, "day": 1} | numbers
+    return (
+        _seconds(pd.to_datetime(pd.DataFrame(fields), errors="coerce")) + within if "year" in fields else None
+    )
 
 
 def _split(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
@@ -106,6 +122,10 @@ def _split(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
 
 
 def _split_text(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
+    if len(cells) and cells.astype(str).str.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:.]+").all():
+        # The usual spelling, which pandas reads several times as fast.
+        local = _seconds(pd.to_datetime(cells.astype(str), format="ISO8601", errors="coerce"))
+        return pd.Categorical.from_codes(np.isfinite(local) - 1, ["1970-01-01"]), local, np.zeros(len(local))
     places, texts = distinct_texts(cells)
     if texts.notna().any() and not np.isnan(parsed(texts.dropna()[:10])).any():
         return _split(pd.Series(parsed(texts)[places]))

@@ -63,6 +63,8 @@ class Prepared(Source):
         if summary.count >= 3:
             self._require_varying(summary, backend)
         self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
+        if plan.time_effects and self.effective_rows:  # each wave takes a degree of freedom
+            self.effective_rows = max(self.effective_rows - len(plan.time_effects.weights) + 1, 3)
         self.has_short_series = self.inner.has_short_series
         self.as_given = self.inner.as_given
         steps = [*raw.steps, *plan.steps()]

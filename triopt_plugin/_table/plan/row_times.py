@@ -83,6 +83,6 @@ class RowTimes:
             if (times.form == NUMBERS) != (form == NUMBERS) or is_index_of_numbers:
                 return
             parts.append(times)
-        if parts:
-            local, century = joined(parts), 36_525 * DAY * ("%y" in parts[0].form)
+        if parts and (local := joined(parts, time["columns"])) is not None:
+            century = 36_525 * DAY * ("%y" in parts[0].form)  # a few rows cannot tell 1960 from 2060
             self._positions = clock(np.where(local > clock.origin + 0.99 * century, local - century, local))

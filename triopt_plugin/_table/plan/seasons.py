@@ -117,7 +117,7 @@ def fit_time_effects(
     """
     most = max(min(_MOST_HARMONICS, len(rows.values) // (6 * len(periods) or 1)), 1)
     seasons = [(period, min(int(period // 2), most)) for period in sorted(periods)]
-    offered = TimeEffects(float(np.ptp(rows.positions) + 1) * (trend is not False), seasons)
+    offered = TimeEffects(float(np.ptp(rows.positions) + 1), seasons)
     waves = offered.waves(rows.positions)
     moments = dict(zip(columns, rows.moments(columns, np.hstack([waves, given])), strict=True))
     first = _OWN_LAGS + 1
@@ -136,8 +136,8 @@ def fit_time_effects(
         margin = math.log(len(rows.values) * len(columns) ** 2) if merits else 0
         return max((int(own.argmax()) + 1 for own in merits if own.max() > margin), default=0)
 
-    has_trend = bool(offered.trend and (trend or wanted(of_time[:1])))
-    used, chosen, start = of_time[: int(has_trend)], [], int(bool(offered.trend))
+    has_trend = bool(wanted(of_time[:1]) if trend is None else trend)
+    used, chosen, start = of_time[: int(has_trend)], [], 1
     for period, harmonics in seasons:
         own_waves, start = of_time[start : start + 2 * harmonics], start + 2 * harmonics
         if harmonics := (wanted(own_waves) + 1) // 2 or (harmonics if periods[period] else 0):
@@ -145,7 +145,8 @@ def fit_time_effects(
             used += own_waves[: 2 * harmonics]
     weights = np.zeros((1 + len(used), rows.values.shape[1]))
     for j, own in moments.items() if used else ():
-        order = np.array(used + of_given)
+        # A drift that stays in the table must not pass for a season.
+        order = np.array(used + of_time[: 1 - has_trend] + of_given)
         adds = own.factor(list(order))[1][:-1]
         found = np.zeros(len(order))
         found[adds] = np.linalg.solve(

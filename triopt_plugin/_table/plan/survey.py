@@ -54,8 +54,10 @@ def survey(
     counts, timeline = count_rows(raw, cells, lags, options.is_series), Timeline()
     if options.is_series and options.time is not False:
         timeline = read_timeline(raw, counts, time, verdicts.dates, bool(lags))
+        used = timeline.encoding.get("columns", ())
+        verdicts.calendar.update(j for j, name in enumerate(raw.columns) if str(name) in used)
     plan = with_time_effects(Plan(raw, options, drop_incomplete, verdicts, counts, timeline, lags))
-    if not lags and options.time is not False:
+    if not options.is_series and options.time is None:
         plan = replace(plan, remarks=tuple(missing_lags(plan)))
     if experiments:
         labels = list(experiments[0].numbers)

@@ -18,8 +18,10 @@ _COMPARED_COLUMNS = 100
 _LEAST_CORRELATION = 0.2  # with the row before. Less makes no edge that a user would miss
 
 
-def shared_cycle(rows: Series, names: dict[int, Name], seasons: list[object]) -> list[Doubt]:
-    """Look for a frequency at which two columns have a sharp peak, beyond what their own past explains."""
+def shared_cycle(
+    rows: Series, given: Floats, names: dict[int, Name], seasons: dict[float, object]
+) -> list[Doubt]:
+    """Look for a frequency at which two columns have a sharp peak, beyond their own past and ``given``."""
     steps = (rows.positions - rows.positions.min()).astype(np.int64)
     length = int(steps.max()) + 1
     if len(names) < 2 or not 2 * _BAND <= length <= _BAND * len(steps):
@@ -27,8 +29,9 @@ def shared_cycle(rows: Series, names: dict[int, Name], seasons: list[object]) ->
     noises = np.zeros((len(names), length))
     for noise, column in zip(noises, names, strict=True):
         seen, own = rows.beside_own_past(column)
-        weights = np.linalg.lstsq(own[:, 1:], own[:, 0], rcond=None)[0]
-        noise += np.bincount(steps[seen], own[:, 0] - own[:, 1:] @ weights, length)
+        known = np.hstack([own[:, 1:] / (abs(own).max(initial=0) or 1), rows.centred(given, seen)])
+        left = own[:, 0] - known @ np.linalg.lstsq(known, own[:, 0], rcond=None)[0]
+        noise += np.bincount(steps[seen], left, length)
     power = abs(fft.rfft(standardised(noises.T).T)) ** 2
     bands = np.array_split(power, max(power.shape[1] // _BAND, 1), axis=1)
     peaks = np.hstack([band / (np.median(band, axis=1, keepdims=True) + 1e-300) for band in bands])
@@ -45,7 +48,7 @@ def shared_cycle(rows: Series, names: dict[int, Name], seasons: list[object]) ->
         Doubt(
             f"{listing(name for name, shares in zip(names.values(), sharing, strict=True) if shares)} share "
             f"a cycle of {period} steps, which makes unrelated columns look related. To take it out, give "
-            f"seasons={[*seasons, period]!r}."
+            f"seasons={[*seasons.values(), period]!r}."
         )
     ]
 

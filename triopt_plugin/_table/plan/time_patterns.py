@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.errors import InputError, listing
+from ..._base.errors import Doubt, InputError, listing
 from ..._base.types import Floats
 from .plan import Plan
 from .rows import spread_rows
@@ -30,22 +30,28 @@ def with_time_effects(plan: Plan) -> Plan:
     if trend is not False or periods:
         given = standardised(terms_of(plan, rows.values, staying)[0])
         effects, fixed = fit_time_effects(rows, moving, given, trend, periods)
-        staying = sorted({*plan.calendar, *fixed})
+        staying, moving = staying + fixed, [k for k in moving if k not in fixed]
+    if options.seasons and chooses and not any(isinstance(step, Doubt) for step in plan.timeline.steps):
+        values = rows.values - effects(rows.positions, range(len(plan.kept))) if effects else rows.values
+        given = standardised(terms_of(plan, rows.values, staying)[0])
+        taken = {period: asked[period] for period, _ in effects.seasons}
+        steps += shared_cycle(
+            replace(rows, values=values), given, {k: plan.present[k] for k in moving}, taken
+        )
     if effects:
-        what = ["a straight trend"] * bool(effects.trend) + [
-            _in_words(asked[period]) for period, _ in effects.seasons
-        ]
-        steps.append(f"Took {' and '.join(what)} out of the columns. trend= and seasons= can overrule that.")
-        if staying:
-            steps.append(f"What that took out has no edge from {listing(plan.present[k] for k in staying)}.")
+        what = ["a straight trend"] * bool(effects.trend)
+        what += [_in_words(asked[period]) for period, _ in effects.seasons]
+        steps.insert(
+            0, f"Took {' and '.join(what)} out of the columns. trend= and seasons= can overrule that."
+        )
+        varies = abs(rows.centred(standardised(rows.values))).max(axis=0) > 1e-9
+        if timed := [
+            plan.present[k] for k in staying if varies[k] and (k in plan.calendar or k not in plan.dummies)
+        ]:
+            steps.insert(1, f"That may also take out the effects of {listing(timed)}, which follow the time.")
         weights = np.zeros((len(effects.weights), len(plan.names)))
         weights[:, plan.kept] = effects.weights
         effects = replace(effects, weights=weights)
-    if options.seasons and chooses:
-        values = rows.values - effects(rows.positions, plan.kept) if effects else rows.values
-        moving_names = {k: plan.present[k] for k in moving if k not in staying}
-        taken = [asked[period] for period, _ in effects.seasons]
-        steps += shared_cycle(replace(rows, values=values), moving_names, taken)
     return replace(plan, time_effects=replace(effects, steps=steps))
 
 

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import Doubt, InputError
-from ..._base.lazy import pd
+from ..._base.lazy import is_frame, pd
 from ..._base.types import Floats, Ints, Name
 from ..input.base import HEAD_ROWS, Input, cells_of
-from .calendar import is_hour, is_year, may_be_time
+from ..names import is_date
+from .calendar import is_year, may_be_time, part_of_date
 from .clock import Clock, find_clock
 from .dates import DAY, HOUR, MOSTLY, NUMBERS, TIMES_OF_DAY, Times, joined, read_times
 from .labels import Labels, find_labels
@@ -48,13 +49,12 @@ def read_timeline(
     """Use the clock that was given. Else use one that the table clearly has, or say what is wrong with it."""
     if given:
         series = counts.series(raw)
-        parts = [_read(raw, labels, len(series)) for labels in given]
-        if not all(parts) or len(parts) > 2 or any(own.form == NUMBERS for own in parts[:-1] if own):
+        read = {own: times for own in given if (times := _read(raw, own, len(series)))}
+        if len(read) < len(given) or (reading := _joined(read, series)) is None:
             raise InputError(
-                f"time= has {', '.join(map(str, given))}, which cannot be read as times. Give one column of "
-                "dates or numbers, or a date and a time of day. Dates such as 2024-01-31 are always read."
+                f"time= has {', '.join(map(str, given))}, which cannot be read as times. Give a column of "
+                "numbers or of dates such as 2024-01-31, a date and a time of day, or a year and a month."
             )
-        reading = _Reading(given, [own for own in parts if own], series)
         if reading.clock is None:
             raise InputError(f"time= has {reading}, which does not change within a series.")
         return reading.doubted(raw) if lags and reading.repeats else reading.timeline(lags)
@@ -63,23 +63,27 @@ def read_timeline(
         return min(usable, key=lambda own: not (own.clock and own.clock.is_even)).timeline(lags)
     # One clock that only goes forwards is enough: another may be a date of birth.
     for own in sorted(readings, key=lambda own: own.back > 0)[:1] if lags else ():
-        if own.back or own.is_date:
+        if own.back or (own.is_date and own.repeats):
             return own.doubted(raw)
+    for j in (j for j in raw.other_kinds() if is_date(raw.columns[j]) and lags and not readings):
+        doubt = f"Lags take the rows as they stand, since {raw.columns[j]!r} does not tell their times."
+        return Timeline(steps=(Doubt(f"{doubt} If it should, write its dates as 2024-01-31."),))
     return Timeline()
 
 
 class _Reading:
     """How the rows of each series follow each other, by one clock."""
 
-    def __init__(self, labels: list[Labels], parts: list[Times], series: Ints) -> None:
-        self._labels, self._parts, self._series = labels, parts, series
-        self.is_date = parts[0].form not in (NUMBERS, TIMES_OF_DAY)
-        self._local = local = np.where(series < 0, np.nan, joined(parts))
+    def __init__(self, read: dict[Labels, Times], local: Floats, series: Ints) -> None:
+        self._labels, self._series = list(read), series
+        self._parts = parts = list(read.values())
+        self.is_date = len(parts) > 1 or parts[0].form not in (NUMBERS, TIMES_OF_DAY)
+        self._local = local = np.where(series < 0, np.nan, local)
         rows = np.flatnonzero(~np.isnan(local))
         rows = rows[np.argsort(series[rows], kind="stable")]
         self._follows = follows = np.diff(series[rows], prepend=-1) == 0  # the row before is of its series
         self._zone = np.array(parts[-1].zone)
-        turns = _turns(local[rows], follows, parts[0].form)
+        turns = _turns(local[rows], follows, "" if self.is_date else parts[0].form)
         (local if parts[0].form == TIMES_OF_DAY else self._zone)[rows] += turns
         instants = local - self._zone
         moves = _moves(instants[rows])[follows]
@@ -88,8 +92,8 @@ class _Reading:
         self._repeated = self._rows[follows & (_moves(instants[self._rows]) == 0)]
         self.repeats = len(self._repeated)
         intervals = _moves(local[self._rows])[follows]
-        intervals = intervals[intervals > 0]
-        self.clock = find_clock(local[rows], intervals, parts[0].form != NUMBERS) if len(intervals) else None
+        intervals, is_dated = intervals[intervals > 0], self.is_date or parts[0].form != NUMBERS
+        self.clock = find_clock(local[rows], intervals, is_dated) if len(intervals) else None
 
     def __str__(self) -> str:
         return " and ".join(map(str, self._labels))
@@ -102,7 +106,8 @@ class _Reading:
     @property
     def is_clear(self) -> bool:
         signs = [bool(self.clock and self.clock.is_even), not (self.back and self.forwards), self.is_certain]
-        return not self.repeats and sum(signs) >= 2
+        is_whole = len(self._rows) >= MOSTLY * np.count_nonzero(self._series >= 0)
+        return is_whole and not self.repeats and sum(signs) >= 2
 
     def timeline(self, lags: bool) -> Timeline:
         clock, rows, first = self.clock, self._rows, self._parts[0]
@@ -116,7 +121,11 @@ class _Reading:
         if self.back:
             steps.append(f"Put the rows in the order of time, which went back in {self.back:,} of them.")
         if lags and (skipped := int((moves - 1).sum())):
-            steps.append(f"Took the {skipped:,} steps that have no row for gaps.")
+            step = f"Took the {skipped:,} steps that have no row for gaps."
+            is_odd = skipped * (1 - MOSTLY) > len(rows)
+            steps.append(
+                Doubt(f"{step} That is far more than the rows: is a date mistyped?") if is_odd else step
+            )
         if unknown := np.count_nonzero(np.isnan(positions) & (self._series >= 0)):
             steps.append(f"Left out {unknown:,} rows whose time is missing or cannot be read.")
         if lags and not clock.is_even:
@@ -176,7 +185,7 @@ class _Reading:
         few = [
             j
             for j, own in enumerate(codes)
-            if 0 < own.max() < len(rows) / 2 and not may_be_time(raw.columns[j])
+            if 0 < own.max() < len(rows) / 2 and not part_of_date(raw.columns[j])
         ]
         few = sorted(few, key=lambda j: codes[j].max())[:10]
         for chosen in (*combinations(few, 1), *combinations(few, 2)):
@@ -214,7 +223,7 @@ def _read(raw: Input, labels: Labels, length: int) -> Times | None:
 
 def _index_levels(raw: Input) -> list[Labels]:
     """Return the levels of the index that may tell the time. A Dask frame's comes with its blocks."""
-    index = getattr(raw.head, "index", None) if raw.index is None else raw.index
+    index = raw.head.index if raw.index is None and is_frame(raw.head) else raw.index
     levels = [] if index is None else [index.get_level_values(k) for k in range(index.nlevels)]
     places = [k for k, own in enumerate(levels) if own.dtype.kind not in "biuf" or may_be_time(own.name)]
     if places and raw.index is None:
@@ -226,18 +235,29 @@ def _index_levels(raw: Input) -> list[Labels]:
     ]
 
 
+def _joined(read: dict[Labels, Times], series: Ints) -> _Reading | None:
+    local = joined(list(read.values()), [own.name for own in read])
+    return None if local is None else _Reading(read, local, series)
+
+
 def _candidates(raw: Input, counts: RowCounts, dates: list[int]) -> Iterator[_Reading]:
-    named = [j for j, name in enumerate(raw.columns) if may_be_time(name)]
+    named = [j for j, name in enumerate(raw.columns) if may_be_time(name) or part_of_date(name)]
     labels = _index_levels(raw) + [Labels("time", raw.columns[j], j) for j in sorted({*dates, *named})]
     series = counts.series(raw) if labels else np.zeros(0, dtype=int)
-    read = [(own, times) for own in labels if (times := _read(raw, own, len(series)))]
-    # Text that is named like a measurement, or that only numbers the rows, is no clock.
-    read = [(own, times) for own, times in read if times.form != NUMBERS or may_be_time(own.name)]
-    hours = [(own, times) for own, times in read if times.form == TIMES_OF_DAY or is_hour(own.name)]
-    for own, times in read:
-        reading = _Reading([own], [times], series)
-        if reading.is_date and reading.repeats and hours and own is not hours[0][0]:
-            reading = _Reading([own, hours[0][0]], [times, hours[0][1]], series)
+    read = {own: times for own in labels if (times := _read(raw, own, len(series)))}
+    for own, times in read.items():
+        if times.form == NUMBERS and not may_be_time(own.name):
+            continue
+        reading = _Reading({own: times}, times.local, series)
+        if reading.is_certain and reading.repeats:  # other columns may tell the rest of the time
+            finer = ("hour", "minute") if reading.is_date else ("quarter", "month", "day", "hour", "minute")
+            rest = {
+                key: part
+                for key, part in read.items()
+                if part.form == TIMES_OF_DAY or part_of_date(key.name) in finer
+            }
+            whole = _joined({own: times} | rest, series)
+            reading = whole if whole and whole.is_clear and whole.clock and whole.clock.is_even else reading
         one_way = not reading.back or reading.back >= MOSTLY * (reading.back + reading.forwards)
         if reading.clock and (reading.is_certain or one_way):
             yield reading
