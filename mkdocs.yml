@@ -51,6 +51,7 @@ nav:
       - experiments.md
       - hidden-causes.md
       - effects.md
+      - trial.md
       - results.md
       - report.md
       - scale.md

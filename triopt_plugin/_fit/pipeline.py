@@ -17,6 +17,7 @@ from .._results.discovery import Discovery
 from .._results.fit import Fit
 from .._stages.check.curves import curved_effects
 from .._stages.check.equal_noise import equal_noise, noise_along
+from .._stages.check.interactions import effects_add_up
 from .._stages.check.lost_edges import edges_found
 from .._stages.check.shares import constant_sums
 from .._stages.check.size import enough_for_threshold
@@ -89,7 +90,9 @@ class Pipeline:
             *edges_found(graph, task.factor, task.constraints, options.threshold(searched), searched),
         ]
         late += constant_sums(task.table, task.factor, order)
-        if options.refine != "auto":
+        if options.refine == "auto":
+            late += effects_add_up(state.observations, state.dag, task.constraints)
+        else:
             late += curved_effects(task.table, graph.weights, graph.order)
         checks = checks.with_graph(task.table, state.dag, graph.order)
         warn([*graph.notes, *warnings_of(checks.outliers, *late, equal)])

@@ -65,7 +65,9 @@ def improved(
         deadline = time.monotonic() + (state.options.time_limit or math.inf)
         finished = search.run(range(len(state.dag)), deadline, advance)
         finished = finished and (large or search.perturb(perturbed, deadline, advance))
-    return (state if finished else state.out_of_time(label)).with_edges(search.dag(), search.order)
+    if not finished and state.graph.converged:  # otherwise an earlier search has said so
+        state = state.out_of_time(label)
+    return state.with_edges(search.dag(), search.order)
 
 
 def with_votes(state: State, score: FamilyScore) -> State:

@@ -95,7 +95,7 @@ class Series:
         return state.with_edges(dag, np.concatenate([order[order >= self._width], graph.order]))
 
     def _regressors(self) -> Bools:
-        """Offer each column the whole past or, if that is too wide for the rows, the lags that foretell it."""
+        """Offer each column the whole past or, if the rows are too few for that, the lags that predict it."""
         whole, width, size = self._whole, self._width, self._whole.task.gram.size
         if 2 * whole.observations.blocks.sizes[width:].sum() <= whole.task.n_rows:
             return np.ones((size - width, width), dtype=bool)

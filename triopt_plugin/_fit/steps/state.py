@@ -111,9 +111,6 @@ class State:
         return replace(self, graph=replace(self.graph, order=order, weights=weights))
 
     def out_of_time(self, label: str) -> "State":
-        """Say that a step was cut short, unless an earlier one was."""
-        if not self.graph.converged:
-            return self
         text = f"{label} stopped at time_limit={self.options.time_limit:g} s. Raise it to let that finish."
         notes = (*self.graph.notes, ConvergenceWarning(text))
         return replace(self, graph=replace(self.graph, converged=False, notes=notes))

@@ -36,7 +36,7 @@ class Equations:
         self._of_pair = of_pair
 
     def fit(self, node: int, parents: list[int], gappy: Iterable[int] | None = None) -> list[Equation]:
-        """Fit each of the node's terms given those before, on the rows where ``gappy`` columns have no gap."""
+        """Fit each of the node's terms given those before, on rows where ``gappy`` columns have no gap."""
         products, given = self._products([*parents, node], gappy), self.given[node]
         # An experiment seldom changes its target's weights. But setting a parent cuts it off from any hidden
         # cause that it shares with the node, which changes the node's weights. And the slope of a column with

@@ -6,8 +6,8 @@ The fit is by EM with parameter expansion. Its whole state is G, the covariance 
 factors.
 
 - M step: regress each term on its parents in ``C = S - G G'``, which gives W and D. Then ``L = (I - W') G``.
-- E step: ``f | x`` has covariance ``M = (I + L' D^-1 L)^-1`` and mean ``B'x``, where ``B = (I - W) D^-1 L M``.
-  The next G is ``S B (M + B'S B)^(-1/2)``.
+- E step: ``f | x`` has covariance ``M = (I + L' D^-1 L)^-1`` and mean ``B'x``,
+  where ``B = (I - W) D^-1 L M``. The next G is ``S B (M + B'S B)^(-1/2)``.
 """
 
 from typing import NamedTuple

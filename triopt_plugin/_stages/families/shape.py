@@ -41,7 +41,7 @@ class Shape:
         return move.kind == "reverse" and self._has_fair_rows(move)
 
     def cost(self, terms: Ints, residual: Floats, gappy: frozenset[int]) -> float:
-        """Judge the last term's residual given the others, on the rows where ``gappy`` columns have no gap."""
+        """Judge the last term's residual given the others, on rows where ``gappy`` columns have no gap."""
         used: Bools | slice = slice(None)
         residual = residual[self._chosen]
         if gappy or self._observations.experiments:
