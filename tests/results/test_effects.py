@@ -161,7 +161,7 @@ def test_cautions_name_a_hidden_cause_and_a_failed_check():
     assert result.effect("a", "d")["caution"].item() == "room for a hidden cause"
     assert "puts the outcome first" in result.effect("d", "a")["caution"].item()
     assert tp.auto(table, knowledge=tp.Knowledge([["a"], ["d"]])).effect("d", "a")["caution"].item() == ""
-    table.loc[7, "a"] = 99
+    table.loc[7, "c"] = 99
     assert "failed check: outliers" in tp.auto(table).effect("c", "d")["caution"].item()
 
 

@@ -25,7 +25,7 @@ STUDIES = [
     "traffic",
     "whickham",
 ]
-TRIAL = tp.Knowledge(randomized=["arm"], outcomes=["cured"])
+TRIAL = tp.Knowledge(randomized=["arm"], outcomes=["health"])
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -116,32 +116,34 @@ def trial(n=1500, lift=0.04):
     rng = np.random.default_rng(3)
     treated, age, weight = rng.random(n) < 0.5, rng.uniform(20, 80, n), rng.normal(70, 9, n)
     cured = rng.random(n) < 0.7 - 0.006 * age + lift * treated
-    labels = {"arm": np.where(treated, "Drug", "Control"), "cured": np.where(cured, "Yes", "No")}
+    labels = {"arm": np.where(treated, "Drug", "Control"), "health": np.where(cured, "Well", "Ill")}
     return pd.DataFrame(labels | {"age": age, "weight": weight})
 
 
 def test_every_door_gives_the_same_answer_though_no_edge_is_drawn(tmp_path, cli):
     table = trial()
     result = tp.auto(table, knowledge=TRIAL)
-    shares = (table["cured"] == "Yes").groupby(table["arm"]).mean()
-    found, lift = result.effect("arm", "cured", details=True), shares["Drug"] - shares["Control"]
-    assert not result.adjacency[0].any() and found.columns.name == "cured: Yes = 1"
+    shares = (table["health"] == "Well").groupby(table["arm"]).mean()
+    found, lift = result.effect("arm", "health", details=True), shares["Drug"] - shares["Control"]
+    assert not result.adjacency[0].any() and found.columns.name == "health: Well = 1"
     assert found.loc["Drug", ["caution", "basis"]].tolist() == ["", "randomized"]
     assert found["estimate"].item() == pytest.approx(lift)
     arms = pd.concat([result.predict(do={"arm": arm}) for arm in ("Control", "Drug")])
-    assert arms["cured"].tolist() == pytest.approx(shares.tolist()) and arms["age"].nunique() == 1
-    assert arms["arm"].tolist() == ["Control", "Drug"] and arms.columns.name == "cured: Yes = 1"
-    lead = "If 'arm' is 'Drug' instead of 'Control', the share of rows where 'cured' is 'Yes' changes by"
+    assert arms["health"].tolist() == pytest.approx(shares.tolist()) and arms["age"].nunique() == 1
+    assert arms["arm"].tolist() == ["Control", "Drug"] and arms.columns.name == "health: Well = 1"
+    lead = "If 'arm' is 'Drug' instead of 'Control', the share of rows where 'health' is 'Well' changes by"
     assert " ".join(result.summary().split()).startswith(f"Effect: {lead} {lift:.3g}")
     result.report(page := tmp_path / "fit.html")
     assert f"changes by {lift:.3g}" in page.read_text("utf-8")
     table.to_csv(path := tmp_path / "trial.csv", index=False)
     saved = tmp_path / "fit.triopt"
-    assert f"by {lift:.3g}" in cli("auto", path, "--randomized", "arm", "--outcome", "cured", "-o", saved).err
+    assert (
+        f"by {lift:.3g}" in cli("auto", path, "--randomized", "arm", "--outcome", "health", "-o", saved).err
+    )
     for flags, options in [([], {}), (["--by", "age", "--rows", path], {"by": "age", "rows": table})]:
-        done = cli("effect", saved, "arm", "cured", "--details", *flags)
-        expected = result.effect("arm", "cured", **options)
-        assert "cured: Yes = 1" in done.err.replace("yes", "Yes")
+        done = cli("effect", saved, "arm", "health", "--details", *flags)
+        expected = result.effect("arm", "health", **options)
+        assert "health: Well = 1" in done.err
         np.testing.assert_allclose(numbers(pd.read_csv(io.StringIO(done.out))), numbers(expected))
 
 
@@ -157,13 +159,13 @@ def failing(result, *checks):
     [
         (("independent noise", ()), False),
         (("outliers", ("weight",)), False),
-        (("linear effects", ("age", "cured")), False),
-        (("outliers", ("cured",)), True),
+        (("linear effects", ("age", "health")), False),
+        (("outliers", ("health",)), True),
         (("independent rows", ()), True),
     ],
 )
 def test_a_trial_s_caution_lists_only_what_bears_on_it(check, bears):
-    found = failing(tp.auto(trial(), knowledge=TRIAL), check).effect("arm", "cured")
+    found = failing(tp.auto(trial(), knowledge=TRIAL), check).effect("arm", "health")
     assert found["caution"].item() == f"failed check: {check[0]}" * bears
 
 

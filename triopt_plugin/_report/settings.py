@@ -45,7 +45,7 @@ class RowLabels:
 
 def without_rows(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings, with ``RowLabels`` in place of any that label each row."""
-    given = {name: settings.get(name) for name in ("groups", "experiments")}
+    given = {name: settings.get(name) for name in ("groups", "experiments", "time")}
     many = [name for name, value in given.items() if isinstance(value, Sized) and not isinstance(value, str)]
     return dict(settings) | {name: RowLabels() for name in many if not _are_names(given[name])}
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.arguments import number, whole_number
-from ..._base.errors import InputError, TriOptWarning, emit
+from ..._base.errors import AssumptionWarning, InputError, emit
 from ..._base.lazy import pd
 from ..._base.types import Bools, Name
 from ..._graph.names import labels
@@ -64,7 +64,9 @@ class Question:
         ]
         if estimator.resamples is not None and fit.effect_inputs:
             texts = too_few_resamples(estimator.resamples, self._confidence)
-            emit(TriOptWarning(f"{text}, so it also spans that of the fit on the table.") for text in texts)
+            emit(
+                AssumptionWarning(f"{text}, so it also spans that of the fit on the table.") for text in texts
+            )
         more = self._details(found, [self._adjustment] * len(delays), delays) if details else {}
         return self._frame(found, cautions, more, index)
 

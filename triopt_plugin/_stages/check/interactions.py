@@ -50,7 +50,16 @@ def effects_add_up(observations: Observations, dag: Bools, constraints: Constrai
         a, b = pairs[pair]
         others = observations.blocks.terms({*np.flatnonzero(dag[:, owners[y]]), owners[a], owners[b]})
         squares = filled[causes[~barred[owners[causes], owners[y]]]] ** 2
-        if _interact(rows[[y, a, b, *np.setdiff1d(others, [a, b])]], squares, clear):
+        # If the supposed outcome has a curved effect on one of the two, that too looks like a product.
+        bend = filled[y] ** 2 - np.mean(filled[y] ** 3) * filled[y]
+        curves = [
+            np.corrcoef(filled[j], bend)[0, 1] ** 2
+            for j in (a, b)
+            if not observations.coarse[owners[[j, y]]].any()
+        ]
+        if _interact(
+            rows[[y, a, b, *np.setdiff1d(others, [a, b])]], squares, clear, max([_LEAST_SHARE, *curves])
+        ):
             return [_failed(observations, constraints, *owners[[a, b, y]])]
     return []
 
@@ -62,7 +71,7 @@ def _likely_causes(observations: Observations, dag: Bools, constraints: Constrai
     return observations.blocks.terms(ranked[:_MOST_TERMS].tolist())[:_MOST_TERMS]
 
 
-def _interact(rows: Floats, squares: Floats, clear: float) -> bool:
+def _interact(rows: Floats, squares: Floats, clear: float, least_share: float) -> bool:
     """Test the product of the second and third rows in the regression of the first on the others.
 
     ``squares`` are regressors too, or a curve in a column that goes with both would pass for a product.
@@ -76,7 +85,7 @@ def _interact(rows: Floats, squares: Floats, clear: float) -> bool:
     both = np.array([y, a * b]).T
     left, product = (both - design @ np.linalg.lstsq(design, both, rcond=1e-8)[0]).T
     explained, size = left @ product, product @ product
-    if explained**2 <= _LEAST_SHARE * size * (left @ left) or size < 1e-6 * len(y):
+    if explained**2 <= least_share * size * (left @ left) or size < 1e-6 * len(y):
         return False
     slopes = np.linalg.lstsq(linear, y - explained / size * a * b, rcond=None)[0][:2]
     # The scatter is taken as if there were no interaction, so that a few far rows cannot raise an alarm.

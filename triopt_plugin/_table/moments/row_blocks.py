@@ -58,6 +58,7 @@ class Deal(NamedTuple):
 
     def blocks(self, products: Floats, terms: Ints, share: float) -> "RowBlocks | None":
         """Merge the blocks that are too small. Return nothing if too few are left."""
+        products = (products + products.swapaxes(1, 2)) / 2  # exactly, as a saved fit holds one triangle
         kept = sorted((block for block in products if block[0, 0]), key=lambda block: block[0, 0])
         while len(kept) >= FEWEST_BLOCKS and kept[0][0, 0] < _FEWEST_ROWS:
             kept = sorted([kept[0] + kept[1], *kept[2:]], key=lambda block: block[0, 0])
