@@ -78,8 +78,7 @@ def triopt_fci(
     check_keywords("triopt_fci", options, _REMEDIES)
     node_names, knowledge = names_and_knowledge(data, node_names, background_knowledge)
     options = {"refine": "auto", "progress": verbose or show_progress, **options}
-    options |= {} if factors == "auto" else {"factors": factors}
-    result = tp.discover(data, node_names, knowledge=knowledge, **options)
+    result = tp.discover(data, node_names, knowledge=knowledge, factors=factors, **options)
     if factors == "auto" and (count := result.factors.shape[1]):
         warnings.warn(
             f"Took out {count} hidden factor{'s' * (count > 1)} behind many columns. Columns with no edge in "

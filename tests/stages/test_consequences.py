@@ -113,6 +113,12 @@ def test_exact_shares_are_named():
         tp.auto(shares(14))
 
 
+def test_positive_columns_with_little_noise_are_no_shares():
+    for seed in range(40):
+        table = tp.simulate(500, 20, degree=2 + seed % 3, seed=seed)[0]
+        assert check(tp.discover(table - table.min(axis=0)), "constant sum") is None
+
+
 def test_a_rounded_total_is_no_share():
     table = shares(14).drop(columns="p3")
     assert (

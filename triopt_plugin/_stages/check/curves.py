@@ -4,10 +4,12 @@ Under the linear model a residual is independent of the other residuals, and of 
 makes it follow the size of one of them. Every pair is screened on a few rows, and suspects on the sample.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._backend import NUMPY
-from ..._base.types import Array, Floats, Ints
+from ..._base.types import Array, Floats, Ints, Name
 from ..._table.moments.table import Table
 from .sampled import filled, probe_rows
 from .values import Check
@@ -32,7 +34,7 @@ def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
     # Beyond the largest correlation that so many pairs would show by chance.
     chance = np.sqrt(4 * np.log(size) + 16)
     suspects = np.flatnonzero(strength > max(_STRONG, (chance - 1) / np.sqrt(len(probe))))
-    pairs = {}
+    pairs: dict[tuple[int, int], None] = {}
     for effect in suspects[np.argsort(-strength[suspects])][:5].tolist():
         cause = int(screen[:, effect].argmax())
         # For each of the two, the sum of columns that is its residual, or else the column itself.
@@ -42,17 +44,19 @@ def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
         pair = sums[:, used] @ filled(sample.take(table.active[used]), mean[used]).T
         if _curvature(*pair) > max(_STRONG, chance / np.sqrt(len(sample))) and not _is_mixture(pair):
             pairs[min(cause, effect), max(cause, effect)] = None
-    if not pairs:
-        return []
-    names = table.gram.columns
+    return [curved_pairs(list(pairs), table.gram.columns)] if pairs else []
+
+
+def curved_pairs(pairs: Sequence[Sequence[int]], names: list[Name]) -> Check:
+    """Return the failed check for some pairs of columns, the most curved first."""
+    named = "; ".join(f"{names[i]!r} and {names[j]!r}" for i, j in pairs[:5])
     finding = (
-        "These columns are related in a way that no straight line explains, such as a curved effect: "
-        f"{'; '.join(f'{names[i]!r} and {names[j]!r}' for i, j in pairs)}. An edge between them may be "
+        f"These columns are related in a way that no straight line explains, such as a curved effect: {named}"
+        f"{f'; and {len(pairs) - 5:,} more pairs' if len(pairs) > 5 else ''}. An edge between them may be "
         "missing, or point the wrong way."
     )
     advice = "Plot one against the other. Taking a log or a square of one may straighten the relation."
-    touched = tuple(names[j] for j in np.unique(list(pairs)))
-    return [Check("linear effects", False, finding, advice, columns=touched)]
+    return Check("linear effects", False, finding, advice, columns=tuple(names[j] for j in np.unique(pairs)))
 
 
 def _unit_columns(values: Array) -> Array:

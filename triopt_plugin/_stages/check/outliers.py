@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._base.errors import shorten
 from ..._base.types import Bools, Floats, Ints
+from ..._table.moments.regression import Regressions
 from ..._table.moments.table import Table
 from .far_cells import FarCells, is_code
 from .sampled import as_given, filled, probe_rows
@@ -74,6 +75,7 @@ def _farthest(table: Table, cells: FarCells, extremes: Floats) -> tuple[Ints, fl
     return rows, extreme, is_sampled
 
 
+@np.errstate(all="ignore")
 def _changed_partner(table: Table, cells: FarCells, far: Ints, dag: Bools, order: Ints) -> int | None:
     """Regress with and without the ``far`` rows. Return a column whose edge with theirs moves, or is lost."""
     sample, j, rank = table.sample, cells.column, np.argsort(order)
@@ -88,7 +90,9 @@ def _changed_partner(table: Table, cells: FarCells, far: Ints, dag: Bools, order
         values = filled(values, np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0))
         weight, error = _weight(np.cov(values.T, aweights=counts), table.gram.n_rows)
         clean, clean_error = _weight(np.cov(values[: len(ordinary)].T), table.gram.n_rows)
-        if dag[cause, effect]:
+        if not 0 < error < np.inf:  # the far rows leave no digits for the others
+            changed = True
+        elif dag[cause, effect]:
             changed = abs(weight - clean) > max(_CLEAR_ERRORS * clean_error, _CLEAR_SHARE * abs(clean))
             # Rows that double the noise may have turned the edge round, whatever its weight now is.
             changed |= 2 * (weight / error) ** 2 < (clean / clean_error) ** 2 - _CLEAR_ERRORS**2
@@ -111,10 +115,8 @@ def _partners(table: Table, cells: FarCells, dag: Bools) -> list[int]:
     return list(ranked[ranked != j][:_MOST_JUDGED].tolist())
 
 
-@np.errstate(all="ignore")
 def _weight(covariance: Floats, n_rows: int) -> tuple[float, float]:
     """Return the weight of the second column when the first is regressed on the others, and its error."""
-    spread = np.sqrt(covariance.diagonal()) + 1e-100
-    (own, shared), (_, other) = np.linalg.pinv(covariance / spread / spread[:, None], hermitian=True)[:2, :2]
-    weight, units = -shared / own, spread[0] / spread[1]
-    return weight * units, np.sqrt((other / own - weight**2) / n_rows) * units
+    columns = np.arange(len(covariance))
+    fit = Regressions(covariance, None, 1.0, n_rows).least_squares(columns[:1], columns[1:])
+    return fit.weights[0, 0], np.sqrt(fit.variances[0, 0])

@@ -29,7 +29,9 @@ def constant_sums(table: Table, factor: Factor | None, order: Ints) -> list[Chec
         parts = np.sort(order[: row + 1][np.rint(weights / weights[row]) == 1])
         if len(parts) < 3 or not may_be_part[parts].all():
             continue
-        if _LEAST_INFLATION * gram.on_host[np.ix_(parts, parts)].sum() < gram.variances[parts].sum():
+        # The plain sum must vary little, and hardly more than the best weighted one.
+        of_sum = gram.on_host[np.ix_(parts, parts)].sum()
+        if of_sum < min(gram.variances[parts].sum() / _LEAST_INFLATION, 2 * factor.residual_variances[row]):
             names = tuple(gram.columns[j] for j in parts)
             finding = (
                 f"{listing(names)} sum to a constant, to rounding, as shares or percentages do. One can rise "
