@@ -26,7 +26,7 @@ def constant_sums(table: Table, factor: Factor | None, order: Ints) -> list[Chec
     may_be_part = (table.summary.low[table.active] >= 0) | (table.source.as_given is not None)
     for row in np.flatnonzero((factor.inflation > _LEAST_INFLATION) & may_be_part[order]).tolist():
         weights = gram.backend.get(factor.inverse[row, : row + 1])
-        parts = np.sort(order[: row + 1][np.rint(weights / weights[row]) == 1])
+        parts = np.sort(order[: row + 1][np.isclose(weights, weights[row], rtol=0.1, atol=0)])
         if len(parts) < 3 or not may_be_part[parts].all():
             continue
         # The plain sum must vary little, and hardly more than the best weighted one.
