@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,7 +87,7 @@ def joined(parts: list[Times], names: list[Name | None]) -> Floats | None:
         return first.local
     if None in numbers or any(own.form not in (NUMBERS, TIMES_OF_DAY) for own in others):
         return None
-    within = sum(own.local for own in others if own.form == TIMES_OF_DAY)
+    within: Any = sum(own.local for own in others if own.form == TIMES_OF_DAY)
     within += HOUR * numbers.pop("hour", 0) + 60 * numbers.pop("minute", 0)
     if first.form != NUMBERS:
         return None if numbers else first.local + within

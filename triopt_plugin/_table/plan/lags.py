@@ -24,7 +24,8 @@ class Past:
         lags, held, skips = self._lags, len(self._held[0]) if self._held else 0, ticks is not None
         ticks = 0 * codes if ticks is None else ticks
         if self._held:
-            values, codes, ticks = map(np.concatenate, zip(self._held, (values, codes, ticks), strict=True))
+            values = np.vstack([self._held[0], values])
+            codes, ticks = np.append(self._held[1], codes), np.append(self._held[2], ticks)
         order = np.argsort(codes, kind="stable")
         place, ranked = np.argsort(order), codes[order]
         has_past = (place - np.searchsorted(ranked, codes) >= lags)[held:]

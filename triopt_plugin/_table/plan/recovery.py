@@ -46,7 +46,7 @@ def _stand_ins(plan: Plan, blamed: list[int]) -> dict[Name, str]:
     gaps = np.isnan(terms)
     for k in sorted(blamed, key=ranks.__getitem__):
         is_own = np.equal(owners, k)
-        seen = ~gaps[:, is_own].any(axis=1)
+        seen = np.asarray(~gaps[:, is_own].any(axis=1))
         whole = ~gaps[seen].any(axis=0)
         usable = np.flatnonzero(whole & ~is_own)
         if seen.sum() <= len(usable) + 1 or not len(usable):

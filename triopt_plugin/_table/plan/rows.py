@@ -81,7 +81,7 @@ def _present_rows(plan: Plan) -> Iterator[Rows]:
             positions, ticks = timeline.positions[block][used], timeline.ticks[block][used]
         elif plan.options.is_series:
             series = layout.design.groups[cells[used]]
-            positions = lengths[series] + rank_within(series) + 0.0
+            positions = (lengths[series] + rank_within(series)).astype(float)
             lengths += np.bincount(series, minlength=len(lengths))
         else:
             positions = np.zeros(np.count_nonzero(used))

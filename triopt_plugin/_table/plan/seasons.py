@@ -39,7 +39,8 @@ class TimeEffects:
     def __call__(self, positions: Floats, columns: Sequence[int]) -> Floats:
         """Return what time adds to some columns. Over the table it averages 0."""
         weights = self.weights[:, columns]
-        return np.asarray(weights[0] + self.waves(positions) @ weights[1:])
+        parts = np.array_split(positions, len(positions) // 2**16 + 1)  # the waves may outnumber the columns
+        return np.vstack([weights[0] + self.waves(part) @ weights[1:] for part in parts])
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Series:
             unit = float(abs(own).max(initial=0)) or 1.0
             own = own / unit
             across = others.T @ own
-            freedom = len(own) - np.count_nonzero(np.bincount(self.series[seen]))
+            freedom = len(own) - int(np.count_nonzero(np.bincount(self.series[seen])))
             yield _Moments(np.block([[own.T @ own, across.T], [across, among]]), freedom, unit)
 
 
@@ -90,8 +91,9 @@ class _Moments:
     def factor(self, order: Sequence[int]) -> tuple[Floats, Bools]:
         """Factor the regressors in ``order`` and then the column. Mark those that add to the earlier ones."""
         among = self.matrix[np.ix_([*order, 0], [*order, 0])]
+        # With a tiny ridge, a regressor that is zero or repeats others has a tiny pivot and explains nothing.
         ridge = _NOTHING * 1e-2 * (among.diagonal() + 1e-3)
-        lower = np.linalg.cholesky(among + np.diag(ridge))
+        lower = np.asarray(np.linalg.cholesky(among + np.diag(ridge)), dtype=float)
         return lower, lower.diagonal() ** 2 > 1e4 * ridge
 
     def follows_from(self, regressors: Sequence[int]) -> bool:

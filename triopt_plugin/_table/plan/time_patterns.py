@@ -26,7 +26,8 @@ def with_time_effects(plan: Plan) -> Plan:
     periods = dict.fromkeys(asked, options.seasons != "auto" or None)
     staying = sorted(plan.calendar | plan.dummies.keys())
     moving = [k for k in range(len(plan.kept)) if k not in staying]
-    effects, steps = TimeEffects(), []
+    effects = TimeEffects()
+    steps: list[str] = []
     if trend is not False or periods:
         given = standardised(terms_of(plan, rows.values, staying)[0])
         effects, fixed = fit_time_effects(rows, moving, given, trend, periods)
@@ -39,6 +40,8 @@ def with_time_effects(plan: Plan) -> Plan:
             replace(rows, values=values), given, {k: plan.present[k] for k in moving}, taken
         )
     if effects:
+        if len(rows.values) - len(effects.weights) - plan.lags < 3:
+            raise InputError(f"Too few rows to take out a trend or seasons: {len(rows.values):,}.")
         what = ["a straight trend"] * bool(effects.trend)
         what += [_in_words(asked[period]) for period, _ in effects.seasons]
         steps.insert(

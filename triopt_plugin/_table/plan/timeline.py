@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._base.errors import Doubt, InputError
 from ..._base.lazy import is_frame, pd
-from ..._base.types import Floats, Ints, Name
+from ..._base.types import Bools, Floats, Ints, Name
 from ..input.base import HEAD_ROWS, Input, cells_of
 from ..names import is_date
 from .calendar import is_year, may_be_time, part_of_date
@@ -105,9 +105,10 @@ class _Reading:
 
     @property
     def is_clear(self) -> bool:
+        """Unasked, a clock must show two of three signs: even steps, one direction, and being a date."""
         signs = [bool(self.clock and self.clock.is_even), not (self.back and self.forwards), self.is_certain]
         is_whole = len(self._rows) >= MOSTLY * np.count_nonzero(self._series >= 0)
-        return is_whole and not self.repeats and sum(signs) >= 2
+        return bool(is_whole and not self.repeats and sum(signs) >= 2)
 
     def timeline(self, lags: bool) -> Timeline:
         clock, rows, first = self.clock, self._rows, self._parts[0]
@@ -136,7 +137,7 @@ class _Reading:
                 )
             )
         if first.rival is not None:
-            alike = np.array_equal(*(np.argsort(own) for own in (first.local, first.rival)))
+            alike = np.array_equal(np.argsort(first.local), np.argsort(first.rival))
             steps.append(
                 (str if alike else Doubt)(
                     f"The dates of {self} are ambiguous, and were read as {first.form}, where %d is the day "
@@ -201,7 +202,7 @@ def _moves(values: Floats) -> Floats:
     return np.diff(values, prepend=values[:1])
 
 
-def _turns(local: Floats, follows: Any, form: str) -> Floats:
+def _turns(local: Floats, follows: Bools, form: str) -> Floats:
     """Return the days that pass between times of day, or how far a wall clock was put back in autumn."""
     moves = _moves(local) * follows
     if form == NUMBERS or not moves.any():
