@@ -19,8 +19,8 @@ from typing import IO, Any
 import cloudpickle
 import psutil
 
-_START_UP_SECONDS = 300
-_WATCH_SECONDS = 0.2
+_START_UP_SECONDS = 300  # for imports and compiling, which no time limit counts
+_WATCH_SECONDS = 0.2  # how long a child may outlive its parent
 # Set before the child starts, so that they also hold for libraries that it loads late.
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._base.types import Floats, Ints
 
-_MOST_STARTS, _LINKS_FOR_ALL_STARTS = 12, 1500
-_SWEEPS, _SIFTS = 8, 3
+_MOST_STARTS, _LINKS_FOR_ALL_STARTS = 12, 1500  # a larger graph gets fewer random starts, to bound the time
+_SWEEPS, _SIFTS = 8, 3  # more seldom remove a crossing
 
 
 def untangle(layer_of: Ints, links: Ints) -> tuple[list[Ints], int]:

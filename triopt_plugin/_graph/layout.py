@@ -14,8 +14,8 @@ from scipy import sparse
 from .._base.types import Floats, Ints
 from .crossings import untangle
 
-MOST_NODES, MOST_EDGES = 150, 500
-_MOST_CROSSINGS_AN_EDGE = 4
+MOST_NODES, MOST_EDGES = 150, 500  # more cannot be named legibly, or laid out quickly
+_MOST_CROSSINGS_AN_EDGE = 4  # with more, the eye loses an edge
 _LANE = 0.3  # in rows, of which a node takes one
 _ROWS_A_LAYER = 3  # about as far across as down
 

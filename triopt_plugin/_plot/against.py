@@ -11,7 +11,7 @@ from .canvas import add_legend
 from .drawing import Arrow, draw_graph
 from .matrix import draw_cells, matrix_axes
 
-_MOST_NODES_DRAWN = 40
+_MOST_NODES_DRAWN = 40  # with more, a matrix shows the errors better
 _COLOURS = {"right": "#999999", "reversed": "#e69f00", "extra": "#cc3311", "missing": "#0077bb"}
 
 

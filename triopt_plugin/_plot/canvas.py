@@ -10,7 +10,6 @@ from .._files.export import replacing
 POSITIVE, NEGATIVE, NEUTRAL = "#2166ac", "#b2182b", "#555555"
 CATEGORY = "#1b7837"  # an edge with a category at either end has a strength, but no sign
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
-MOST_LABELS = 150
 
 
 def axes_for(ax: Any, width: float, height: float) -> Any:

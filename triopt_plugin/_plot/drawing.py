@@ -10,8 +10,8 @@ from .._base.types import Floats, Ints
 from .._graph.layout import Layout, time_label
 from .canvas import NEUTRAL, PLAIN_TEXT, axes_for
 
-_FONT, _BOX, _ROW, _PADDING, _HEAD, _CIRCLE = 9, 17, 26, 6, 9, 2.4
-_LARGEST_INCHES = 40
+_FONT, _BOX, _ROW, _PADDING, _HEAD, _CIRCLE = 9, 17, 26, 6, 9, 2.4  # in points
+_LARGEST_INCHES = 40  # a larger figure takes too much memory to draw
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Ints, Name
+from .._graph.layout import MOST_NODES
 from .._graph.value import Graph
-from .canvas import CATEGORY, MOST_LABELS, PLAIN_TEXT, add_legend, axes_for
+from .canvas import CATEGORY, PLAIN_TEXT, add_legend, axes_for
 
 
 def plot_heatmap(graph: Graph, ax: Any) -> Any:
@@ -26,7 +27,7 @@ def plot_heatmap(graph: Graph, ax: Any) -> Any:
 
 
 def matrix_axes(names: list[Name], order: Ints, ax: Any) -> Any:
-    size, labelled = len(order), len(order) <= MOST_LABELS
+    size, labelled = len(order), len(order) <= MOST_NODES
     side = float(np.clip(2.5 + 0.1 * size, 5.5, 15)) if labelled else 9.0
     ax = axes_for(ax, side + 1.2, side)
     ax.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5), aspect="equal")

@@ -9,7 +9,7 @@ from ..opening import InputFile
 from ..rows import Row, line_span, without_last
 from .layout import FileLayout
 
-_LINES_JUDGED = 100
+_LINES_JUDGED = 100  # the most that notes below a table take
 _PROSE = re.compile(r"[#!*†©(].*\w|.*[^\W\d]:(\s|$)|.*\s=\s")
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..._base.types import Floats, Ints
 from .pieces import Piece, joined
-from .tally import DOUBLED, TOTAL, Tally, steps_of
+from .tally import DOUBLED, FIRST_ROWS, TOTAL, Tally, steps_of
 
 _TAIL = 12  # the most summary rows that end a table
-_COLUMNS_JUDGED, _COLUMNS_PROBED = 32, 6
-_FEWEST_ROWS, _FIRST_ROWS = 3, 200
+_COLUMNS_JUDGED, _COLUMNS_PROBED = 32, 6  # for evidence; and in every row, which has to be quick
+_FEWEST_ROWS = 3  # behind a total
 _UNLIKELY = 1e-6  # the chance of a match by luck, below which a row is skipped
 _UNLIKELY_AGAIN = 1e-2  # the same, for a subtotal that follows another
 _LABELLED = 1e-4  # what a word among the numbers adds to the evidence
@@ -51,9 +51,9 @@ class SummaryRows:
         """Drop a first row that is the total of the others. Only a likely one is worth the pass."""
         pieces = self._read()
         start: list[Piece] = []
-        while sum(map(len, start)) < _FIRST_ROWS and (piece := next(pieces, None)) is not None:
+        while sum(map(len, start)) < FIRST_ROWS and (piece := next(pieces, None)) is not None:
             start += [piece] if len(piece) else []
-        if start and self._starts_with_total(np.vstack([_judged(p.values[:_FIRST_ROWS]) for p in start])):
+        if start and self._starts_with_total(np.vstack([_judged(p.values[:FIRST_ROWS]) for p in start])):
             self.skipped[int(start[0].places[0])] = TOTAL
             start[0] = start[0].without(np.arange(len(start[0])) == 0)
         return chain((start.pop(0) for _ in range(len(start))), pieces)
@@ -61,8 +61,8 @@ class SummaryRows:
     @np.errstate(all="ignore")
     def _starts_with_total(self, start: Floats) -> bool:
         row, rest = start[0], Tally(start.shape[1])
-        rest.add(start[1:_FIRST_ROWS])
-        if len(start) >= _FIRST_ROWS:
+        rest.add(start[1:FIRST_ROWS])
+        if len(start) >= FIRST_ROWS:
             if 2 * ((row - rest.mean) ** 2 > 9 * rest.variance).sum() < max((~np.isnan(row)).sum(), 1):
                 return False
             rest = Tally(len(row))

@@ -8,7 +8,8 @@ import numpy as np
 from ..._base.types import Bools, Floats
 
 TOTAL, DOUBLED = "total", "half of the total"
-_KEPT_ROWS, _GRID_ROWS = 10_000, 100
+_KEPT_ROWS = 10_000  # for quartiles, and to see whether a value is common
+FIRST_ROWS = 200  # enough to show what ordinary rows look like
 _FEWEST_ROWS = 8  # behind any statistic but the total
 _TELLING = 0.05  # a likelier match is no evidence, since columns that go together all match at once
 _QUARTILES = {"lower quartile": 25, "median": 50, "upper quartile": 75}
@@ -117,7 +118,7 @@ class Tally:
 
     def _grid(self, row: Floats) -> Floats:
         """Return the step between the values that each column takes, or 0 where it is very fine."""
-        offsets = np.nan_to_num(self._first[:_GRID_ROWS] - row) * 1e6
+        offsets = np.nan_to_num(self._first[:FIRST_ROWS] - row) * 1e6
         on_grid = ((abs(offsets - offsets.round()) < 1e-2) & (abs(offsets) < 2**53)).all(axis=0)
         return np.asarray(np.gcd.reduce(np.where(on_grid, offsets.round(), 0).astype(np.int64)) / 1e6)
 

@@ -15,15 +15,15 @@ from .values import Check
 
 NAME = "equal noise"
 HEAVY_KURTOSIS = 9.0  # of exponential noise, the heaviest in the paper
-_FEWEST_DEGREES_OF_FREEDOM = 10
+_FEWEST_DEGREES_OF_FREEDOM = 10  # a variance from fewer says next to nothing
 _TOLERATED_RATIO = 1.5  # between the extremes, beyond chance
 _FAR = 5.0  # standard deviations
 # A typical log variance may be this far from the mean, beyond chance. The order is safe while no two
 # variances have a ratio above 1 + w^2, and the paper's smallest weight w is 0.5.
 _TOLERATED_SPREAD = 0.1
-_SIGNIFICANCE = 1e-4
+_SIGNIFICANCE = 1e-4  # so that clean tables hardly ever warn
 _ROWS_PER_COLUMN = 10  # with fewer, choosing the order itself spreads the variances
-_KURTOSIS_ROWS, _KURTOSIS_COLUMNS = 4096, 16
+_KURTOSIS_ROWS, _KURTOSIS_COLUMNS = 4096, 16  # enough for a rough kurtosis, at little cost
 
 
 class Noise(NamedTuple):

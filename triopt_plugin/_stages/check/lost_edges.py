@@ -13,7 +13,7 @@ from .values import Check
 
 NAME = "edges found"
 _MARGIN = 12.0  # on a squared t statistic, above the largest that chance would give
-_PAPER_THRESHOLD = 0.3
+_PAPER_THRESHOLD = 0.3  # a weaker relation is not missed, however low the threshold
 
 
 def clear_weights(factor: Factor, order: Ints, least_correlation: float = 0.0) -> tuple[Ints, Ints, Floats]:

@@ -12,10 +12,7 @@ from .values import Check
 
 NAME = "outliers"
 _MOST_JUDGED = 12  # columns with the farthest cells, and partners of each. It bounds the time of a wide table
-_CLEAR_ERRORS, _CLEAR_SHARE = (
-    3,
-    0.1,
-)  # a clear move is this many standard errors, and this share of the weight
+_CLEAR_ERRORS, _CLEAR_SHARE = 3, 0.1  # a clear move: in standard errors, and as a share of the weight
 
 
 def outliers(table: Table, found: list[FarCells], graph: tuple[Bools, Ints] | None = None) -> Check:

@@ -12,9 +12,8 @@ from ..._table.moments.gram import Factor
 from ..._table.moments.table import Table
 from .values import Check
 
-_LEAST_INFLATION = (
-    50  # the parts' variances over that of their sum. Whole percentages reach it if they vary by 2
-)
+# The parts' variances over that of their sum. Whole percentages reach it if they vary by 2 points.
+_LEAST_INFLATION = 50
 
 
 def constant_sums(table: Table, factor: Factor | None, order: Ints) -> list[Check]:

@@ -12,7 +12,7 @@ from ..._table.moments.table import Table
 from .values import Check
 
 NAME = "enough rows"
-_FEWEST_ROWS = 30
+_FEWEST_ROWS = 30  # the usual rule of thumb for a correlation
 _MOST_FALSE = 0.1  # of the edges
 _BANDS = 64  # regressions that stand for them all
 # The penalty takes lambda1 times its precision off a weight, and more through those that err along with it.

@@ -23,8 +23,7 @@ from .panels import Inverses
 
 # Long and short steps in turn need a sixth fewer iterations. Only steps below 2 are sure to converge.
 _EARLY_RELAXATIONS = (1.15, 2.6)
-_EARLY_ITERATIONS = 50
-_RELAXATION = 1.55
+_EARLY_ITERATIONS, _RELAXATION = 50, 1.55  # after so many, every step is this safe one
 
 
 @dataclass
