@@ -85,3 +85,9 @@ def test_groups_are_centred_in_each_subgroup_and_a_level_without_rows_has_no_est
 def test_bad_questions(result, options, message):
     with pytest.raises(tp.InputError, match=message):
         result.effect("ad", "spend", **{"rows": adverts()} | options)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_skewed_noise_in_a_linear_table_raises_no_such_alarm(seed):
+    table = tp.simulate(1000, 8, noise="exponential", noise_scale=(0.5, 2), seed=seed)[0]
+    assert "effects add up" not in tp.auto(table).checks.index

@@ -83,12 +83,12 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
 
 
 def _inputs_document(inputs: EffectInputs) -> dict[str, Any]:
-    """The blocks' products are symmetric, so only a triangle of each is kept."""
+    """The blocks' products are triangles, of which only the filled cells are kept."""
     dealt, by_experiment, _ = inputs
     document = inputs._asdict() | {"set_effects": by_experiment and by_experiment._asdict()}
     if dealt:
-        rows, columns = np.triu_indices(len(dealt.terms) + 1)
-        document["row_blocks"] = _fields(dealt) | {"products": dealt.products[:, rows, columns]}
+        rows, columns = np.tril_indices(len(dealt.terms) + 1)
+        document["row_blocks"] = _fields(dealt) | {"triangles": dealt.triangles[:, rows, columns]}
     return document
 
 
@@ -96,13 +96,13 @@ def _inputs_from(document: Mapping[str, Any], blocks: Blocks) -> EffectInputs:
     dealt, by_experiment = document["row_blocks"], document["set_effects"]
     if dealt:
         terms = indices(dealt["terms"], (None,), len(blocks.owners))
-        triangles = array(dealt["products"], "f", (None, (len(terms) + 1) * (len(terms) + 2) // 2))
+        triangles = array(dealt["triangles"], "f", (None, (len(terms) + 1) * (len(terms) + 2) // 2))
         spreads, share = array(dealt["spreads"], "f", terms.shape), float(dealt["share"])
         is_sound = len(triangles) > 1 and np.isfinite(triangles).all() and (np.diff(terms) > 0).all()
         require(bool(is_sound and (spreads > 0).all() and 0 <= share <= 1), "its blocks of moments")
-        rows, columns = np.triu_indices(len(terms) + 1)
-        products = np.empty((len(triangles), len(terms) + 1, len(terms) + 1))
-        products[:, rows, columns] = products[:, columns, rows] = triangles
+        rows, columns = np.tril_indices(len(terms) + 1)
+        products = np.zeros((len(triangles), len(terms) + 1, len(terms) + 1))
+        products[:, rows, columns] = triangles
         dealt = RowBlocks(terms, spreads, products, share)
     if by_experiment:
         causes = indices(by_experiment["columns"], (None,), len(blocks.sizes))

@@ -7,12 +7,13 @@ from scipy.special import ndtri
 
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats, Ints
+from ..._graph.directions import reached
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.observations import Observations
 from .values import Check
 
 NAME = "effects add up"
-_MOST_TERMS, _MOST_ROWS = 12, 4000  # that are multiplied in pairs, so that a wide table costs little
+_MOST_TERMS, _MOST_ROWS = 12, 2000  # that are multiplied in pairs, so that a wide table costs little
 _SCREENED = 5  # of the products that look best, for the full regression
 _FALSE_ALARMS = 0.001  # for a table
 _LEAST_SHARE = 0.04  # of what the causes leave unexplained
@@ -26,52 +27,83 @@ def effects_add_up(observations: Observations, dag: Bools, constraints: Constrai
     """
     if observations.experiments or len(dag) < 3 or observations.rows is None:
         return []
-    owners, rows = observations.blocks.owners, observations.rows
-    causes = _likely_causes(observations, dag, constraints)
-    pairs = [(a, b) for a, b in combinations(causes.tolist(), 2) if owners[a] != owners[b]]
+    owners, (causes, outcomes) = observations.blocks.owners, _candidates(observations, dag, constraints)
+    pairs = [(k, m) for k, m in combinations(range(len(causes)), 2) if owners[causes[k]] != owners[causes[m]]]
     if not pairs:
         return []
-    spreads = np.sqrt(observations.regressions.covariance.diagonal())
-    rows = observations.some_rows(_MOST_ROWS) / spreads[:, None]
-    first, second = np.array(pairs).T
-    filled = np.nan_to_num(rows)
-    products = filled[first] * filled[second]
-    products -= products.mean(axis=1, keepdims=True)
-    scores = abs(NUMPY.product(products, filled.T)) / (np.linalg.norm(products, axis=1)[:, None] + 1e-9)
-    barred = (
-        (constraints.forbidden if constraints else np.zeros_like(dag)) | dag.T | np.eye(len(dag), dtype=bool)
-    )
-    scores[(barred[owners[first]] | barred[owners[second]])[:, owners]] = 0
+    sample, (first, second) = _Sample(observations, dag), np.array(pairs).T
+    # Unless the noise is Gaussian, a column is a curved function of its own effects, so those are no causes.
+    allowed = np.array([_may_affect(owners[term], dag, constraints)[owners[outcomes]] for term in causes])
+    filled, residuals = sample.filled(causes), np.array([sample.residuals(term) for term in outcomes])
+    scores = abs(NUMPY.product(_unit_rows(filled[first] * filled[second]), _unit_rows(residuals).T))
+    scores *= np.sqrt(filled.shape[1]) * (allowed[first] & allowed[second])
     clear = -ndtri(_FALSE_ALARMS / scores.size / 2)
     for cell in np.argsort(-scores, axis=None)[:_SCREENED].tolist():
-        pair, y = divmod(cell, len(rows))
-        if scores[pair, y] < clear / 2:
+        pair, k = divmod(cell, len(outcomes))
+        if scores[pair, k] < clear:
             break
-        a, b = pairs[pair]
+        (a, b), y = causes[list(pairs[pair])], outcomes[k]
         others = observations.blocks.terms({*np.flatnonzero(dag[:, owners[y]]), owners[a], owners[b]})
-        squares = filled[causes[~barred[owners[causes], owners[y]]]] ** 2
-        # If the supposed outcome has a curved effect on one of the two, that too looks like a product.
-        bend = filled[y] ** 2 - np.mean(filled[y] ** 3) * filled[y]
-        curves = [
-            np.corrcoef(filled[j], bend)[0, 1] ** 2
-            for j in (a, b)
-            if not observations.coarse[owners[[j, y]]].any()
-        ]
-        if _interact(
-            rows[[y, a, b, *np.setdiff1d(others, [a, b])]], squares, clear, max([_LEAST_SHARE, *curves])
-        ):
+        linear = sample.rows(np.array([y, a, b, *np.setdiff1d(others, [a, b])]))
+        is_smooth = ~observations.coarse[owners[[a, b]]] & ~observations.coarse[owners[y]]
+        if _interact(linear, filled[allowed[:, k]] ** 2, is_smooth, clear):
             return [_failed(observations, constraints, *owners[[a, b, y]])]
     return []
 
 
-def _likely_causes(observations: Observations, dag: Bools, constraints: Constraints | None) -> Ints:
-    """Return the terms of the randomized columns, then of those with few values, then with most effects."""
-    randomized = constraints.randomized if constraints else np.zeros(len(dag), dtype=bool)
-    ranked = np.lexsort((-dag.sum(axis=1), ~observations.coarse, ~randomized))
-    return observations.blocks.terms(ranked[:_MOST_TERMS].tolist())[:_MOST_TERMS]
+class _Sample:
+    """Some rows of the standardised terms. Only the terms that are asked for are copied."""
+
+    def __init__(self, observations: Observations, dag: Bools) -> None:
+        self._observations, self._dag, self._chosen = observations, dag, observations.choose_rows(_MOST_ROWS)
+        self._spreads = np.sqrt(observations.regressions.covariance.diagonal())
+
+    def rows(self, terms: Ints) -> Floats:
+        assert self._observations.rows is not None
+        return np.asarray(self._observations.rows[terms][:, self._chosen] / self._spreads[terms, None])
+
+    def filled(self, terms: Ints) -> Floats:
+        rows = self.rows(terms)
+        return np.where(np.isnan(rows), 0.0, rows)
+
+    def residuals(self, term: int) -> Floats:
+        blocks, moments = self._observations.blocks, self._observations.regressions
+        terms = np.append(term, blocks.terms(np.flatnonzero(self._dag[:, blocks.owners[term]]).tolist()))
+        weights = (
+            np.append(1, -moments.regress(term, terms[1:])[0]) * self._spreads[terms] / self._spreads[term]
+        )
+        return np.asarray(np.einsum("i,ij->j", weights, self.filled(terms)))
 
 
-def _interact(rows: Floats, squares: Floats, clear: float, least_share: float) -> bool:
+def _may_affect(column: int, dag: Bools, constraints: Constraints | None) -> Bools:
+    """Mark the columns that neither the graph nor knowledge keeps this one from causing."""
+    allowed = ~constraints.forbidden[column] if constraints else np.ones(len(dag), dtype=bool)
+    allowed[list(reached([column], lambda j: set(np.flatnonzero(dag[:, j]).tolist())))] = False
+    return allowed
+
+
+def _unit_rows(rows: Floats) -> Floats:
+    """Centre each row and give it length 1, in place."""
+    rows -= rows.mean(axis=1, keepdims=True)
+    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-9
+    return rows
+
+
+def _candidates(observations: Observations, dag: Bools, constraints: Constraints | None) -> tuple[Ints, Ints]:
+    """Choose the terms to try as causes and as outcomes. Those that the user declared come first.
+
+    Then come the causes with few values or many effects, and the outcomes that have most of those as parents.
+    """
+    none = np.zeros(len(dag), dtype=bool)
+    randomized, last = (constraints.randomized, constraints.outcomes) if constraints else (none, none)
+    causes = np.lexsort((-dag.sum(axis=1), ~observations.coarse, ~randomized))[:_MOST_TERMS]
+    outcomes = np.lexsort((-dag[causes].sum(axis=0), ~last))[: 2 * _MOST_TERMS]
+    return observations.blocks.terms(causes.tolist())[:_MOST_TERMS], observations.blocks.terms(
+        outcomes.tolist()
+    )
+
+
+def _interact(rows: Floats, squares: Floats, is_smooth: Bools, clear: float) -> bool:
     """Test the product of the second and third rows in the regression of the first on the others.
 
     ``squares`` are regressors too, or a curve in a column that goes with both would pass for a product.
@@ -85,6 +117,9 @@ def _interact(rows: Floats, squares: Floats, clear: float, least_share: float) -
     both = np.array([y, a * b]).T
     left, product = (both - design @ np.linalg.lstsq(design, both, rcond=1e-8)[0]).T
     explained, size = left @ product, product @ product
+    # If the supposed outcome has a curved effect on one of the two, that too looks like a product.
+    bend = y**2 - np.mean(y**3) * y
+    least_share = max([_LEAST_SHARE, *(np.corrcoef(x, bend)[0, 1] ** 2 for x in np.array([a, b])[is_smooth])])
     if explained**2 <= least_share * size * (left @ left) or size < 1e-6 * len(y):
         return False
     slopes = np.linalg.lstsq(linear, y - explained / size * a * b, rcond=None)[0][:2]

@@ -5,6 +5,7 @@ even if the noise differs in spread from row to row, or rows of one block depend
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +31,16 @@ class Deal(NamedTuple):
     run_length: float = 0.0  # if not 0, each block is a run of this many consecutive rows
 
     def products(self, rows: Array, start: int = 0, groups: Ints | None = None) -> Floats:
-        """Return [block, 1 + term, 1 + term] for the complete rows, standardised and led by a 1.
+        """Return lower triangles [block, 1 + term, 1 + term] of the complete rows, scaled and led by a 1.
 
         ``start`` rows came before these. Rows of one group stay together. Results add up.
         """
         width = len(self.terms) + 1
         products, step = np.zeros((BLOCKS, width, width)), BLOCKS * block_length(rows.shape[1]) // 8
         for first in range(0, len(rows), step):
-            values = (NUMPY.put(rows[first : first + step])[:, self.terms] - self.means) / self.spreads
+            values = NUMPY.put(rows[first : first + step]).take(self.terms, axis=1)
+            values -= self.means
+            values /= self.spreads
             # This key is the same in any units, and in any order of the columns.
             keys = np.einsum("ij,ij->i", values, values + 1)
             used = np.flatnonzero(np.isfinite(keys))
@@ -50,29 +53,37 @@ class Deal(NamedTuple):
             blocks = blocks.astype(np.uint8)
             dealt = np.ones((len(used), width))
             dealt[:, 1:] = values[used[np.argsort(blocks, kind="stable")]]
-            for total, part in zip(
-                products, np.split(dealt, np.bincount(blocks, minlength=BLOCKS).cumsum()), strict=False
-            ):
-                total += NUMPY.product(part.T, part) if len(part) else 0
+            ends = np.bincount(blocks, minlength=BLOCKS).cumsum()
+            for total, part in zip(products, np.split(dealt, ends[:-1]), strict=True):
+                if len(part):
+                    total[:] = NUMPY.add_gram(total, part)
         return products
 
     def blocks(self, products: Floats, terms: Ints, share: float) -> "RowBlocks | None":
-        """Merge the blocks that are too small. Return nothing if too few are left."""
-        products = (products + products.swapaxes(1, 2)) / 2  # exactly, as a saved fit holds one triangle
-        kept = sorted((block for block in products if block[0, 0]), key=lambda block: block[0, 0])
-        while len(kept) >= FEWEST_BLOCKS and kept[0][0, 0] < _FEWEST_ROWS:
-            kept = sorted([kept[0] + kept[1], *kept[2:]], key=lambda block: block[0, 0])
-        return RowBlocks(terms, self.spreads, np.array(kept), share) if len(kept) >= FEWEST_BLOCKS else None
+        """Merge the blocks that are too small, in ``products`` itself. Return nothing if too few are left."""
+        kept, counts = list(range(len(products))), products[:, 0, 0]
+        while len(kept) >= FEWEST_BLOCKS and counts[kept].min() < _FEWEST_ROWS:
+            smallest, *kept = sorted(kept, key=counts.__getitem__)
+            products[kept[0]] += products[smallest]
+        if len(kept) < FEWEST_BLOCKS:
+            return None
+        return RowBlocks(
+            terms, self.spreads, products if len(kept) == len(products) else products[kept], share
+        )
 
 
 @dataclass(frozen=True)
 class RowBlocks:
     terms: Ints  # of the fit, in rising order
     spreads: Floats  # by which each was divided
-    products: Floats  # as ``Deal.products`` gives them
+    triangles: Floats  # as ``Deal.products`` gives them
     # The share of the fit's rows that the blocks hold. It is 0 if the fit's moments are not simply those of
     # its rows, as with hidden factors. The blocks then tell only how far off the classical variance is.
     share: float
+
+    @cached_property
+    def products(self) -> Floats:
+        return np.asarray(self.triangles + np.tril(self.triangles, -1).swapaxes(1, 2))
 
     def covers(self, terms: Ints) -> bool:
         return bool(np.isin(terms, self.terms).all())
