@@ -129,6 +129,18 @@ def screen(untouched: int, each: int, d: int, seed: int, degree: int = 2, action
     return Screen(np.ascontiguousarray(columns.T / spreads), weights * spreads[:, None] / spreads, acted_on)
 
 
+def switches(untouched: int, each: int, d: int, seed: int) -> Screen:
+    """Knockouts of genes that switch off when their one regulator does, but hardly follow it otherwise."""
+    rng = np.random.default_rng(seed)
+    regulators = np.append(-1, rng.integers(np.maximum(np.arange(1, d) // 6, 1)))
+    acted_on = np.repeat(np.arange(-1, d), [untouched] + [each] * d)
+    table = np.zeros((len(acted_on), d))
+    for gene, regulator in enumerate(regulators):
+        is_on = (acted_on != gene) & (table[:, regulator] > 0.5 if gene else True)
+        table[:, gene] = is_on + rng.normal(0, 0.05, len(acted_on))
+    return Screen(table, 1.0 * (np.arange(d)[:, None] == regulators), acted_on)
+
+
 def series(
     n: int, d: int, seed: int, trend: bool = False, cycle: bool = False, factor: bool = False
 ) -> tuple[pd.DataFrame, np.ndarray]:

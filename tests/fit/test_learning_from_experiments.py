@@ -122,21 +122,9 @@ def test_the_bootstrap_and_a_saved_fit_keep_the_experiments(tmp_path):
     assert found_targets(tp.load(tmp_path / "fit.triopt")) == {("b", "b", True)}
 
 
-def saturating_screen(seed):
-    """Genes that switch off when their one regulator does, but hardly follow it otherwise."""
-    rng, width = np.random.default_rng(seed), 60
-    regulators = np.append(-1, rng.integers(np.maximum(np.arange(1, width) // 6, 1)))
-    labels = np.repeat(np.arange(-1, width), [10] + [2] * width)
-    table = np.zeros((len(labels), width))
-    for gene, regulator in enumerate(regulators):
-        is_on = (labels != gene) & (table[:, regulator] > 0.5 if gene else True)
-        table[:, gene] = is_on + rng.normal(0, 0.05, len(labels))
-    return table, labels, np.arange(width)[:, None] == regulators
-
-
 @pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
 def test_two_rows_for_each_target():
-    table, labels, truth = saturating_screen(0)
+    table, truth, labels = simulations.switches(10, 2, 60, seed=0)
     result = tp.auto(table, experiments=labels, targets={j: [j] for j in range(60)})
     assert shd(truth, result.adjacency) <= 15
     table, weights, labels = simulations.screen(10, 2, 60, seed=1)

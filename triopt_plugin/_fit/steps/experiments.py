@@ -10,11 +10,14 @@ from .families import EXPERIMENT
 from .state import State
 
 RESPONSES = "responses"
-_FEW_ROWS = 10  # for each target
+_FEW_ROWS = 10  # for each target. With more, its own mean and variance can be told
 
 
 def need_responses(state: State) -> bool:
-    """With few rows for each target, see whether the graph fails to explain what the experiments moved."""
+    """Where each target has too few rows to fit equations, weigh the graph against what was moved.
+
+    It gives way if the responses that it misses outnumber its edges that the experiments bear out.
+    """
     experiments, dag = state.observations.experiments, state.dag
     if experiments is None or state.observations.blocks.is_category.any():
         return False
@@ -22,10 +25,9 @@ def need_responses(state: State) -> bool:
     if not given.any() or np.median(np.diff(experiments.starts)[given.any(axis=0)]) > _FEW_ROWS:
         return False
     scores = responses(experiments)
-    moved, tested = direct_responses(scores, state.bounds), dag & (scores != 0)
-    foretold = (scores * state.graph.weights > 0).sum()
-    unexplained = (moved & ~descendants(dag)).sum()
-    return bool(unexplained > max(moved.sum(), dag.sum()) / 2 and foretold <= 2 / 3 * tested.sum())
+    missed = direct_responses(scores, state.bounds) & ~descendants(dag)
+    borne_out = np.sign(scores * state.graph.weights).sum()  # the right way, less the wrong way
+    return bool(missed.sum() > max(borne_out, 0))
 
 
 def follow_responses(state: State) -> State:

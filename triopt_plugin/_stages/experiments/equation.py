@@ -45,7 +45,8 @@ def fit_equation(products: Floats, prices: Floats, weight_prices: Floats) -> Equ
     when_set = own_cost(alone, max(alone.sum() / max(sizes.sum() - len(sizes), 1), floor))
     # A term that is held constant has only the prior for a variance, which parents must not be able to lower.
     varies = (alone > floor * sizes) | (sizes < 2)
-    reweighted, weight_prices = _with_own_weights(products, np.where(varies, weight_prices, np.inf))
+    own_weights = _cost_of_own_weights(products, np.where(varies, weight_prices, np.inf))
+    when_changed = when_set + np.minimum(prices, own_weights)
     acted, shifted, weights = given, np.zeros(0, dtype=np.intp), np.zeros(0)
     for _ in range(_MOST_ROUNDS):
         if not (count := sizes @ ~acted):
@@ -64,9 +65,7 @@ def fit_equation(products: Floats, prices: Floats, weight_prices: Floats) -> Equ
         shared = sizes * math.log(variance) + squares / variance
         within = np.maximum(squares - filtered[0] ** 2 / divisors, 0)
         when_shifted = np.where(varies, own_cost(within, variance), np.inf) + prices
-        own = np.minimum(when_shifted, when_set + prices)
-        if reweighted is not None:
-            own = np.minimum(own, own_cost(reweighted, variance) + weight_prices)
+        own = np.minimum(when_shifted, when_changed)
         margins = np.where(given, np.inf, shared - own)
         found = margins > 0
         if not sizes @ ~found:  # one experiment has to stand for the term as it is
@@ -80,15 +79,15 @@ def fit_equation(products: Floats, prices: Floats, weight_prices: Floats) -> Equ
     return Equation(cost, acted, shared - own, filter_, scatter, count + sizes[shifted].sum(), sizes.sum())
 
 
-def _with_own_weights(products: Floats, prices: Floats) -> tuple[Floats | None, Floats]:
-    """Return each experiment's residual sum of squares under its own weights, and their whole price."""
+def _cost_of_own_weights(products: Floats, prices: Floats) -> Floats:
+    """Return what weights of its own add to the cost of an experiment that has no parents."""
     sizes, count = products[0, 0], len(products) - 2
-    prices = np.where(sizes > 2 * len(products), prices, np.inf)
-    if not count or not len(able := np.flatnonzero(np.isfinite(prices))):
-        return None, prices
-    scatters, squares = _centred(products[:, :, able]).transpose(2, 0, 1), np.zeros(len(sizes))
-    squares[able] = scatters[:, -1, -1] - np.einsum("ea,ea->e", scatters[:, -1, :-1], _slopes(scatters))
-    return np.maximum(squares, 0), prices + count * math.log(sizes.sum())
+    costs = np.where(sizes > 2 * len(products), prices + count * math.log(max(sizes.sum(), 1)), np.inf)
+    if count and len(able := np.flatnonzero(np.isfinite(costs))):
+        scatters = _centred(products[:, :, able]).transpose(2, 0, 1)
+        shares = np.einsum("ea,ea->e", scatters[:, -1, :-1], _slopes(scatters)) / scatters[:, -1, -1]
+        costs[able] += sizes[able] * np.log(np.maximum(1 - shares, _RIDGE))
+    return costs
 
 
 def _centred(products: Floats) -> Floats:
