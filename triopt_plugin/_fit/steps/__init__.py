@@ -46,6 +46,7 @@ def _search(state: State, chosen: Collection[str] | None, rows_depend: bool) -> 
         else linear.search(state)
     )
     state = families.search(state, wanted(families.NOISE_SHAPE, lambda: state.noise_has_shape))
+    state = series.directed(state) if series else state
     whole = series.with_lags(state) if series else state
     test = whole.test_model() if chosen is None else state.test
     if wanted(misfit.NAME, lambda: test.failed):

@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from ..._base.progress import progress_bar
+from ..._base.types import Bools
 from ..._graph.acyclic import parent_sets
+from ..._graph.cpdag import cpdag
 from ..._stages.families.directions import votes
 from ..._stages.families.gaussian import log_share
 from ..._stages.families.score import FamilyScore
@@ -23,7 +24,7 @@ _REASONS = {
     EXPERIMENT: "Each column's equation is fitted from the experiments that left it alone.",
     NOISE_SHAPE: "The noise is not Gaussian, so its shape directs edges too.",
 }
-_FEW_COLUMNS = 8
+_FEW_COLUMNS = 8  # up to which perturbing every node takes only moments
 _MANY_EDGES = 300  # past this, the search tries only the likeliest reversals
 
 
@@ -42,9 +43,18 @@ def search(state: State, with_shape: bool) -> State:
     score = state.score(Shape(observations) if with_shape else None)
     # The linear search saw each category as one number, so its graph may be wrong around them. Among a few
     # columns it may be wrong anywhere, since nearly all graphs on them are dense and fit its moments alike.
-    doubtful = observations.blocks.is_category | (len(state.dag) <= _FEW_COLUMNS)
-    perturbed = state.graph.order[doubtful[state.graph.order]].tolist()
-    return with_votes(_supported(improved(state, score, "Searching by families", perturbed)), score)
+    perturbed = observations.blocks.is_category | (len(state.dag) <= _FEW_COLUMNS)
+    found = improved(state, score, "Searching by families", _in_doubt(state), perturbed)
+    return with_votes(_supported(found), score)
+
+
+def _in_doubt(state: State) -> Bools:
+    """Mark the nodes to begin at. The linear search has done with those whose edges the noise bears out."""
+    if state.observations.experiments or state.residuals is None:
+        return np.ones(len(state.dag), dtype=bool)
+    is_open = cpdag(state.dag, state.graph.order, state.bounds).T
+    doubtful = state.dag & (is_open | ~state.residuals.borne_out())
+    return np.asarray(state.observations.coarse | doubtful.any(axis=0) | doubtful.any(axis=1))
 
 
 def is_large(state: State) -> bool:
@@ -52,19 +62,16 @@ def is_large(state: State) -> bool:
 
 
 def improved(
-    state: State, score: FamilyScore, label: str, perturbed: Iterable[int] = (), prune: bool = False
+    state: State, score: FamilyScore, label: str, nodes: Bools, perturbed: Bools | None = None
 ) -> State:
-    """Run the search, and in a small graph perturb some nodes. ``label`` names it to the user.
-
-    With ``prune``, a large graph first loses the edges that the moments alone find too weak.
-    """
-    search = FamilySearch(state.dag, state.graph.order, score, state.bounds, large := is_large(state))
-    if large and prune:
-        search.prune()
+    """Search from some ``nodes``, and in a small graph perturb some. ``label`` names this to the user."""
+    order = state.graph.order
+    search = FamilySearch(state.dag, order, score, state.bounds, local=is_large(state))
     with progress_bar(state.options.progress, label, None, "columns") as advance:
         deadline = time.monotonic() + (state.options.time_limit or math.inf)
-        finished = search.run(range(len(state.dag)), deadline, advance)
-        finished = finished and (large or search.perturb(perturbed, deadline, advance))
+        finished = search.run(np.flatnonzero(nodes).tolist(), deadline, advance)
+        if finished and perturbed is not None and not is_large(state):
+            finished = search.perturb(order[perturbed[order]].tolist(), deadline, advance)
     if not finished and state.graph.converged:  # otherwise an earlier search has said so
         state = state.out_of_time(label)
     return state.with_edges(search.dag(), search.order)

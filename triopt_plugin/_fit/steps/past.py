@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.types import Bools
 from ..._graph.acyclic import parent_sets
+from ..._graph.cpdag import cpdag
 from ..._knowledge.constraints import Constraints
 from ..._stages.families.search import FamilySearch
 from ..._stages.past import Past, block_costs
@@ -44,19 +45,43 @@ class Series:
         )
         return state.noting(NAME, "The edges within a row come from what the past leaves of each column.")
 
+    def directed(self, present: State) -> State:
+        """Settle the directions that the innovations leave open. The wrong ones need more lags."""
+        width, whole = self._width, self._whole
+        masks = whole.task.constraints
+        assert masks is not None  # lags come with a tier of their own
+        before, forbidden = masks.before.copy(), masks.forbidden.copy()
+        for edge in frozenset().union(*present.directed_by.values()):
+            before[edge] = True
+        pattern = cpdag(
+            present.dag, present.graph.order, replace(masks, before=before).select(np.arange(width))
+        )
+        if not len(ends := np.flatnonzero((pattern & pattern.T).any(axis=0))):
+            return present
+        before[:width, :width] |= pattern & ~pattern.T
+        forbidden[:width, :width] |= ~pattern
+        start = self._joined(present, present.dag, np.ones(width, dtype=bool))
+        search = FamilySearch(
+            start.dag, start.graph.order, start.score(), replace(masks, before=before, forbidden=forbidden)
+        )
+        search.run(ends.tolist())
+        order = search.order[search.order < width]
+        rank = np.argsort(order)
+        return present.with_edges(pattern & (rank[:, None] < rank), order)
+
     def with_lags(self, present: State) -> State:
         """Add the lags to a graph of the innovations."""
-        return self._joined(present, self._edges(present, present.dag, _without_hidden_cause(present), 0.0))
+        trusted = np.zeros(self._width, dtype=bool)
+        if present.residuals is not None and present.noise_has_shape:  # a hidden cause would show in it
+            trusted = (present.residuals.borne_out() == present.dag).all(axis=0)
+        return self._joined(present, present.dag, trusted)
 
     def with_strong_edges(self, present: State) -> State:
         """Do the same, but keep only the edges that a misfit or a hidden cause would hardly give."""
-        least, masks = -math.log1p(-_STRONG_SHARE), present.task.constraints
-        costs = np.maximum(present.score().edge_costs, least * present.task.n_rows)
-        search = FamilySearch(present.dag, present.graph.order, present.score(costs=costs), masks)
-        search.prune()
-        none = np.zeros(self._width, dtype=bool)
-        before = self._joined(present, self._edges(present, present.dag, none, 0.0))
-        after = self._joined(present, self._edges(present, search.dag(), none, least))
+        least, none = -math.log1p(-_STRONG_SHARE), np.zeros(self._width, dtype=bool)
+        score = present.score(costs=np.maximum(present.score().edge_costs, least * present.task.n_rows))
+        before = self._joined(present, present.dag, none)
+        after = self._joined(present, score.pruned_graph(present.dag, present.bounds), none, least)
         after = noting_edges_set_aside(before, after, f"that explain under {_STRONG_SHARE:.0%} of a variance")
         return after.noting(
             STRONG_LAGS, "A check failed or a factor is hidden, so weak edges are not trusted."
@@ -66,12 +91,12 @@ class Series:
         """Choose each column's lags, beside its parents ``within`` the row.
 
         A series' lags have to count both with and without those parents, unless the column is ``trusted``: a
-        hidden cause that it shares with a parent would bring in all that parent's lags. They must lower
-        the log of the residual variance by ``least`` or more.
+        hidden cause that it shares with a parent would bring in all that parent's lags. They must lower the
+        log of the residual variance by ``least`` or more.
         """
         whole, width, innovations = self._whole, self._width, present.observations.regressions
         masks, score, dag = whole.task.constraints, whole.score(), np.zeros_like(whole.dag)
-        assert masks is not None  # lags come with a tier of their own
+        assert masks is not None
         for node, parents in enumerate(parent_sets(within)):
             gains, counts = self._past.gains(node, sorted(parents), innovations)
             costs = block_costs(whole.penalty, counts) / innovations.n_rows
@@ -83,7 +108,8 @@ class Series:
             dag[list(score.pruned(node, required.union(offered.tolist()), required)), node] = True
         return dag
 
-    def _joined(self, present: State, dag: Bools) -> State:
+    def _joined(self, present: State, within: Bools, trusted: Bools, least: float = 0.0) -> State:
+        """Return the whole table's state, with the edges that ``_edges`` chooses."""
         whole, past = self._whole, self._past.weights
         observations, order = whole.observations, whole.graph.order
         if found := present.observations.factors:  # they were found from the innovations
@@ -92,6 +118,7 @@ class Series:
             observations = observations.given_factors(HiddenFactors(effects, weights))
         graph = replace(present.graph, gram=whole.task.gram)
         state = replace(present, task=whole.task, observations=observations, graph=graph)
+        dag = self._edges(present, within, trusted, least)
         return state.with_edges(dag, np.concatenate([order[order >= self._width], graph.order]))
 
     def _regressors(self) -> Bools:
@@ -103,14 +130,3 @@ class Series:
         forbidden[width:, :width] = False
         order, masks = np.roll(np.arange(size), -width), Constraints(nothing, forbidden, nothing)
         return FamilySearch(nothing, order, whole.score(), masks).with_best_parents()[width:, :width]
-
-
-def _without_hidden_cause(state: State) -> Bools:
-    """Mark the columns whose noise is independent of their parents', where its shape could show otherwise."""
-    trusted = np.zeros(len(state.dag), dtype=bool)
-    if state.residuals is not None and state.noise_has_shape:
-        columns, (strength, chance) = state.residuals.columns, state.residuals.dependence()
-        independent = np.zeros_like(state.dag)
-        independent[np.ix_(columns, columns)] = strength < chance
-        trusted[columns] = (independent | ~state.dag).all(axis=0)[columns]
-    return trusted

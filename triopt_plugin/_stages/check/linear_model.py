@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..._base.errors import listing
 from ..._base.types import Bools, Ints
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.table import Table
+from .curves import curved_pairs
 from .residuals import Residuals
 from .values import Check
 
@@ -16,6 +18,7 @@ NOT_ASKED = Check(NAME, None, 'tp.auto and refine="auto" run this check.')
 _NOT_POSSIBLE = Check(
     NAME, None, "This needs two columns of measurements with many values, and 50 rows that have both."
 )
+_FALSE_ALARMS = 0.003  # over all pairs
 _DEPENDENT_SHARE = 0.25  # of the columns
 _LEAST_DEPENDENCE = 0.05  # a correlation. With many rows, less would be significant and harmless
 _STRONG_DEPENDENCE = 0.2  # enough for a single pair to be named
@@ -39,7 +42,8 @@ def check_linear_model(
     columns, names = residuals.columns, table.gram.columns
     # Columns that may have no parent, such as past values, are not modelled. They count only as partners.
     modelled = np.ones(len(columns), dtype=bool)
-    strength, chance = residuals.dependence()
+    strength, error = residuals.dependence()
+    chance = -ndtri(_FALSE_ALARMS / (3 * len(columns) * (len(columns) - 1))) * error
     if constraints:
         forbidden = constraints.forbidden[np.ix_(columns, columns)]
         strength[forbidden & forbidden.T] = 0  # they may not be joined, so are not claimed to be independent
@@ -71,16 +75,8 @@ def check_linear_model(
             Check(NAME, True, "The residuals look independent, as they are when the linear model is right.")
         )
     strong.sort(key=lambda pair: -strength[pair[0], pair[1]])
-    pairs = "; ".join(f"{names[columns[i]]!r} and {names[columns[j]]!r}" for i, j in strong[:5])
-    finding = (
-        f"These columns are related in a way that no straight line explains, such as a curved effect: {pairs}"
-        f"{f'; and {len(strong) - 5:,} more pairs' if len(strong) > 5 else ''}. An edge between them may be "
-        "missing, or point the wrong way."
-    )
-    advice = "Plot one against the other. Taking a log or a square of one may straighten the relation."
     overall = Check(NAME, True, "The residuals of most columns look independent.")
-    touched = tuple(names[j] for j in np.unique(columns[strong]))
-    return ModelTest(overall, (Check("linear effects", False, finding, advice, columns=touched),))
+    return ModelTest(overall, (curved_pairs(columns[strong].tolist(), names),))
 
 
 def _advice(worst: Ints, table: Table, constraints: Constraints | None) -> str:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import ndtri
 
 from ..._backend import NUMPY
 from ..._base.types import Array, Bools, Floats, Ints
@@ -17,7 +16,7 @@ _MOST_CELLS, _FEWEST_COLUMNS = 600_000, 60  # a large graph is tested on a part 
 _SCREENING_ROWS, _SUSPECTS = 500, 3  # pairs
 _NOT_GAUSSIAN = 12.0  # Jarque and Bera's statistic, which chance passes 1 time in 400
 _NOT_GAUSSIAN_SHARE = 0.1
-_FALSE_ALARMS = 0.003
+_SIGN = 3.0  # standard errors
 _CLIP = 2.0  # mean absolute residuals, so that a few far values decide nothing
 
 
@@ -48,14 +47,18 @@ class Residuals(NamedTuple):
         return bool((statistic > _NOT_GAUSSIAN).mean() <= _NOT_GAUSSIAN_SHARE)
 
     def dependence(self) -> tuple[Floats, Floats | float]:
-        """Return the dependence of each pair of residuals, and what chance could give."""
+        """Return the dependence of each pair of residuals, and its standard error if they are independent."""
         counts: Array = self.values.shape[1]
         if self.known is not None:
             known = self.known.astype(np.float32)
             counts = np.maximum(NUMPY.product(known, known.T), 1)
-        strength = np.where(counts >= FEWEST_ROWS, _dependence(self.values, self.known) / counts, 0)
-        pairs = len(self.columns) * (len(self.columns) - 1)
-        return strength, -ndtri(_FALSE_ALARMS / (3 * pairs)) / np.sqrt(counts)
+        return np.where(counts >= FEWEST_ROWS, _dependence(self.values, self.known) / counts, 0), counts**-0.5
+
+    def borne_out(self) -> Bools:
+        """Mark the edges whose ends show no sign of dependent noise, as a wrong direction would leave."""
+        (strength, error), independent = self.dependence(), np.zeros_like(self.dag)
+        independent[np.ix_(self.columns, self.columns)] = (strength > 0) & (strength < _SIGN * error)
+        return independent & self.dag
 
     def curvature(self, cause: int, effect: int) -> float:
         """Correlate one column's residual with another's distance from its mean.

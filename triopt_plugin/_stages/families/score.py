@@ -18,6 +18,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._base.types import Bools, Floats
+from ..._graph.acyclic import parent_sets
+from ..._knowledge.constraints import Constraints
 from ..._table.moments.observations import Observations
 from ..experiments.equation import Equation
 from ..experiments.equations import Equations
@@ -85,13 +87,23 @@ class FamilyScore:
         found = np.flatnonzero((merit > 0.5) & allowed)
         return list(found[np.argsort(-merit[found])[:_MOST_CANDIDATES]].tolist())
 
+    def pruned_graph(self, dag: Bools, constraints: Constraints | None) -> Bools:
+        """Drop the edges that are not required, and that the Gaussian fit alone finds too weak."""
+        kept = np.zeros_like(dag)
+        required = parent_sets(constraints.required if constraints else kept)
+        for node, parents in enumerate(parent_sets(dag)):
+            kept[list(self.pruned(node, parents, required[node])), node] = True
+        return kept
+
     def residual(self, node: int, parents: Parents) -> Floats:
         """Return a number's residual in the sample. It is NaN at a gap, and where an experiment acted."""
         observations, terms = self._observations, self._blocks.terms([*sorted(parents), node])
         assert observations.rows is not None
         if not self._experiments:
             weights = observations.regressions.regress(terms[-1], terms[:-1])[0]
-            return np.asarray(np.einsum("i,ij->j", np.append(-weights, 1), observations.rows[terms]))
+            return np.asarray(
+                observations.rows[terms[-1]] - np.einsum("i,ij->j", weights, observations.rows[terms[:-1]])
+            )
         (equation,) = self._equations(node, parents, self._with_gaps & {node, *parents})
         residual = np.einsum("i,ij->j", equation.filter[1:], observations.rows[terms])
         return np.where(equation.acted[observations.row_experiments], np.nan, residual)

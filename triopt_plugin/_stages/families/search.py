@@ -59,10 +59,6 @@ class FamilySearch:
             dag[list(parents), node] = True
         return dag
 
-    def prune(self) -> None:
-        """Drop edges by the score's quick approximation. The search may restore them."""
-        self.parents = [self._pruned(node, parents) for node, parents in enumerate(self.parents)]
-
     def with_best_parents(self) -> Bools:
         """Return the graph after the first pass alone, which keeps the order."""
         for node in self.order.tolist():
@@ -86,7 +82,12 @@ class FamilySearch:
                     return False
         return True
 
-    def run(self, nodes: Iterable[int], deadline: float, advance: Callable[[int], object]) -> bool:
+    def run(
+        self,
+        nodes: Iterable[int],
+        deadline: float = math.inf,
+        advance: Callable[[int], object] = lambda nodes: None,
+    ) -> bool:
         """Begin at ``nodes``, and go on wherever the graph changes. Return False if time ran out."""
         waiting = set(nodes)
         for _ in range(_MOST_PASSES):
