@@ -52,6 +52,19 @@ def test_of_two_that_repeat_each_other_the_named_one_stays(trial, factor):
         tp.auto(table, knowledge=tp.Knowledge(outcomes=["age", "months"]))
 
 
+@allow_warnings
+@pytest.mark.parametrize("untreated", ["a control", "the control"], ids=["first level", "last level"])
+def test_a_treatment_keeps_every_level(trial, untreated):
+    arm, form = np.random.default_rng(1).integers(3, size=(2, 800))
+    table = trial[["age", "reply"]].assign(
+        arm=np.array([untreated, "high", "low"])[arm],
+        form=np.where(arm == 0, "nothing", np.array(["pill", "syrup", "shot"])[form]),
+    )
+    result = tp.auto(table, knowledge=tp.Knowledge(randomized=["arm"]), categories=True)
+    assert result.columns == ["age", "reply", "arm"]
+    assert len(result.effect("arm", "reply")) == 2
+
+
 def test_a_named_category_is_a_node_though_it_has_no_edge(trial):
     table = trial[["age", "reply"]].assign(arm=np.resize(["a", "b", "c"], 800))
     table["arm"] = np.random.default_rng(1).permutation(table["arm"])

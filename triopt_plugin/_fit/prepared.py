@@ -15,7 +15,7 @@ from .._table.moments.checks import Unusable
 from .._table.plan.options import TableOptions
 from .._table.plan.plan import Plan
 from .._table.plan.prepared import Prepared
-from .._table.plan.recovery import recovered
+from .._table.plan.recovery import recovered, stand_ins
 from .._table.plan.survey import survey
 from .._table.plan.time_patterns import with_time_effects
 from .._table.plan.verdicts import GROUPS_HINT
@@ -79,9 +79,19 @@ def _fit(plan: Plan, options: Options, warn: Callable[[list[Warning]], None]) ->
             result = Pipeline(source.columns, adjusted).fit(source, warn)
         except Unusable as error:
             plan = recovered(plan, error)
-        else:
-            warn([TriOptWarning(step) for step in source.steps if isinstance(step, Doubt)])
-            return Fitted(result, source, adjusted)
+            continue
+        # Nor may a treatment lose a level to another column that tells that level apart.
+        fitted = source.by_terms.recipe.dummies
+        merged = [
+            k
+            for k, levels in plan.dummies.items()
+            if fitted[k] != levels and plan.verdicts.needs(plan.kept[k])
+        ]
+        if merged and (others := stand_ins(plan, merged)):
+            plan = plan.without(others)
+            continue
+        warn([TriOptWarning(step) for step in source.steps if isinstance(step, Doubt)])
+        return Fitted(result, source, adjusted)
 
 
 def _with_lags(fitted: Fitted, name: Name) -> list[int]:

@@ -34,30 +34,25 @@ def recovered(plan: Plan, error: Unusable) -> Plan:
         raise error
     named = [k for k, j in enumerate(plan.kept) if plan.verdicts.rank(j) < math.inf]
     blamed = [k for k in named if plan.present[k] in error.reasons]
-    if blamed and plan.raw.has_rows and (others := _stand_ins(plan, blamed)):
+    if blamed and plan.raw.has_rows and (others := stand_ins(plan, blamed)):
         return plan.without(others)
     return plan.without({name: Doubt(why) if error.doubtful else why for name, why in error.reasons.items()})
 
 
-def _stand_ins(plan: Plan, blamed: list[int]) -> dict[Name, str]:
-    """Find a column that a blamed one follows from, and that knowledge cares less about."""
+def stand_ins(plan: Plan, blamed: list[int]) -> dict[Name, str]:
+    """Find a column that a blamed one, or one of its levels, follows from, and that knowledge ranks later."""
     rows, ranks = spread_rows(plan), [plan.verdicts.rank(j) for j in plan.kept]
     terms, owners = terms_of(plan, rows.values, list(range(len(plan.kept))))
     gaps = np.isnan(terms)
-    for k in sorted(blamed, key=ranks.__getitem__):
-        is_own = np.equal(owners, k)
-        seen = np.asarray(~gaps[:, is_own].any(axis=1))
-        whole = ~gaps[seen].any(axis=0)
-        usable = np.flatnonzero(whole & ~is_own)
-        if seen.sum() <= len(usable) + 1 or not len(usable):
+    for term in sorted(np.flatnonzero(np.isin(owners, blamed)).tolist(), key=lambda k: ranks[owners[k]]):
+        seen, k = ~gaps[:, term], owners[term]
+        usable = np.setdiff1d(np.flatnonzero(~gaps[seen].any(axis=0)), term)
+        if not 0 < len(usable) < seen.sum() - 1:
             continue
         values = standardised(rows.centred(terms, seen))
-        weights = np.linalg.lstsq(values[:, usable], values[:, is_own], rcond=_ROUNDING**2)[0]
-        left = abs(values[:, is_own] - values[:, usable] @ weights).max(axis=0)
-        sources = {
-            owners[term] for term in usable[(abs(weights[:, left < _ROUNDING]) > _ROUNDING).any(axis=1)]
-        }
-        if lesser := [other for other in sorted(sources) if ranks[other] > ranks[k]]:
+        weights = np.linalg.lstsq(values[:, usable], values[:, term], rcond=_ROUNDING**2)[0]
+        lesser = [owners[own] for own in usable[abs(weights) > _ROUNDING] if ranks[owners[own]] > ranks[k]]
+        if lesser and abs(values[:, term] - values[:, usable] @ weights).max() < _ROUNDING:
             other = max(reversed(lesser), key=ranks.__getitem__)
             return {
                 plan.present[other]: f"it repeats what {plan.present[k]!r} says, which knowledge puts first"

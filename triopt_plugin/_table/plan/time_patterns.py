@@ -9,7 +9,7 @@ from ..._base.errors import Doubt, InputError, listing
 from ..._base.types import Floats
 from .plan import Plan
 from .rows import spread_rows
-from .seasons import TimeEffects, fit_time_effects, standardised
+from .seasons import Series, TimeEffects, fit_time_effects, standardised
 from .time_doubts import shared_cycle
 
 
@@ -27,35 +27,27 @@ def with_time_effects(plan: Plan) -> Plan:
     staying = sorted(plan.calendar | plan.dummies.keys())
     moving = [k for k in range(len(plan.kept)) if k not in staying]
     effects = TimeEffects()
-    steps: list[str] = []
     if trend is not False or periods:
         given = standardised(terms_of(plan, rows.values, staying)[0])
         effects, fixed = fit_time_effects(rows, moving, given, trend, periods)
         staying, moving = staying + fixed, [k for k in moving if k not in fixed]
+    if effects and len(rows.values) - len(effects.weights) - plan.lags < 3:
+        raise InputError(f"Too few rows to take out a trend or seasons: {len(rows.values):,}.")
+    taken = {period: asked[period] for period, _ in effects.seasons}
+    steps = _steps(plan, rows, bool(effects.trend), list(taken.values()), staying) if effects else []
     if options.seasons and chooses and not any(isinstance(step, Doubt) for step in plan.timeline.steps):
-        values = rows.values - effects(rows.positions, range(len(plan.kept))) if effects else rows.values
-        given = standardised(terms_of(plan, rows.values, staying)[0])
-        taken = {period: asked[period] for period, _ in effects.seasons}
-        steps += shared_cycle(
-            replace(rows, values=values), given, {k: plan.present[k] for k in moving}, taken
+        left = rows.values - effects(rows.positions, range(len(plan.kept))) if effects else rows.values
+        given, names = (
+            standardised(terms_of(plan, rows.values, staying)[0]),
+            {k: plan.present[k] for k in moving},
         )
+        steps += shared_cycle(replace(rows, values=left), given, names, taken)
+    weights = np.zeros(
+        (len(effects.weights), len(plan.names))
+    )  # by the table's columns, of which some may yet go
     if effects:
-        if len(rows.values) - len(effects.weights) - plan.lags < 3:
-            raise InputError(f"Too few rows to take out a trend or seasons: {len(rows.values):,}.")
-        what = ["a straight trend"] * bool(effects.trend)
-        what += [_in_words(asked[period]) for period, _ in effects.seasons]
-        steps.insert(
-            0, f"Took {' and '.join(what)} out of the columns. trend= and seasons= can overrule that."
-        )
-        varies = abs(rows.centred(standardised(rows.values))).max(axis=0) > 1e-9
-        if timed := [
-            plan.present[k] for k in staying if varies[k] and (k in plan.calendar or k not in plan.dummies)
-        ]:
-            steps.insert(1, f"That may also take out the effects of {listing(timed)}, which follow the time.")
-        weights = np.zeros((len(effects.weights), len(plan.names)))
         weights[:, plan.kept] = effects.weights
-        effects = replace(effects, weights=weights)
-    return replace(plan, time_effects=replace(effects, steps=steps))
+    return replace(plan, time_effects=replace(effects, weights=weights, steps=steps))
 
 
 def terms_of(plan: Plan, values: Floats, columns: list[int]) -> tuple[Floats, list[int]]:
@@ -86,5 +78,13 @@ def _seasons(plan: Plan, span: float) -> dict[float, Any]:
     return names
 
 
-def _in_words(season: str | float) -> str:
-    return f"the cycle of the {season}" if isinstance(season, str) else f"a cycle of {season:g} rows"
+def _steps(plan: Plan, rows: Series, trend: bool, seasons: list[Any], staying: list[int]) -> list[str]:
+    what = ["a straight trend"] * trend
+    what += [
+        f"the cycle of the {own}" if isinstance(own, str) else f"a cycle of {own:g} rows" for own in seasons
+    ]
+    steps = [f"Took {' and '.join(what)} out of the columns. trend= and seasons= can overrule that."]
+    varies = abs(rows.centred(standardised(rows.values))).max(axis=0) > 1e-9
+    timed = [k for k in staying if varies[k] and (k in plan.calendar or k not in plan.dummies)]
+    names = listing(plan.present[k] for k in timed)
+    return steps + [f"That may also take out the effects of {names}, which follow the time."] * bool(timed)
