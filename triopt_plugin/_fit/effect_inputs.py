@@ -14,10 +14,11 @@ from .._table.moments.table import Table
 
 
 def with_effect_inputs(fit: Fit, table: Table) -> Fit:
-    untouched = table.experiments and _untouched_rows(fit, table.experiments)
-    by_experiment = set_effects(fit, table.experiments, untouched) if table.experiments else None
-    whole = None
-    if fit.loadings.size and not table.experiments:
+    untouched = by_experiment = whole = None
+    if table.experiments:
+        untouched = _untouched_rows(fit, table.experiments)
+        by_experiment = set_effects(fit, table.experiments, untouched)
+    elif fit.loadings.size:
         whole = table.terms.covariance if table.terms else table.gram.on_host
     return replace(fit, effect_inputs=EffectInputs(_row_blocks(fit, table, untouched), by_experiment, whole))
 
@@ -39,10 +40,8 @@ def _kept_terms(fit: Fit) -> Ints:
     """Of a wide table, keep only the declared treatments and outcomes."""
     if len(fit.spreads) <= MOST_TERMS:
         return np.arange(len(fit.spreads))
-    declared = (
-        np.flatnonzero(fit.constraints.randomized | fit.constraints.outcomes) if fit.constraints else []
-    )
-    return fit.blocks.terms(declared)[:MOST_TERMS]
+    masks = fit.constraints
+    return fit.blocks.terms(np.flatnonzero(masks.randomized | masks.outcomes) if masks else ())[:MOST_TERMS]
 
 
 def _row_blocks(fit: Fit, table: Table, untouched: Floats | None) -> RowBlocks | None:

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.errors import Doubt
 from .._base.types import Ints, Name
 from .._knowledge.constraints import Constraints
-from .._results.fit import Fit
+from .._results.fit import Fit, Target
 from .._stages.check.values import Account, Check
 from .._stages.experiments.untouched import fit_untouched
 from .._table.moments.blocks import Blocks
@@ -33,7 +33,7 @@ def fit_of(
         dict(state.directed_by),
     )
     regressions = observations.regressions if state.searched else Regressions.of(graph.gram)
-    findings, targets = state.log.findings, ()
+    findings, targets = state.log.findings, tuple[Target, ...]()
     if observations.experiments:  # weights and moments come from the rows that left each column alone
         untouched, firsts = fit_untouched(state.dag, observations), blocks.starts[:-1]
         weights = np.where(np.isnan(weights), np.nan, untouched.weights[np.ix_(firsts, firsts)])
@@ -42,7 +42,7 @@ def fit_of(
         means, targets = means + shifts * table.gram.unit, targets_of(table, untouched.targets)
         findings += tuple(target_findings(observations.experiments, table.gram.columns, untouched.targets))
         # Heavy tails alone can sway the score, so an experiment has to be seen to act on an end of the edge.
-        acted_on = untouched.targets.any(axis=1)
+        acted_on = untouched.targets.sum(axis=1) > 0
         directed_by[EXPERIMENT] = frozenset(
             edge for edge in directed_by[EXPERIMENT] if acted_on[list(edge)].any()
         )

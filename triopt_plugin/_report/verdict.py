@@ -144,7 +144,7 @@ def _tiers(graph: Graph, touched: list[Name]) -> list[list[Name]]:
         source, target = graph.sources[k], graph.targets[k]
         depths[target] = max(depths[target], (depths[source] + 1) * present[source])
     degrees = np.bincount(np.append(graph.sources, graph.targets), minlength=len(present))
-    ranked = np.lexsort((-degrees, [name not in touched for name in graph.columns]))
+    ranked = np.lexsort((-degrees, np.array([name not in touched for name in graph.columns])))
     chosen = np.sort(ranked[present[ranked]][:_MOST_IN_TIERS])
     return [[graph.columns[j] for j in chosen if depths[j] == depth] for depth in np.unique(depths[chosen])]
 

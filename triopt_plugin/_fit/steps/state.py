@@ -93,11 +93,13 @@ class State:
         return check_linear_model(self.residuals, self.task.table, self.task.constraints)
 
     def noting(self, step: str = "", reason: str = "", finding: str = "") -> "State":
-        log = self.log
-        steps, reasons, findings = (
-            (*old, new) if new else old for old, new in zip(log, (step, reason, finding), strict=False)
+        def add(lines: tuple[str, ...], new: str) -> tuple[str, ...]:
+            return (*lines, new) if new else lines
+
+        steps, reasons, findings, set_aside = self.log
+        return replace(
+            self, log=Log(add(steps, step), add(reasons, reason), add(findings, finding), set_aside)
         )
-        return replace(self, log=Log(steps, reasons, findings, log.set_aside))
 
     def with_edges(self, dag: Bools, order: Ints) -> "State":
         """Fit the weights by least squares. An edge at a category has no single weight, and gets NaN."""

@@ -25,7 +25,7 @@ class Equations:
         self._blocks, self._coarse = observations.blocks, observations.coarse
         values, firsts = experiments.values, experiments.starts[:-1]
         self._sums = np.add.reduceat(values, firsts, axis=1)
-        self.has_gaps = np.isnan(self._sums).any(axis=1)[self._blocks.starts[:-1]]  # for each column
+        self.has_gaps = np.isnan(self._sums.sum(axis=1))[self._blocks.starts[:-1]]  # for each column
         self.given = experiments.given_by_column(len(self._coarse))
         self._price = 2 * math.log(values.shape[1] * self.given.size)  # of a target that was not given
 

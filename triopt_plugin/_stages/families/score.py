@@ -48,8 +48,10 @@ class FamilyScore:
         self._observations, self._blocks = observations, observations.blocks
         self._n = observations.regressions.n_rows
         self._experiments = Equations(observations) if observations.experiments else None
-        has_gaps = self._experiments.has_gaps if self._experiments else shape and observations.gaps.present
-        self._with_gaps = frozenset(() if has_gaps is None else np.flatnonzero(has_gaps).tolist())
+        self._with_gaps = frozenset[int]()  # they matter only to the parts that read rows
+        if self._experiments or shape:
+            has_gaps = self._experiments.has_gaps if self._experiments else observations.gaps.present
+            self._with_gaps = frozenset(np.flatnonzero(has_gaps).tolist())
         self._fit, self._equations = cache(self._fit_afresh), cache(self._equations_afresh)
         self._shape_cost, self.pruned = cache(self._shape_cost_afresh), cache(self._pruned_afresh)
 

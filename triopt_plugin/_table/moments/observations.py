@@ -68,7 +68,7 @@ class Observations:
     @cached_property
     def row_experiments(self) -> Ints | None:
         """The experiment of each row of the sample."""
-        return self.experiments and self.experiments.of_rows()[:: self._stride]
+        return self.experiments.of_rows()[:: self._stride] if self.experiments else None
 
     @property
     def _stride(self) -> int:

@@ -47,7 +47,7 @@ class Deal(NamedTuple):
             if groups is not None:
                 blocks = groups[first + used] % BLOCKS
             elif self.run_length:
-                blocks = (start + first + used + 0.5) // self.run_length % BLOCKS
+                blocks = ((start + first + used + 0.5) // self.run_length).astype(int) % BLOCKS
             else:
                 blocks = row_keys(keys[used, None], start + first, 0) % BLOCKS
             blocks = blocks.astype(np.uint8)
