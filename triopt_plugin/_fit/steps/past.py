@@ -5,13 +5,15 @@ If lags were columns like any other, a hidden cause in the present would pull in
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from ..._base.types import Bools
+from ..._base.types import Bools, Floats
 from ..._graph.acyclic import parent_sets
 from ..._graph.cpdag import cpdag
 from ..._knowledge.constraints import Constraints
+from ..._stages.families.score import Parents
 from ..._stages.families.search import FamilySearch
 from ..._stages.past import Past, block_costs
 from ..._table.moments.observations import HiddenFactors
@@ -79,13 +81,39 @@ class Series:
     def with_strong_edges(self, present: State) -> State:
         """Do the same, but keep only the edges that a misfit or a hidden cause would hardly give."""
         least, none = -math.log1p(-_STRONG_SHARE), np.zeros(self._width, dtype=bool)
-        score = present.score(costs=np.maximum(present.score().edge_costs, least * present.task.n_rows))
+
+        def pruned(state: State) -> Bools:
+            costs = np.maximum(state.score().edge_costs, least * state.task.n_rows)
+            return state.score(costs=costs).pruned_graph(state.dag, state.bounds)
+
         before = self._joined(present, present.dag, none)
-        after = self._joined(present, score.pruned_graph(present.dag, present.bounds), none, least)
-        after = noting_edges_set_aside(before, after, f"that explain under {_STRONG_SHARE:.0%} of a variance")
+        after = self._joined(present, self._passing_on_the_past(present, pruned(present)), none, least)
+        after = after.with_edges(pruned(after), after.graph.order)
+        after = noting_edges_set_aside(before, after, "that a hidden cause or a poor fit could produce")
         return after.noting(
             STRONG_LAGS, "A check failed or a factor is hidden, so weak edges are not trusted."
         )
+
+    def _passing_on_the_past(self, present: State, within: Bools) -> Bools:
+        """Drop the edges ``within`` the row that a hidden cause explains better.
+
+        A true edge passes on whatever other series did to its source, so their lags say less about its
+        target once the source is given. Behind a hidden cause they say more. They serve as instruments.
+        """
+        innovations, kept, masks = present.observations.regressions, within.copy(), present.task.constraints
+
+        @cache
+        def clear_gains(node: int, parents: Parents) -> Floats:
+            gains, counts = self._past.gains(node, sorted(parents), innovations)
+            return np.maximum(gains * innovations.n_rows - block_costs(self._whole.penalty, counts), 0)
+
+        parents = parent_sets(within)
+        for source, target in np.argwhere(within & ~masks.required if masks else within).tolist():
+            instruments = clear_gains(source, frozenset()) > 0
+            instruments[[source, target]] = False
+            rise = clear_gains(target, parents[target]) - clear_gains(target, parents[target] - {source})
+            kept[source, target] = rise[instruments].sum() <= self._whole.penalty
+        return kept
 
     def _edges(self, present: State, within: Bools, trusted: Bools, least: float) -> Bools:
         """Choose each column's lags, beside its parents ``within`` the row.
