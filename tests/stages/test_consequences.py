@@ -30,6 +30,14 @@ def test_a_table_sorted_by_several_keys_passes(keys, seed):
     assert check(tp.discover(table), "independent rows").passed
 
 
+@pytest.mark.parametrize(("effect", "passed"), [(1, True), (0, False)])
+def test_families_in_a_sorted_table_matter_only_if_they_could_make_its_edge(effect, passed):
+    rng, deck = np.random.default_rng(0), np.arange(1200) // 400
+    age = effect * deck + np.repeat(rng.normal(size=300), 4) + rng.normal(size=1200)
+    result = tp.discover(np.column_stack([deck, age, rng.normal(size=1200)]))
+    assert check(result, "independent rows").passed is passed
+
+
 def panel(memory, units=60, years=10):
     shocks = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(3, units, years)))
     values = shocks + np.arange(years) / 3 + 3 * shocks[:, ::-1, :1]

@@ -16,6 +16,7 @@ _TESTED_COLUMNS = 8  # those that look worst in the screen
 _FEWEST_ROWS = 20  # to tell anything: in the table, for a knot of a spline, or to show a sort
 _MOST_KNOTS = 12  # of the spline in a column that the table is sorted by
 _HARMLESS_INFLATION = 1.5  # of a correlation's variance. Then under 1% of unrelated pairs get an edge
+_PLAIN_EVIDENCE = 25  # five standard errors, squared
 
 
 def independent_rows(table: Table, probe: Floats | None) -> Check:
@@ -45,6 +46,8 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
     # Sorting a table harms nothing, nor does a panel's own clock, and a column's past is in the model.
     given, groups = as_given(table, tested, sample.rows)
     keys, trends = _sort_keys(given.T, groups, values)
+    with np.errstate(all="ignore"):
+        evidence = np.atleast_2d(n * np.corrcoef(values) ** 2)  # for each pair, about a squared t statistic
     others = np.setdiff1d(np.arange(len(tested)), keys)
     known = np.vstack(
         [np.ones(len(sample)), filled(_centred(table, sample, np.flatnonzero(is_past)), 0.0), *trends]
@@ -56,6 +59,8 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
     test = autocorrelation(values, *limits)
     # With lags, any memory that is left means too few of them, which biases the weights of the others.
     harmed = np.outer(test.found, test.found) if len(lagged) else test.inflation() > _HARMLESS_INFLATION
+    if not len(lagged):  # a key has memory only from the sort, and a plain relation to it stands all the same
+        harmed[:, keys] &= evidence[:, keys] < _PLAIN_EVIDENCE * test.inflation()[:, keys]
     np.fill_diagonal(harmed, False)
     if not len(blamed := others[harmed[others].any(axis=1)]):
         return passed
