@@ -95,3 +95,11 @@ def test_a_listed_level_is_no_gap(cli, tmp_path, levels):
     expected = cli("auto", coded).edges()
     assert any("crop" in edge for edge in expected)
     assert cli("auto", path, "--levels", f"crop={','.join(levels)}").edges() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("tick", ["Yes", "x"])
+def test_a_ticked_box_is_told_how_to_count_its_blanks(cli, tmp_path, tick):
+    (path := tmp_path / "t.csv").write_text(
+        with_crop(np.where(FIELD["crop"] > FIELD["crop"].median(), tick, ""))
+    )
+    assert f"--levels crop=,{tick.lower()}" in cli("auto", path).err

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from triopt_plugin._table.plan.dates import holds_dates, read_times
+from triopt_plugin._table.plan.time.dates import holds_dates, read_times
 
 HOURS = pd.date_range("2019-12-30", periods=400, freq="h")
 DAYS = pd.date_range("2019-12-20", periods=400)

@@ -13,9 +13,9 @@ from .._fit.bootstrap import fit_bootstrap
 from .._fit.options import Options
 from .._results.weighted import WeightedGraph
 from .._table.plan.lag_choice import MOST_LAGS
-from .._table.plan.lags import lag_names
 from .._table.plan.options import TableOptions
 from .._table.plan.survey import check_lags
+from .._table.plan.time.lags import lag_names
 from .fit import add_shared_arguments, add_table_argument, shared_options
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, label_columns, reading_table

@@ -8,9 +8,9 @@ from .._base.arguments import ColumnIndex
 from .._base.errors import Doubt, InputError, listing
 from .._base.types import Name
 from .._knowledge.knowledge import Knowledge
-from .._table.plan.lags import lag_names
 from .._table.plan.plan import Plan
 from .._table.plan.recovery import left_out_advice
+from .._table.plan.time.lags import lag_names
 
 
 def named_ranks(knowledge: Knowledge | None, columns: list[Name]) -> dict[int, float]:

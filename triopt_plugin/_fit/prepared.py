@@ -12,13 +12,13 @@ from .._files.tables import table_at
 from .._results.discovery import Discovery
 from .._table.input.opening import open_input
 from .._table.moments.checks import Unusable
+from .._table.plan.columns.verdicts import GROUPS_HINT
 from .._table.plan.options import TableOptions
 from .._table.plan.plan import Plan
 from .._table.plan.prepared import Prepared
 from .._table.plan.recovery import recovered, stand_ins
 from .._table.plan.survey import survey
 from .._table.plan.time_patterns import with_time_effects
-from .._table.plan.verdicts import GROUPS_HINT
 from .implied_knowledge import implied_knowledge, named_ranks
 from .options import Options
 from .pipeline import Pipeline

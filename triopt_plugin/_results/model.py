@@ -16,7 +16,7 @@ from .._table.moments.checks import EPSILON
 from .._table.moments.regression import Regressions
 from .._table.moments.row_blocks import BLOCKS, FEWEST_BLOCKS
 from .._table.plan.encoding import Encoder
-from .._table.plan.lags import lag_names
+from .._table.plan.time.lags import lag_names
 from .fit import Fit
 from .paths import Paths
 

@@ -1,4 +1,4 @@
-"""What a column's name says about whole numbers that could be either labels or measurements."""
+"""What a column's name says about numbers that could be labels, times or measurements."""
 
 import re
 
@@ -18,8 +18,21 @@ _SERIAL = re.compile(
     r"(index|idx|row|line|no|nr|num|number|serial|key|obs|observation|case|record|sample|subject|patient"
     r"|participant|respondent|unnamed \d+)?( ?(id|no|nr|num|number))?"
 )
-_FEWEST_ROWS = 10  # a shorter run of whole numbers may be chance, or a design
-_LONG_RUN = 100
+# The whole name must match, and be singular: "hours" and "time in hospital" are measurements.
+_CALENDAR = {
+    "(calendar|fiscal|survey|model)?(year|yr)": (1000, 2200),
+    "quarter|qtr|season": (0, 4),
+    "month|mnth|monthofyear": (0, 12),
+    "week|weekofyear": (0, 53),
+    "weekday|dayofweek|dow": (0, 7),
+    "day|dayofmonth|dayofyear|doy": (0, 366),
+    "hour|hourofday": (0, 24),
+    "wave": (0, 100),
+}
+# These may also be a duration or a measurement. They are a clock only if they run one way with the rows.
+_COUNTERS = "t|time|timestep|step|period|wave|quarter|month|week|day|hour|date|datetime|timestamp"
+FEWEST_DISTINCT = 10  # fewer whole numbers may all differ, or count up, by chance or by design
+_LONG_RUN = 100  # a column that counts up this far numbers the rows, wherever it starts
 
 
 def _words(name: Name) -> list[str]:
@@ -55,10 +68,31 @@ def is_date(name: Name) -> bool:
 
 def is_row_number(name: Name, first: float, length: int) -> bool:
     """Judge a column that counts up by one from ``first``. Years and doses can do that too."""
-    if length < _FEWEST_ROWS or first % 1:
+    if length < FEWEST_DISTINCT or first % 1:
         return False
     if is_label(name) or is_serial(name):
         return True
     if any(map(_QUANTITY.fullmatch, _words(name))):
         return False
     return first in (0, 1) or (length >= _LONG_RUN and first > 0 and not 1500 <= first <= 2200 - length)
+
+
+def calendar_range(name: Name) -> tuple[int, int] | None:
+    """Return the values that a column such as ``month`` may take, if it is part of a calendar."""
+    plain = "".join(_words(name))
+    return next((limits for pattern, limits in _CALENDAR.items() if re.fullmatch(pattern, plain)), None)
+
+
+def is_year(name: Name) -> bool:
+    return calendar_range(name) == calendar_range("year")
+
+
+def may_be_time(name: Name) -> bool:
+    return is_year(name) or "".join(_words(name)) in _COUNTERS.split("|")
+
+
+def part_of_date(name: Name) -> str | None:
+    """Say which part a column may be of a date that is spread over several."""
+    plain = "year" if is_year(name) else "".join(_words(name))
+    part = {"qtr": "quarter", "mnth": "month", "hr": "hour"}.get(plain, plain)
+    return part if part in ("year", "quarter", "month", "day", "hour", "minute") else None

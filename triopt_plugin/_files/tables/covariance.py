@@ -7,14 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._backend import Backend
 from ..._base.arguments import default_names
 from ..._base.errors import InputError, listing
 from ..._base.lazy import pd
-from ..._table.input.base import RowlessInput
 from ..._table.input.only_moments import MomentsInput
 from ..._table.input.running_moments import Moments
-from ..._table.moments.summary import Summary
 from ..matrix import Matrix, matrix_in, numbers_in, stored_matrix
 from ..numbers import is_number
 from ..opening import InputFile
@@ -42,7 +39,7 @@ def tetrad_rows(file: InputFile, head: Head) -> list[Row] | None:
     return rows if triangle or (symmetric and (len(body) == size or not head.whole)) else None
 
 
-class CovarianceFile(RowlessInput, FileTable):
+class CovarianceFile(MomentsInput, FileTable):
     def __init__(self, file: InputFile) -> None:
         matrix, count = _matrix_and_count(file)
         values = matrix.values
@@ -52,16 +49,13 @@ class CovarianceFile(RowlessInput, FileTable):
             )
         if len(values) != values.shape[1]:
             raise file.error(f"a covariance matrix is square, and this one has shape {values.shape}.")
-        super().__init__(file, matrix.names or list(default_names(len(values))))
+        FileTable.__init__(self, file, matrix.names or list(default_names(len(values))))
         values = np.where(np.isnan(values), values.T, values)[np.ix_(self._used, self._used)]
         try:
-            self._moments = MomentsInput(Moments.from_covariance(values, count, self.columns), None)
+            self._summary = Moments.from_covariance(values, count, self.columns)._filled()
         except InputError as error:
             raise file.error(str(error)) from error
         file.note(f"Read a covariance matrix of {count:,} rows.")
-
-    def summarise(self, backend: Backend) -> Summary:
-        return self._moments.summarise(backend)
 
     def frames(self) -> Iterator[pd.DataFrame]:
         raise self._has_no_rows("This")

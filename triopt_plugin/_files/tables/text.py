@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.lazy import pd
-from ..._base.missing import MISSING_TEXT
 from ..._base.types import Bools, Name
+from ..._base.words import MISSING_TEXT
 from ..numbers import UNDECIDED, ColumnForm, is_number
 from ..opening import InputFile
 from ..rows import ROWS_JUDGED, SPACES, Row, later_rows

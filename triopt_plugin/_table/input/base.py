@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -14,9 +13,7 @@ from ..._backend import NUMPY, Backend
 from ..._base.errors import InputError
 from ..._base.lazy import is_frame, pd
 from ..._base.types import Array, Floats
-from ..moments.sample import Sample, Sampling
 from ..moments.source import BlockSource, Source
-from ..moments.summary import Summary
 from .coding import Coding
 from .convert import frame_numbers, other_kind
 
@@ -113,40 +110,12 @@ class Input(BlockSource):
         vars(self).pop("head", None)
 
 
-class RowlessInput(Input):
-    """An input that has only moments. A subclass defines ``summarise``."""
-
-    kind = "only moments"
-    has_rows = loadable = False
-
-    def cells(self, wanted: list[int]) -> Iterator[Block]:
-        return iter(())
-
-    def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        return self.summarise(backend), None
-
-    def root(self, mean: Floats, backend: Backend) -> Array | None:
-        return None
-
-    def select(self, kept: list[int]) -> Source:
-        return self if len(kept) == len(self.columns) else _SelectedMoments(self, kept)
-
-
 class _Selection(BlockSource):
     def __init__(self, table: Input, kept: list[int]) -> None:
         self._table, self._kept, self.columns = table, kept, [table.columns[j] for j in kept]
 
     def blocks(self) -> Iterator[Array]:
         return (self._table.numbers(block, self._kept, {}) for block in self._table.cells(self._kept))
-
-
-class _SelectedMoments(RowlessInput):
-    def __init__(self, table: Input, kept: list[int]) -> None:
-        self._table, self._kept, self.columns = table, kept, [table.columns[j] for j in kept]
-
-    def summarise(self, backend: Backend) -> Summary:
-        summary = self._table.summarise(NUMPY).select(self._kept)
-        return replace(summary, scatter=backend.put(summary.scatter))
 
 
 def columns_of(block: Block, wanted: list[int]) -> Block:

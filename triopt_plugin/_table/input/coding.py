@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.digits import plain_digits
 from ..._base.lazy import pd
-from ..._base.missing import MISSING_NUMBER, MISSING_TEXT
 from ..._base.types import Floats, Ints
+from ..._base.words import MISSING_NUMBER, MISSING_TEXT, plain_digits
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..._base.arguments import checked_names
 from .annotated import AnnDataInput
 from .base import Input
 from .convert import package_of
@@ -16,7 +17,8 @@ def open_input(data: Any, columns: Any, labels: Sequence[str] = ()) -> Input:
     if isinstance(data, Input):  # a file
         return data
     if isinstance(data, Moments):
-        return MomentsInput(data, columns)
+        summary, own = data._filled(), data.columns
+        return MomentsInput(summary, checked_names(own if columns is None else columns, len(own)))
     if package_of(data) in ("dask", "dask_expr"):
         from .on_dask import DaskInput
 

@@ -31,7 +31,7 @@ from ..._base.types import Floats, Ints, Name
 from ..input.coding import Coding, DummySet, distinct_texts, label_text, parsed
 from ..input.convert import as_array_or_frame
 from ..moments.blocks import Blocks
-from .row_times import RowTimes
+from .time.row_times import RowTimes
 
 
 class Encoder:

@@ -1,4 +1,4 @@
-"""Chooses the number of lags by the Bayesian information criterion (BIC).
+"""Chooses the number of lags by the Bayesian information criterion (BIC), and notices a series with none.
 
 The choice is the longest lag that has at least one weight worth its cost, in the regression of the present on
 all lags up to it. Charging a lag for all its weights at once would miss the few that a sparse graph has.
@@ -11,16 +11,22 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..._backend import NUMPY
+from ..._base.errors import Doubt
+from ..._base.lazy import pd
 from ..._base.types import Floats, Ints
+from ..input.base import HEAD_ROWS, cells_of, columns_of
 from ..moments.checks import Unusable
 from ..terms.redundant import dependent_terms
 from .plan import Plan
 from .prepared import Prepared
 from .recovery import recovered
+from .time.dates import NUMBERS, read_times
 
 MOST_LAGS = 12
 _ROWS_PER_COLUMN = 5
 _MOST_COLUMNS = 1000  # in the regression, unless one lag alone makes more
+_COMPARED_COLUMNS = 100  # to tell a series, which keeps the look cheap
+_LEAST_CORRELATION = 0.2  # with the row before. Less makes no edge that a user would miss
 
 
 def with_chosen_lags(plan: Plan) -> Plan:
@@ -75,3 +81,36 @@ def _longest_lag(covariance: Floats, lags: Ints, rows: int) -> int:
             if (rows - size) * math.log1p(lost.max()) > cost:
                 return lag
     return 0
+
+
+def missing_lags(plan: Plan) -> list[Doubt]:
+    """Put the first rows in the order of their dates, and see whether each depends on the one before."""
+    raw, cells, index = plan.raw, plan.counts.cells, plan.raw.index
+    clocks = {repr(raw.columns[j]): cells_of(raw.head, j) for j in plan.verdicts.dates}
+    if index is not None and (index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex)):
+        clocks["the index"] = pd.Series(index[:HEAD_ROWS])
+    designed = {*plan.verdicts.calendar, *plan.verdicts.categories}  # which may well take turns
+    moving = [j for j in plan.kept if j not in designed][:_COMPARED_COLUMNS]
+    if len(clocks) != 1 or len(moving) < 2 or plan.options.experiments is not None:
+        return []
+    ((name, dates),) = clocks.items()
+    if not (times := read_times([dates], name.strip("'"))) or times.form == NUMBERS:
+        return []
+    series = plan.counts.groups[cells.codes(columns_of(raw.head, cells.columns), 0)]
+    frame = pd.DataFrame(raw.first_numbers(HEAD_ROWS, moving, plan.verdicts.codings), [series, times.local])
+    if not frame.index.is_unique:
+        return []
+    frame = frame.sort_index()
+    # Signs, so that no outlier decides. Centring short series opposes their rows, which must not count.
+    signs = np.sign(frame - frame.groupby(level=0).transform("median")).fillna(0).to_numpy()
+    follows = np.flatnonzero(np.diff(frame.index.codes[0]) == 0)
+    count = max(len(follows), 1)
+    strongest = abs(signs[follows].T @ signs[follows + 1]).max() / count - (len(frame) - count) / count
+    if strongest < max(_LEAST_CORRELATION, 5 / math.sqrt(count)):
+        return []
+    return [
+        Doubt(
+            f"In the order of {name}, rows depend on the rows before them, so this is a time series. "
+            'Without its past, edges may be false or missing. Give lags="auto".'
+        )
+    ]

@@ -12,9 +12,9 @@ from ..._base.lazy import pd
 from ..._base.types import Bools, Ints
 from ..input.base import Input
 from ..input.coding import label_text
+from ..names import may_be_time
 from ..terms.additive import free_effects
 from ..terms.groups import Design
-from .calendar import may_be_time
 from .labels import Cells, Labels
 
 

@@ -11,12 +11,12 @@ from ..input.base import Input
 from ..input.coding import DummySet
 from ..terms.experiments import Targets, require_untargeted_rows, target_steps
 from ..terms.term_source import Recipe
-from .lags import lag_names
+from .columns.verdicts import Verdicts, left_out_steps
 from .layout import RowCounts, RowLayout, arrange
 from .options import TableOptions
-from .seasons import TimeEffects
-from .timeline import Timeline
-from .verdicts import Verdicts, left_out_steps
+from .time.lags import lag_names
+from .time.seasons import TimeEffects
+from .time.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from ..terms.term_source import TermSource
 from .plan import Plan
 from .recovery import left_out_advice
 from .rows import coded_rows
-from .seasons import TimeEffects
+from .time.seasons import TimeEffects
 
 
 class Prepared(Source):

@@ -9,7 +9,7 @@ from ..._base.types import Name
 from ..moments.checks import Unusable
 from .plan import Plan
 from .rows import spread_rows
-from .seasons import standardised
+from .time.seasons import standardised
 from .time_patterns import terms_of
 
 _ROUNDING = 1e-3  # of a column's size: a smaller residual or weight is taken for none

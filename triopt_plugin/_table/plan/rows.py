@@ -10,9 +10,9 @@ from ..._base.types import Bools, Floats, Ints
 from ..input.base import Block, columns_of
 from ..moments.source import gathered
 from ..terms.groups import rank_within
-from .lags import Past
 from .plan import Plan
-from .seasons import Series
+from .time.lags import Past
+from .time.seasons import Series
 
 _HELD_CELLS = 2**23  # that are looked at, or passed on, at once
 _RUN = 256  # rows that stay together when only a part of the table is looked at

@@ -4,26 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..._base.arguments import ColumnIndex
-from ..._base.errors import InputError, listing
+from ..._base.errors import InputError
 from ..._base.memory import require_room_for
-from ..input.base import Input
 from ..input.opening import open_input
 from ..terms.experiments import find_targets
-from .calendar import calendar_columns
-from .categories import apply_orders, judge_categories
-from .dummies import join_dummy_sets
-from .labels import Cells, Labels, find_labels
-from .lag_choice import with_chosen_lags
+from .columns.judge import judge_columns
+from .columns.verdicts import Verdicts
+from .labels import Cells, find_labels
+from .lag_choice import missing_lags, with_chosen_lags
 from .layout import count_rows
-from .numbers import judge_numbers
 from .options import TableOptions
 from .plan import Plan
-from .text import judge_text
-from .time_doubts import missing_lags
+from .time.timeline import Timeline, read_timeline, time_labels
 from .time_patterns import with_time_effects
-from .timeline import Timeline, read_timeline, time_labels
-from .verdicts import Verdicts
 
 
 def survey(
@@ -46,9 +39,10 @@ def survey(
     if len(experiments) > 1:
         raise InputError("experiments= takes one column. Join the labels of several into one.")
     cells = Cells(find_labels("groups", options.groups, raw) + experiments)
-    verdicts = Verdicts(dict(ranks or {}))
+    labelling = {own.column: own.argument for own in time + cells.labels if own.column is not None}
+    verdicts = Verdicts(dict(ranks or {}), labelling)
     if raw.has_rows:
-        _judge_columns(raw, options, time + cells.labels, verdicts)
+        judge_columns(raw, options, verdicts)
 
     lags = 1 if options.lags == "auto" else options.lags
     counts, timeline = count_rows(raw, cells, lags, options.is_series), Timeline()
@@ -75,28 +69,3 @@ def check_lags(lags: Any, width: int) -> None:
                 f"lags={lags} would make {width * (lags + 1):,} columns, which is too many for this "
                 "machine's memory. Use fewer lags, or fewer columns."
             ) from None
-
-
-def _judge_columns(raw: Input, options: TableOptions, labels: list[Labels], verdicts: Verdicts) -> None:
-    index = ColumnIndex(raw.columns)
-    listed = index.find_all(options.listed_categories, "categories").tolist()
-    orders = {index.find(name, "--levels"): levels for name, levels in options.levels.items()}
-    verdicts.labels.update({own.column: own.argument for own in labels if own.column is not None})
-    if both := verdicts.labels.keys() & {*listed, *orders}:
-        raise InputError(
-            f"{listing(raw.columns[j] for j in sorted(both))} cannot be fitted as a category and also "
-            f"label the rows for {verdicts.labels[min(both)]}=. Choose one use."
-        )
-    apply_orders(raw, orders, verdicts)
-    settled = {*verdicts.labels, *listed, *orders}
-    judge_text(raw, settled, verdicts)
-    judge_numbers(raw, settled, verdicts)
-    wanted = {
-        *listed,
-        *(j for j in verdicts.unordered if options.categories is not False or verdicts.needs(j)),
-    }
-    judge_categories(raw, sorted(wanted - orders.keys()), verdicts)
-    if options.categories is not False:
-        join_dummy_sets(raw, verdicts)
-    usable = [j for j in range(len(raw.columns)) if verdicts.is_kept(j)]
-    verdicts.calendar.update(calendar_columns(raw, usable, verdicts, options.is_series))

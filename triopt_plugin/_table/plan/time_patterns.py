@@ -9,8 +9,8 @@ from ..._base.errors import Doubt, InputError, listing
 from ..._base.types import Floats
 from .plan import Plan
 from .rows import spread_rows
-from .seasons import Series, TimeEffects, fit_time_effects, standardised
-from .time_doubts import shared_cycle
+from .time.cycles import shared_cycle
+from .time.seasons import Series, TimeEffects, fit_time_effects, standardised
 
 
 def with_time_effects(plan: Plan) -> Plan:

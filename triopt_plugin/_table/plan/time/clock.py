@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base.types import Floats, Ints
+from ...._base.types import Floats, Ints
 from .dates import DAY, HOUR, MOSTLY
 
 _YEAR = 365.2425 * DAY

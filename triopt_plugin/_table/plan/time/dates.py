@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.lazy import pd
-from ..._base.types import Floats, Name
-from ..input.coding import distinct_texts, parsed
-from ..names import is_date
-from .calendar import part_of_date
+from ...._base.lazy import pd
+from ...._base.types import Floats, Name
+from ...input.coding import distinct_texts, parsed
+from ...names import is_date, part_of_date
 
 HOUR, DAY = 3600, 86400
 MOSTLY = 0.9  # the share of a column that must agree with a reading of it

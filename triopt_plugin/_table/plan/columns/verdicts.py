@@ -5,9 +5,9 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..._base.errors import Doubt, listing
-from ..._base.types import Name
-from ..input.coding import Coding, DummySet
+from ...._base.errors import Doubt, listing
+from ...._base.types import Name
+from ...input.coding import Coding, DummySet
 
 MOST_NAMED = 40
 GROUPS_HINT = "For batches, sites or subjects, groups= takes such a column"

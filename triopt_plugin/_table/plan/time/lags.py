@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base.types import Bools, Floats, Ints, Name
+from ...._base.types import Bools, Floats, Ints, Name
 
 
 def lag_names(names: list[Name], lags: int) -> list[Name]:

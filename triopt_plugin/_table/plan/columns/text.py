@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._base.answers import yes_and_no
-from ..._base.errors import Doubt
-from ..._base.lazy import pd
-from ..._base.types import Name
-from ..input.base import Input
-from ..input.coding import Coding, distinct_texts, parsed
+from ...._base.errors import Doubt
+from ...._base.lazy import pd
+from ...._base.types import Name
+from ...._base.words import yes_and_no
+from ...input.base import Input
+from ...input.coding import Coding, distinct_texts, parsed
+from ..time.dates import holds_dates
 from .categories import code_in_order
-from .dates import holds_dates
 from .verdicts import GROUPS_HINT, Verdicts, ticked_box
 
 _LOWER = frozenset({"low", "absent", "control", "placebo", "before", "pre", "off", "no", "none", "false"})

@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.errors import Doubt, InputError
-from ..._base.lazy import is_frame, pd
-from ..._base.types import Bools, Floats, Ints, Name
-from ..input.base import HEAD_ROWS, Input, cells_of
-from ..names import is_date
-from .calendar import is_year, may_be_time, part_of_date
+from ...._base.errors import Doubt, InputError
+from ...._base.lazy import is_frame, pd
+from ...._base.types import Bools, Floats, Ints, Name
+from ...input.base import HEAD_ROWS, Input, cells_of
+from ...names import is_date, is_year, may_be_time, part_of_date
+from ..labels import Labels, find_labels
+from ..layout import RowCounts
 from .clock import Clock, find_clock
 from .dates import DAY, HOUR, MOSTLY, NUMBERS, TIMES_OF_DAY, Times, joined, read_times
-from .labels import Labels, find_labels
-from .layout import RowCounts
 
 
 @dataclass(frozen=True, eq=False)

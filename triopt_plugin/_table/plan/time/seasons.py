@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._base.types import Bools, Floats, Ints
-from ..terms.groups import group_sums
+from ...._base.types import Bools, Floats, Ints
+from ...terms.groups import group_sums
 
 _OWN_LAGS = 3  # enough that a series which only wanders or swings is not taken for a trend or a season
 _MOST_HARMONICS = 24  # a day is followed to the half hour

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ..._base.types import Floats, Name
-from .. import names
+from ...._base.types import Floats, Name
+from ... import names
 from .verdicts import GROUPS_HINT
 
-_FEWEST_DISTINCT = 10  # fewer values may all differ by chance
-_HIGHEST_RATING = 10
+_HIGHEST_RATING = 10  # on the scales of surveys
 
 
 def may_identify(name: Name) -> bool:
@@ -22,7 +21,7 @@ def why_identifier(name: Name, values: Floats) -> str | None:
         is_rating = abs(values).max(initial=0) <= _HIGHEST_RATING and not _is_designed(values, counts)
         return None if is_rating and names.may_be_scale(name) else f"an identifier. {GROUPS_HINT}"
     if len(counts) == len(values):
-        return "an identifier" if len(counts) >= _FEWEST_DISTINCT else None
+        return "an identifier" if len(counts) >= names.FEWEST_DISTINCT else None
     # The counts of a measurement rise to a peak. Subjects have about as many rows as each other.
     is_flat = len(counts) > _HIGHEST_RATING + 1 and counts.var() < 2 * counts.mean()
     if names.is_subject(name) and (is_flat or _is_designed(values, counts)):

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from ..._base.arguments import suggestion
-from ..._base.errors import InputError, listing
-from ..._base.lazy import pd
-from ..._base.missing import MISSING_TEXT
-from ..input.base import Input, cells_of
-from ..input.coding import Coding, label_text, level_key
+from ...._base.arguments import suggestion
+from ...._base.errors import InputError, listing
+from ...._base.lazy import pd
+from ...._base.words import MISSING_TEXT
+from ...input.base import Input, cells_of
+from ...input.coding import Coding, label_text, level_key
 from .verdicts import GROUPS_HINT, Verdicts
 
 MOST_LEVELS = 50

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._base.types import Bools, Floats, Ints, Name
-from .. import names as words
-from ..input.base import Input
-from ..moments.checks import spans
+from ...._base.types import Bools, Floats, Ints, Name
+from ... import names as words
+from ...input.base import Input
+from ...moments.checks import spans
 from .identifiers import may_identify, why_identifier
 from .verdicts import Verdicts, ticked_box
 

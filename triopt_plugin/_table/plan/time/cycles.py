@@ -1,21 +1,15 @@
-"""Notices what a table needs in time and was not given: a season, or lags."""
+"""Notices a cycle that columns share, and that no season has taken out."""
 
 import math
 
 import numpy as np
 from scipy import fft
 
-from ..._base.errors import Doubt, listing
-from ..._base.lazy import pd
-from ..._base.types import Floats, Name
-from ..input.base import HEAD_ROWS, cells_of, columns_of
-from .dates import NUMBERS, read_times
-from .plan import Plan
+from ...._base.errors import Doubt, listing
+from ...._base.types import Floats, Name
 from .seasons import Series, standardised
 
 _BAND = 32  # frequencies. A peak is measured against the median of those around it
-_COMPARED_COLUMNS = 100
-_LEAST_CORRELATION = 0.2  # with the row before. Less makes no edge that a user would miss
 
 
 def shared_cycle(
@@ -62,35 +56,3 @@ def _period(noises: Floats, rounds: int, peak: float) -> float:
     near = (round(period, digits or None) for digits in range(9))
     error = max(1.5 / math.sqrt(peak), 0.025)  # in rounds: three standard errors, or two points of the grid
     return next(own for own in near if abs(length / own - length / period) < error)
-
-
-def missing_lags(plan: Plan) -> list[Doubt]:
-    """Put the first rows in the order of their dates, and see whether each depends on the one before."""
-    raw, cells, index = plan.raw, plan.counts.cells, plan.raw.index
-    clocks = {repr(raw.columns[j]): cells_of(raw.head, j) for j in plan.verdicts.dates}
-    if index is not None and (index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex)):
-        clocks["the index"] = pd.Series(index[:HEAD_ROWS])
-    moving = [j for j in plan.kept if j not in plan.verdicts.calendar][:_COMPARED_COLUMNS]
-    if len(clocks) != 1 or len(moving) < 2 or plan.options.experiments is not None:
-        return []
-    ((name, dates),) = clocks.items()
-    if not (times := read_times([dates], name.strip("'"))) or times.form == NUMBERS:
-        return []
-    series = plan.counts.groups[cells.codes(columns_of(raw.head, cells.columns), 0)]
-    frame = pd.DataFrame(raw.first_numbers(HEAD_ROWS, moving, plan.verdicts.codings), [series, times.local])
-    if not frame.index.is_unique:
-        return []
-    frame = frame.sort_index()
-    # Signs, so that no outlier decides. Centring short series opposes their rows, which must not count.
-    signs = np.sign(frame - frame.groupby(level=0).transform("median")).fillna(0).to_numpy()
-    follows = np.flatnonzero(np.diff(frame.index.codes[0]) == 0)
-    count = max(len(follows), 1)
-    strongest = abs(signs[follows].T @ signs[follows + 1]).max() / count - (len(frame) - count) / count
-    if strongest < max(_LEAST_CORRELATION, 5 / math.sqrt(count)):
-        return []
-    return [
-        Doubt(
-            f"In the order of {name}, rows depend on the rows before them, so this is a time series. "
-            'Without its past, edges may be false or missing. Give lags="auto".'
-        )
-    ]

@@ -6,11 +6,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..._backend import NUMPY
-from ..._base.errors import listing
-from ..._base.types import Floats, Ints, Name
-from ..input.base import Input
-from ..input.coding import DummySet, level_key
+from ...._backend import NUMPY
+from ...._base.errors import listing
+from ...._base.types import Floats, Ints, Name
+from ...input.base import Input
+from ...input.coding import DummySet, level_key
 from .categories import merge_rare_levels, merged_label
 from .verdicts import Verdicts
 

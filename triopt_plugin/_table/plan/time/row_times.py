@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.lazy import pd
-from ..._base.types import Floats, Ints
-from ..terms.groups import rank_within
+from ...._base.lazy import pd
+from ...._base.types import Floats, Ints
+from ...terms.groups import rank_within
 from .clock import Clock
 from .dates import DAY, NUMBERS, joined, read_times
 from .lags import Past
