@@ -1,7 +1,8 @@
-"""How right `effect` and `explain` are, and what they cost. Run: python -m benchmarks.answers -h"""
+"""How right `effect`, `explain` and `fit_graph` are, and their cost. Run: python -m benchmarks.answers -h"""
 
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ import triopt_plugin as tp
 from triopt_plugin._results.fit import EffectInputs
 
 from . import simulations
-from .harness import Row, Run, family, grid, main, seconds, show
+from .harness import Row, Run, family, grid, in_turns, main, seconds, show
+from .speed import floor_and_fit
 from .tables import autoregression, with_gaps
 
 _EFFECTS_A_TABLE = 25
@@ -176,5 +178,59 @@ def cost(run: Run) -> None:
     show(run.measure(time_it, grid(graph=["ER2", "ER4", "SF4"], noise=["equal", "unequal"])))
 
 
+GRAPH_KINDS = ["gaussian", "skewed", "heavy tails", "categories"]
+
+
+def graph_trial(kind: str, seed: int, n: int = 2000, d: int | None = None) -> Row:
+    """Test the true graph, and then the graph less its weakest edge of partial correlation 0.2 or more."""
+    d, rng = d or (10, 20, 40)[seed % 3], np.random.default_rng([seed, 7])
+    if kind == "categories":
+        table, weights = simulations.categories(n, d, seed)
+    else:
+        weights = tp.simulate(3, d, weight_range=(0.2, 1), seed=seed)[1]
+        draw = {"gaussian": rng.standard_normal, "skewed": rng.standard_exponential}
+        noise = draw.get(kind, partial(rng.standard_t, 4))((n, d)) * rng.uniform(0.7, 1.4, d)
+        table = pd.DataFrame(noise @ _total(weights))
+    row = {"true fails": not tp.fit_graph(table, weights).checks.loc["graph fits", "passed"]}
+    sizes = {(i, j): _partial_correlation(table, weights, i, j) for i, j in np.argwhere(weights).tolist()}
+    size, edge = min((size, edge) for edge, size in sizes.items() if size >= 0.2)
+    weights[edge] = 0
+    result = tp.fit_graph(table, weights)
+    first = set(result.suggestions()[["source", "target"]][:1].to_numpy().flat)
+    row |= {"wrong fails": not result.checks.loc["graph fits", "passed"], "size": size}
+    return row | {"pair is first": first == set(table.columns[list(edge)])}
+
+
+def _partial_correlation(table: pd.DataFrame, weights: np.ndarray, source: int, target: int) -> float:
+    """From the rows. With a category, its square is one less Wilks' lambda."""
+
+    def log_det(*columns: int) -> float:
+        terms = pd.get_dummies(table.iloc[:, list(columns)], drop_first=True, dtype=float) if columns else []
+        return np.linalg.slogdet(terms.cov())[1] if columns else 0.0
+
+    rest = [j for j in np.flatnonzero(weights[:, target]) if j != source]
+    together = log_det(*rest, source, target) + log_det(*rest)
+    return float(np.sqrt(-np.expm1(together - log_det(*rest, source) - log_det(*rest, target))))
+
+
+def graph_test(run: Run) -> None:
+    """How often `graph fits` fails, and a missing edge is suggested first: 2,000 rows, 10 to 40 columns."""
+    found = run.measure(graph_trial, grid(kind=run.methods or GRAPH_KINDS, seed=range(run.size(6, 50))))
+    shares = 100 * found.set_index("kind")[["true fails", "wrong fails", "pair is first"]].astype(float)
+    show(pd.concat([shares.groupby("kind").mean(), shares.mean().to_frame("all").T]).rename_axis("kind"))
+
+
+def graph_cost(run: Run) -> None:
+    """Seconds for `fit_graph` with its indices, beside the floor: 1,000 columns and 5,000 rows."""
+
+    def time_it(graph: str) -> Row:
+        table, weights = tp.simulate(5000, 1000, weight_range=(0.4, 1), **family(graph))
+        floor = floor_and_fit(table, "cpu")["floor"]
+        times = in_turns(5, floor=floor, fit=lambda: tp.fit_graph(table, weights).fit_indices)
+        return times | {"ratio": times["fit"] / times["floor"]}
+
+    show(run.measure(time_it, grid(graph=["ER2", "ER4"])))
+
+
 if __name__ == "__main__":
-    main(__doc__, coverage, kinds, uneven, explain, cost)
+    main(__doc__, coverage, kinds, uneven, explain, cost, graph_test, graph_cost)

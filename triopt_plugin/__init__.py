@@ -9,6 +9,7 @@ from ._files.knowledge import read_knowledge
 from ._fit.auto import auto
 from ._fit.bootstrap import bootstrap
 from ._fit.discover import causal_order, discover
+from ._fit.given import fit_graph
 from ._knowledge.knowledge import Knowledge
 from ._plot.comparison import plot_comparison
 from ._plugins.hooks import Host, Method, hookimpl
@@ -44,6 +45,7 @@ __all__ = [
     "causal_order",
     "compare",
     "discover",
+    "fit_graph",
     "hookimpl",
     "load",
     "plot_comparison",

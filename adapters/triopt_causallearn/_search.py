@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+from causallearn.score.LocalScoreFunction import local_score_BIC_from_cov
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
 import triopt_plugin as tp
@@ -49,7 +51,8 @@ def triopt(
     -------
     record : dict
         ``G``, a ``GeneralGraph``; ``B_weighted``, with the effect of i on j at ``[i, j]``; ``order``, the
-        column indices with causes first; and ``result``, the ``triopt_plugin.Discovery``.
+        column indices with causes first; ``result``, the ``triopt_plugin.Discovery``; and ``score``, which is
+        what ``ges`` gives the same graph by default.
     """
     options.setdefault("progress", options.pop("verbose", False) or show_progress)
     check_keywords("triopt", options, {"data": "Here it is called X."})
@@ -65,7 +68,18 @@ def triopt(
         **options,
     )
     graph = to_general_graph(result.cpdag if cpdag else result, result.columns)
-    return {"G": graph, "B_weighted": result.weights.copy(), "order": result.order.copy(), "result": result}
+    record = {"G": graph, "B_weighted": result.weights.copy(), "order": result.order.copy(), "result": result}
+    return record | {"score": _score(result)}
+
+
+def _score(result: tp.Discovery) -> float:
+    """Ask the host, whose releases differ in sign and scale. Only a family's noise and size count."""
+    counts, total = np.diff(result.to_sparse().tocsc().indptr).tolist(), 0.0
+    for variance, count in zip(result.noise_variances.tolist(), counts, strict=True):
+        if variance > 0:  # a constant has no likelihood
+            moments = (np.diag([*[1.0] * count, variance]), result.n_rows)
+            total += float(local_score_BIC_from_cov(moments, count, list(range(count))))
+    return total
 
 
 def check_keywords(function: str, options: dict[str, Any], remedies: dict[str, str]) -> None:

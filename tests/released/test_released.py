@@ -41,6 +41,8 @@ def test_every_flag_and_attribute_is_still_there(record):
 
 def test_results_have_the_same_columns(record):
     today = surface.shapes()
+    key = "causal-learn record"  # a dict, which may gain keys after those that it had
+    today[key] = today[key][: len(record["columns"][key])]
     assert {name: today[name] for name in record["columns"]} == record["columns"]
 
 

@@ -2,7 +2,8 @@
 
 import argparse
 import csv
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from .._base.arguments import ColumnIndex
 from .._base.errors import ColumnError, Doubt, InputError
@@ -21,6 +22,8 @@ from .output import add_output_arguments, check_output_flags, check_output_names
 from .reading import add_reading_arguments, label_columns, reading_table
 from .terminal import say
 from .wording import with_flags
+
+_Result = TypeVar("_Result", bound=WeightedGraph)
 
 
 def _count_or_auto(text: str) -> int | str:
@@ -47,6 +50,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_argument(parser)
     add_output_arguments(parser)
     add = parser.add_argument_group("the fit").add_argument
+    add_table_arguments(add)
+    text = "the number of hidden factors; 0 seeks none (default auto)"
+    add("--factors", type=_count_or_auto, default=Options.factors, metavar="N", help=text)
+    add("--time-limit", type=float, metavar="X", help="seconds for the search")
+    add_shared_arguments(add)
+    add_reading_arguments(parser)
+
+
+def add_table_arguments(add: Callable[..., object]) -> None:
     add("--groups", action="append", metavar="NAMES", help="the columns that mark batches, sites or subjects")
     text = "add each column's last N values, for rows in time; auto chooses N"
     add("--lags", type=_count_or_auto, default=0, metavar="N", help=text)
@@ -61,17 +73,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-categories", action="store_true", help="leave categories out, even if one causes other columns")
     text = "the order of a category's levels, as in size=small,medium,large; it is then fitted as 0, 1, 2"
     add("--levels", action="append", type=_order, default=[], metavar="NAME=LEVELS", help=text)
-    text = "the number of hidden factors; 0 seeks none (default auto)"
-    add("--factors", type=_count_or_auto, default=Options.factors, metavar="N", help=text)
     add("--experiments", metavar="NAME", help="the column that says which experiment each row comes from")
     add("--targets", metavar="FILE", help="what the experiments acted on: a table of experiment and column")
-    add("--time-limit", type=float, metavar="X", help="seconds for the search")
-    add_shared_arguments(add)
-    add_reading_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     check_output_flags(arguments, [arguments.file, arguments.knowledge, arguments.targets])
+    graph = fitted(arguments, _fit)
+    account = graph._account
+    say(f"method: {with_flags(f'{account.method} {account.reason}'.strip())}")
+    for finding in account.findings:
+        say(f"found: {with_flags(finding)}")
+    check_output_names(arguments, graph.columns)
+    write_outputs(graph, arguments)
+    return 0
+
+
+def fitted(arguments: argparse.Namespace, fit: Callable[[FileTable, argparse.Namespace], _Result]) -> _Result:
+    """Read the table, fit it, and say what was done to it."""
     if arguments.categories and arguments.no_categories:
         raise InputError("--categories and --no-categories contradict each other.")
     if arguments.columns:
@@ -80,21 +99,15 @@ def run(arguments: argparse.Namespace) -> int:
         check_lags(arguments.lags, len(table.columns))
         _check_output(arguments, table)
         try:
-            graph = _fit(table, arguments)
+            graph = fit(table, arguments)
         except ColumnError:
             if not table.read_mixed_columns_as_text():
                 raise
-            graph = _fit(table, arguments)
-    account = graph._account
-    for step in account.steps:
+            graph = fit(table, arguments)
+    for step in graph._account.steps:
         if step not in table.file.notes and not isinstance(step, Doubt):  # those have been said
             say(f"note: {with_flags(step)}")
-    say(f"method: {with_flags(f'{account.method} {account.reason}'.strip())}")
-    for finding in account.findings:
-        say(f"found: {with_flags(finding)}")
-    check_output_names(arguments, graph.columns)
-    write_outputs(graph, arguments)
-    return 0
+    return graph
 
 
 def _check_output(arguments: argparse.Namespace, table: FileTable) -> None:
@@ -114,11 +127,11 @@ def _fit(table: FileTable, arguments: argparse.Namespace) -> WeightedGraph:
         **shared_options(arguments, table),
     }
     if arguments.bootstrap is None:
-        return fit_auto(table, None, _table_options(table, arguments), Options(**options))
-    return fit_bootstrap(table, arguments.bootstrap, None, _table_options(table, arguments), **options)
+        return fit_auto(table, None, table_options(table, arguments), Options(**options))
+    return fit_bootstrap(table, arguments.bootstrap, None, table_options(table, arguments), **options)
 
 
-def _table_options(table: FileTable, arguments: argparse.Namespace) -> TableOptions:
+def table_options(table: FileTable, arguments: argparse.Namespace) -> TableOptions:
     def columns(flag: str, words: list[str] | None) -> list[str]:
         names = list(dict.fromkeys(split_names([word for word in words or () if word], table.all_names)))
         ColumnIndex(table.columns).find_all(names, flag)

@@ -10,15 +10,13 @@ from typing import Any
 import pandas as pd
 
 from .._base.errors import InputError
-from .._compare.compare import DEFAULT_METHODS, compare
+from .._compare.compare import BIC_CAUTION, DEFAULT_METHODS, SHOWN_INDICES, compare
 from .._compare.simulate import simulate
 from .._files.export import csv_text, replacing
-from .._files.graphs import graph_in
-from .._files.opening import InputFile, ReadOptions
 from .._plot.canvas import check_picture, save_picture
 from .._plot.comparison import plot_comparison
 from .output import check_outputs
-from .reading import add_reading_arguments, reading_table, report
+from .reading import add_reading_arguments, graph_for, reading_table
 from .terminal import say, shows_progress
 
 # With no table and no methods. GOLEM alone would take minutes.
@@ -71,6 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="for each metric (default %(default)s)",
     )
+    text = "refit each graph, and add its BIC, RMSEA and SRMR; the short table has them if there is no truth"
+    add("--indices", action="store_true", help=text)
     add("--csv", action="store_true", help="print every score as CSV, instead of the short table")
     add("-o", "--output", metavar="FILE", help="write every score as CSV")
     add("--plot", metavar="FILE", help="draw errors against time, as .png, .pdf or .svg")
@@ -91,7 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output and Path(arguments.output).suffix.lower() != ".csv":
         raise InputError(f"The scores are written as CSV, so end {arguments.output!r} with .csv.")
     table = _compare(arguments)
-    text = csv_text((table if arguments.threads else table.drop(columns="threads")).reset_index())
+    unasked = ["threads"] * (not arguments.threads) + [*SHOWN_INDICES] * (not arguments.indices)
+    text = csv_text(table.drop(columns=unasked, errors="ignore").reset_index())
     sys.stdout.write(text if arguments.csv else _readable(table))
     if arguments.output:
         with replacing(arguments.output) as draft:
@@ -110,6 +111,7 @@ def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
     }
     methods = _methods(arguments)
     options |= {"methods": methods, "threads": _threads(arguments.threads, list(methods))}
+    options["indices"] = arguments.indices or bool(arguments.file and not (arguments.truth or arguments.csv))
     options["progress"] = shows_progress(arguments)
     if arguments.file is None:
         if arguments.truth:
@@ -124,14 +126,7 @@ def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
             say("GOLEM takes a few minutes, so it is left out. To run it, name it in --methods.")
         return compare(data, weights, **options)
     with reading_table(arguments) as table:
-        truth = None
-        if arguments.truth:
-            file = InputFile(arguments.truth, ReadOptions())
-            truth = graph_in(file, table.all_names)
-            if left_out := [name for name in truth if name in table.all_names and name not in table.columns]:
-                truth.remove_nodes_from(left_out)
-                file.note("Dropped the true edges of the columns that are left out.")
-            report(file)
+        truth = graph_for(table, arguments.truth, "true edges") if arguments.truth else None
         return compare(table, truth, **options)
 
 
@@ -168,10 +163,11 @@ def _threads(settings: list[str], methods: list[str]) -> dict[str, int]:
 
 
 def _readable(table: pd.DataFrame) -> str:
-    shown = [name for name in (*_SHOWN, "cpdag_shd", "ancestor_aid") if name in table]
+    shown = [name for name in (*_SHOWN, "cpdag_shd", "ancestor_aid", *SHOWN_INDICES) if name in table]
     shown += [name for name in table if name.startswith("agreement_")]
     text = table[shown].rename_axis(None).to_string(na_rep="-", float_format=_number)
     notes = [f"{method}: {note}" for method, note in table["note"].items() if note]
+    notes += [BIC_CAUTION] * ("bic" in table)
     return "\n".join([text, *([""] if notes else []), *notes, ""])
 
 

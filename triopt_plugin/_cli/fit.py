@@ -39,14 +39,15 @@ def add_table_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=text)
 
 
-def add_shared_arguments(add: Callable[..., object]) -> None:
+def add_shared_arguments(add: Callable[..., object], bootstrap: bool = True) -> None:
     """Add the flags that ``auto`` has too."""
     add("--knowledge", metavar="FILE", help="tiers, forbidden and required edges, in Tetrad's format")
     add("--tiers", metavar="TEXT", help='columns from causes to effects, as in "age,sex < class < survived"')
     add("--randomized", action="append", metavar="NAMES", help="columns that were assigned at random")
     add("--outcome", action="append", metavar="NAMES", help="columns that cause nothing but other outcomes")
-    add("--bootstrap", type=int, metavar="N", help="fit N resamples; give the stable edges with intervals")
-    add("--seed", type=int, default=Options.seed, metavar="N", help="for the search and --bootstrap")
+    if bootstrap:
+        add("--bootstrap", type=int, metavar="N", help="fit N resamples; give stable edges with intervals")
+    add("--seed", type=int, default=Options.seed, metavar="N", help="for all that is drawn at random")
     add("--device", default=Options.device, help="cpu, cuda or cuda:N")
 
 

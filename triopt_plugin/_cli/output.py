@@ -89,7 +89,7 @@ def check_output_names(arguments: argparse.Namespace, columns: list[Name]) -> No
         ColumnIndex(columns).find(arguments.around, "--around")
 
 
-def write_outputs(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
+def write_outputs(graph: WeightedGraph, arguments: argparse.Namespace, prints_edges: bool = True) -> None:
     value = graph._value(arguments.evidence or (arguments.details and arguments.command == "auto"))
     if arguments.output and (is_fit(arguments.output) or arguments.pag):
         graph.save(arguments.output, pag=arguments.pag)
@@ -97,7 +97,7 @@ def write_outputs(graph: WeightedGraph, arguments: argparse.Namespace) -> None:
         sys.stdout.write(pag_csv(graph._hidden.pag()))
     elif arguments.output:
         save_graph(value, arguments.output)
-    else:
+    elif prints_edges:
         edges = value.edges()
         shown = [*CSV_HEADER, *(name for name in ("frequency", "lower", "upper") if name in edges)]
         sys.stdout.write(csv_text(edges if arguments.details or arguments.evidence else edges[shown]))

@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from .._base.errors import IncompleteError
+from .._files.graphs import graph_in
 from .._files.opening import InputFile, ReadOptions
 from .._files.tables import FileTable, open_table
 from .terminal import say, shows_progress
@@ -64,6 +65,17 @@ def report(file: InputFile) -> None:
     for note in file.notes[file.notes_reported :]:
         say(f"note: {note}")
     file.notes_reported = len(file.notes)
+
+
+def graph_for(table: FileTable, path: str, edges: str) -> Any:
+    """Read a graph, less the columns that the flags leave out. ``edges`` is what a note calls its edges."""
+    file = InputFile(path, ReadOptions())
+    graph = graph_in(file, table.all_names)
+    if left_out := [name for name in graph if name in table.all_names and name not in table.columns]:
+        graph.remove_nodes_from(left_out)
+        file.note(f"Dropped the {edges} of the columns that are left out.")
+    report(file)
+    return graph
 
 
 def label_columns(arguments: argparse.Namespace) -> list[str]:

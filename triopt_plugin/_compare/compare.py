@@ -16,14 +16,23 @@ from .._base.arguments import as_list, number, suggestion, switch, whole_number
 from .._base.errors import InputError, TriOptWarning, emit
 from .._base.lazy import pd
 from .._base.progress import progress_bar
-from .._base.types import Bools, Name
+from .._base.types import Bools, Floats, Name
 from .._graph.cpdag import topological_order
+from .._graph.extension import extension
 from .._plugins.hooks import Method
 from .._plugins.registry import registry
+from .._stages.check.graph_fit import GraphTest
 from .._table.input.opening import open_input
 from .._table.moments import checks
+from .._table.moments.blocks import Blocks
+from .._table.moments.regression import Regressions
 
 DEFAULT_METHODS = ("triopt", "notears", "golem", "dagma")
+SHOWN_INDICES = ("bic", "rmsea", "srmr")
+BIC_CAUTION = (
+    "For bic, rmsea and srmr, lower is better. BIC favours methods that search by it, as triopt-auto does, "
+    "and a better fit does not prove a direction."
+)
 _CPDAG_NOTE = "a CPDAG: only cpdag_shd ranks it fairly against a DAG"
 
 
@@ -38,6 +47,7 @@ def compare(
     drop_incomplete: bool = False,
     progress: bool = False,
     threads: int | str | Mapping[str, int] | None = None,
+    indices: bool = False,
 ) -> pd.DataFrame:
     """Run several learners on one table, each in its own process, and score them with the hosts' metrics.
 
@@ -59,6 +69,9 @@ def compare(
     threads : int, dict or "auto", optional
         BLAS and OpenMP threads for every method, or for some by label. By default, and with "auto", a method
         gets the number that suits it, or else yours. Passing this adds the column ``threads``.
+    indices : bool
+        Refit every method's graph by least squares, and add its ``bic``, ``rmsea`` and ``srmr``. They need no
+        truth, and lower is better. BIC favours methods that search by it, as "triopt-auto" does.
 
     Returns
     -------
@@ -72,6 +85,7 @@ def compare(
         number("time_limit", time_limit, positive=True),
         number("score_time_limit", score_time_limit, positive=True),
     )
+    indices = switch("indices", indices)
     chosen, source = _with_threads(_chosen(methods), threads), open_input(data, columns)
     true_edges = None if truth is None else true_dag(truth, source.columns)
     table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
@@ -102,7 +116,9 @@ def compare(
             if chosen[label].threads and "threads" in row:
                 used = f"ran on {row['threads']} thread{'s' * (row['threads'] > 1)}"
                 row["note"] = "; ".join(filter(None, [row["note"], used]))
-    table = _table(rows, graphs, truth is not None)
+    if indices:
+        _add_indices(table, graphs, rows)
+    table = _table(rows, graphs, truth is not None, indices)
     return table.drop(columns="threads") if threads is None else table
 
 
@@ -194,7 +210,25 @@ def _run(
     return edges
 
 
-def _table(rows: dict[str, dict[str, Any]], graphs: dict[str, Bools], scored: bool) -> pd.DataFrame:
+def _add_indices(table: Floats, graphs: dict[str, Bools], rows: dict[str, dict[str, Any]]) -> None:
+    """Score each graph on the columns that vary. A CPDAG is scored as any DAG of its class."""
+    if not len(varying := np.flatnonzero(np.ptp(table, axis=0))):
+        return
+    covariance = np.atleast_2d(np.cov(table[:, varying], rowvar=False, bias=True))
+    moments, none = Regressions(covariance, None, 1.0, len(table)), np.zeros(len(varying), dtype=bool)
+    for label, edges in graphs.items():
+        dag, is_faithful = extension(edges[np.ix_(varying, varying)])
+        rows[label] |= GraphTest(dag, moments, Blocks.of_sizes([1] * len(varying)), none, none).indices
+        notes = [
+            rows[label]["note"],
+            "no DAG has just its colliders, so a near one was refitted" * (not is_faithful),
+        ]
+        rows[label]["note"] = "; ".join(filter(None, notes))
+
+
+def _table(
+    rows: dict[str, dict[str, Any]], graphs: dict[str, Bools], scored: bool, indices: bool
+) -> pd.DataFrame:
     from .scoring import OWN_SCORES, scorers
 
     if scored:
@@ -209,5 +243,6 @@ def _table(rows: dict[str, dict[str, Any]], graphs: dict[str, Bools], scored: bo
             for other, second in skeletons.items():
                 either = (first | second).sum()
                 rows[label][f"agreement_{other}"] = (first & second).sum() / either if either else 1.0
-    names = ["status", "kind", "seconds", "peak_memory_mb", "threads", "edges", *extra, "note"]
+    names = ["status", "kind", "seconds", "peak_memory_mb", "threads", "edges"]
+    names += [*SHOWN_INDICES * indices, *extra, "note"]
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="method")).reindex(columns=names)

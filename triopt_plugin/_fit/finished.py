@@ -87,5 +87,6 @@ def fit_of(
         targets=targets,
         account=account,
         encoding=table.encoding,
+        coarse=tuple(table.active[observations.coarse].tolist()),
         set_aside=frozenset((active[i], active[j]) for i, j in state.log.set_aside),
     )

@@ -35,6 +35,8 @@ from .options import Options
 from .steps import linear, paper
 from .steps.state import State
 
+_IF_FORCED = "Forbid fewer edges in knowledge=, or test the graph with tp.fit_graph, which suggests changes."
+
 
 class Pipeline:
     """Checks everything that needs only the column names at once, so that mistakes cost no pass."""
@@ -97,7 +99,11 @@ class Pipeline:
         checks = checks.with_graph(task.table, state.dag, graph.order)
         warn([*graph.notes, *warnings_of(checks.outliers, *late, equal)])
         fit = with_effect_inputs(self._fit(state, (equal, *checks.listed(), *late)), task.table)
-        return Discovery(fit, options.threshold(searched))
+        result = Discovery(fit, options.threshold(searched))
+        if self._is_forced(result):
+            result = result._tested(_IF_FORCED)
+            warn(warnings_of(result._account.checks[0]))
+        return result
 
     def refit(self, source: Source, like: Discovery) -> Discovery:
         """Fit a resample by the method that ``like`` used, with no checks and no warnings."""
@@ -109,6 +115,15 @@ class Pipeline:
             else:
                 state = linear.search(state) if options.refine else paper.fit(state, self._solver)
         return Discovery(self._fit(state, ()), options.threshold(state.searched))
+
+    def _is_forced(self, result: Discovery) -> bool:
+        """Say whether bans, and not the data, account for most of the pairs that have no edge."""
+        knowledge, masks = self._options.knowledge, self._constraints
+        if not (knowledge and knowledge.forbidden and masks):
+            return False
+        free = ~result._exogenous
+        missing = np.triu(~(result._kept | result._kept.T) & (free | free[:, None]), 1)
+        return bool(2 * (missing & masks.forbidden & masks.forbidden.T).sum() > missing.sum())
 
     def _start(self, task: Task, order: Ints) -> State:
         return State.at_start(task, self._options, Observations.of(task.table, task.gram), order)

@@ -23,6 +23,7 @@ from .implied_knowledge import implied_knowledge, named_ranks
 from .options import Options
 from .pipeline import Pipeline
 
+_Maker = Callable[[list[Name], Options], Pipeline]
 _TO_FIT_IT = f"To fit it all the same, use categories=True. {GROUPS_HINT}"
 
 
@@ -38,7 +39,7 @@ def prepare(data: Any, columns: Any, table_options: TableOptions, options: Optio
     return survey(raw, table_options, options.drop_incomplete, named_ranks(options.knowledge, raw.columns))
 
 
-def fit_prepared(plan: Plan, options: Options) -> Fitted:
+def fit_prepared(plan: Plan, options: Options, pipeline: _Maker = Pipeline) -> Fitted:
     """Unless the user chose, fit the categories only if one of them may cause two other columns."""
     warned: set[str] = set()
 
@@ -49,7 +50,7 @@ def fit_prepared(plan: Plan, options: Options) -> Fitted:
     if optional := _optional_categories(plan):
         held: list[Warning] = []
         try:
-            trial = _fit(plan, options, held.extend)
+            trial = _fit(plan, options, held.extend, pipeline)
         except InputError:  # if the categories are not the cause, the fit without them says it again
             reasons = dict.fromkeys(optional, f"a category that could not be fitted. {GROUPS_HINT}")
         else:
@@ -59,7 +60,7 @@ def fit_prepared(plan: Plan, options: Options) -> Fitted:
                 return trial
             reasons = {name: _why_left_out(trial, name) for name in optional}
         plan = with_time_effects(plan.without(reasons))
-    return _fit(plan, options, warn)
+    return _fit(plan, options, warn, pipeline)
 
 
 def _optional_categories(plan: Plan) -> list[Name]:
@@ -69,14 +70,14 @@ def _optional_categories(plan: Plan) -> list[Name]:
     return [plan.names[j] for j in plan.kept if j in optional and plan.options.categories is None]
 
 
-def _fit(plan: Plan, options: Options, warn: Callable[[list[Warning]], None]) -> Fitted:
+def _fit(plan: Plan, options: Options, warn: Callable[[list[Warning]], None], pipeline: _Maker) -> Fitted:
     """Some faults of a column show only in the moments. The fit then starts again without it."""
     while True:
         knowledge, steps = implied_knowledge(options.knowledge, plan)
         source = Prepared(replace(plan, remarks=plan.remarks + steps), options.progress, options.time_limit)
         adjusted = replace(options, knowledge=knowledge)
         try:
-            result = Pipeline(source.columns, adjusted).fit(source, warn)
+            result = pipeline(source.columns, adjusted).fit(source, warn)
         except Unusable as error:
             plan = recovered(plan, error)
             continue

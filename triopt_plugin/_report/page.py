@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -17,6 +17,7 @@ from .._base.errors import InputError
 from .._files.export import replacing
 from .._graph.pag import MEANINGS
 from .._graph.value import Effect, Graph
+from .._stages.check.graph_fit import Change
 from .._stages.check.values import Account
 from .data import EVIDENCE_WORDS, page_data
 from .settings import call_text, versions
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 _SCRIPTS = ("parts.js", "effects.js", "drawing.js", "overview.js", "zoom.js", "edges.js", "page.js")
 EDGES_IN_A_CELL, _EDGES_WITHOUT_SCRIPTS = 8, 50
+_MOST_CHANGES = 5  # more would hide the graph that they are drawn on
 _QUOTED = re.compile(r"""((?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"))""")
 
 
@@ -41,14 +43,19 @@ def save_report(
     path: str | PathLike[str],
     effects: Sequence[Effect] = (),
     title: str | None = None,
+    indices: Mapping[str, float] | None = None,
+    changes: Sequence[Change] = (),
 ) -> None:
+    """A graph that was tested has ``indices``, and perhaps suggested ``changes``."""
     check_report(path)
     script = '"use strict";\n' + "".join(map(_source, _SCRIPTS))
     values = {
         "title": Path(path).stem.replace("_", " ") if title is None else title,
         "call": call_text(account),
         "versions": versions(),
-        "data": page_data(graph, effects),
+        "data": page_data(graph, effects) | {"changes": [change[:3] for change in changes[:_MOST_CHANGES]]},
+        "indices": indices,
+        "changes": changes[:_MOST_CHANGES],
         "meanings": MEANINGS,
         "style": _source("page.css"),
         "script": script,

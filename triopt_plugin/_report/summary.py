@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable
 
 from .._graph.value import Graph
+from .._stages.check import graph_fit
 from .._stages.check.values import Account
 from .verdict import plain_steps, verdict, warnings_in
 
@@ -16,6 +17,7 @@ def summary_text(headline: str, graph: Graph, account: Account) -> str:
     sections = {
         "Next": [judged.next_step],
         "Warning": warnings_in(account),
+        "Fit": [c.finding for c in checks if c.name == graph_fit.NAME and c.passed],
         "Found": account.findings,
         "Table": plain_steps(account),
         "Method": [f"{account.method} {account.reason}"],

@@ -123,9 +123,9 @@ def _next_step(graph: Graph, account: Account, failed: list[Check]) -> str:
     """Mend what is wrong with the whole table first. After that, knowledge helps most, if there is none."""
     of_rows, half = [c for c in failed if c.name not in OF_THE_GRAPH], (graph.column_lags == 0).sum() / 2
     of_table = [check for check in of_rows if not 0 < len(check.columns) < half]
-    is_unguided = not account.settings.get("knowledge") and isinstance(
-        account.settings.get("ordering", ""), str
-    )
+    settings = account.settings
+    is_ordered = "graph" in settings or not isinstance(settings.get("ordering", ""), str)
+    is_unguided = not (settings.get("knowledge") or is_ordered)
     wants_tiers = any(check.name not in (equal_noise.NAME, interactions.NAME) for check in failed)
     if is_unguided and wants_tiers and not of_table and len(tiers := _tiers(graph, _touched(failed))) > 1:
         return (

@@ -1,5 +1,7 @@
 """The result of a fit."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,15 +14,15 @@ from .._base.types import Bools, Floats, Ints
 from .._graph.cpdag import cpdag
 from .._knowledge.constraints import Constraints
 from .._stages.check.values import Account
+from .assessed import Assessed
 from .effects.estimator import Estimator
 from .effects.precedence import Precedence
 from .fit import Fit
 from .hidden_causes import HiddenCauses
 from .stored import fit_document
-from .weighted import WeightedGraph
 
 
-class Discovery(WeightedGraph):
+class Discovery(Assessed):
     """A weighted DAG, as ``discover`` returns it. In every matrix, ``[i, j]`` is the edge i -> j.
 
     Attributes
@@ -45,12 +47,18 @@ class Discovery(WeightedGraph):
         self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.account.n_rows
         self.w_threshold = w_threshold
 
-    def _made_by(self, call: str, settings: dict[str, Any]) -> "Discovery":
+    def _made_by(self, call: str, settings: dict[str, Any]) -> Discovery:
         """Return the same fit, recorded as made by another door."""
         account = replace(self._account, call=call, settings=settings)
         return Discovery(replace(self._fit, account=account), self.w_threshold)
 
-    def with_threshold(self, w_threshold: float) -> "Discovery":
+    def _tested(self, advice: str) -> Discovery:
+        """Return the same fit with the check "graph fits", which comes first."""
+        check = self._graph_test.check([self.columns[j] for j in self._varying], advice)
+        account = replace(self._account, checks=(check, *self._account.checks))
+        return Discovery(replace(self._fit, account=account), self.w_threshold)
+
+    def with_threshold(self, w_threshold: float) -> Discovery:
         """Return the same fit cut at another threshold. A category's edges have no weight, and stay."""
         return Discovery(self._fit, number("w_threshold", w_threshold), recut=True)
 
@@ -152,6 +160,7 @@ class Discovery(WeightedGraph):
 
     def _headline(self) -> str:
         how = "refined" if self._fit.searched else f"threshold {self.w_threshold:g}"
+        how = "given" if self._account.call == "fit_graph" and not self._recut else how
         how += "" if self.converged else ", not converged"
         table = f"{len(self.columns):,} columns, {self.n_rows:,} rows"
         return f"Discovery: {self._kept.sum():,} edges, {table} ({how})"

@@ -62,6 +62,7 @@ class Fit:
     account: Account
     encoding: Mapping[str, Any] = field(default_factory=dict)  # from the user's rows to terms; fit for JSON
     set_aside: frozenset[tuple[int, int]] = frozenset()  # edges that a later step pruned, as (source, target)
+    coarse: tuple[int, ...] = ()  # the columns with few values or many ties
     # A fit of format 1 has none. It answers as it did then: by the drawn parents, with classical intervals.
     effect_inputs: EffectInputs | None = None
 

@@ -26,6 +26,7 @@ def fit_document(fit: Fit) -> dict[str, Any]:
         "directed_by": {name: _pairs(sorted(edges)) for name, edges in fit.directed_by.items()},
         "constraints": fit.constraints and _fields(fit.constraints),
         "set_aside": _pairs(sorted(fit.set_aside)),
+        "coarse": list(fit.coarse),
         "blocks": fit.blocks.sizes,
         "regressions": _fields(fit.regressions),
         "targets": [list(target) for target in fit.targets],
@@ -75,6 +76,7 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
         account=_account_from(document["account"]),
         encoding=dict(document["encoding"]),
         set_aside=_edges(document.get("set_aside", _pairs([])), width),
+        coarse=tuple(map(int, document.get("coarse", ()))),
         effect_inputs=(inputs := document.get("effect_inputs")) and _inputs_from(inputs, blocks),
     )
     require(0 <= lags_of(fit) < width, "its number of lags")

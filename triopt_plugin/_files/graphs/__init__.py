@@ -1,4 +1,4 @@
-"""Reads a graph: an edge list, an adjacency matrix, arrows, GraphML, DOT or Tetrad's text."""
+"""Reads a graph: an edge list, an adjacency matrix, arrows, GraphML, DOT, or DAGitty's or Tetrad's text."""
 
 import unicodedata
 from collections import Counter
@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from ..._base.errors import TriOptWarning, emit, listing
+from ..._base.errors import InputError, TriOptWarning, emit, listing
 from ..._base.types import Name
 from ..matrix import stored_matrix
 from ..opening import InputFile, ReadOptions
-from . import arrows, dot
+from . import arrows, dagitty, dot
 from .adjacency import from_matrix
 from .graphml import from_graphml
 from .lists import from_rows, is_saved
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def read_graph(path: str | PathLike[str], columns: Iterable[Name] | None = None) -> "nx.DiGraph":
-    """Read what ``save`` writes, other DOT, lines such as ``a -> b``, an edge list or an adjacency matrix.
+    """Read what ``save`` writes, DOT, DAGitty's text, lines such as ``a -> b``, an edge list or a matrix.
 
     Names come back as text. ``columns``, the names of the table, helps to tell a header from an edge.
     """
@@ -47,6 +47,12 @@ def graph_in(file: InputFile, columns: list[str]) -> "nx.DiGraph":
     return nx.relabel_nodes(graph, meant)
 
 
+def graph_in_text(text: str) -> "nx.DiGraph":
+    """Read DAGitty's model code, with or without the ``dag { }`` around it."""
+    whole = text if dagitty.is_dagitty(text) else f"dag {{ {text}\n}}"
+    return _graph(dagitty.from_dagitty(whole, lambda why, line: InputError(f"graph, line {line}: {why}")))
+
+
 def _key(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
@@ -60,6 +66,8 @@ def _as_written(file: InputFile, columns: list[str]) -> "nx.DiGraph":
         return _graph(from_rows(file, lines, columns))
     if text.startswith("<") and "<graphml" in text:
         return from_graphml(file, text, columns)
+    if dagitty.is_dagitty(text):
+        return _graph(dagitty.from_dagitty("".join(lines).rstrip("\x1a"), file.error))
     if dot.is_dot(text):
         return _graph(dot.from_dot(file, text, columns))
     if arrows.is_tetrad(text):
@@ -75,4 +83,6 @@ def _graph(found: Found) -> "nx.DiGraph":
     graph = nx.DiGraph()
     graph.add_nodes_from(found.nodes)
     graph.add_edges_from((a, b, {} if weight is None else {"weight": weight}) for a, b, weight in found.edges)
+    if not found.has_undirected and any(graph.has_edge(b, a) for a, b in graph.edges):
+        graph.graph["has_feedback"] = True  # which tells it from a CPDAG
     return graph

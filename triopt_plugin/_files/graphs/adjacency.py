@@ -39,7 +39,7 @@ def from_matrix(file: InputFile, matrix: Matrix, columns: list[str]) -> Found:
         values, sources, targets = values.T, targets, sources
     file.note(f"Read {file.name} as a matrix, with sources in {'columns' if transposed else 'rows'}.")
     cells = np.argwhere(np.nan_to_num(values))
-    return Found(nodes, [(sources[i], targets[j], float(values[i, j])) for i, j in cells])
+    return Found(nodes, [(sources[i], targets[j], float(values[i, j])) for i, j in cells], True)
 
 
 def _without_margins(file: InputFile, matrix: Matrix) -> Matrix:

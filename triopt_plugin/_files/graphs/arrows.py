@@ -30,10 +30,14 @@ def from_tetrad(file: InputFile, lines: list[str]) -> Found:
                 name.strip() for name in line.split(";" if ";" in line else ",") if name.strip()
             )
         elif line and section == "graph edges:":
-            edge = re.fullmatch(r"(?:\d+\.\s+)?(\S+)\s+(-->|<--)\s+(\S+)(\s.*)?", line)
+            edge = re.fullmatch(r"(?:\d+\.\s+)?(\S+)\s+(-->|<--|---)\s+(\S+)(\s.*)?", line)
             if not edge:
                 raise file.error(f"{line!r} is not a directed edge such as 'a --> b'.", number)
-            found.edges.append((edge[1], edge[3], None) if edge[2] == "-->" else (edge[3], edge[1], None))
+            found.edges.extend([(edge[1], edge[3], None)] * (edge[2] != "<--"))
+            found.edges.extend([(edge[3], edge[1], None)] * (edge[2] != "-->"))
+            if edge[2] == "---":
+                found = found._replace(has_undirected=True)
+                file.note(f"Read the undirected edges of {file.name} both ways.")
     return found
 
 

@@ -13,7 +13,7 @@ from .value import DEEPEST_NESTING, TOO_DEEP, Edge, Found
 _COMMENTS = r"(?:\s|//[^\n]*+|#[^\n]*+|/\*.*?\*/)*+"
 _ID = r'(?:"(?:[^"\\]|\\.)*+"|[\w.]*+|<[^{]*>)'
 _START = re.compile(
-    rf"{_COMMENTS}(?:strict\b{_COMMENTS})?(digraph|graph|dag)\b{_COMMENTS}{_ID}{_COMMENTS}\{{",
+    rf"{_COMMENTS}(?:strict\b{_COMMENTS})?(digraph|graph)\b{_COMMENTS}{_ID}{_COMMENTS}\{{",
     re.DOTALL | re.IGNORECASE,
 )
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|//[^\n]*|#[^\n]*|/\*.*?(?:\*/|\Z)|[^{}"</#]+', re.DOTALL)
@@ -26,8 +26,6 @@ def is_dot(text: str) -> bool:
 
 
 def from_dot(file: InputFile, text: str, columns: list[str]) -> Found:
-    if (start := _START.match(text)) and start[1].lower() == "dag":  # DAGitty's word
-        text = f"{text[: start.start(1)]}digraph{text[start.end(1) :]}"
     graph, groups = _parse(file, text)
     walk = _Walk(groups)
     walk.visit(graph.obj_dict, {"dir": "forward" if graph.get_type().lower() == "digraph" else "none"})
@@ -53,7 +51,7 @@ def from_dot(file: InputFile, text: str, columns: list[str]) -> Found:
         file.note(
             f"Read the edges of {file.name} that have no one direction both ways: {shorten(both_ways)}."
         )
-    return Found(list(names.values()), edges)
+    return Found(list(names.values()), edges, bool(both_ways))
 
 
 def _parse(file: InputFile, text: str) -> tuple[Any, dict[str, Any]]:

@@ -11,3 +11,4 @@ Edge = tuple[str, str, float | None]
 class Found(NamedTuple):
     nodes: list[str]
     edges: list[Edge]
+    has_undirected: bool = False  # so an edge that is listed both ways is no cycle

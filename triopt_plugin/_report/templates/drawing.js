@@ -145,6 +145,27 @@ function nodeShape({ node, x, y, width, text }) {
   );
 }
 
+// A suggested change is a dotted arc with its number. It bows up, or to the right within a layer.
+function changeShape([kind, source, target], k, boxes) {
+  const [from, to] = (kind === "reverse" ? [target, source] : [source, target]).map((node) => boxes.get(node));
+  if (!from || !to) return null;
+  const level = from.layer === to.layer;
+  const side = (box, other) => level
+    ? { x: box.x + box.width / 2, y: box.y }
+    : { x: box.x + (Math.sign(other.x - box.x) * box.width) / 4, y: box.y - BOX / 2 };
+  const [start, tip] = [side(from, to), side(to, from)];
+  const bend = level
+    ? { x: Math.max(start.x, tip.x) + ROW, y: (start.y + tip.y) / 2 }
+    : { x: (start.x + tip.x) / 2, y: Math.min(start.y, tip.y) - ROW };
+  const [x, y] = ["x", "y"].map((axis) => (start[axis] + 2 * bend[axis] + tip[axis]) / 4);
+  const angle = (Math.atan2(tip.y - bend.y, tip.x - bend.x) * 180) / Math.PI;
+  return svg("g", { class: "change" },
+    svg("path", { d: `M${start.x},${start.y}Q${bend.x},${bend.y} ${tip.x},${tip.y}` }),
+    kind !== "remove" && svg("g", { transform: `rotate(${angle} ${tip.x} ${tip.y})` }, endShape(">", tip.x, tip.y, 1, 4.5)),
+    svg("text", { x, y: y + 4, "text-anchor": "middle" }, `${k + 1}. ${kind}`),
+  );
+}
+
 // Names the step in time above each past layer and above the present, and draws a line between the two.
 function timeShapes(times, bands, bottom) {
   if (!times.length) return [];
@@ -176,7 +197,9 @@ function draw(scene) {
     const place = { x: box.x + way * (box.width / 2 + 6), y: box.y + 4, "text-anchor": way > 0 ? "start" : "end" };
     return svg("text", { class: "further", ...place }, box.further);
   });
-  const [margin, above] = scene.times.length ? [20, 1.4] : [scene.side + MARGIN, 0.75];
+  const changes = scene.byMark ? [] : data.changes.map((change, k) => changeShape(change, k, boxes));
+  let [margin, above] = scene.times.length ? [20, 1.4] : [scene.side + MARGIN, 0.75];
+  if (changes.some(Boolean)) [margin, above] = [Math.max(margin, 1.4 * ROW), 1.4];
   const frame = [-margin, -ROW * above, bands.at(-1).end + 2 * margin, (scene.lowest + 0.75 + above) * ROW];
   return svg("svg", { viewBox: frame.join(" "), role: "group", "aria-label": "Columns, with causes on the left" },
     timeShapes(scene.times, bands, (scene.lowest + 0.5) * ROW),
@@ -184,5 +207,6 @@ function draw(scene) {
       edgeShape(edge, boxes.get(edge.source), boxes.get(edge.target), levels.get(edge), bands, scene))),
     [...boxes.values()].sort((a, b) => a.layer - b.layer || a.row - b.row).map(nodeShape),
     notes,
+    changes,
   );
 }
