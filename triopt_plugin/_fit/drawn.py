@@ -12,9 +12,9 @@ from .._base.errors import InputError
 from .._base.types import Bools, Name
 from .._files.graphs import graph_in_text, read_graph
 from .._results.matching import from_host, has_both_ways, nodes_and_edges, places_of
-from .._table.plan.lags import lag_names
 from .._table.plan.plan import Plan
 from .._table.plan.recovery import left_out_advice
+from .._table.plan.time.lags import lag_names
 
 
 class Drawn(NamedTuple):
