@@ -48,6 +48,7 @@ nav:
       - categories.md
       - time.md
       - knowledge.md
+      - test-a-graph.md
       - experiments.md
       - hidden-causes.md
       - effects.md

@@ -183,3 +183,30 @@ def test_full_width_digits_are_a_weight(tmp_path):
 )
 def test_a_matrix_with_a_node_named_weight_is_no_broken_edge_list(tmp_path, text):
     assert ("age", "weight") in tp.read_graph(saved(tmp_path, text)).edges
+
+
+DAGITTY = """dag {
+bb="-3,-0.5,2,1.2"
+"Blood pressure" [outcome,pos="1.400,1.621"]
+"dose [mg]" [exposure,pos="-2.200,1.597"]
+alone [adjusted,pos="0.1,0.2"]
+"dose [mg]" -> "Blood pressure" [pos="0.3,-1.0"]
+x-ray <- age.group -> { "dose [mg]" x[t-1] } // a comment
+}
+"""
+
+
+def test_what_dagitty_exports(tmp_path):
+    graph = tp.read_graph(saved(tmp_path, DAGITTY))
+    assert set(graph.successors("age.group")) == {"x-ray", "dose [mg]", "x[t-1]"}
+    assert graph.has_edge("dose [mg]", "Blood pressure") and (len(graph), len(graph.edges)) == (6, 4)
+    for broken, message in (("x-ray <->", "line 7: 'x-ray' <-> 'age.group'"), ("{ x-ray <-", "never closed")):
+        with pytest.raises(tp.InputError, match=message):
+            tp.read_graph(saved(tmp_path, DAGITTY.replace("x-ray <-", broken)))
+
+
+@pytest.mark.parametrize("text", ["pdag { a -- b -> c }", "Graph Edges:\n1. a --- b\n2. b --> c\n"])
+def test_an_undirected_edge_is_read_both_ways(tmp_path, text):
+    graph = tp.read_graph(saved(tmp_path, text))
+    assert set(graph.edges) == {("a", "b"), ("b", "a"), ("b", "c")}
+    assert len(tp.fit_graph(tp.simulate(100, 3)[0], graph, list("abc")).edges()) == 2

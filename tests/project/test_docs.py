@@ -17,6 +17,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # What a page's text claims about its example.
 CLAIMS = {
     "README.md": "assert ((result.weights != 0) == (truth != 0)).all()",
+    "test-a-graph.md": (
+        "assert not result.checks.passed['graph fits'] and mended.checks.passed['graph fits']\n"
+        "assert scores.bic['mine'] < min(scores.bic['notears'], scores.bic['dagma'])"
+    ),
     "tutorial.md": (
         "assert {('pressure', 'age'), ('progression', 'bmi')} <= set(first.to_networkx().edges)\n"
         "loose = result.edges(details=True).query('evidence == \"none\"')\n"
@@ -25,7 +29,7 @@ CLAIMS = {
     ),
 }
 # The one line of a page that must warn.
-WARNS: dict[str, str] = {}
+WARNS = {"test-a-graph.md": "result = tp.fit_graph(table, drawn, knowledge=known)"}
 
 
 def run(script, folder, warns=None):

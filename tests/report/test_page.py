@@ -304,3 +304,14 @@ def test_a_category_has_an_effect_for_each_level_and_long_names_stay_whole(opene
             number(total.split()[0]) for cause, *_, total in rows(page, "#causes") if "instead of" in cause
         ]
         assert totals == pytest.approx([3, 3.25], abs=0.2)
+
+
+def test_a_tested_graph_has_its_suggestions_drawn(opened, lopsided):
+    with pytest.warns(tp.AssumptionWarning):
+        result = tp.fit_graph(lopsided[0], "rain -> soil -> yield; idle -> soil; sun")
+    changes = result.suggestions()["change"].tolist()
+    with opened(result) as page:
+        assert {"add", "remove"} <= set(changes)
+        drawn = page.locator("#canvas .change text").all_text_contents()
+        assert drawn == [f"{k}. {change}" for k, change in enumerate(changes, 1)]
+        assert "Add sun → yield" in page.inner_text("#fit li")

@@ -20,6 +20,7 @@ _PHRASES = {
     'lags="auto"': "--lags auto",
     "refine=True": "--refine",
     'refine="auto"': "`triopt auto`",
+    "suggestions()": "`triopt test`",
     "tp.fit_graph": "`triopt test`",
     "tp.auto": "`triopt auto`",
     "tp.Moments.from_covariance": "--covariance N",

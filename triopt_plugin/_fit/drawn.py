@@ -2,6 +2,7 @@
 
 import re
 from os import PathLike
+from os.path import isfile
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -23,7 +24,7 @@ class Drawn(NamedTuple):
 
     @classmethod
     def of(cls, graph: Any, columns: list[Name]) -> "Drawn":
-        if isinstance(graph, str) and re.search(r"[{\n]|->|<-| -- ", graph):
+        if isinstance(graph, str) and re.search(r"[{\n]|->|<-|--", graph) and not isfile(graph):
             graph = graph_in_text(graph)
         elif isinstance(graph, str | PathLike):
             graph = read_graph(graph, columns)
@@ -61,9 +62,8 @@ class Drawn(NamedTuple):
         for edge in self.edges:
             for name in (name for name in edge if name not in place):
                 why = left_out_advice(plan).get(str(name), "its column is not fitted.")
-                raise InputError(
-                    f"The graph has an edge at {name!r}. Take that node out, as the fit leaves it out: {why}"
-                )
+                why = why.partition(" To keep it")[0] if "knowledge=" in why else why  # the graph names it
+                raise InputError(f"Take {name!r} out of the graph, since it cannot be fitted: {why}")
             pattern[place[edge[0]], place[edge[1]]] = place[edge[0]] != place[edge[1]]
         return pattern
 

@@ -18,10 +18,11 @@ from .._graph.extension import extension
 from .._knowledge.constraints import Constraints
 from .._knowledge.knowledge import Knowledge
 from .._results.discovery import Discovery
+from .._stages.check import linear_model
 from .._stages.check.interactions import effects_add_up
 from .._stages.check.shares import constant_sums
 from .._stages.check.table import check_table
-from .._stages.check.values import warnings_of
+from .._stages.check.values import Check, warnings_of
 from .._table.input.opening import open_input
 from .._table.moments.source import Source
 from .._table.plan.options import TableOptions
@@ -34,6 +35,7 @@ from .implied_knowledge import named_ranks
 from .options import Options
 from .pipeline import Pipeline
 from .prepared import fit_prepared
+from .steps.families import with_votes
 
 if TYPE_CHECKING:
     from .drawn import Drawn
@@ -126,6 +128,14 @@ def _narrowed(plan: Plan, drawn: Drawn) -> Plan:
     return with_time_effects(replace(plan, verdicts=verdicts))
 
 
+def _reworded(check: Check) -> Check:
+    """The checks advise a user who searches, and whose knowledge is not itself on trial."""
+    advice = check.advice.replace("tp.auto", "tp.fit_graph")
+    if check.name == linear_model.NAME and advice:
+        advice = "Reconsider their edges, and read the weights as rough." + advice.partition(".")[2]
+    return replace(check, advice=advice)
+
+
 class _Given(Pipeline):
     """Takes the order and the edges from the graph. Its directed edges become knowledge of the order."""
 
@@ -143,10 +153,11 @@ class _Given(Pipeline):
         # A balanced design can make a weight exactly 0, which would be read as no edge.
         weights = np.where(dag & (state.graph.weights == 0), np.finfo(float).tiny, state.graph.weights)
         state = replace(state, graph=replace(state.graph, weights=weights, notes=notes))
+        state = with_votes(state, state.score()) if task.table.experiments else state
         test = state.test_model()
         listed = [*checks.listed(), test.overall, *test.pairs, *constant_sums(task.table, task.factor, order)]
         listed += effects_add_up(state.observations, dag, task.constraints)
-        fit = with_effect_inputs(self._fit(state, tuple(listed)), task.table)
+        fit = with_effect_inputs(self._fit(state, tuple(map(_reworded, listed))), task.table)
         result = Discovery(replace(fit, account=replace(fit.account, method=_METHOD)), 0.0)._tested(_ADVICE)
         warn([*task.table.notes, *notes, *warnings_of(*result._account.checks)])
         return result

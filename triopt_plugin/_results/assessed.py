@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from os import PathLike
 
 import numpy as np
@@ -26,7 +25,7 @@ class Assessed(WeightedGraph):
         ``srmr``. Those that rest on ``chi2`` are NaN with no more rows than columns. They flatter a graph
         that was learned from the same rows.
         """
-        return pd.Series(self._graph_test.indices, dtype=float)
+        return pd.Series(self._graph_test().indices, dtype=float)
 
     def suggestions(self) -> pd.DataFrame:
         """Return single changes that would fit better, best first. Each obeys knowledge and makes no cycle.
@@ -49,12 +48,12 @@ class Assessed(WeightedGraph):
         check_report(path)
         graph, effects = self._value_to_judge(), report_effects(self._estimator, self._model, self._kept)
         return save_report(
-            graph, self._account, path, effects, title, self._graph_test.indices, self._changes()
+            graph, self._account, path, effects, title, self._graph_test().indices, self._changes()
         )
 
     def _changes(self) -> list[Change]:
         masks, varying = self._fit.constraints, self._varying
-        found = self._graph_test.suggestions(masks and masks.select(varying))
+        found = self._graph_test().suggestions(masks and masks.select(varying))
         return [c._replace(source=int(varying[c.source]), target=int(varying[c.target])) for c in found]
 
     @property
@@ -68,8 +67,8 @@ class Assessed(WeightedGraph):
         marked[list(self._fit.encoding.get("calendar", ()))] = True
         return marked & ~self._kept.any(axis=0)
 
-    @cached_property
     def _graph_test(self) -> GraphTest:
+        """It is not kept, since it is large and cannot be pickled."""
         fit, varying, n_factors = self._fit, self._varying, self._fit.loadings.shape[1]
         return GraphTest(
             self._kept[np.ix_(varying, varying)],

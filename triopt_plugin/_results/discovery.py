@@ -54,7 +54,10 @@ class Discovery(Assessed):
 
     def _tested(self, advice: str) -> Discovery:
         """Return the same fit with the check "graph fits", which comes first."""
-        check = self._graph_test.check([self.columns[j] for j in self._varying], advice)
+        check = self._graph_test().check([self.columns[j] for j in self._varying], advice)
+        if self._fit.targets:
+            lenient = " The test is lenient: it sees a pair only in rows where no experiment moved either."
+            check = replace(check, finding=check.finding + lenient)
         account = replace(self._account, checks=(check, *self._account.checks))
         return Discovery(replace(self._fit, account=account), self.w_threshold)
 

@@ -1,5 +1,6 @@
 """Matches a user's graph, in any usual form, to the columns of a table."""
 
+from collections.abc import Iterator, Set
 from typing import Any
 
 import networkx as nx
@@ -43,8 +44,9 @@ def has_both_ways(graph: Any) -> bool:
         return not graph.graph.get("has_feedback")
     if isinstance(graph, pd.DataFrame):
         return graph.shape[0] == graph.shape[1] and not {"source", "target"} <= set(graph.columns)
-    is_list = isinstance(graph, list | tuple | set)
-    return not is_list or all(type(row) is list and len(row) == len(graph) for row in graph)
+    if isinstance(graph, list | tuple):
+        return all(type(row) is list and len(row) == len(graph) for row in graph)
+    return not isinstance(graph, Iterator | Set)
 
 
 def nodes_and_edges(truth: Any, columns: list[Name], what: str) -> tuple[list[Name], list[tuple[Name, Name]]]:

@@ -145,18 +145,17 @@ function nodeShape({ node, x, y, width, text }) {
   );
 }
 
-// A suggested change is a dotted arc with its number. It bows up, or to the right within a layer.
+// A suggested change is a dotted line with its number. Within a row or a layer it bows, to miss what lies between.
 function changeShape([kind, source, target], k, boxes) {
   const [from, to] = (kind === "reverse" ? [target, source] : [source, target]).map((node) => boxes.get(node));
   if (!from || !to) return null;
-  const level = from.layer === to.layer;
-  const side = (box, other) => level
+  const inLayer = from.layer === to.layer;
+  const inRow = Math.abs(from.y - to.y) < ROW;
+  const end = (box, other) => inLayer
     ? { x: box.x + box.width / 2, y: box.y }
-    : { x: box.x + (Math.sign(other.x - box.x) * box.width) / 4, y: box.y - BOX / 2 };
-  const [start, tip] = [side(from, to), side(to, from)];
-  const bend = level
-    ? { x: Math.max(start.x, tip.x) + ROW, y: (start.y + tip.y) / 2 }
-    : { x: (start.x + tip.x) / 2, y: Math.min(start.y, tip.y) - ROW };
+    : { x: box.x + (Math.sign(other.x - box.x) * box.width) / 4, y: box.y + (inRow || other.y < box.y ? -BOX : BOX) / 2 };
+  const [start, tip] = [end(from, to), end(to, from)];
+  const bend = { x: (start.x + tip.x) / 2 + inLayer * ROW, y: (start.y + tip.y) / 2 - inRow * 1.3 * ROW };
   const [x, y] = ["x", "y"].map((axis) => (start[axis] + 2 * bend[axis] + tip[axis]) / 4);
   const angle = (Math.atan2(tip.y - bend.y, tip.x - bend.x) * 180) / Math.PI;
   return svg("g", { class: "change" },

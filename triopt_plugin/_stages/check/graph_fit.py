@@ -27,6 +27,7 @@ from .values import Check
 
 NAME = "graph fits"
 _LEVEL = 0.01  # of the test of the whole graph, and of those of all its pairs together
+_SUPPORT_LEVEL = 0.05  # the usual one, for the test of a single edge
 _LEAST_CORRELATION = 0.1  # enough rows would reject every real graph for less
 _MOST_NAMED = 3  # pairs or edges, so that a finding stays a few lines long
 
@@ -118,8 +119,9 @@ class GraphTest:
             )
         else:
             texts.append("No pair without an edge contradicts the graph.")
-        if weak := [f"{names[c.source]!r} -> {names[c.target]!r}" for c in _best_first(self._removals)]:
-            texts.append(f"The data gives little support to {shorten(weak, _MOST_NAMED)}.")
+        if weak := [c for c in _best_first(self._removals) if self._p_value(c) > _SUPPORT_LEVEL]:
+            edges = [f"{names[c.source]!r} -> {names[c.target]!r}" for c in weak]
+            texts.append(f"The data does not support {shorten(edges, _MOST_NAMED)}.")
         before = self._exogenous[:, None] & ~self._exogenous
         pattern = cpdag(self._dag, self._order, Constraints(before, before.T, before))
         texts.append(
@@ -164,13 +166,17 @@ class GraphTest:
         rejects = chdtrc(df, indices["chi2"] * df / max(expected, df)) < _LEVEL
         found = []
         for change in self._additions(~descendants(self._dag).T):
-            source, target = change.source, change.target
-            freedom, spent = sizes[source] * sizes[target], sizes[list(self._parents[target])].sum()
-            p_value = chdtrc(freedom, self._gain(source, target) * max(n - spent - 3, 0) / n)
-            is_large = change.partial_correlation**2 - (freedom - 1) / n > _LEAST_CORRELATION**2
-            if is_large and p_value < (_LEVEL if rejects else _LEVEL / df):
+            chance = (sizes[change.source] * sizes[change.target] - 1) / n  # what further dummies add
+            is_large = change.partial_correlation**2 - chance > _LEAST_CORRELATION**2
+            if is_large and self._p_value(change) < (_LEVEL if rejects else _LEVEL / df):
                 found.append(change)
         return _best_first(found)
+
+    def _p_value(self, change: Change) -> float:
+        """Test whether the pair is independent given the target's other parents."""
+        source, target, sizes = change.source, change.target, self._blocks.sizes
+        rows = max(self._n - sizes[list(self._parents[target])].sum() - 3, 0)
+        return float(chdtrc(sizes[source] * sizes[target], self._gain(source, target) * rows / self._n))
 
     def _additions(self, allowed: Bools) -> list[Change]:
         """Score the few new parents that the search would try at each node."""
