@@ -10,7 +10,6 @@ from scipy.signal import lfilter
 
 import triopt_plugin as tp
 from oracles import allow_warnings, named_edges, plugin
-from triopt_plugin._stages.check.far_cells import _narrow_middle
 
 NAMES = ["equal noise", "enough rows", "independent rows", "outliers", "independent noise"]
 DOORS = {"plain": tp.discover, "refined": lambda t: tp.discover(t, refine=True), "auto": tp.auto}
@@ -194,16 +193,3 @@ def test_clean_simulations_seldom_warn(kind):
         table = tp.simulate(n, d, degree=1 + seed % 3, graph=["ER", "SF"][seed % 2], noise=kind, seed=seed)[0]
         warned += bool(fitted(tp.auto if seed % 5 == 0 else tp.discover, table)[1])
     assert warned <= 1
-
-
-@pytest.mark.parametrize("length", [1, 2, 3, 5, 8, 31, 192])
-def test_counting_clears_only_the_columns_that_a_sort_would(length):
-    rng = np.random.default_rng(length)
-    probe, mean, width = (
-        rng.integers(-3, 4, (length, 999)) / 2,
-        rng.normal(0, 0.5, 999),
-        rng.uniform(0, 3, 999),
-    )
-    ranked = np.sort(probe, axis=0)
-    expected = ranked[length * 3 // 4] - ranked[length // 4] < width
-    assert np.array_equal(_narrow_middle(probe, mean, width), expected)

@@ -45,7 +45,7 @@ def as_anndata(screen, form=np.asarray):
 
 
 def test_every_form_gives_the_rows_of_each_experiment(screen, monkeypatch):
-    monkeypatch.setattr(annotated, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(annotated, "PIECE_CELLS", 1)
     for data, labels in [
         (screen, "guide"),
         (screen.set_index("guide"), "guide"),

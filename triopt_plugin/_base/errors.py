@@ -29,25 +29,20 @@ class ConvergenceWarning(TriOptWarning):
     """A solver or search stopped before it was done."""
 
 
-class ColumnError(InputError):
-    """Leaving out ``columns`` would settle this. The command line words the remedy as a flag."""
+class Objection(InputError):
+    """A fault of a table. The remedy is apart from the ``cause``, as the command line has its own."""
 
     def __init__(self, cause: str, columns: Iterable[object] = ()) -> None:
         super().__init__(cause)
-        self.cause = cause
-        self.columns = list(columns)
+        self.cause, self.columns = cause, list(columns)
 
+
+class ColumnError(Objection):
     def __str__(self) -> str:
         return f"{self.cause} Leave them out, as in data.drop(columns=[{listing(self.columns)}])."
 
 
-class IncompleteError(InputError):
-    """Dropping incomplete rows would settle this."""
-
-    def __init__(self, cause: str) -> None:
-        super().__init__(cause)
-        self.cause = cause
-
+class IncompleteError(Objection):
     def __str__(self) -> str:
         return f"{self.cause} Fill them in, or pass drop_incomplete=True to drop those rows."
 
@@ -77,10 +72,10 @@ def emit(notes: Iterable[Warning]) -> None:
         warnings.warn(note, stacklevel=level)
 
 
-def need(module: str, purpose: str) -> ModuleType:
+def need(module: str, purpose: str, package: str | None = None) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = package or module.partition(".")[0]
         raise ImportError(f"{purpose} needs {package} ({error}). Run: pip install {package}") from error

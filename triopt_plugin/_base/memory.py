@@ -11,7 +11,9 @@ import psutil
 from .cgroups import room_in_groups
 from .errors import InputError
 
-_ALWAYS_FITS = 2**26
+CACHED_CELLS = 2**15  # that stay in the processor's cache
+PIECE_CELLS = 2**22  # that are worked on at once, which bounds the memory for copies of rows
+_ALWAYS_FITS = 2**26  # bytes. Asking the system for less would take longer than a small fit
 _ARRAYS_PER_FIT = 6  # d x d arrays alive at the peak of a fit, rounded up
 _ROWS_PER_FIT = 3072  # and rows of d cells, in the solver's panels and in blocks of the table
 _QR_ARRAYS = 7  # d x d, beside the covariance matrix

@@ -11,21 +11,15 @@ from .._base.errors import listing, need
 from .._base.lazy import pd
 
 LINE_BREAK = "\x1e"  # stands for one inside a cell
-WORKBOOKS = {
-    "xlsx": ("openpyxl", "openpyxl"),
-    "xls": ("xlrd", "xlrd"),
-    "ods": ("odf", "odfpy"),
-}  # engine, package
+# For each kind, its engine and the package that has it.
+WORKBOOKS = {"xlsx": ("openpyxl", "openpyxl"), "xls": ("xlrd", "xlrd"), "ods": ("odf", "odfpy")}
 _Workbook = tuple[list[str], list[str], dict[str, np.ndarray]]  # all names, the hidden ones, and cells
 
 
 def sheet_text(path: Path, kind: str, wanted: str | None, note: Callable[[str], None]) -> str:
     """Return the sheet named ``wanted``, or else the largest that is not hidden."""
     engine, package = WORKBOOKS[kind]
-    try:
-        need(engine, f"Reading {kind}")
-    except ImportError as error:
-        raise ImportError(f"Reading {kind} needs {package}. Run: pip install {package}") from error
+    need(engine, f"Reading {kind}", package)
     try:
         names, hidden, sheets = (
             _with_xlrd(path, wanted) if kind == "xls" else _with_pandas(path, engine, wanted)

@@ -6,15 +6,15 @@ from typing import Any
 from .._backend import choose_backend
 from .._base.arguments import number, switch, whole_number
 from .._base.errors import InputError
+from .._base.memory import PIECE_CELLS
 from .._knowledge.knowledge import Knowledge
 from .._stages.order.values import OrderSettings
 from .._stages.refine.values import SearchSettings
-from .._stages.solve.values import SolveSettings
+from .._stages.solve.values import PAPER_THRESHOLD, SolveSettings
 from .._table.moments.observations import SAMPLE_ROWS
 from .._table.moments.sample import Sampling
 
-PAPER_THRESHOLD = 0.3
-_CHECKED_ROWS, _CHECKED_CELLS = 8192, 2**22
+_CHECKED_ROWS = 8192  # more would show the checks nothing that matters
 _LARGEST = 1e30  # the solver iterates in float32
 
 
@@ -83,7 +83,7 @@ class Options:
     def sampling(self, width: int) -> Sampling:
         if self.refine == "auto":
             return Sampling(SAMPLE_ROWS, self.seed, True)
-        return Sampling(min(max(_CHECKED_CELLS // width, 256), _CHECKED_ROWS), self.seed, False)
+        return Sampling(min(max(PIECE_CELLS // width, 256), _CHECKED_ROWS), self.seed, False)
 
     def chosen(self) -> dict[str, Any]:
         """Return the settings that differ from the defaults and can change a result."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.types import Bools, Ints
 from .cpdag import topological_order
+from .directions import reached
 
 
 def without_cycles(ranked: Ints, fixed: Bools) -> Bools:
@@ -44,3 +45,8 @@ def descendants(dag: Bools) -> Bools:
     for node in order[::-1].tolist():
         reached[node] |= reached[dag[node]].any(axis=0)
     return reached
+
+
+def ancestors(dag: Bools, node: int) -> set[int]:
+    """Return the node, and all from which a path leads to it."""
+    return reached([node], lambda j: set(np.flatnonzero(dag[:, j]).tolist()))

@@ -9,6 +9,7 @@ from functools import cached_property
 
 from .._base.lazy import pd
 from .._base.types import Ints, Name
+from .directions import reached
 from .names import labels
 
 # What each mark says about the edge from A to B.
@@ -46,15 +47,7 @@ class Pag:
         be a cause of one by a path that avoids the cause.
         """
         doubtful = self._doubtful_neighbours[cause]
-        seen, waiting = {cause, *outcomes}, list(outcomes)
-        while doubtful and waiting:
-            column = waiting.pop()
-            if column in doubtful:
-                return True
-            new = self._possible_parents[column] - seen
-            seen |= new
-            waiting += new
-        return False
+        return bool(doubtful and doubtful & reached(outcomes, lambda j: self._possible_parents[j] - {cause}))
 
     @cached_property
     def _doubtful_neighbours(self) -> dict[int, set[int]]:

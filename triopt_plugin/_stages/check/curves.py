@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._backend import NUMPY
-from ..._base.types import Array, Floats, Ints, Name
+from ..._base.types import Floats, Ints, Name
 from ..._table.moments.table import Table
-from .sampled import filled, probe_rows
+from .sampled import filled, probe_rows, standardised
 from .values import Check
 
 _STRONG = 0.3  # a correlation: the curve explains about a tenth of the residual's variance
@@ -26,9 +26,9 @@ def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
     mean, rank = table.summary.mean[table.active], np.argsort(order)
     values = ((probe - mean) / table.gram.unit).astype(np.float32)
     residuals = values - NUMPY.product(values, weights.astype(np.float32))
-    effects = _unit_columns(residuals)
-    screen = NUMPY.product(_unit_columns(abs(residuals)).T, effects)
-    np.copyto(screen, NUMPY.product(_unit_columns(abs(values)).T, effects), where=rank[:, None] < rank)
+    sizes, effects = standardised(abs(residuals).T), standardised(residuals.T).T / len(probe)
+    screen = NUMPY.product(sizes, effects)
+    np.copyto(screen, NUMPY.product(standardised(abs(values).T), effects), where=rank[:, None] < rank)
     np.fill_diagonal(screen, 0)
     strength = np.abs(screen, out=screen).max(axis=0)
     # Beyond the largest correlation that so many pairs would show by chance.
@@ -59,22 +59,16 @@ def curved_pairs(pairs: Sequence[Sequence[int]], names: list[Name]) -> Check:
     return Check("linear effects", False, finding, advice, columns=tuple(names[j] for j in np.unique(pairs)))
 
 
-def _unit_columns(values: Array) -> Array:
-    values = values - values.mean(axis=0)
-    values /= np.sqrt(np.einsum("ij,ij->j", values, values)) + 1e-30
-    return values
-
-
 def _curvature(cause: Floats, effect: Floats) -> float:
     """Correlate the effect with a parabola in the cause, beside a line. By ranks, which tame wild rows."""
-    x, y = (_unit_columns(_ranks(values)[:, None])[:, 0] for values in (cause, effect))
-    basis, upper = np.linalg.qr(_unit_columns(np.column_stack([cause, x, x * x])))
+    x, y = standardised(np.array([_ranks(cause), _ranks(effect)])) / np.sqrt(len(cause))
+    basis, upper = np.linalg.qr(standardised(np.array([cause, x, x * x])).T / np.sqrt(len(cause)))
     return float(abs(basis[:, 2] @ y)) if abs(upper[2, 2]) > 1e-6 else 0.0  # two values make no curve
 
 
 def _is_mixture(pair: Floats) -> bool:
     """Say whether a rotation straightens the pair, as with skewed noise and an edge the wrong way round."""
-    first, second = np.linalg.qr(_unit_columns(pair.T))[0].T
+    first, second = np.linalg.qr(standardised(pair.copy()).T)[0].T
     turned = [np.cos(angle) * first + np.sin(angle) * second for angle in np.arange(24) * np.pi / 24]
     across = np.roll(turned, 12, axis=0)  # each at a right angle to its own
     bends = np.array([*map(_curvature, turned, across)])

@@ -37,7 +37,8 @@ def far_cells(table: Table, probe: Floats) -> list[FarCells]:
     low, high, mean = summary.low[active], summary.high[active], summary.mean[active]
     spread = np.sqrt(table.gram.variances) * table.gram.unit
     suspect = np.maximum(high - mean, mean - low) > spread * np.sqrt(0.1 * summary.count)
-    suspect |= _narrow_middle(probe, mean, spread / 3)
+    ranked = np.sort(probe.T)
+    suspect |= ranked[:, len(probe) * 3 // 4] - ranked[:, len(probe) // 4] < spread / 3  # a narrow middle
     found = []
     for j in np.flatnonzero(suspect | is_code(low) | is_code(high)).tolist():
         limits = _limits(sample.take(active[j : j + 1]), low[j], high[j], bool(suspect[j]))
@@ -48,18 +49,6 @@ def far_cells(table: Table, probe: Floats) -> list[FarCells]:
         if limits:
             found.append(FarCells(j, *limits))
     return found
-
-
-def _narrow_middle(probe: Floats, mean: Floats, width: Floats) -> Bools:
-    """Mark the columns whose quartiles are less than ``width`` apart. Counting clears most without a sort."""
-    low, high = len(probe) // 4, len(probe) * 3 // 4
-    narrow = (
-        np.minimum((probe < mean - width / 2).sum(axis=0), (probe > mean + width / 2).sum(axis=0)) <= low + 1
-    )
-    if narrow.any():
-        ranked = np.sort(probe[:, narrow], axis=0)
-        narrow[narrow.copy()] = width[narrow] > ranked[high] - ranked[low]
-    return np.asarray(narrow)
 
 
 def _limits(values: Floats, low: float, high: float, suspect: bool) -> tuple[float, float] | None:

@@ -7,9 +7,10 @@ from scipy.special import ndtri
 
 from ..._backend import NUMPY
 from ..._base.types import Bools, Floats, Ints
-from ..._graph.directions import reached
+from ..._graph.acyclic import ancestors
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.observations import Observations
+from .sampled import filled, standardised
 from .values import Check
 
 NAME = "effects add up"
@@ -34,9 +35,9 @@ def effects_add_up(observations: Observations, dag: Bools, constraints: Constrai
     sample, (first, second) = _Sample(observations, dag), np.array(pairs).T
     # Unless the noise is Gaussian, a column is a curved function of its own effects, so those are no causes.
     allowed = np.array([_may_affect(owners[term], dag, constraints)[owners[outcomes]] for term in causes])
-    filled, residuals = sample.filled(causes), np.array([sample.residuals(term) for term in outcomes])
-    scores = abs(NUMPY.product(_unit_rows(filled[first] * filled[second]), _unit_rows(residuals).T))
-    scores *= np.sqrt(filled.shape[1]) * (allowed[first] & allowed[second])
+    values, residuals = filled(sample.rows(causes), 0.0), np.array([*map(sample.residuals, outcomes)])
+    scores = abs(NUMPY.product(standardised(values[first] * values[second]), standardised(residuals).T))
+    scores *= (allowed[first] & allowed[second]) / np.sqrt(values.shape[1])
     clear = -ndtri(_FALSE_ALARMS / scores.size / 2)
     for cell in np.argsort(-scores, axis=None)[:_SCREENED].tolist():
         pair, k = divmod(cell, len(outcomes))
@@ -46,7 +47,7 @@ def effects_add_up(observations: Observations, dag: Bools, constraints: Constrai
         others = observations.blocks.terms({*np.flatnonzero(dag[:, owners[y]]), owners[a], owners[b]})
         linear = sample.rows(np.array([y, a, b, *np.setdiff1d(others, [a, b])]))
         is_smooth = ~observations.coarse[owners[[a, b]]] & ~observations.coarse[owners[y]]
-        if _interact(linear, filled[allowed[:, k]] ** 2, is_smooth, clear):
+        if _interact(linear, values[allowed[:, k]] ** 2, is_smooth, clear):
             return [_failed(observations, constraints, *owners[[a, b, y]])]
     return []
 
@@ -62,31 +63,20 @@ class _Sample:
         assert self._observations.rows is not None
         return np.asarray(self._observations.rows[terms][:, self._chosen] / self._spreads[terms, None])
 
-    def filled(self, terms: Ints) -> Floats:
-        rows = self.rows(terms)
-        return np.where(np.isnan(rows), 0.0, rows)
-
     def residuals(self, term: int) -> Floats:
         blocks, moments = self._observations.blocks, self._observations.regressions
         terms = np.append(term, blocks.terms(np.flatnonzero(self._dag[:, blocks.owners[term]]).tolist()))
         weights = (
             np.append(1, -moments.regress(term, terms[1:])[0]) * self._spreads[terms] / self._spreads[term]
         )
-        return np.asarray(np.einsum("i,ij->j", weights, self.filled(terms)))
+        return np.asarray(np.einsum("i,ij->j", weights, filled(self.rows(terms), 0.0)))
 
 
 def _may_affect(column: int, dag: Bools, constraints: Constraints | None) -> Bools:
     """Mark the columns that neither the graph nor knowledge keeps this one from causing."""
     allowed = ~constraints.forbidden[column] if constraints else np.ones(len(dag), dtype=bool)
-    allowed[list(reached([column], lambda j: set(np.flatnonzero(dag[:, j]).tolist())))] = False
+    allowed[list(ancestors(dag, column))] = False
     return allowed
-
-
-def _unit_rows(rows: Floats) -> Floats:
-    """Centre each row and give it length 1, in place."""
-    rows -= rows.mean(axis=1, keepdims=True)
-    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-9
-    return rows
 
 
 def _candidates(observations: Observations, dag: Bools, constraints: Constraints | None) -> tuple[Ints, Ints]:
@@ -98,9 +88,8 @@ def _candidates(observations: Observations, dag: Bools, constraints: Constraints
     randomized, last = (constraints.randomized, constraints.outcomes) if constraints else (none, none)
     causes = np.lexsort((-dag.sum(axis=1), ~observations.coarse, ~randomized))[:_MOST_TERMS]
     outcomes = np.lexsort((-dag[causes].sum(axis=0), ~last))[: 2 * _MOST_TERMS]
-    return observations.blocks.terms(causes.tolist())[:_MOST_TERMS], observations.blocks.terms(
-        outcomes.tolist()
-    )
+    blocks = observations.blocks
+    return blocks.terms(causes.tolist())[:_MOST_TERMS], blocks.terms(outcomes.tolist())
 
 
 def _interact(rows: Floats, squares: Floats, is_smooth: Bools, clear: float) -> bool:

@@ -8,12 +8,11 @@ from ..._backend import BAND
 from ..._base.types import Floats, Ints
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.gram import Factor
-from ..solve.values import Solved
+from ..solve.values import PAPER_THRESHOLD, Solved
 from .values import Check
 
 NAME = "edges found"
 _MARGIN = 12.0  # on a squared t statistic, above the largest that chance would give
-_PAPER_THRESHOLD = 0.3  # a weaker relation is not missed, however low the threshold
 
 
 def clear_weights(factor: Factor, order: Ints, least_correlation: float = 0.0) -> tuple[Ints, Ints, Floats]:
@@ -92,7 +91,7 @@ def _lost_to_knowledge(
     With equal noise and the right order, a weight w has a partial correlation of at most w / sqrt(1 + w^2).
     So the threshold cuts a stronger relation only if the order or the units are wrong.
     """
-    weight = max(threshold, _PAPER_THRESHOLD)
+    weight = max(threshold, PAPER_THRESHOLD)  # a weaker relation is not missed, however low the threshold
     sources, targets, sizes = clear_weights(factor, solved.order, weight / math.hypot(1, weight))
     banned = constraints.forbidden[sources, targets]
     # A weight near the threshold may fall under it by chance, or by the penalty.

@@ -56,6 +56,8 @@ def outliers(table: Table, found: list[FarCells], graph: tuple[Bools, Ints] | No
         "If it is an error, remove the row. If the column has a long tail, take its log, or its arcsinh if "
         "it is not all positive."
     )
+    if table.experiments:
+        advice = f"If an experiment caused such a value, keep it. {advice}"
     return Check(NAME, False, finding, advice, columns=tuple(names[j] for j in sorted(set(touched))))
 
 

@@ -1,7 +1,7 @@
 """What a graph's residuals show: whether they are Gaussian, and whether they are independent."""
 
-from collections import deque
 from collections.abc import Callable, Iterable
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,10 @@ from scipy.sparse import csr_array
 
 from ..._backend import NUMPY
 from ..._base.types import Array, Bools, Floats, Ints
-from ..._graph.acyclic import descendants, parent_sets
+from ..._graph.acyclic import ancestors, parent_sets
 from ..._table.moments.observations import FEWEST_ROWS, Observations
+from ..._table.moments.row_hash import even_keys
+from .sampled import standardised
 
 _MOST_CELLS, _FEWEST_COLUMNS = 600_000, 60  # a large graph is tested on a part of it
 _SCREENING_ROWS, _SUSPECTS = 500, 3  # pairs
@@ -67,7 +69,7 @@ class Residuals(NamedTuple):
         """
         pair = np.array([self.rows[self.terms[cause]], self.values[effect]])
         pair = pair[:, np.isfinite(pair[0]) & (True if self.known is None else self.known[effect])]
-        if descendants(self.dag)[self.columns[effect], self.columns[cause]] or pair.shape[1] < FEWEST_ROWS:
+        if self.columns[effect] in ancestors(self.dag, self.columns[cause]) or pair.shape[1] < FEWEST_ROWS:
             return 0.0
         sizes, values = _sizes_and_values(pair, None)
         return float(abs(np.einsum("i,i", sizes[0], values[1])) / pair.shape[1])
@@ -91,7 +93,8 @@ def residuals_of(
     usable = ~(observations.coarse | selective | dag[selective].any(axis=0))
     columns, count = order[usable[order]], max(_MOST_CELLS // rows.shape[1], _FEWEST_COLUMNS)
     if len(columns) > count:
-        seeds = [*_suspects(dag, weights, usable, observations), *_spread_out(columns)]
+        spread_out = columns[np.argsort(even_keys(np.arange(len(columns))))].tolist()
+        seeds = [*_suspects(dag, weights, usable, observations), *spread_out]
         columns = _families(seeds, dag, columns, count)
     parents = parent_sets(dag)
     values = np.array([residual(node, parents[node]) for node in columns.tolist()]).reshape(-1, rows.shape[1])
@@ -100,23 +103,16 @@ def residuals_of(
         return None
     if not (whole := known.all()):
         columns, known, values = columns[enough], known[enough], np.nan_to_num(values[enough])
-    values = _standardised(values, None if whole else known)
+    values = standardised(values, None if whole else known)
     return Residuals(
         columns, values, None if whole else known, dag, rows, observations.blocks.starts[columns]
     )
 
 
-def _spread_out(columns: Ints) -> list[int]:
-    """Reorder by the golden ratio, so that any first few lie evenly along the order."""
-    return list(columns[np.argsort(np.arange(len(columns)) * 0.618034 % 1)].tolist())
-
-
 def _families(seeds: Iterable[int], dag: Bools, usable: Ints, count: int) -> Ints:
     """Take each seed with some of its parents, since dependence shows between a node and its parents."""
     chosen: dict[int, None] = {}
-    waiting = deque(seeds)
-    while len(chosen) < count:
-        node = waiting.popleft()
+    for node in takewhile(lambda _: len(chosen) < count, seeds):
         chosen.update(dict.fromkeys([node, *usable[dag[usable, node]][:8].tolist()]))
     return np.array(list(chosen))
 
@@ -156,14 +152,4 @@ def _sizes_and_values(residuals: Floats, known: Bools | None) -> tuple[Array, Ar
     )
     values = values.clip(-limits, limits)
     sizes = abs(values) - values * ((rising - falling) / np.maximum(rising + falling, 1)).astype(np.float32)
-    return _standardised(sizes, known), _standardised(values, known)
-
-
-def _standardised(values: Array, known: Bools | None) -> Array:
-    """Centre and scale each row in place. Where a value is not ``known`` it is 0, and stays so."""
-    counts = values.shape[1] if known is None else known.sum(axis=1, keepdims=True)
-    values -= values.sum(axis=1, keepdims=True) / counts
-    if known is not None:
-        values *= known
-    values /= np.sqrt(np.einsum("ij,ij->i", values, values)[:, None] / counts) + 1e-30
-    return values
+    return standardised(sizes, known), standardised(values, known)

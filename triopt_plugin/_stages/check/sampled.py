@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..._base.types import Floats, Ints
+from ..._base.types import Array, Bools, Floats, Ints
+from ..._table.moments.sample import PROBED_ROWS
 from ..._table.moments.table import Table
-
-_PROBED_PAIRS = 96  # of neighbouring rows, on which every column is screened
 
 
 def probe_rows(table: Table) -> Floats | None:
@@ -14,8 +13,8 @@ def probe_rows(table: Table) -> Floats | None:
     if sample is None:
         return None
     rows = sample.rows
-    if len(rows) > 2 * _PROBED_PAIRS:
-        starts = np.arange(_PROBED_PAIRS) * (len(rows) - 2) // (_PROBED_PAIRS - 1)
+    if len(rows) > PROBED_ROWS:
+        starts = np.arange(0, PROBED_ROWS, 2) * (len(rows) - 2) // (PROBED_ROWS - 2)
         rows = rows[(starts[:, None] + (0, 1)).ravel()]
     whole = len(table.active) == len(table.source.columns)
     return filled(sample.take(None if whole else table.active, rows), table.summary.mean[table.active])
@@ -40,3 +39,13 @@ def as_given(table: Table, columns: Ints, rows: Ints) -> tuple[Floats, Floats]:
     values = given.take(np.append(table.active[columns], len(table.source.columns)), at)
     values[kept[at] != wanted] = np.nan
     return values[:, :-1], values[:, -1]
+
+
+def standardised(values: Array, known: Bools | None = None) -> Array:
+    """Centre and scale each row in place. Where a value is not ``known`` it is 0, and stays so."""
+    counts = values.shape[1] if known is None else known.sum(axis=1, keepdims=True)
+    values -= values.sum(axis=1, keepdims=True) / counts
+    if known is not None:
+        values *= known
+    values /= np.sqrt(np.einsum("ij,ij->i", values, values)[:, None] / counts) + 1e-30
+    return values

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.memory import PIECE_CELLS
 from ..._base.types import Bools, Ints
 from ..._table.moments.sample import Sample
 from ..._table.moments.table import Table
@@ -17,7 +18,6 @@ from .size import enough_rows, rows_are_samples
 from .values import Check
 
 _FEWEST_IN_EXPERIMENT = 12  # rows. Centring fewer would itself make them depend on each other
-_CHECKED_CELLS = 2**22  # which bounds the copy that is centred
 
 
 class TableChecks(NamedTuple):
@@ -36,7 +36,7 @@ class TableChecks(NamedTuple):
 
     def with_graph(self, table: Table, dag: Bools, order: Ints) -> "TableChecks":
         """Clear the far cells that leave this graph as it is."""
-        return self._replace(outliers=_outliers(table, self.far, (dag, order)))
+        return self._replace(outliers=outliers(table, self.far, (dag, order)))
 
 
 def check_table(table: Table, searching: bool) -> TableChecks:
@@ -44,21 +44,12 @@ def check_table(table: Table, searching: bool) -> TableChecks:
     rare = [*rows_are_samples(table), *_long_enough_series(table)]
     far = [] if probe is None else far_cells(table, probe)
     if not table.experiments:
-        return TableChecks(size, independent_rows(table, probe), _outliers(table, far), rare, far)
-    # Check the rows within each experiment, and look there again at any far cells of the whole table.
-    within = _within_experiments(table)
-    if (probe := probe_rows(within)) is None:
+        rows = independent_rows(table, probe)
+    elif (probe := probe_rows(within := _within_experiments(table))) is None:
         rows = Check(ROWS, None, "Each experiment has too few rows to tell.")
-    else:
+    else:  # check the rows within each experiment, and look there again at any far cells of the whole table
         rows, far = independent_rows(within, probe), far if far and far_cells(within, probe) else []
-    return TableChecks(size, rows, _outliers(table, far), rare, far)
-
-
-def _outliers(table: Table, far: list[FarCells], graph: tuple[Bools, Ints] | None = None) -> Check:
-    check = outliers(table, far, graph)
-    if table.experiments and check.advice:
-        return replace(check, advice=f"If an experiment caused such a value, keep it. {check.advice}")
-    return check
+    return TableChecks(size, rows, outliers(table, far), rare, far)
 
 
 def _within_experiments(table: Table) -> Table:
@@ -69,7 +60,7 @@ def _within_experiments(table: Table) -> Table:
     if not len(large):
         return replace(table, sample=None)
     terms = table.terms.blocks.starts[:-1] if table.terms else np.arange(len(table.active))
-    share = min(_CHECKED_CELLS / (sizes[large].sum() * len(terms)), 1)
+    share = min(PIECE_CELLS / (sizes[large].sum() * len(terms)), 1)
     parts = []
     for start, size in zip(
         starts[large], np.maximum(sizes[large] * share, _FEWEST_IN_EXPERIMENT), strict=True

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..._base.types import Bools, Floats, Name
 from ..._graph.cpdag import topological_order
+from ..._graph.directions import reached
 from ..._graph.pag import Pag
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.blocks import Blocks
@@ -105,19 +106,15 @@ def _as_pag(columns: list[Name], edges: list[Edge], at: list[dict[int, str]], ar
     """Name each edge's mark, and write its ends in an order that agrees with the arrows."""
     order = topological_order(arrows)
     assert order is not None
-    rank, ancestors = np.argsort(order).tolist(), [0] * len(order)
-    for b in order.tolist():
-        for a in at[b]:
-            if arrows[a, b] and at[b][a] == TAIL:
-                ancestors[b] |= ancestors[a] | 1 << a
-    marks = {}
+    rank, marks = np.argsort(order).tolist(), {}
+    causes = [{a for a, mark in own.items() if arrows[a, b] and mark == TAIL} for b, own in enumerate(at)]
     for edge in edges:
         a, b = sorted(edge, key=rank.__getitem__)
         if arrows[a, b]:
             marks[a, b] = "-->" if at[b][a] == TAIL else "o->"
         elif at[a][b] == at[b][a] == ARROW:
             # The arrowhead at a cannot stand beside a chain of causes from a to b.
-            marks[a, b] = "o->" if ancestors[b] >> a & 1 else "<->"
+            marks[a, b] = "o->" if a in reached([b], causes.__getitem__) else "<->"
         else:
             marks[a, b] = "o-o"
     pairs = sorted(marks)

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 MOST_WORK = 1e11  # up to 1000 columns: about half a minute, which only very dense graphs need
-_TRIAL_WORK = MOST_WORK / 50
 _MOST_PENALTY = 100.0  # times n. No edge gains this much in float64, and more would overflow
 
 
@@ -24,7 +23,7 @@ class SearchSettings:
     def work_limit(self, n_columns: int) -> float:
         """Return the operations that the search may take. A count, unlike a time, gives repeatable graphs."""
         if self.trial:
-            return _TRIAL_WORK * max(n_columns / 600, 1) ** 1.5
+            return MOST_WORK / 50 * max(n_columns / 600, 1) ** 1.5
         if not self.automatic or self.time_limit is not None:
             return math.inf
         return MOST_WORK * max(n_columns / 1000, 1)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ..._base.types import Floats, Ints
 from ..._table.moments.gram import Gram
 
+PAPER_THRESHOLD = 0.3  # the smallest weight that the paper keeps
+
 
 @dataclass(frozen=True)
 class SolveSettings:

@@ -11,12 +11,10 @@ from scipy import sparse
 from ..._base.arguments import checked_names, suggestion
 from ..._base.errors import InputError, listing
 from ..._base.lazy import pd
-from ..._base.memory import require_memory
+from ..._base.memory import PIECE_CELLS, require_memory
 from ..._base.types import Name
 from .base import Block, Input
 from .convert import checked_shape
-
-_BLOCK_CELLS = 2**22
 
 
 def columns_of_obs(names: Sequence[str], in_obs: Sequence[str], variables: Sequence[Name]) -> list[str]:
@@ -52,7 +50,7 @@ class AnnDataInput(Input):
 
     def cells(self, wanted: list[int]) -> Iterator[Block]:
         variables, labels = [j for j in wanted if j < self._width], [j for j in wanted if j >= self._width]
-        step = max(_BLOCK_CELLS // self._width, 256)
+        step = max(PIECE_CELLS // self._width, 256)
         for start in range(0, max(len(self._obs), 1), step):
             obs = self._obs.iloc[start : start + step, [j - self._width for j in labels]]
             frame = obs.set_axis(labels, axis=1)

@@ -13,7 +13,6 @@ from ..._base.lazy import is_frame, pd
 from ..._base.memory import require_memory, require_room_for
 from ..._base.types import Array, Name
 
-_NUMBER_KINDS = "biuf"
 _NUMBER_OBJECTS = {"boolean", "decimal", "empty", "floating", "integer", "mixed-integer-float"}
 
 
@@ -54,7 +53,7 @@ def to_table(data: Any, columns: Any) -> tuple[Any, list[Name]]:
         if table.is_complex():
             raise InputError("data holds complex numbers; only real ones can be fitted.")
         return table.detach().to_dense(), names
-    if table.dtype.kind not in _NUMBER_KINDS:
+    if table.dtype.kind not in "biuf":
         return pd.DataFrame(table), names
     if isinstance(table, np.ma.MaskedArray):
         table = np.ma.filled(table.astype(float), np.nan)
@@ -105,7 +104,7 @@ def _from_polars(column: Any) -> Any:
 def frame_numbers(frame: pd.DataFrame, names: list[Name]) -> Array:
     """Return a frame's values, or name the columns that are not numbers."""
     dtypes = frame.dtypes.tolist()
-    if all(isinstance(dtype, np.dtype) and dtype.kind in _NUMBER_KINDS for dtype in set(dtypes)):
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(dtypes)):
         return frame.to_numpy() if len(set(dtypes)) == 1 else frame.to_numpy(dtype=float)
     series = [column for _, column in frame.items()]
     kinds = {name: kind for name, column in zip(names, series, strict=True) if (kind := other_kind(column))}
@@ -128,7 +127,7 @@ def other_kind(column: pd.Series) -> str | None:
     """Say what a column holds if it is not numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype) or "dictionary" in str(column.dtype):
         return "category"
-    if column.dtype.kind in _NUMBER_KINDS:
+    if column.dtype.kind in "biuf":
         return None
     if column.dtype.kind in "cmM":
         return "complex" if column.dtype.kind == "c" else "date or time"

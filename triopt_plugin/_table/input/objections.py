@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._backend import NUMPY
-from ..._base.errors import ColumnError, IncompleteError, InputError
+from ..._base.errors import ColumnError, IncompleteError, InputError, Objection
 from ..._base.lazy import is_frame
 from ..._base.types import Name
 from ..moments.checks import TooFewComplete
@@ -16,8 +16,6 @@ from ..moments.table import read_table
 from .base import Input
 from .convert import package_of
 from .opening import open_input
-
-_Objection = ColumnError | IncompleteError | TooFewComplete
 
 
 class Objections(InputError):
@@ -33,13 +31,13 @@ def all_objections(data: Any, columns: Any, drop_incomplete: bool) -> Iterator[N
     """When a fit refuses its table, look on for what it would refuse next. Until then this costs nothing."""
     try:
         yield
-    except (ColumnError, IncompleteError, TooFewComplete) as first:
+    except Objection as first:
         raise _gathered(
             first, data, open_input(data, columns), drop_incomplete, columns is not None
         ) from None
 
 
-def _gathered(first: _Objection, data: Any, raw: Input, dropping: bool, renamed: bool) -> InputError:
+def _gathered(first: Objection, data: Any, raw: Input, dropping: bool, renamed: bool) -> InputError:
     causes: list[str] = []
     out: dict[Name, None] = {}
     drop_rows, settled, found = False, True, first
@@ -75,12 +73,12 @@ def _gathered(first: _Objection, data: Any, raw: Input, dropping: bool, renamed:
     return error
 
 
-def _next_objection(raw: Input, kept: list[int], drop_incomplete: bool) -> _Objection | None:
+def _next_objection(raw: Input, kept: list[int], drop_incomplete: bool) -> Objection | None:
     try:
         gram = read_table(raw.select(kept), NUMPY, None, drop_incomplete).gram
         if gram.full_rank and gram.size > 1:
             independent_factor(gram, np.arange(gram.size))
-    except (ColumnError, IncompleteError, TooFewComplete) as error:
+    except Objection as error:
         return error
     except InputError:  # of a kind that has its own remedy
         pass

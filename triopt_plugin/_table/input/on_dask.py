@@ -23,8 +23,8 @@ from .base import Block, Input
 from .convert import checked_shape, to_numbers, to_table
 from .running_moments import positions_of
 
-_FAN_IN = 4
-_BATCH_GROWTH = 16
+_FAN_IN = 4  # results that a worker holds at once
+_BATCH_GROWTH = 16  # a few batches reach any size, and the first ones show how large a block is
 _BAND_SPACING = 2**32  # stands in for the lengths of the bands, which are not known
 
 
@@ -51,14 +51,8 @@ class DaskInput(Input):
 
     def cells(self, wanted: list[int]) -> Iterator[Block]:
         if self._first_block.size * len(self._bands) <= base.HELD_CELLS or len(wanted) == len(self.columns):
-            return self._read_once_if_small(self._computed, wanted)
-        only = self._only(wanted)
-        return _in_batches(
-            [delayed(_joined)(band) for band in _bands_of(only)], base.columns_of(self._first_block, wanted)
-        )
-
-    def _computed(self) -> Iterator[Block]:
-        return _in_batches([delayed(_joined)(band) for band in self._bands], self._first_block)
+            return self._read_once_if_small(lambda: _in_batches(self._bands, self._first_block), wanted)
+        return _in_batches(_bands_of(self._only(wanted)), base.columns_of(self._first_block, wanted))
 
     def _only(self, wanted: list[int]) -> Any:
         data = self._data
@@ -72,13 +66,7 @@ class DaskInput(Input):
     def _first_block(self) -> Block:
         return delayed(_joined)(self._bands[0]).compute()
 
-    def summarise(self, backend: Backend) -> Summary:
-        summary = self._reduce(_summarise_band, _merge_summaries)
-        return replace(summary, scatter=backend.copy(backend.put(summary.scatter)))
-
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        if not sampling.needed:
-            return self.summarise(backend), None
         summary, sampler = self._reduce(_scan_band, _merge_scans, sampling)
         sample = sampler.sample()
         summary = replace(summary, scatter=backend.copy(backend.put(summary.scatter)))
@@ -88,13 +76,14 @@ class DaskInput(Input):
         return backend.put(self._reduce(_root_of_band, _merge_roots, mean)[1:, 1:])
 
     def block_products(self, deal: Deal) -> Floats:
-        return np.asarray(self._reduce(_deal_band, _added, delayed(deal, traverse=False)))
+        return np.asarray(self._reduce(_deal_band, np.add, delayed(deal, traverse=False)))
 
-    def _reduce(self, leaf: Callable[..., Any], combine: Callable[..., Any], *arguments: Any) -> Any:
+    def _reduce(self, leaf: Callable[..., Any], combine: Callable[[Any, Any], Any], argument: Any) -> Any:
+        """Call ``leaf`` on the numbers of each band, and its start, and ``combine`` them as a tree."""
         names = delayed(self.columns, traverse=False)
-        level = [delayed(leaf)(band, names, k, *arguments) for k, band in enumerate(self._bands)]
+        level = [delayed(_on_band)(leaf, band, names, k, argument) for k, band in enumerate(self._bands)]
         while len(level) > 1:
-            level = [delayed(combine)(*level[k : k + _FAN_IN]) for k in range(0, len(level), _FAN_IN)]
+            level = [delayed(reduce)(combine, level[k : k + _FAN_IN]) for k in range(0, len(level), _FAN_IN)]
         return level[0].compute()
 
 
@@ -106,16 +95,16 @@ def _bands_of(data: Any) -> list[list[Any]]:
     return [[delayed(_lined_up)(partition, labels)] for partition in data.to_delayed()]
 
 
-def _in_batches(blocks: list[Any], first: Block) -> Iterator[Block]:
+def _in_batches(bands: list[list[Any]], first: Block) -> Iterator[Block]:
     """Compute many blocks at once, since work that they share, such as a mean, is done again for each batch.
 
     The blocks' sizes are unknown, so each batch is limited by the largest one so far.
     """
     yield first
     done, count, largest = 1, 1, first.size
-    while done < len(blocks):
+    while done < len(bands):
         count = max(min(_BATCH_GROWTH * count, free_bytes() // (64 * largest + 1)), 1)
-        batch = compute(*blocks[done : done + count])
+        batch = compute(*map(delayed(_joined), bands[done : done + count]))
         done, largest = done + count, max(largest, *(block.size for block in batch))
         yield from batch
 
@@ -138,45 +127,30 @@ def _joined(band: list[Any]) -> Block:
     return block if isinstance(block, pd.DataFrame) else to_table(block, None)[0]
 
 
-def _numbers(band: list[Any], names: list[Name]) -> Array:
-    return to_numbers(_joined(band), names)[0]
+def _on_band(leaf: Callable[..., Any], band: list[Any], names: list[Name], number: int, argument: Any) -> Any:
+    return leaf(to_numbers(_joined(band), names)[0], number * _BAND_SPACING, argument)
 
 
-def _summarise_band(band: list[Any], names: list[Name], number: int) -> Summary:
-    return summarise(_numbers(band, names))
-
-
-def _merge_summaries(*parts: Summary) -> Summary:
-    return reduce(merge, parts)
-
-
-def _scan_band(
-    band: list[Any], names: list[Name], number: int, sampling: Sampling
-) -> tuple[Summary, Sampler]:
-    values, sampler = _numbers(band, names), Sampler(sampling, start=number * _BAND_SPACING)
-    sampler.add(values)
+def _scan_band(values: Array, start: int, sampling: Sampling) -> tuple[Summary, Sampler]:
+    sampler = Sampler(sampling, start)
+    if sampling.needed:
+        sampler.add(values)
     return summarise(values), Sampler(sampling).merge(sampler)  # merging lets go of the other rows
 
 
-def _merge_scans(*parts: tuple[Summary, Sampler]) -> tuple[Summary, Sampler]:
-    summaries, samplers = zip(*parts, strict=True)
-    return reduce(merge, summaries), reduce(Sampler.merge, samplers)
+def _merge_scans(first: tuple[Summary, Sampler], second: tuple[Summary, Sampler]) -> tuple[Summary, Sampler]:
+    return merge(first[0], second[0]), first[1].merge(second[1])
 
 
-def _deal_band(band: list[Any], names: list[Name], number: int, deal: Deal) -> Floats:
-    """A band does not know where it starts, so in a series each band is cut into runs of its own."""
-    values = _numbers(band, names)
+def _deal_band(values: Array, start: int, deal: Deal) -> Floats:
+    """A band does not know where it truly starts, so in a series each band is cut into runs of its own."""
     if deal.run_length:
         return deal._replace(run_length=len(values) / BLOCKS).products(values)
-    return deal.products(values, number * _BAND_SPACING)
+    return deal.products(values, start)
 
 
-def _added(*parts: Floats) -> Floats:
-    return np.asarray(sum(parts))
-
-
-def _root_of_band(band: list[Any], names: list[Name], number: int, mean: Floats) -> Array:
-    return extend_root(np.zeros((0, len(mean) + 1)), _numbers(band, names), mean, NUMPY)
+def _root_of_band(values: Array, start: int, mean: Floats) -> Array:
+    return extend_root(np.zeros((0, len(mean) + 1)), values, mean, NUMPY)
 
 
 def _merge_roots(*parts: Floats) -> Array:

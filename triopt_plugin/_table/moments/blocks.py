@@ -7,10 +7,12 @@ A term is a column of numbers that a regression can use. A column of numbers is 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..._base.types import Bools, Ints
+from ..._base.types import Bools, Floats, Ints
+from .sample import Sample
 
 
 @dataclass(frozen=True)
@@ -45,3 +47,18 @@ class Blocks:
     def terms(self, columns: Iterable[int]) -> Ints:
         """Return the terms of some columns, in the order given."""
         return np.array([term for column in columns for term in self._ranges[column]], dtype=np.intp)
+
+
+def as_dummies(codes: Floats, levels: Any) -> Floats:
+    """Mark where the code is the level, and keep the gaps. A level of 0 stands for a number, which stays."""
+    return np.where(np.isnan(codes) | np.equal(levels, 0), codes, codes == levels)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Where a column is a number, these agree with the table's own moments."""
+
+    blocks: Blocks  # of the active columns
+    covariance: Floats  # within groups, with each term divided by the table's unit
+    means: Floats  # in the terms' own units
+    sample: Sample | None = None  # likewise

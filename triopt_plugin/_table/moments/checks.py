@@ -9,6 +9,7 @@ from ..._base.errors import (
     ColumnError,
     IncompleteError,
     InputError,
+    Objection,
     TriOptWarning,
     listing,
     shorten,
@@ -31,12 +32,8 @@ class Unusable(ColumnError):
         self.doubtful = doubtful  # they are real variables, which the graph will lack
 
 
-class TooFewComplete(InputError):
+class TooFewComplete(Objection):
     """There are gaps, and too few rows without one."""
-
-    def __init__(self, cause: str, columns: Sequence[Name] = ()) -> None:
-        super().__init__(cause)
-        self.cause, self.columns = cause, list(columns)
 
     def __str__(self) -> str:
         return f"{self.cause} tp.auto models gaps instead of dropping rows."

@@ -10,14 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._backend import Backend
+from ..._backend import BAND, Backend
 from ..._base.types import Array, Floats, Ints, Name
-from .thin import thin_factor
 
 # Rounding in the cross-products is magnified by a column's variance over its residual variance.
 # Up to this ratio, weights keep about four decimals.
 MAX_INFLATION = 3e12
-_ROWS_AT_ONCE = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +61,19 @@ class Gram:
 
     @cached_property
     def thin(self) -> Array:
-        """F, with fewer rows than the table, such that ``F'F`` is the matrix."""
-        return thin_factor(self.matrix, min(self.distinct_rows - 1, self.size), self.backend)
+        """F, with ``F'F`` the matrix, by pivoted Cholesky. It reads only as many rows as F has."""
+        matrix, backend, most_rows = self.matrix, self.backend, min(self.distinct_rows - 1, self.size)
+        xp, variances = backend.xp, backend.copy(matrix.diagonal())
+        factor, unexplained = backend.zeros((most_rows, len(matrix))), backend.copy(variances)
+        for k in range(most_rows):
+            pivot = backend.argmin(-unexplained / variances)
+            row = backend.copy(backend.pick(matrix, pivot))[None, :]
+            if k:
+                row = backend.product(backend.pick(factor[:k].T, pivot)[None, :], factor[:k], -1.0, row)
+            left, least = backend.pick(row[0], pivot), backend.pick(variances, pivot) * 3 / MAX_INFLATION
+            factor[k] = row[0] * ((left > least) / xp.sqrt(xp.maximum(left, least)))
+            unexplained -= factor[k] ** 2
+        return factor[: int((factor != 0).any(1).sum())]
 
     @property
     def lost_precision(self) -> bool:
@@ -121,8 +130,8 @@ class Gram:
         counts = backend.put(np.array([np.ones(size), blocks]))
         totals, sums = backend.zeros((2, size)), backend.zeros((size, 2))
         with np.errstate(all="ignore"):
-            for start in range(0, size, _ROWS_AT_ONCE):
-                stop = start + _ROWS_AT_ONCE
+            for start in range(0, size, BAND):
+                stop = start + BAND
                 squares = inverse[start:stop, :stop] ** 2
                 totals[:, :stop] += backend.product(counts[:, start:stop], squares)
                 sums[start:stop] = backend.product(squares, scales[:stop])

@@ -47,19 +47,14 @@ class Regressions:
         return cls(gram.on_host, root, gram.unit, gram.n_rows)
 
     def regress(self, target: int, parents: Ints) -> tuple[Floats, float]:
-        """Return the weights and the residual variance."""
+        """Return the weights and the residual variance. Searches call this often, so it has a short cut."""
         covariance = self.covariance
         if not len(parents):
             return np.zeros(0), float(covariance[target, target])
-        if self.root is not None:
-            spread = np.sqrt(covariance.diagonal()[parents])
-            weights = lstsq(self.root[:, parents] / spread, self.root[:, target])[0] / spread
-            return weights, float(((self.root[:, target] - self.root[:, parents] @ weights) ** 2).sum())
-        right, lower = covariance[target, parents], NUMPY.cholesky(NUMPY.submatrix(covariance, parents))
-        if lower is None:
-            weights = lstsq(NUMPY.submatrix(covariance, parents), right)[0]
-        else:
-            weights = NUMPY.cholesky_solve(lower, right)
+        if self.root is not None or (lower := NUMPY.cholesky(NUMPY.submatrix(covariance, parents))) is None:
+            fit = self.least_squares(np.array([target]), np.asarray(parents))
+            return fit.weights[:, 0], max(float(fit.residual_covariance[0, 0]), 0.0)
+        weights = NUMPY.cholesky_solve(lower, right := covariance[target, parents])
         return weights, max(float(covariance[target, target] - right @ weights), 0.0)
 
     def least_squares(self, targets: Ints, parents: Ints, sums: Floats | None = None) -> LeastSquares:
@@ -75,12 +70,9 @@ class Regressions:
         cross = covariance[parents[:, None], targets] @ sums.T
         total = sums @ covariance[targets[:, None], targets] @ sums.T
         if lower is None:
-            spread = np.sqrt(covariance.diagonal()[parents])[
-                :, None
-            ]  # or units would decide what is rounding
-            weights = (
-                lstsq(covariance[parents[:, None], parents] / spread / spread.T, cross / spread)[0] / spread
-            )
+            spread = np.sqrt(covariance[parents, parents])[:, None]  # or units would decide what is rounding
+            among = covariance[parents[:, None], parents] / spread / spread.T
+            weights = lstsq(among, cross / spread)[0] / spread
             return LeastSquares(weights, np.zeros((count, count)), total - cross.T @ weights, 0)
         whitener = solve_triangular(lower, np.eye(count), lower=True, check_finite=False) if count else lower
         if self.root is not None:

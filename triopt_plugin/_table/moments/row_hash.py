@@ -1,11 +1,11 @@
-"""Chooses rows by a hash of their values, so that the choice does not depend on their order."""
+"""Keys by which to choose rows: hashes of their values, which no order affects, or even ones by place."""
 
 import numpy as np
 
 from ..._backend import NUMPY
-from ..._base.types import Array, Ints
+from ..._base.memory import CACHED_CELLS
+from ..._base.types import Array, Floats, Ints
 
-CACHED_CELLS = 2**15  # that stay in the processor's cache
 # Centring within groups leaves rounding errors that depend on the order of the rows. The hash ignores them.
 _IGNORED_BITS = np.uint64(20)
 
@@ -57,3 +57,11 @@ def row_hashes(block: Array, seed: int) -> Array:
         bits >>= _IGNORED_BITS
         hashes[first : first + step] = np.einsum("ij,j->i", bits, multipliers)
     return hashes
+
+
+def even_keys(places: Ints) -> Floats:
+    """Return keys from 0 to 1, of which the lowest lie evenly among the places, and in step with no cycle.
+
+    They are the multiples of the golden ratio, which spread more evenly than any other number's.
+    """
+    return np.asarray(places * ((5**0.5 - 1) / 2) % 1, dtype=float)

@@ -15,7 +15,8 @@ from ..._backend import NUMPY
 from ..._base.types import Array, Floats, Ints
 from .row_hash import lowest, row_keys, scramble
 
-RUN = 128
+RUN = 128  # rows, enough to show how neighbours relate
+PROBED_ROWS = 192  # on which every column is screened, so that few need a closer look
 
 
 class Sampling(NamedTuple):
@@ -83,46 +84,58 @@ class Sampler:
         self._sampling, self._next = sampling, start
         runs = max(-(-sampling.size // RUN), 1)
         self._runs, self._singles = _Lowest(runs, RUN), _Lowest(runs * RUN, 1)
-        self._first: tuple[Array, int] | None = None  # held whole, in case it is the only block
-        self._runs_seen = 0  # while these all fit, no row is hashed
+        # Blocks, each with its start. They stay uncopied while there is only one, or all their rows fit.
+        self._held: list[tuple[Array, int]] = []
 
     def add(self, block: Array) -> None:
-        start, self._next = self._next, self._next + len(block)
-        if self._first is None and not self._runs.parts:
-            self._first = block, start
-        else:
-            self._copy_first()
-            self._copy(block, start)
+        self._held.append((block, self._next))
+        self._next += len(block)
+        if self._runs.parts or len(self._held) > 1:
+            self._let_go()
 
     def merge(self, other: "Sampler") -> "Sampler":
         """Return a sampler that has seen the rows of both, which must have had different positions."""
         merged = Sampler(self._sampling)
-        sides = [self._copied(), other._copied()]
-        merged._runs_seen = sum(side._runs_seen for side in sides)
-        for side in sides:
-            merged._runs.parts += side._runs.parts
-            if merged._hashes_rows():
-                merged._singles.parts += side._singles.parts or side._hashed_runs()
+        merged._held = self._held + other._held
+        merged._runs.parts = self._runs.parts + other._runs.parts
+        merged._singles.parts = self._singles.parts + other._singles.parts
+        merged._let_go()
         merged._runs.thin()
         merged._singles.thin()
         return merged
 
     def sample(self) -> Sample | None:
-        by_value = None
-        if self._first is not None and self._first[1] == 0:
-            block = self._first[0]
+        if len(self._held) == 1 and self._held[0][1] == 0:
+            block, by_value = self._held[0][0], None
             rows, _ = self._rows_of_runs(0, len(block))
             if self._sampling.needed and len(rows) < len(block):
-                chosen = lowest(row_keys(block, 0, self._sampling.seed), self._singles.most)
-                by_value = Sample(block, chosen, None)
+                by_value = Sample(
+                    block, lowest(row_keys(block, 0, self._sampling.seed), self._singles.most), None
+                )
             return Sample(block, rows, None, by_value=by_value)
-        self._copy_first()
+        self._copy(by_value=self._sampling.needed and not self._all_fit())
         if not self._runs.parts:
             return None
         return replace(self._runs.sample(), by_value=self._singles.sample() if self._singles.parts else None)
 
-    def _hashes_rows(self) -> bool:
-        return self._sampling.needed and self._runs_seen > self._runs.most
+    def _all_fit(self) -> bool:
+        runs = sum(-(-(start + len(block)) // RUN) + (-start // RUN) for block, start in self._held)
+        return not self._runs.parts and runs <= self._runs.most
+
+    def _let_go(self) -> None:
+        if not self._all_fit():
+            self._copy(self._sampling.needed)
+
+    def _copy(self, by_value: bool) -> None:
+        """Keep what the samples may need of the blocks that are held."""
+        while self._held:
+            block, start = self._held.pop(0)
+            if by_value:
+                keys = row_keys(block, start, self._sampling.seed)
+                rows: Ints = self._singles.candidates(keys).astype(np.int64)
+                self._singles.add(_Kept(Sample(block, rows, None).take(), rows + start, keys[rows]))
+            rows, keys = self._rows_of_runs(start, len(block))
+            self._runs.add(_Kept(Sample(block, rows, None).take(), rows + start, keys))
 
     def _rows_of_runs(self, start: int, length: int) -> tuple[Ints, Array]:
         """Return the rows of a block that could be in the sample of runs, and their keys."""
@@ -133,38 +146,6 @@ class Sampler:
         rows = (runs[chosen, None] * RUN + np.arange(RUN)).ravel() - start
         inside = (rows >= 0) & (rows < length)
         return rows[inside], np.repeat(keys[chosen], RUN)[inside]
-
-    def _copy(self, block: Array, start: int) -> None:
-        """Keep what the samples may need of a block."""
-        self._runs_seen += -(-(start + len(block)) // RUN) + (-start // RUN)
-        if self._hashes_rows():
-            self._singles.parts = self._singles.parts or self._hashed_runs()
-            keys = row_keys(block, start, self._sampling.seed)
-            rows: Ints = self._singles.candidates(keys).astype(np.int64)
-            self._singles.add(_Kept(Sample(block, rows, None).take(), rows + start, keys[rows]))
-        rows, keys = self._rows_of_runs(start, len(block))
-        self._runs.add(_Kept(Sample(block, rows, None).take(), rows + start, keys))
-
-    def _copy_first(self) -> None:
-        first, self._first = self._first, None
-        if first is not None:
-            self._copy(*first)
-
-    def _copied(self) -> "Sampler":
-        """Return a sampler that holds copies of rows, not a whole block. This one is left as it is."""
-        if self._first is None:
-            return self
-        copied = Sampler(self._sampling)
-        copied._copy(*self._first)
-        return copied
-
-    def _hashed_runs(self) -> list[_Kept]:
-        """Give keys by value to the rows so far, which the runs still hold in full."""
-        return [
-            part._replace(keys=row_keys(part.values, int(part.positions[0]), self._sampling.seed))
-            for part in self._runs.parts
-            if len(part.values)
-        ]
 
 
 class _Lowest:
@@ -196,4 +177,4 @@ class _Lowest:
     def sample(self) -> Sample:
         self.thin()
         ((values, positions, _),) = self.parts
-        return Sample(values, np.arange(len(values)), positions)
+        return Sample(values, np.argsort(positions), positions)

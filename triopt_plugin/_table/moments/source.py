@@ -12,11 +12,11 @@ from ..._base.errors import InputError
 from ..._base.memory import free_bytes
 from ..._base.progress import progress_bar
 from ..._base.types import Array, Floats, Ints, Name
+from .blocks import Terms
 from .experiments import Experiments
 from .row_blocks import Deal
 from .sample import Sample, Sampler, Sampling
 from .summary import Summary, block_length, complete_rows, merge, summarise
-from .terms import Terms
 from .ties import Ties, find_ties
 
 
@@ -112,15 +112,13 @@ class BlockSource(Source):
         return upper[1:, 1:]
 
 
-def gathered(blocks: Iterable[Floats], needed_by: str) -> Floats:
+def gathered(blocks: Iterable[Floats], needed_by: str, remedy: str = "Use fewer rows.") -> Floats:
     """Stack blocks, unless they would take too much of the memory."""
     held, room = [], free_bytes() // 4
     for block in blocks:
         held.append(block)
         if (room := room - 8 * block.size) < 0:
-            raise InputError(
-                f"{needed_by} needs the rows in memory, and this table is too large. Use fewer rows."
-            )
+            raise InputError(f"{needed_by} needs the rows in memory, and this table is too large. {remedy}")
     return np.vstack(held)
 
 

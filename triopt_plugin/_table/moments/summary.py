@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._backend import NUMPY, Backend
+from ..._base.memory import PIECE_CELLS
 from ..._base.types import Array, Floats, Ints
 
 FULL_DIGITS = 16
-_BLOCK_CELLS = 2**19  # see ``block_length``
 _CENTRE_SAMPLE = 64  # rows, whose mean is near enough to the table's
-_NEAR = 0.8  # mean deviations. A centre this far off costs less than one bit
 _DIGIT_SAMPLE, _MOST_DECIMALS = 12, 12  # rows to count digits in; and the digits that count as all
 
 
@@ -43,7 +42,7 @@ class Summary:
 
 def block_length(width: int) -> int:
     """Rows in a block: few enough to stay in cache, and enough for an efficient product."""
-    return max(_BLOCK_CELLS // width, 512, width // 8)
+    return max(PIECE_CELLS // 8 // width, 512, width // 8)
 
 
 def complete_rows(rows: Array, backend: Backend) -> Array:
@@ -63,13 +62,10 @@ def summarise(values: Array, backend: Backend = NUMPY, repeats: Ints | None = No
     with np.errstate(all="ignore"):
         # Any point near the mean prevents cancellation. This one is exact for a constant column.
         centre = sample[0] + (sample - sample[0]).mean(0)
-        zero_will_do = repeats is None and (abs(centre) <= _NEAR * abs(sample - centre).mean(0)).all()
         step = block_length(width)
-        if zero_will_do:
-            centre, step = xp.zeros_like(centre), 2 * step  # with no centred copy, twice the rows fit
         for start in range(0, length, step):
             rows = backend.put(values[start : start + step])
-            block = rows if zero_will_do else rows - centre
+            block = rows - centre
             if repeats is None:
                 roots = backend.put(np.ones((1, len(block))))
             else:

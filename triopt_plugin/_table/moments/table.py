@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..._backend import Backend
-from ..._base.memory import require_memory, require_room_for, require_room_for_qr
+from ..._base.memory import CACHED_CELLS, PIECE_CELLS, require_memory, require_room_for, require_room_for_qr
 from ..._base.types import Array, Bools, Floats, Ints
 from . import checks
+from .blocks import Terms
 from .dependence import storage_errors
 from .experiments import Experiments
 from .gram import Gram
-from .row_hash import CACHED_CELLS
 from .sample import Sample, Sampling
 from .source import Source
 from .summary import Summary
-from .terms import Terms
 from .ties import Ties
 
-_ARRAYS_TO_COME, _WORKING_CELLS = 4, 2**21  # d x d for the search, and cells for its residuals
 _FOR_CHECKS = Sampling(4096, 0, False)
 
 
@@ -74,21 +72,18 @@ class Table:
             return None
         sample, mean = sample.unordered(), self.terms.means if self.terms else self.summary.mean[self.active]
         whole = len(mean) == sample.values.shape[1]
-        cells = len(mean) * (len(sample) + _ARRAYS_TO_COME * len(mean)) + _WORKING_CELLS
+        # Beside the sample, the search holds four d x d arrays and some residuals.
+        cells = len(mean) * (len(sample) + 4 * len(mean)) + PIECE_CELLS // 2
         require_memory(
-            8 * cells,
-            f"Choosing a method for {len(self.active):,} columns",
-            "Select fewer columns.",
+            8 * cells, f"Choosing a method for {len(self.active):,} columns", "Select fewer columns."
         )
-        columns, filled = np.empty((len(mean), len(sample))), 0
-        step = max(CACHED_CELLS // len(self.source.columns), 64)
+        columns, step = np.empty((len(mean), len(sample))), max(CACHED_CELLS // len(self.source.columns), 64)
         for start in range(0, len(sample), step):
             block = sample.take(None, sample.rows[start : start + step])
             block = block if whole else block[:, self.active]
             block -= mean
-            np.multiply(block.T, 1 / self.gram.unit, out=columns[:, filled : filled + len(block)])
-            filled += len(block)
-        return columns[:, :filled]
+            np.multiply(block.T, 1 / self.gram.unit, out=columns[:, start : start + step])
+        return columns
 
 
 def read_table(
@@ -125,13 +120,5 @@ def read_table(
         matrix, diagonal, worth, distinct, checks.named(names, varying), unit, errors, backend, make_root
     )
     notes = checks.table_notes(summary, variances, varying, names)
-    return Table(
-        source,
-        active,
-        replace(summary, scatter=None),
-        gram,
-        sample,
-        notes,
-        source.terms(unit),
-        source.experiments(unit),
-    )
+    summary = replace(summary, scatter=None)
+    return Table(source, active, summary, gram, sample, notes, source.terms(unit), source.experiments(unit))

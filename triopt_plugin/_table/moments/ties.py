@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._backend import BAND
 from ..._base.types import Bools, Floats, Ints
-from .sample import Sample
+from .row_hash import even_keys, lowest
+from .sample import PROBED_ROWS, Sample
 
 _FEW_VALUES = 20  # covers ratings and small counts, but not measurements that were rounded
 _PILE = 0.1  # share of the rows at the commonest value
 _PILE_AT_LIMIT = 0.05  # at the lowest or highest value, where a rounded measurement has few rows
 _SMALLEST_PILE = 4  # rows; fewer are chance in a short table
-_PROBE_ROWS = 256
-_CELLS_AT_ONCE = 2**20
 
 
 class Ties(NamedTuple):
@@ -32,11 +32,9 @@ def find_ties(sample: Sample | None, width: int) -> Ties:
         return ties
     rows = np.unique(sample.rows)
     # A column with a pile shows a tie in a few of its rows, so most columns need no closer look.
-    probe = np.sort(sample.take(None, rows[:: max(len(rows) // _PROBE_ROWS, 1)]), axis=0)
+    probe = np.sort(sample.take(None, rows[lowest(even_keys(np.arange(len(rows))), PROBED_ROWS)]), axis=0)
     suspects = np.flatnonzero((probe[1:] == probe[:-1]).any(axis=0) | np.isnan(probe[len(probe) // 2]))
-    step = max(_CELLS_AT_ONCE // len(rows), 1)
-    for start in range(0, len(suspects), step):
-        columns = suspects[start : start + step]
+    for columns in np.array_split(suspects, len(suspects) // BAND + 1):
         for j, values in zip(columns, sample.take(columns, rows).T, strict=True):
             ties.coarse[j], ties.mostly_tied[j] = _judge(values[np.isfinite(values)])
     return ties

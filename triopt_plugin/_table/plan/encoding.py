@@ -30,7 +30,7 @@ from ..._base.lazy import is_frame, pd
 from ..._base.types import Floats, Ints, Name
 from ..input.coding import Coding, DummySet, distinct_texts, label_text, parsed
 from ..input.convert import as_array_or_frame
-from ..moments.blocks import Blocks
+from ..moments.blocks import Blocks, as_dummies
 from .time.row_times import RowTimes
 
 
@@ -203,10 +203,7 @@ class Encoder:
 
     def _terms_of(self, column: int, codes: Floats) -> Floats:
         size = self._blocks.sizes[column]
-        if size < 2 and column not in self._dummies:
-            return codes[:, None][:, :size]
-        levels = self._dummies.get(column, np.arange(1, size + 1))
-        return np.where(np.isnan(codes[:, None]), np.nan, codes[:, None] == levels)
+        return as_dummies(codes[:, None], self._dummies.get(column, np.arange(size) + (size > 1)))
 
     def _series(self, cells: Mapping[str, pd.Series]) -> Ints:
         """Number the rows by the labels of their first grouping, whether or not the fit saw them."""

@@ -1,5 +1,6 @@
 """The source that carries out a plan."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
@@ -9,14 +10,14 @@ import numpy as np
 from ..._backend import Backend
 from ..._base.errors import Doubt, listing, shorten
 from ..._base.types import Array, Floats, Ints
+from ..moments.blocks import Terms
 from ..moments.checks import Unusable, named, spans
 from ..moments.experiments import Experiments
 from ..moments.row_blocks import Deal
-from ..moments.sample import Sample, Sampler, Sampling
+from ..moments.sample import Sample, Sampling
 from ..moments.source import Source
 from ..moments.summary import Summary
-from ..moments.terms import Terms
-from ..moments.ties import Ties, find_ties
+from ..moments.ties import Ties
 from ..terms.groups import LabelledRows
 from ..terms.term_source import TermSource
 from .plan import Plan
@@ -55,7 +56,10 @@ class Prepared(Source):
         if self.is_plain and raw.has_rows and np.isnan(raw.first_numbers(8, plan.kept, {})).any():
             self.is_plain, self.inner = False, self.by_terms
         if plan.time_effects and sampling.size > 1:  # a summary alone needs no sample
-            self._sample_as_given(sampling)
+            given = (
+                (rows.values, rows.cells) for rows in coded_rows(replace(plan, time_effects=TimeEffects()))
+            )
+            deque(self.by_terms.noting_ties(given, sampling), maxlen=0)
         summary, sample = self.inner.scan(backend, sampling)
         if summary.incomplete_cells.any():
             self.is_plain, self.inner = False, self.by_terms
@@ -65,8 +69,7 @@ class Prepared(Source):
         self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
         if plan.time_effects and self.effective_rows:  # each wave takes a degree of freedom
             self.effective_rows = max(self.effective_rows - len(plan.time_effects.weights) + 1, 3)
-        self.has_short_series = self.inner.has_short_series
-        self.as_given = self.inner.as_given
+        self.has_short_series, self.as_given = self.inner.has_short_series, self.inner.as_given
         steps = [*raw.steps, *plan.steps()]
         if self._infinite.any():
             counts = zip(self.columns, self._infinite.tolist(), strict=False)
@@ -81,16 +84,6 @@ class Prepared(Source):
             steps += [*self._merged_level_steps(), *self.by_terms.steps, *filter(None, [raw.note])]
         self.steps, self._sample = steps, sample
         return replace(summary, surveyed=raw.has_rows), sample
-
-    def _sample_as_given(self, sampling: Sampling) -> None:
-        """Judge ties before trend and seasons are taken out, which hides them."""
-        sampler, terms, width = Sampler(sampling._replace(needed=False)), self.by_terms, len(self.columns)
-        for rows in coded_rows(replace(self.plan, time_effects=TimeEffects())):
-            sampler.add(np.column_stack([rows.values, terms.recipe.design.groups[rows.cells]]))
-        terms.as_given = sampler.sample()
-        terms.recipe = replace(
-            terms.recipe, ties=find_ties(terms.as_given, width + 1).select(np.arange(width))
-        )
 
     def _require_varying(self, summary: Summary, backend: Backend) -> None:
         varying = spans(summary.low, summary.high)

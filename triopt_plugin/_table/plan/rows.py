@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.errors import InputError
+from ..._base.memory import PIECE_CELLS
 from ..._base.types import Bools, Floats, Ints
 from ..input.base import Block, columns_of
+from ..moments.row_hash import even_keys
 from ..moments.source import gathered
 from ..terms.groups import rank_within
 from .plan import Plan
 from .time.lags import Past
 from .time.seasons import Series
 
-_HELD_CELLS = 2**23  # that are looked at, or passed on, at once
 _RUN = 256  # rows that stay together when only a part of the table is looked at
 
 
@@ -45,11 +45,11 @@ def coded_rows(plan: Plan) -> Iterator[Rows]:
 
 def spread_rows(plan: Plan) -> Series:
     """Return the present columns as they were given: all rows, or runs from all over a long table."""
-    share = _HELD_CELLS / (max(plan.counts.length, 1) * (len(plan.kept) + _RUN // 2))
+    share = 2 * PIECE_CELLS / (max(plan.counts.length, 1) * (len(plan.kept) + _RUN // 2))
     parts, start = [], 0
     for rows in _present_rows(plan):
         runs = (start + np.arange(len(rows.cells))) // _RUN
-        taken = runs * (5**0.5 - 1) / 2 % 1 < share  # the golden ratio falls in step with no season
+        taken = even_keys(runs) < share
         parts.append(
             (rows.values[taken], plan.layout.design.groups[rows.cells[taken]], rows.positions[taken])
         )
@@ -94,16 +94,9 @@ def _in_order(plan: Plan) -> Iterator[tuple[Floats, Ints]]:
     if (order := plan.timeline.order) is None:
         yield from _as_they_stand(plan)
         return
-    try:
-        table = gathered(map(np.column_stack, _as_they_stand(plan)), "Sorting")
-    except InputError as error:
-        if type(error) is not InputError or not str(error).startswith("Sorting"):
-            raise
-        raise InputError(
-            "The rows are not in the order of time, and are too many to sort in memory. Sort the table from "
-            "old to new first."
-        ) from None
-    for rows in np.array_split(order, table.size // _HELD_CELLS + 1):
+    remedy = "Sort the table from old to new first."
+    table = gathered(map(np.column_stack, _as_they_stand(plan)), "Sorting by time", remedy)
+    for rows in np.array_split(order, table.size // PIECE_CELLS + 1):
         yield table[rows, :-1], table[rows, -1].astype(np.int64)
 
 

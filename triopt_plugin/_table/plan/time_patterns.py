@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._base.errors import Doubt, InputError, listing
 from ..._base.types import Floats
+from ..moments.blocks import as_dummies
 from .plan import Plan
 from .rows import spread_rows
 from .time.cycles import shared_cycle
@@ -54,8 +55,7 @@ def terms_of(plan: Plan, values: Floats, columns: list[int]) -> tuple[Floats, li
     """Return some present columns with dummies in place of codes, and the column of each term."""
     pairs = [(k, level) for k in columns for level in plan.dummies.get(k, [0])]
     owners, levels = [k for k, _ in pairs], np.array([level for _, level in pairs])
-    codes = values[:, owners]
-    return np.where((levels == 0) | np.isnan(codes), codes, codes == levels), owners
+    return as_dummies(values[:, owners], levels), owners
 
 
 def _seasons(plan: Plan, span: float) -> dict[float, Any]:

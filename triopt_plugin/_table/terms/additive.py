@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..._base.memory import PIECE_CELLS
 from ..._base.types import Floats, Ints
 from .census import Census
-from .groups import PIECE_CELLS, Design, RowReader, group_sums
+from .groups import Design, RowReader, group_sums
 
 PRECISION = 1e-9  # of the effects, as a share of a column's range
 _TOLERANCE = 1e-13  # of the residual of the normal equations, relative to the size of the column

@@ -10,9 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from ..._backend import NUMPY
+from ..._base.memory import CACHED_CELLS
 from ..._base.types import Floats, Ints
-
-_BATCH_CELLS = 2**17
 
 
 class Batch(Protocol):
@@ -105,5 +104,5 @@ def group_batches(rows: Floats, codes: Ints) -> Iterator[Batch]:
 
 def _alike(gaps: Ints, cells: int) -> Iterator[Ints]:
     for count in np.unique(gaps).tolist():
-        alike, step = np.flatnonzero(gaps == count), max(_BATCH_CELLS // max(cells, count**2), 4)
+        alike, step = np.flatnonzero(gaps == count), max(4 * CACHED_CELLS // max(cells, count**2), 4)
         yield from (alike[start : start + step] for start in range(0, len(alike), step))

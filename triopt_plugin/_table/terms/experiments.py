@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._backend import BAND
 from ..._base.arguments import ColumnIndex, as_list, suggestion
 from ..._base.errors import Doubt, InputError, listing
 from ..._base.lazy import is_frame, pd
@@ -16,7 +17,6 @@ from ..moments.experiments import Experiments
 from .groups import RowReader, rank_within
 
 _HELD_CELLS = 2**26  # half a gigabyte
-_ROWS_AT_ONCE = 512  # to transpose in cache
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,8 @@ def sorted_by_experiment(
         places += starts[codes]
         rows = np.flatnonzero(filled + held[codes] >= sizes[codes])
         rows = rows[np.argsort(places[rows])]
-        for first in range(0, len(rows), _ROWS_AT_ONCE):
-            some = rows[first : first + _ROWS_AT_ONCE]
+        for first in range(0, len(rows), BAND):  # to transpose in the cache
+            some = rows[first : first + BAND]
             values[:, places[some]] = ((block[some] - mean) / unit).T
         passed += np.bincount(codes, minlength=count)
     present, positions = np.flatnonzero(sizes).tolist(), {name: j for j, name in enumerate(columns)}

@@ -4,15 +4,15 @@ Rows with the same labels, such as the same site and the same experiment, form a
 number of their cell, and a design says what each cell belongs to.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from ..._base.memory import PIECE_CELLS
 from ..._base.types import Floats, Ints
 
-PIECE_CELLS = 2**22  # that are worked on at once, which bounds the memory for copies of rows
 LabelledRows = tuple[Floats, Ints]  # rows with NaN at gaps, and the number of each one's cell or group
 RowReader = Callable[[], Iterable[LabelledRows]]  # each call goes through all the rows again
 
@@ -48,3 +48,10 @@ def rank_within(codes: Ints) -> Ints:
     ranks = np.empty(len(codes), dtype=np.int64)
     ranks[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
     return ranks
+
+
+def in_pieces(blocks: Iterable[LabelledRows], width: int) -> Iterator[LabelledRows]:
+    """Cut blocks short enough to be copied with ``width`` columns."""
+    step = max(PIECE_CELLS // width, 1)
+    for values, codes in blocks:
+        yield from ((values[k : k + step], codes[k : k + step]) for k in range(0, len(values), step))

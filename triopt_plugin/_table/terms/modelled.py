@@ -13,13 +13,14 @@ from ..._base.progress import progress_bar
 from ..._base.types import Array, Bools, Floats, Ints, Name
 from ..moments.checks import enough_complete, named
 from ..moments.row_blocks import FEWEST_BLOCKS, Deal
+from ..moments.row_hash import even_keys
 from ..moments.sample import Sample, Sampler, Sampling
 from ..moments.source import BlockSource
 from ..moments.summary import FULL_DIGITS, Summary
 from .batches import compiled_batches, row_batches
 from .census import Census
 from .em import GapModel, ridge_rows
-from .groups import PIECE_CELLS, LabelledRows, RowReader
+from .groups import LabelledRows, RowReader, in_pieces
 
 MOST_WORK = 1e11  # multiplications in one round of EM
 _ALL_WORK = 3e12  # in all its rounds, which is some minutes
@@ -27,7 +28,6 @@ _COMPILED_FROM = 2e8  # multiplications in a round. With fewer, numpy is done be
 _MOST_ROUNDS = 1000  # of EM, however cheap each is
 _ROWS_PER_COLUMN = 20  # that a part of the rows must have, to stand for them all
 _SMALL_GROUP = 12  # rows, which tell too little of a group's mean to take it as known
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread more evenly than any other number's
 
 
 class Modelled(BlockSource):
@@ -44,7 +44,6 @@ class Modelled(BlockSource):
         self.covariance: Floats | None = None  # if EM was needed. It is a ``start`` for similar rows
         self.means: Floats | None = None
         self._stretch = 1.0
-        self._notes: list[str] = []
 
     def blocks(self) -> Iterator[Array]:
         for values, codes in self._read():
@@ -66,7 +65,7 @@ class Modelled(BlockSource):
         return super().rows(backend, needed_by)
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
-        self._notes = []
+        self.steps: list[str] = []
         choose, census = self._route()
         census.require_varying(self.columns)
         self.effective_rows, self.sizes = census.freedom, census.sizes
@@ -82,17 +81,13 @@ class Modelled(BlockSource):
                 self.means, self._stretch = census.means(), (census.length / census.freedom) ** 0.5
             summary, sample = super().scan(backend, sampling)
             summary = replace(summary, incomplete_cells=0 * summary.incomplete_cells, incomplete_rows=0)
-        self.steps = self._notes
         return replace(summary, rounding=census.rounding()), sample
 
     def _pieces(self, choose: Callable[[Floats, int], Bools]) -> Iterator[LabelledRows]:
-        start, step = 0, max(PIECE_CELLS // len(self.columns), 1)
-        for block, block_codes in self._read():
-            for first in range(0, len(block), step):
-                values, codes = block[first : first + step], block_codes[first : first + step]
-                chosen = choose(values, start)
-                start += len(values)
-                yield (values, codes) if chosen.all() else (values[chosen], codes[chosen])
+        start = 0
+        for values, codes in in_pieces(self._read(), len(self.columns)):
+            chosen, start = choose(values, start), start + len(values)
+            yield (values, codes) if chosen.all() else (values[chosen], codes[chosen])
 
     def _census(self, choose: Callable[[Floats, int], Bools]) -> Census:
         census = Census(self._pieces(choose), len(self.columns), self._groups)
@@ -112,11 +107,11 @@ class Modelled(BlockSource):
         census = self._census(has_values)
         n, complete = census.length, int(census.rows_by_gaps[0])
         if length > n:
-            self._notes.append(f"Left out {length - n:,} of {length:,} rows that hold no value.")
+            self.steps.append(f"Left out {length - n:,} of {length:,} rows that hold no value.")
         if complete == n:
             return has_values, census
         if self._drop_incomplete:
-            self._notes.append(f"Dropped {n - complete:,} of {n:,} rows for missing or infinite values.")
+            self.steps.append(f"Dropped {n - complete:,} of {n:,} rows for missing or infinite values.")
             return _complete, self._census(_complete)
         census.require_varying(self.columns)
         room = free_bytes() / (32 * width * (n - complete))
@@ -129,12 +124,10 @@ class Modelled(BlockSource):
                 return has_values, census
             trouble = f"modelling the gaps in {n:,} rows by {width:,} columns is too much work"
             if share * census.freedom >= max(_ROWS_PER_COLUMN * width, complete):
-                self._notes.append(f"Fitted an evenly spread {share:.0%} of the rows, since {trouble}.")
+                self.steps.append(f"Fitted an evenly spread {share:.0%} of the rows, since {trouble}.")
 
                 def spread(values: Floats, start: int) -> Bools:
-                    return has_values(values, start) & (
-                        (start + np.arange(len(values))) * _GOLDEN % 1 < share
-                    )
+                    return has_values(values, start) & (even_keys(start + np.arange(len(values))) < share)
 
                 return spread, self._census(spread)
         if not enough_complete(complete, n, width):
@@ -147,7 +140,7 @@ class Modelled(BlockSource):
                 raise ColumnError(cause, gappy)
             wait = ", or set time_limit to the seconds that you can wait" if only_slow else ""
             raise InputError(f"{cause} Choose fewer columns{wait}.")
-        self._notes.append(Doubt(f"Dropped {n - complete:,} of {n:,} rows for their gaps, since {trouble}."))
+        self.steps.append(Doubt(f"Dropped {n - complete:,} of {n:,} rows for their gaps, since {trouble}."))
         return _complete, self._census(_complete)
 
     def _by_em(self, choose: Callable[[Floats, int], Bools], census: Census, backend: Backend) -> Summary:
@@ -170,16 +163,14 @@ class Modelled(BlockSource):
             estimate = model.fit(start, max(rounds, 20), self.time_limit, advance)
         self.covariance, means = estimate.covariance * scales, centres + estimate.means * scale
         self.effective_rows = max(min(census.worth, int(census.together().min() * census.freedom / n)), 3)
-        self._notes.append(_gaps_step(census, self.columns, self.effective_rows))
+        self.steps.append(_gaps_step(census, self.columns, self.effective_rows))
         if estimate.timed_out:
-            self._notes.append(
-                Doubt(
-                    f"The model of the gaps stopped at time_limit={self.time_limit:g} s before it had "
-                    "settled, which can make false edges. Raise time_limit to let it finish."
-                )
+            stop = f"The model of the gaps stopped at time_limit={self.time_limit:g} s before it had settled"
+            self.steps.append(
+                Doubt(f"{stop}, which can make false edges. Raise time_limit to let it finish.")
             )
         elif not estimate.converged:
-            self._notes.append(
+            self.steps.append(
                 Doubt("EM had not settled when it stopped. Leave out the columns with the most gaps.")
             )
         low, high, mean = census.low[0], census.high[0], means[0]

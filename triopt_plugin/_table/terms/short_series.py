@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._backend import NUMPY
 from ..._base.types import Floats, Ints
+from ..moments.regression import Regressions
 from .redundant import LEAST_NOISE
 
 _SHORT = 30  # rows
@@ -54,9 +55,9 @@ def correct(covariance: Floats, dynamics: Dynamics, lengths: Ints) -> Correction
     among = correlation[np.ix_(past, past)]
     if whole is None or whole.diagonal().min() ** 2 < LEAST_NOISE or not len(now) or not len(past):
         return None
-    inverse = NUMPY.cholesky_inverse(NUMPY.cholesky(among.copy()))
-    plain = NUMPY.product(inverse, correlation[np.ix_(past, now)])
-    plain_noise = correlation[np.ix_(now, now)] - _explained(plain, among)
+    plain, inverse, plain_noise, _ = Regressions(correlation, None, 1.0, lengths.sum()).least_squares(
+        now, past
+    )
     origins, lags = dynamics.origins[past], dynamics.lags[past]
     lagged = np.flatnonzero(origins >= 0)
     origins, lags = origins[lagged], lags[lagged]

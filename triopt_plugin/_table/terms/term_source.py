@@ -4,7 +4,7 @@ Everything is computed on terms. The fit sees one column for each category, the 
 moments follow from those of its dummies.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,20 +13,19 @@ from scipy import sparse
 from ..._backend import NUMPY, Backend
 from ..._base.errors import ColumnError, InputError, listing
 from ..._base.types import Array, Bools, Floats, Name
-from ..moments.blocks import Blocks
+from ..moments.blocks import Blocks, Terms, as_dummies
 from ..moments.checks import Unusable
 from ..moments.experiments import Experiments
 from ..moments.row_blocks import Deal
 from ..moments.sample import Sample, Sampler, Sampling
 from ..moments.source import Source
 from ..moments.summary import Summary
-from ..moments.terms import Terms
 from ..moments.ties import Ties, find_ties
 from . import short_series
 from .additive import PRECISION, CrossedEffects, fit_crossed
 from .census import Dummy
 from .experiments import Targets, sorted_by_experiment
-from .groups import PIECE_CELLS, Design, LabelledRows, RowReader
+from .groups import Design, LabelledRows, RowReader, in_pieces
 from .modelled import Modelled
 from .redundant import redundant_terms
 
@@ -52,9 +51,8 @@ class TermSource(Source):
     def __init__(
         self, read: RowReader, recipe: Recipe, progress: bool = False, time_limit: float | None = None
     ) -> None:
-        self._time_limit = time_limit
         self._read, self.recipe, self._progress, self.columns = read, recipe, progress, recipe.columns
-        self.origins = recipe.origins
+        self.origins, self._time_limit = recipe.origins, time_limit
         self.lagged = [j for j, (_, lag) in enumerate(recipe.origins) if lag]
         self._list_terms()
         self.crossed: CrossedEffects | None = None
@@ -136,32 +134,27 @@ class TermSource(Source):
             for j, level in zip(self.blocks.owners.tolist(), self._levels.tolist(), strict=True)
         ]
 
+    def noting_ties(self, pieces: Iterable[LabelledRows], sampling: Sampling) -> Iterator[LabelledRows]:
+        """Pass coded rows on, and judge their ties, which centring or taking out a trend would hide."""
+        sampler, width = Sampler(sampling._replace(needed=False)), len(self.columns)
+        for values, cells in pieces:
+            sampler.add(np.column_stack([values, self.recipe.design.groups[cells]]))
+            yield values, cells
+        self.as_given = sampler.sample()
+        self.recipe = replace(self.recipe, ties=find_ties(self.as_given, width + 1).select(np.arange(width)))
+
     def _term_rows(self) -> Iterator[LabelledRows]:
-        """Yield the rows with dummies in place of codes. Judge ties on the way, as centring hides them."""
-        design, dummies = self.recipe.design, np.flatnonzero(self._levels)
-        is_centred = design.group_count > 1 or bool(design.crossed)
-        sampler = (
-            Sampler(self._sampling._replace(needed=False))
-            if is_centred and self.recipe.ties is None
-            else None
-        )
-        for values, cells in self._read():
-            if sampler:
-                sampler.add(np.column_stack([values, design.groups[cells]]))
-            if not len(dummies):
-                yield values, cells
-                continue
-            step = max(PIECE_CELLS // len(self._levels), 1)
-            for start in range(0, len(values), step):
-                terms = values[start : start + step].take(self.blocks.owners, axis=1)
-                codes = terms[:, dummies]
-                terms[:, dummies] = np.where(np.isnan(codes), np.nan, codes == self._levels[dummies])
-                yield terms, cells[start : start + step]
-        if sampler:
-            self.as_given, width = sampler.sample(), len(self.columns)
-            self.recipe = replace(
-                self.recipe, ties=find_ties(self.as_given, width + 1).select(np.arange(width))
-            )
+        """Yield the rows with dummies in place of codes."""
+        design, dummies, pieces = self.recipe.design, np.flatnonzero(self._levels), self._read()
+        if (design.group_count > 1 or design.crossed) and self.recipe.ties is None:
+            pieces = self.noting_ties(pieces, self._sampling)
+        if not len(dummies):
+            yield from pieces
+            return
+        for values, cells in in_pieces(pieces, len(self._levels)):
+            terms = values.take(self.blocks.owners, axis=1)
+            terms[:, dummies] = as_dummies(terms[:, dummies], self._levels[dummies])
+            yield terms, cells
 
     def _adjusted_rows(self) -> Iterator[LabelledRows]:
         for values, cells in self._term_rows():

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...._base.types import Bools, Floats, Ints
+from ...moments.regression import Regressions
 from ...terms.groups import group_sums
+from ...terms.redundant import LEAST_NOISE
 
 _OWN_LAGS = 3  # enough that a series which only wanders or swings is not taken for a trend or a season
 _MOST_HARMONICS = 24  # a day is followed to the half hour
-_NOTHING = 1e-9  # a share of a column's variance
 
 
 @dataclass(frozen=True)
@@ -92,12 +93,12 @@ class _Moments:
         """Factor the regressors in ``order`` and then the column. Mark those that add to the earlier ones."""
         among = self.matrix[np.ix_([*order, 0], [*order, 0])]
         # With a tiny ridge, a regressor that is zero or repeats others has a tiny pivot and explains nothing.
-        ridge = _NOTHING * 1e-2 * (among.diagonal() + 1e-3)
+        ridge = LEAST_NOISE * 1e-2 * (among.diagonal() + 1e-3)
         lower = np.asarray(np.linalg.cholesky(among + np.diag(ridge)), dtype=float)
         return lower, lower.diagonal() ** 2 > 1e4 * ridge
 
     def follows_from(self, regressors: Sequence[int]) -> bool:
-        return bool(self.factor(regressors)[0][-1, -1] ** 2 <= _NOTHING * (self.matrix[0, 0] + 1e-3))
+        return bool(self.factor(regressors)[0][-1, -1] ** 2 <= LEAST_NOISE * (self.matrix[0, 0] + 1e-3))
 
     def merits(self, given: Sequence[int], tested: Sequence[int]) -> Floats:
         """Return what BIC gains by the first one, two, ... of the ``tested`` regressors."""
@@ -151,9 +152,7 @@ def fit_time_effects(
         order = np.array(used + of_time[: 1 - has_trend] + of_given)
         adds = own.factor(list(order))[1][:-1]
         found = np.zeros(len(order))
-        found[adds] = np.linalg.solve(
-            own.matrix[np.ix_(order[adds], order[adds])], own.matrix[order[adds], 0]
-        )
+        found[adds] = Regressions(own.matrix, None, own.unit, own.freedom).regress(0, order[adds])[0]
         weights[1:, j] = found[: len(used)] * own.unit
     weights[0] = -waves.mean(axis=0)[np.array(used, dtype=int) - first] @ weights[1:]
     return replace(offered, trend=offered.trend * has_trend, seasons=chosen, weights=weights), []
