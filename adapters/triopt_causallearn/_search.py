@@ -74,11 +74,13 @@ def triopt(
 
 def _score(result: tp.Discovery) -> float:
     """Ask the host, whose releases differ in sign and scale. Only a family's noise and size count."""
+    is_cost = local_score_BIC_from_cov((2 * np.eye(1), 2), 0, []) > 0  # in early releases, lower is better
+    penalty = {"lambda_value": 2} if is_cost else None  # and their ges does not use the score's default
     counts, total = np.diff(result.to_sparse().tocsc().indptr).tolist(), 0.0
     for variance, count in zip(result.noise_variances.tolist(), counts, strict=True):
         if variance > 0:  # a constant has no likelihood
             moments = (np.diag([*[1.0] * count, variance]), result.n_rows)
-            total += float(local_score_BIC_from_cov(moments, count, list(range(count))))
+            total += np.asarray(local_score_BIC_from_cov(moments, count, list(range(count)), penalty)).item()
     return total
 
 

@@ -156,7 +156,7 @@ function changeShape([kind, source, target], k, boxes) {
     : { x: box.x + (Math.sign(other.x - box.x) * box.width) / 4, y: box.y + (inRow || other.y < box.y ? -BOX : BOX) / 2 };
   const [start, tip] = [end(from, to), end(to, from)];
   const bend = { x: (start.x + tip.x) / 2 + inLayer * ROW, y: (start.y + tip.y) / 2 - inRow * 1.3 * ROW };
-  const [x, y] = ["x", "y"].map((axis) => (start[axis] + 2 * bend[axis] + tip[axis]) / 4);
+  const [x, y] = ["x", "y"].map((axis) => (4 * start[axis] + 4 * bend[axis] + tip[axis]) / 9); // a third of the way
   const angle = (Math.atan2(tip.y - bend.y, tip.x - bend.x) * 180) / Math.PI;
   return svg("g", { class: "change" },
     svg("path", { d: `M${start.x},${start.y}Q${bend.x},${bend.y} ${tip.x},${tip.y}` }),

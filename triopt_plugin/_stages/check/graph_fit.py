@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,7 @@ class GraphTest:
         assert order is not None
         self._dag, self._order, self._parents, self._n = dag, order, parent_sets(dag), moments.n_rows
         self._blocks, self._exogenous, self._coarse, self._n_factors = blocks, exogenous, coarse, n_factors
+        self._gain = cache(self._gain_afresh)
         # Standardise each column. A category's dummies become uncorrelated, whichever level is the first.
         scaling = _whitener(moments.covariance if whole is None else whole, blocks)
         self._log_scale = 2 * float(np.log(moments.unit / scaling.diagonal()).sum())
@@ -196,7 +197,7 @@ class GraphTest:
                     found.append(self._change("remove", source, target, gain))
         return found
 
-    def _gain(self, source: int, target: int) -> float:
+    def _gain_afresh(self, source: int, target: int) -> float:
         """Return what an edge adds to twice the log likelihood, beside the target's other parents."""
         others, observations = sorted(self._parents[target] - {source}), self._observations
         with_it = log_share(observations, target, [*others, source])
