@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import triopt_plugin as tp
-from benchmarks import simulations
+from benchmarks import published, simulations
 from benchmarks.harness import shd
+from oracles import named_edges
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +112,6 @@ def test_an_effect_allows_for_the_factor(confounded):
         ({"factors": 40}, "too many for this table"),
         ({"factors": -1}, "factors"),
         ({"factors": "two"}, "factors must be"),
-        ({"factors": 1, "experiments": np.arange(2000) % 2}, "does not combine with experiments="),
     ],
 )
 def test_bad_counts_name_their_cause(confounded, arguments, message):
@@ -140,3 +140,27 @@ def test_a_search_for_factors_that_runs_out_of_time_says_so(confounded):
     assert result.factors.shape[1] == 0
     assert any("hidden factors stopped at time_limit" in str(warning.message) for warning in caught)
     assert not result.converged
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning")
+@pytest.mark.parametrize("others", [2, 8])
+@pytest.mark.parametrize("seed", range(3))
+def test_several_readings_of_one_thing_are_no_factor(seed, others):
+    rng, n = np.random.default_rng(seed), 3000
+    dose = rng.exponential(size=n) * (rng.random(n) < 0.7)
+    lifetime = rng.exponential(1 + dose)
+    readings = {"dose": dose, "dosed": dose > 0, "time": np.minimum(lifetime, 2), "event": lifetime < 2}
+    table = pd.DataFrame(rng.normal(size=(n, others))).add_prefix("x").assign(**readings)
+    assert tp.auto(table).factors.shape[1] == 0
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning")
+@pytest.mark.parametrize("with_groups", [False, True])
+def test_an_incentive_in_a_real_trial_keeps_its_edge(data_folder, with_groups):
+    table, study = published.load_study(data_folder, "thornton")
+    groups = study["groups"] if with_groups else None
+    result = tp.auto(table, groups=groups)
+    assert result.factors.shape[1] == 0
+    assert {("any", "got"), ("got", "any")} & named_edges(result)
+    effect = result.effect("any", "got").iloc[0]
+    assert effect["lower"] <= study["estimate"] <= effect["upper"]

@@ -9,6 +9,7 @@ from dataclasses import replace
 from ..._base.types import Ints
 from ..._stages.families.edge_costs import COARSE_SHARE
 from ..._stages.refine.values import SearchSettings
+from ..._table.moments.observations import Observations
 from .state import State
 
 NAME = "linear search"
@@ -33,12 +34,23 @@ def _refined(state: State, order: Ints, settings: SearchSettings) -> State:
 
     if len(order) < 2:
         return state
-    task, gram, factor = state.task, state.observations.gram, None
+    task, gram, factor = state.task, _searched(state.observations).gram, None
     if task.factor and gram is task.gram and order is state.graph.order:
         factor = task.factor
     elif gram.full_rank and not settings.keep_order:
         factor = gram.factor(order)
     return replace(state, graph=refine(gram, order, factor, task.constraints, settings))
+
+
+def _searched(observations: Observations) -> Observations:
+    """Search within the experiments if they far outnumber the columns.
+
+    Their means act as hidden causes, and small ones say too little for the family search to undo that.
+    """
+    experiments, width = observations.experiments, len(observations.coarse)
+    if experiments and 2 * width < len(experiments.labels) <= experiments.values.shape[1] / 2:
+        return observations.within_experiments()
+    return observations
 
 
 def _settings(state: State) -> SearchSettings:

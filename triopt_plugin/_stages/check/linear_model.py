@@ -18,7 +18,7 @@ NOT_ASKED = Check(NAME, None, 'tp.auto and refine="auto" run this check.')
 _NOT_POSSIBLE = Check(
     NAME, None, "This needs two columns of measurements with many values, and 50 rows that have both."
 )
-_FALSE_ALARMS = 0.003  # over all pairs
+_FALSE_ALARMS = 0.003  # over all pairs, each with five correlations
 _DEPENDENT_SHARE = 0.25  # of the columns
 _LEAST_DEPENDENCE = 0.05  # a correlation. With many rows, less would be significant and harmless
 _STRONG_DEPENDENCE = 0.2  # enough for a single pair to be named
@@ -43,7 +43,7 @@ def check_linear_model(
     # Columns that may have no parent, such as past values, are not modelled. They count only as partners.
     modelled = np.ones(len(columns), dtype=bool)
     strength, error = residuals.dependence()
-    chance = -ndtri(_FALSE_ALARMS / (3 * len(columns) * (len(columns) - 1))) * error
+    chance = -ndtri(_FALSE_ALARMS / (5 * len(columns) * (len(columns) - 1))) * error
     if constraints:
         forbidden = constraints.forbidden[np.ix_(columns, columns)]
         strength[forbidden & forbidden.T] = 0  # they may not be joined, so are not claimed to be independent

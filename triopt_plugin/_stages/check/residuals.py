@@ -20,6 +20,7 @@ _NOT_GAUSSIAN = 12.0  # Jarque and Bera's statistic, which chance passes 1 time 
 _NOT_GAUSSIAN_SHARE = 0.1
 _SIGN = 3.0  # standard errors
 _CLIP = 2.0  # mean absolute residuals, so that a few far values decide nothing
+_LEAST_TAIL = 0.04  # of a variance. Less is clipped only at a sharp edge, where the weights' error decides
 
 
 class Residuals(NamedTuple):
@@ -128,12 +129,19 @@ def _suspects(dag: Bools, weights: Floats, usable: Bools, observations: Observat
 
 
 def _dependence(residuals: Floats, known: Bools | None) -> Floats:
-    """Correlate the size of each residual with every other residual, and with its size.
+    """Correlate the size and the tail of each residual with every other residual, and size with size.
 
-    Return the largest of each pair's three correlations, times the rows that they share.
+    The tail shows a skewed column that was drawn as the cause of its own causes. Return the largest of each
+    pair's correlations, times the rows that they share.
     """
     sizes, values = _sizes_and_values(residuals, known)
-    strength = np.maximum(*(abs(NUMPY.product(sizes, other.T)) for other in (sizes, values)))
+    whole = standardised(residuals.astype(np.float32), known)
+    slopes = np.einsum("ij,ij->i", values, whole) / (np.einsum("ij,ij->i", whole, whole) + 1e-30)
+    tails = values - slopes[:, None] * whole  # what clipping does, beyond a straight line
+    tails /= np.sqrt(np.maximum(1 - slopes[:, None] ** 2, _LEAST_TAIL))
+    strength = abs(NUMPY.product(sizes, sizes.T))
+    for feature in (sizes, tails):
+        np.maximum(strength, abs(NUMPY.product(feature, values.T)), out=strength)
     np.fill_diagonal(strength, 0)
     return np.maximum(strength, strength.T)
 
