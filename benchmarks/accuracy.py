@@ -118,18 +118,12 @@ def _by_data(run: Run, case: Any) -> None:
 
 
 def real(run: Run) -> None:
-    """SHD on every published data set with a graph. The empty graph's is the number of joined pairs."""
+    """SHD of ``discover`` on every published data set with a graph. The scoreboard has that of ``auto``."""
 
     def case(name: str, sample: int) -> Row:
         table, truth = _shuffled(*published.load(run.data, name, sample))
-        found = {
-            "auto": tp.auto(table),
-            "refined": tp.discover(table, refine=True),
-            "discover": tp.discover(table),
-        }
-        return {"empty": shd(truth, 0 * truth)} | {
-            key: shd(truth, fit.adjacency) for key, fit in found.items()
-        }
+        found = {"refined": tp.discover(table, refine=True), "discover": tp.discover(table)}
+        return {key: shd(truth, fit.adjacency) for key, fit in found.items()}
 
     _by_data(run, case)
 
@@ -141,14 +135,20 @@ def real_evidence(run: Run) -> None:
     """
 
     def case(name: str, sample: int) -> list[Row]:
-        if name == "pairs":
+        options = {}
+        if name in published.EXPERIMENTS:
+            table, labels, targets, forward = published.load_experiments(run.data, name)
+            places = np.argsort(np.random.default_rng(sample).permutation(len(forward)))
+            moved = targets.assign(column=places[table.columns.get_indexer(targets["column"])])
+            options = {"experiments": labels, "targets": moved}
+        elif name == "pairs":
             table, forward = pd.read_csv(pairs[sample]), np.triu(np.ones((2, 2), bool), 1)
         elif name in published.TIERED:
             table, forward = published.load_tiered(run.data, name)
         else:
             table, forward = published.load(run.data, name, sample)
         table, forward = _shuffled(table, forward != 0, sample)
-        edges = tp.auto(table, range(len(forward))).edges(details=True)
+        edges = tp.auto(table, range(len(forward)), **options).edges(details=True)
         ends = edges["source"].to_numpy(int), edges["target"].to_numpy(int)
         edges = edges.assign(right=(forward & ~forward.T)[ends], known=(forward ^ forward.T)[ends])
         return edges.groupby("evidence")[["right", "known"]].sum().reset_index().to_dict("records")
@@ -157,7 +157,9 @@ def real_evidence(run: Run) -> None:
         run.data / "pairs" / f"{name}.csv"
         for name in pd.read_csv(run.data / "pairs" / "weights.csv").iloc[:, 0]
     ]
-    counts = published.SAMPLES | {"pairs": len(pairs)} | dict.fromkeys(published.TIERED, 1)
+    counts = (
+        published.SAMPLES | {"pairs": len(pairs)} | dict.fromkeys(published.TIERED + published.EXPERIMENTS, 1)
+    )
     del counts["arth150"], counts["ecoli70"]  # sampled from linear models, so no test of the assumptions
     table = run.measure(
         case, [c for name, count in counts.items() for c in grid(name=name, sample=range(count))]
@@ -203,32 +205,5 @@ def real_peers(run: Run) -> None:
     _by_data(run, case)
 
 
-def directions(run: Run) -> None:
-    """With no knowledge given: right directions on cause-effect pairs, and forward edges between tiers."""
-
-    def count(table: Any, forward: np.ndarray, seed: int) -> Row:
-        table, forward = _shuffled(table, forward, seed)
-        found = tp.auto(table).adjacency == 1
-        return {"right": (found & forward).sum(), "wrong": (found & forward.T).sum()}
-
-    def pair(name: str, number: int, weight: float) -> Row:
-        counts = count(
-            pd.read_csv(run.data / "pairs" / f"{name}.csv"), np.triu(np.ones((2, 2), bool), 1), number
-        )
-        return {key: weight * value for key, value in counts.items()}
-
-    def tiered(name: str) -> Row:
-        return count(*published.load_tiered(run.data, name), 0)
-
-    listed = enumerate(pd.read_csv(run.data / "pairs" / "weights.csv").itertuples(index=False))
-    pairs = run.measure(pair, [{"name": name, "number": k, "weight": weight} for k, (name, weight) in listed])
-    tiers = run.measure(tiered, grid(name=published.TIERED))
-    sums = pd.DataFrame(
-        {"pairs": pairs[["right", "wrong", "weight"]].sum(), "tiers": tiers[["right", "wrong"]].sum()}
-    ).T
-    show(sums.assign(share=sums["right"] / (sums["right"] + sums["wrong"])).rename_axis("data"))
-    show(tiers)
-
-
 if __name__ == "__main__":
-    main(__doc__, paper_grid, unequal, beside_lingam, evidence, real, real_evidence, real_peers, directions)
+    main(__doc__, paper_grid, unequal, beside_lingam, evidence, real, real_evidence, real_peers)

@@ -14,8 +14,8 @@ import triopt_plugin as tp
 from triopt_plugin._compare.fitting import peak_memory, reset_peak_memory
 
 from .accuracy import standardised
-from .harness import Row, Run, f1, grid, in_turns, main, seconds, show
-from .refine import UNEQUAL, our_penalty, run_flop
+from .harness import Row, Run, f1, grid, in_turns, main, seconds, shd, show
+from .refine import UNEQUAL, our_penalty, run_flop, true_cpdag
 from .speed import floor_and_fit
 
 
@@ -91,6 +91,33 @@ def small_search(run: Run) -> None:
     show(sums.assign(ratio=sums["refined"] / sums["flop"]))
 
 
+def beside_flop(run: Run) -> None:
+    """auto beside FLOP at its own penalty, on standardised ER2 with 2,000 rows. Means over five seeds."""
+
+    def case(d: int, noise: str, seed: int) -> Row:
+        table, weights = standardised(2000, d, noise, seed)
+        truth = true_cpdag(weights)
+        found = tp.auto(table).adjacency
+        errors = {"auto_errors": true_cpdag(found), "flop_errors": run_flop(table, 2.0)}
+        times = in_turns(5, auto=partial(tp.auto, table), flop=partial(run_flop, table, 2.0))
+        return times | {name: shd(truth, pattern) for name, pattern in errors.items()}
+
+    sizes = [(50, "exponential"), (100, "exponential"), (100, "gaussian")]
+    cases = [case for d, noise in sizes for case in grid(d=d, noise=noise, seed=range(run.size(2, 5)))]
+    means = run.measure(case, cases).drop(columns="seed").groupby(["d", "noise"], sort=False).mean()
+    show(means.assign(flop_over_auto=means["flop"] / means["auto"]))
+
+
+def resamples(run: Run) -> None:
+    """Seconds for 100 resamples by auto's method: standardised ER2, d = 50, n = 2000, exponential noise."""
+
+    def case(d: int) -> Row:
+        table = standardised(2000, d, "exponential", 0)[0]
+        return _beside(partial(tp.bootstrap, table, 100, refine="auto"), partial(tp.auto, table), 3)
+
+    show(run.measure(case, grid(d=run.size(20, 50))))
+
+
 def first_use(run: Run) -> None:
     """Whole processes with nothing compiled yet, beside a later `triopt fit`: on Sachs, and on 50 columns."""
 
@@ -142,4 +169,4 @@ def long_wide(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, settings, routes, small_search, first_use, short_wide, long_wide)
+    main(__doc__, settings, routes, small_search, beside_flop, resamples, first_use, short_wide, long_wide)
