@@ -1,7 +1,7 @@
 """What an algorithm may ask of a backend, beyond the operators that numpy and torch share."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -22,12 +22,15 @@ class Backend(Protocol):
 
     def free_bytes(self) -> int | None:
         """Free memory of the GPU; None on the CPU."""
+        return None
 
     def explaining_errors(self) -> AbstractContextManager[None]:
         """Within this, a device that runs out of memory raises an ``InputError``."""
+        return nullcontext()  # numpy's MemoryError is clear as it is
 
     def keeps_float32(self) -> bool:
         """Whether float32 products have all their digits. Settings such as TF32 round them to three."""
+        return True
 
     def put(self, values: Any, dtype: str = "float64") -> Array:
         """Return ``values`` on the device, with no copy if they are there with that dtype."""

@@ -8,7 +8,6 @@ the transpose of our row-major arrays, which needs no copy.
 import cmath
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,6 @@ from .base import BAND, Backend
 _FEW_ROWS = 4  # up to which a product goes row by row
 _LONG_ROW = 2048  # cells, from which numpy reduces at full speed
 _ABOVE_DIAGONAL = np.triu(np.ones((BAND, BAND), dtype=bool), 1)
-_REAL_STEP: tuple[Any, ...] = blas.dgemv, math.sqrt, math.inf
-_COMPLEX_STEP: tuple[Any, ...] = blas.zgemv, cmath.sqrt, complex(math.inf, math.inf)
 
 
 def _transposed(matrix: Array) -> tuple[Array, bool]:
@@ -44,15 +41,6 @@ def _row_by_row(a: Array, b: Array, alpha: float, c: Array, beta: float) -> Arra
 class NumpyBackend(Backend):
     xp = np
     factors_in_place = True
-
-    def free_bytes(self) -> None:
-        return None
-
-    def explaining_errors(self) -> AbstractContextManager[None]:
-        return nullcontext()  # numpy's MemoryError is clear as it is
-
-    def keeps_float32(self) -> bool:
-        return True
 
     def put(self, values: Any, dtype: str = "float64") -> Array:
         if hasattr(values, "detach"):
@@ -90,7 +78,11 @@ class NumpyBackend(Backend):
     def eliminator(self, lower: Array, diagonal: Array, vectors: Array) -> Callable[[int, Array], None]:
         # On a small table the steps take a fifth of a fit, so all that can be is done ahead.
         rows, columns, cells, size = list(vectors), vectors.T, vectors.ravel(), len(lower)
-        gemv, root, gone = _COMPLEX_STEP if lower.dtype.kind == "c" else _REAL_STEP
+        gemv, root = (
+            blas.get_blas_funcs("gemv", [lower]),
+            cmath.sqrt if lower.dtype.kind == "c" else math.sqrt,
+        )
+        gone = complex(math.inf, math.inf) if lower.dtype.kind == "c" else math.inf
 
         def eliminate(step: int, index: Array) -> None:
             index, vector = int(index), rows[step]

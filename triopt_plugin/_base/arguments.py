@@ -14,6 +14,8 @@ from .errors import InputError, TriOptWarning, emit, listing
 from .positions import Position
 from .types import Ints, Name
 
+LARGEST = 1e30  # of a setting or a scale, since the solver iterates in float32
+
 
 def number(name: str, value: Any, *, positive: bool = False, at_most: float = math.inf) -> float:
     """Return ``value`` as a finite float that is not negative."""
@@ -37,6 +39,11 @@ def switch(name: str, value: Any, choices: str = "True or False") -> bool:
     if not isinstance(value, bool | np.bool_ | Integral) or value not in (0, 1):
         raise InputError(f"{name} must be {choices}; got {value!r}.")
     return bool(value)
+
+
+def is_auto(value: Any) -> bool:
+    """An array would compare cell by cell."""
+    return isinstance(value, str) and value == "auto"
 
 
 def is_index(value: Any) -> bool:

@@ -5,31 +5,21 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
 
 _SYSTEM = Path("/")
-
-
-class _MemoryFiles(NamedTuple):
-    limit: str
-    usage: str
-    reclaimable: tuple[str, ...]  # keys of memory.stat that count as usage, but yield to a program
-
-
-_V1 = _MemoryFiles(
-    "memory.limit_in_bytes",
-    "memory.usage_in_bytes",
-    ("total_active_file", "total_inactive_file"),
+# For each version, the files of the limit and the usage, and the keys of memory.stat that yield to a program.
+_MEMORY_FILES = (
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
+    ("memory.max", "memory.current", ("active_file", "inactive_file", "slab_reclaimable")),
 )
-_V2 = _MemoryFiles("memory.max", "memory.current", ("active_file", "inactive_file", "slab_reclaimable"))
 
 
 def room_in_groups(own_usage: int) -> Iterator[int]:
     """Yield the free bytes under each limit on this process's group, or on a group above it."""
     for folder in _folders("memory"):
-        for files in (_V1, _V2):
-            if (limit := _text(folder / files.limit)).isdigit():
-                yield int(limit) - _used(folder, files, own_usage)
+        for limit_file, usage_file, reclaimable in _MEMORY_FILES:
+            if (limit := _text(folder / limit_file)).isdigit():
+                yield int(limit) - _used(folder / usage_file, reclaimable, own_usage)
 
 
 @cache
@@ -58,11 +48,11 @@ def _folders(controller: str) -> Iterator[Path]:
         yield from (mount / level for level in (group, *group.parents))
 
 
-def _used(folder: Path, files: _MemoryFiles, own_usage: int) -> int:
-    if not (usage := _text(folder / files.usage)).isdigit():
+def _used(file: Path, reclaimable: tuple[str, ...], own_usage: int) -> int:
+    if not (usage := _text(file)).isdigit():
         return own_usage
-    counts = (line.partition(" ") for line in _text(folder / "memory.stat").splitlines())
-    return max(int(usage) - sum(int(count) for key, _, count in counts if key in files.reclaimable), 0)
+    counts = (line.partition(" ") for line in _text(file.with_name("memory.stat")).splitlines())
+    return max(int(usage) - sum(int(count) for key, _, count in counts if key in reclaimable), 0)
 
 
 def _text(file: Path) -> str:

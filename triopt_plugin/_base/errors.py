@@ -56,10 +56,10 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return shorten([repr(name) for name in names], most)
 
 
-def shorten(items: list[str], most: int = 12) -> str:
+def shorten(items: list[str], most: int = 12, between: str = ", ") -> str:
     """Join phrases for a message, and count those past ``most``."""
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
+    rest = f"{between.strip(', ')} and {len(items) - most:,} more" if len(items) > most else ""
+    return between.join(items[:most]) + rest
 
 
 def emit(notes: Iterable[Warning]) -> None:

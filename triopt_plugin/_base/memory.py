@@ -17,9 +17,9 @@ _ALWAYS_FITS = 2**26  # bytes. Asking the system for less would take longer than
 _ARRAYS_PER_FIT = 6  # d x d arrays alive at the peak of a fit, rounded up
 _ROWS_PER_FIT = 3072  # and rows of d cells, in the solver's panels and in blocks of the table
 _QR_ARRAYS = 7  # d x d, beside the covariance matrix
-_QR_BLOCK_COPIES = 4
-_KERNEL_TABLE_COPIES = 5
-_RESAMPLE_COPIES = 4
+_QR_BLOCK_COPIES = 4  # of a block of rows: centred, stacked, and LAPACK's own
+_KERNEL_TABLE_COPIES = 5  # of the rows and their scores, before and after a leaf goes
+_RESAMPLE_COPIES = 4  # of the rows, as they are drawn, centred and sampled
 
 
 def free_bytes() -> int:

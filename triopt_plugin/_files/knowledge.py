@@ -56,12 +56,9 @@ def knowledge_in(file: InputFile, columns: list[Name], ignore: list[Name]) -> Kn
             edges[section[0]] += [(a, b) for a, b in product(sources, names.expand(words)) if a != b]
             sources = None
         else:
-            wanted = {
-                "addtemporal": "a tier number and names",
-                "forbiddirect": "two names",
-                "requiredirect": "two names",
-            }
-            expected = wanted.get(section, f"/knowledge or one of {', '.join(_SECTIONS)}")
+            expected = f"/knowledge or one of {', '.join(_SECTIONS)}"
+            if section in _SECTIONS:
+                expected = "a tier number and names" if section == "addtemporal" else "two names"
             raise file.error(f"expected {expected}; got {' '.join(words)[:60]!r}.", line)
     if not section:
         raise file.error("there is no knowledge in it.")

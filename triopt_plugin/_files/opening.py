@@ -51,9 +51,7 @@ class ReadOptions:
     columns: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)  # columns that mark groups, experiments or categories
-    levels: list[tuple[str, list[str]]] = field(
-        default_factory=list
-    )  # of some columns; none of them is a gap
+    levels: list[tuple[str, list[str]]] = field(default_factory=list)  # of some columns; none is a gap
 
 
 class InputFile:

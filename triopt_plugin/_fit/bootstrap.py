@@ -27,7 +27,7 @@ from .prepared import fit_prepared, prepare
 from .resampling import Resampler, on_device, prepared_resampler
 
 _WAY_TO_AUTO = 'To resample what tp.auto fits, call tp.bootstrap(data, refine="auto").'
-MOST_RESAMPLES = 1_000_000
+MOST_RESAMPLES = 1_000_000  # more is a slip, and their tally would fill the memory
 _RESAMPLE_TOL = 1e-3  # far below the scatter of a weight between resamples
 
 
@@ -133,17 +133,11 @@ def fit_bootstrap(
     if not tally.resamples:
         raise InputError(f"No resample could be fitted. In the first: {failures[0]}")
     if failures:
-        emit(
-            [TriOptWarning(f"{len(failures)} of {n_resamples} resamples were skipped. In one: {failures[0]}")]
-        )
+        skipped = f"{len(failures)} of {n_resamples} resamples were skipped."
+        emit([TriOptWarning(f"{skipped} In one: {failures[0]}")])
     if unconverged:
-        emit(
-            [
-                ConvergenceWarning(
-                    f"{unconverged} of {n_resamples} resamples stopped at max_iter or time_limit."
-                )
-            ]
-        )
+        stopped = f"{unconverged} of {n_resamples} resamples stopped at max_iter or time_limit."
+        emit([ConvergenceWarning(stopped)])
     return Bootstrap(estimate, tally, confidence, min_frequency)
 
 

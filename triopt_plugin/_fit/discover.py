@@ -95,28 +95,7 @@ def discover(
     InputError
         A ``ValueError`` that names the column, edge or argument at fault.
     """
-    options = Options(
-        ordering=ordering,
-        solver=solver,
-        eta=eta,
-        lambda1=lambda1,
-        epsilon=epsilon,
-        w_threshold=w_threshold,
-        scale=scale,
-        refine=refine,
-        knowledge=knowledge,
-        seed=seed,
-        device=device,
-        backend=backend,
-        progress=progress,
-        max_iter=max_iter,
-        tol=tol,
-        edge_penalty=edge_penalty,
-        effort=effort,
-        time_limit=time_limit,
-        drop_incomplete=drop_incomplete,
-        factors=factors,
-    )
+    options = Options.among(locals())
     with all_objections(data, columns, options.drop_incomplete):
         source = open_input(data, columns)
         return Pipeline(source.columns, options).fit(source, emit)
@@ -136,16 +115,7 @@ def causal_order(
     drop_incomplete: bool = False,
 ) -> Ints:
     """Run the first stage alone, and return column indices, causes first. See ``discover``."""
-    options = Options(
-        ordering=ordering,
-        eta=eta,
-        scale=scale,
-        knowledge=knowledge,
-        device=device,
-        backend=backend,
-        progress=progress,
-        drop_incomplete=drop_incomplete,
-    )
+    options = Options.among(locals())
     with all_objections(data, columns, options.drop_incomplete):
         source = open_input(data, columns)
         order, notes = Pipeline(source.columns, options).order(source)

@@ -1,10 +1,11 @@
 """The settings of a fit, checked before any row is read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from .._backend import choose_backend
-from .._base.arguments import number, switch, whole_number
+from .._base.arguments import LARGEST, is_auto, number, switch, whole_number
 from .._base.errors import InputError
 from .._base.memory import PIECE_CELLS
 from .._knowledge.knowledge import Knowledge
@@ -15,7 +16,6 @@ from .._table.moments.observations import SAMPLE_ROWS
 from .._table.moments.sample import Sampling
 
 _CHECKED_ROWS = 8192  # more would show the checks nothing that matters
-_LARGEST = 1e30  # the solver iterates in float32
 
 
 @dataclass
@@ -46,11 +46,11 @@ class Options:
     def __post_init__(self) -> None:
         for name in ("progress", "drop_incomplete"):
             setattr(self, name, switch(name, getattr(self, name)))
-        if not (isinstance(self.refine, str) and self.refine == "auto"):
+        if not is_auto(self.refine):
             self.refine = switch("refine", self.refine, 'True, False or "auto"')
         for name in ("lambda1", "epsilon", "effort"):
-            setattr(self, name, number(name, getattr(self, name), at_most=_LARGEST))
-        if 0 < self.epsilon < 1 / _LARGEST:
+            setattr(self, name, number(name, getattr(self, name), at_most=LARGEST))
+        if 0 < self.epsilon < 1 / LARGEST:
             raise InputError(f"epsilon={self.epsilon:g} is too small to square. Use 0, for the L1 penalty.")
         self.eta = number("eta", self.eta, positive=True)
         self.tol = number("tol", self.tol, positive=True)
@@ -69,13 +69,18 @@ class Options:
                 f"knowledge must be a triopt_plugin.Knowledge; got {type(self.knowledge).__name__}. "
                 "A host's own object goes to that host's adapter."
             )
-        if not (isinstance(self.factors, str) and self.factors == "auto"):
+        if not is_auto(self.factors):
             if isinstance(self.factors, str):
                 raise InputError(f'factors must be "auto" or a whole number; got {self.factors!r}.')
             self.factors = whole_number("factors", self.factors, 0)
             if self.factors and self.refine != "auto":
                 raise InputError('factors= goes with refine="auto".')
         self.arrays = choose_backend(self.backend, self.device)
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """Take those of a function's arguments that are options."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     def threshold(self, searched: bool) -> float:
         return (0.0 if searched else PAPER_THRESHOLD) if self.w_threshold is None else self.w_threshold

@@ -14,7 +14,7 @@ from .._table.plan.prepared import Prepared
 from .._table.terms.groups import Design, rank_within
 from .._table.terms.term_source import TermSource
 
-_MANY_GROUPS = 20
+_MANY_GROUPS = 20  # with fewer, drawing whole groups gives too few distinct resamples
 _FEWEST_IN_EXPERIMENT = 5  # rows; drawing within fewer would hardly change them
 
 

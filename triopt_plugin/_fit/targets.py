@@ -8,8 +8,6 @@ from .._results.fit import Target
 from .._table.moments.experiments import Experiments
 from .._table.moments.table import Table
 
-_NAMED = 5
-
 
 def targets_of(table: Table, found: Bools) -> tuple[Target, ...]:
     """``found`` marks ``[column, experiment]``."""
@@ -26,7 +24,7 @@ def target_findings(experiments: Experiments, names: list[Name], found: Bools) -
 
     def named(pairs: Bools) -> str:
         cells = np.argwhere(pairs.T).tolist()
-        return shorten([f"{names[j]!r} (experiment {experiments.labels[e]!r})" for e, j in cells], _NAMED)
+        return shorten([f"{names[j]!r} (experiment {experiments.labels[e]!r})" for e, j in cells], 5)
 
     findings = []
     if (missed := given & ~found).any():

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from os import PathLike
+from typing import Any
 
 import numpy as np
 
 from .._base.lazy import pd
 from .._base.types import Bools, Ints
 from .._graph.names import labels
-from .._report.page import check_report, save_report
 from .._stages.check.graph_fit import NAME, Change, GraphTest
 from .._table.moments.blocks import Blocks
-from .effects.overview import report_effects
 from .weighted import WeightedGraph
 
 
@@ -42,14 +40,9 @@ class Assessed(WeightedGraph):
         ends = {end: names[table[end].to_numpy(dtype=int)] for end in ("source", "target")}
         return table.assign(**ends).astype({"bic_gain": float, "partial_correlation": float})
 
-    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
-        if not any(check.name == NAME for check in self._account.checks):
-            return super().report(path, title=title)
-        check_report(path)
-        graph, effects = self._value_to_judge(), report_effects(self._estimator, self._model, self._kept)
-        return save_report(
-            graph, self._account, path, effects, title, self._graph_test().indices, self._changes()
-        )
+    def _test_results(self) -> tuple[Any, ...]:
+        is_tested = any(check.name == NAME for check in self._account.checks)
+        return (self._graph_test().indices, self._changes()) if is_tested else ()
 
     def _changes(self) -> list[Change]:
         masks, varying = self._fit.constraints, self._varying

@@ -11,16 +11,16 @@ from .._base.types import Bools, Floats, Ints
 from .._graph.acyclic import without_cycles
 from .._graph.cpdag import cpdag, topological_order
 from .._stages.check.values import Account
+from .assessed import Assessed
 from .discovery import Discovery
 from .effects.cautions import too_few_resamples
 from .effects.estimator import Estimator, ResampledEstimator
 from .effects.values import interval_depth
 from .hidden_causes import HiddenCauses
 from .tally import EdgeTally
-from .weighted import WeightedGraph
 
 
-class Bootstrap(WeightedGraph):
+class Bootstrap(Assessed):
     """Edge frequencies and intervals. As a graph, it is the stable edges with their mean weights.
 
     A frequency is how often this method finds the edge in this table's resamples. It is not the

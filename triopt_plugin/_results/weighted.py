@@ -1,9 +1,9 @@
-"""What every learned graph offers: edges, effects, exports and plots."""
+"""How every learned graph is shown: as tables, files, reports and plots."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from abc import abstractmethod
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -13,13 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .._base.arguments import number, switch
+from .._base.arguments import switch
 from .._base.errors import InputError
 from .._base.lazy import pd
-from .._base.types import Bools, Floats, Ints, Name
+from .._base.types import Floats, Ints
 from .._files.archive import write_archive
 from .._files.export import is_fit, save_graph, save_pag
-from .._graph.directions import Directions
 from .._graph.value import Graph, labels
 from .._plot.against import plot_against
 from .._plot.layers import plot_layers
@@ -28,20 +27,16 @@ from .._plot.pag import plot_pag
 from .._report.page import EDGES_IN_A_CELL, check_report, notebook_html, save_report
 from .._report.summary import summary_text
 from .._stages.check.values import Account
-from .effects.estimator import Estimator
-from .effects.frame import Question
+from .causal import CausalGraph
 from .effects.overview import leading_effects, report_effects
-from .fit import Fit
-from .hidden_causes import HiddenCauses
-from .model import LinearModel, Timeline, factor_names, term_weights
-from .what_if import WhatIf
+from .model import factor_names
 
 if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
 
-class WeightedGraph(ABC):
+class WeightedGraph(CausalGraph):
     """A weighted DAG over the columns of a table.
 
     Attributes
@@ -55,20 +50,6 @@ class WeightedGraph(ABC):
         end has no single weight, and holds NaN.
     """
 
-    columns: list[Name]
-    order: Ints
-    _fit: Fit  # of the table itself
-
-    @property
-    @abstractmethod
-    def _kept(self) -> Bools:
-        """Mark the edges."""
-
-    @property
-    @abstractmethod
-    def _all_weights(self) -> Floats:
-        """Return weights that count only where ``_kept``."""
-
     @abstractmethod
     def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
         """Return further columns for ``edges``."""
@@ -80,18 +61,6 @@ class WeightedGraph(ABC):
     @property
     @abstractmethod
     def _account(self) -> Account: ...
-
-    @abstractmethod
-    def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
-        """Mark the edges whose direction is in doubt."""
-
-    @property
-    @abstractmethod
-    def _estimator(self) -> Estimator: ...
-
-    @property
-    @abstractmethod
-    def _hidden(self) -> HiddenCauses: ...
 
     @abstractmethod
     def _document(self) -> dict[str, Any]:
@@ -157,119 +126,6 @@ class WeightedGraph(ABC):
         """Say what was done to the table, which method was used and why, and which checks failed."""
         return summary_text(self._headline(), self._value_to_judge(), self._account)
 
-    def total_effects(self) -> pd.DataFrame:
-        """Return the effect of each row's column on each column, summed over all directed paths.
-
-        Paths run through categories and through time. One with a category at an end gives NaN.
-        """
-        effects = self._model.total_effects(np.arange(len(self.columns)))
-        return pd.DataFrame(effects, index=labels(self.columns), columns=labels(self.columns), copy=False)
-
-    def total_effect(self, source: Name, target: Name) -> float:
-        """Return the change in ``target`` when ``source`` is raised by one, over all directed paths."""
-        i, j = self._model.find([source, target], "total_effect")
-        for end in (i, j):
-            if self._fit.blocks.is_category[end]:
-                raise InputError(
-                    f"{self.columns[end]!r} is a category, so there is an effect for each of its levels. "
-                    f"effect({source!r}, {target!r}) gives them."
-                )
-        return float(self._model.total_effects(np.array([i]))[0, j])
-
-    def effect(
-        self,
-        cause: Name,
-        outcome: Name,
-        *,
-        confidence: float = 0.95,
-        steps: int | None = None,
-        by: Name | None = None,
-        rows: Any = None,
-        details: bool = False,
-    ) -> pd.DataFrame:
-        """Estimate how much ``outcome`` changes when ``cause`` is raised by one, and how sure that is.
-
-        Parameters
-        ----------
-        cause, outcome : column
-            A category as the cause gives a row for each level, against its first. As the outcome, it gives
-            a row for each level's share.
-        confidence : float
-            The level of the interval. A ``Bootstrap`` takes the interval from its resamples.
-        steps : int, optional
-            For a fit with lags: give a row for each step from 0 to this, after the cause is raised once.
-        by : column, optional
-            Give a row for each of its levels, or each quarter of a column of numbers. The cause must not
-            affect it, and it need not be in the fit. The cause itself gives its slope in each quarter.
-        rows : DataFrame, optional
-            The table, for ``by``, since a fit holds no rows.
-        details : bool
-            Add ``adjusted_for``, ``basis`` (what the direction rests on), ``std_error`` and ``unadjusted``.
-
-        Returns
-        -------
-        DataFrame
-            ``estimate``, ``lower`` and ``upper``. ``settled`` is false if the effect depends on a direction
-            that is open, or is 0 by a direction that only the data gives: the estimate then takes the edges
-            as drawn, and the interval spans every choice.
-            ``caution`` names what the interval does not allow for, such as a hidden cause or a failed check.
-        """
-        question = Question(self._estimator, self._hidden, (cause, outcome), confidence)
-        if by is None and rows is None:
-            return question.answer(steps, switch("details", details))
-        if by is None or rows is None:
-            raise InputError("by= and rows= go together: a column to split by, and the table that holds it.")
-        if steps is not None:
-            raise InputError("by= gives effects within one row, so it does not go with steps=.")
-        return question.in_subgroups(by, rows, switch("details", details))
-
-    def predict(self, rows: Any = None, *, do: Mapping[Name, Any] | None = None) -> pd.DataFrame:
-        """Return what the columns would be if those in ``do`` were set from outside.
-
-        Parameters
-        ----------
-        rows : DataFrame, Series, dict, array or AnnData, optional
-            Rows like those of the table. Each keeps its own noise, which gives what would have been. A gap
-            gets its mean given the rest of its row. Without rows, the answer is one row of means.
-        do : dict, optional
-            A value for each column to set, or one for each row. A Series is matched by its index.
-
-        Returns
-        -------
-        DataFrame
-            The fit's columns, in the table's own values. A category is its likeliest level, and a
-            two-valued column that was moved is the share of its second value.
-        """
-        return WhatIf(self._model, self._directions, self._estimator.precedence).predict(rows, do)
-
-    def explain(self, row: Any, outcome: Name) -> pd.DataFrame:
-        """Say which columns put ``outcome`` where it is in one row, the largest ``contribution`` first.
-
-        A column's ``residual`` is the part of its value that its parents do not explain, and its
-        ``contribution`` is that times its ``total_effect`` on the outcome. The contributions sum to the
-        outcome's ``value`` less its ``mean``, which with groups is that of the row's group. With lags, pass
-        the rows up to and including the one to explain.
-        """
-        return WhatIf(self._model, self._directions, self._estimator.precedence).explain(row, outcome)
-
-    def pag(self, *, alpha: float = 0.01) -> pd.DataFrame:
-        """Return the partial ancestral graph (PAG), which allows for causes missing from the table.
-
-        It is worked out on the first call. A ``Bootstrap`` gives that of its ``estimate``.
-
-        Parameters
-        ----------
-        alpha : float
-            The level of its tests of conditional independence.
-
-        Returns
-        -------
-        DataFrame
-            ``source``, ``target`` and ``mark``. "-->" is a cause, "o->" a cause or a hidden common cause,
-            "o-o" either direction or a hidden common cause, and "<->" a hidden common cause alone.
-        """
-        return self._hidden.pag(number("alpha", alpha, positive=True, at_most=1)).edges()
-
     def to_networkx(self, details: bool = False) -> nx.DiGraph:
         """Return a ``DiGraph`` with every column as a node, and ``edges(details)`` as attributes."""
         return self._value(switch("details", details)).to_networkx()
@@ -318,7 +174,7 @@ class WeightedGraph(ABC):
         """
         check_report(path)
         effects = report_effects(self._estimator, self._model, self._kept)
-        save_report(self._value_to_judge(), self._account, path, effects, title)
+        save_report(self._value_to_judge(), self._account, path, effects, title, *self._test_results())
 
     def plot(
         self, around: Hashable | None = None, *, steps: int = 1, ax: Axes | None = None, pag: bool = False
@@ -349,6 +205,10 @@ class WeightedGraph(ABC):
 
         return plot_against(self._value(), true_dag(truth, self.columns), ax)
 
+    def _test_results(self) -> tuple[Any, ...]:
+        """Return what a report shows of a test of the graph, if there was one."""
+        return ()
+
     def _value(self, with_evidence: bool = False) -> Graph:
         sources, targets = self._ends
         weights, spread = self._all_weights[sources, targets], self._model.per_column(self._fit.spreads)
@@ -369,24 +229,6 @@ class WeightedGraph(ABC):
             leads=leading_effects(self._estimator),
             ones={j: str(own[1]) for j, own in enumerate(levels) if len(own) == 2},
         )
-
-    @cached_property
-    def _ends(self) -> tuple[Ints, Ints]:
-        """The sources and the targets of the edges."""
-        return np.divmod(np.flatnonzero(self._kept), len(self.columns))
-
-    @cached_property
-    def _timeline(self) -> Timeline:
-        return Timeline(self._fit)
-
-    @cached_property
-    def _model(self) -> LinearModel:
-        weights = term_weights(self._fit, *self._ends, self._all_weights[self._ends])
-        return LinearModel(self._fit, self._timeline, weights, np.asarray(self.order))
-
-    @cached_property
-    def _directions(self) -> Directions:
-        return Directions(len(self.columns), *self._ends, self._unsettled(*self._ends))
 
     def __repr__(self) -> str:
         edges = self.edges()

@@ -168,7 +168,7 @@ class HeaderSearch:
         if below_names and row.width >= self._width:
             if any(not cell.isdigit() for cell in numbers) and self._could_name(self._rows[k - 1]):
                 return True
-            return 2 * len(numbers) >= len(cells) and not all(re.fullmatch(r"0\d+", cell) for cell in numbers)
+            return 2 * len(numbers) >= len(cells) and not all(map(_padded, numbers))
         return self._is_full(row) and 2 * sum(not cell.isdigit() for cell in numbers) >= len(cells)
 
     def _below(self, k: int) -> dict[str, list[str]]:

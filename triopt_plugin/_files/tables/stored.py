@@ -14,7 +14,8 @@ from ..._base.arguments import default_names
 from ..._base.errors import InputError, need
 from ..._base.lazy import pd
 from ..._base.types import Name
-from ..._table.input.convert import checked_shape
+from ..._table.input.convert import checked_shape, other_kind
+from ..._table.plan.time.dates import DAY
 from ..numbers import POINT, ColumnForm
 from ..opening import InputFile
 from .base import RowTable
@@ -22,7 +23,6 @@ from .layout import HEAD_LINES
 from .pieces import Piece
 
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
-_DAY = 86_400.0  # in seconds
 _CELLS_AT_ONCE = 2**23  # pyreadstat starts from the top of the file for each read
 
 
@@ -49,22 +49,15 @@ class StoredTable(RowTable):
         """Yield these columns, ``length`` rows at a time."""
 
     def _kind(self, cells: pd.Series) -> ColumnForm | str:
-        if cells.dtype.kind in "biuf":
+        if (kind := other_kind(cells)) is None:
             return ColumnForm()
-        if cells.dtype.kind in "cmM":
-            return "complex" if cells.dtype.kind == "c" else "date or time"
-        is_category = isinstance(cells.dtype, pd.CategoricalDtype)
-        values = cells.cat.categories if is_category else cells.dropna()
-        held = pd.api.types.infer_dtype(values)
-        if held in ("boolean", "decimal") and not is_category:
-            return ColumnForm()
-        if held == "string":
-            form = ColumnForm.of(
-                [text for cell in set(values) if (text := cell.strip()).lower() not in self._missing]
-            )
-            if form and form.answers:
-                return form
-        return "category" if is_category else {"string": "text", "date": "date or time"}.get(held, held)
+        values = cells.cat.categories if kind == "category" else cells.dropna()
+        if (held := pd.api.types.infer_dtype(values)) != "string":
+            return held if kind == "text" else kind
+        form = ColumnForm.of(
+            [text for cell in set(values) if (text := cell.strip()).lower() not in self._missing]
+        )
+        return form if form and form.answers else kind
 
     def _pieces(self) -> Iterator[Piece]:
         start, plain = 1, not any(form.answers for form in self._forms.values())
@@ -189,9 +182,9 @@ class StatisticsTable(StoredTable):
         if self._program == "SPSS":
             origin, unit = "1582-10-14", 1.0
         elif self._program == "Stata":
-            origin, unit = "1960-01-01", 1e-3 if display_format.lower().startswith("%tc") else _DAY
+            origin, unit = "1960-01-01", 1e-3 if display_format.lower().startswith("%tc") else DAY
         else:
-            origin, unit = "1960-01-01", 1.0 if re.search("TIME|DT|TOD|HHMM", display_format) else _DAY
+            origin, unit = "1960-01-01", 1.0 if re.search("TIME|DT|TOD|HHMM", display_format) else DAY
         start, seconds = np.datetime64(origin, "s"), stored.to_numpy(dtype=float, na_value=np.nan) * unit
         first, last = (np.array(["0001-01-01", "9999-12-31"], "datetime64[s]") - start).astype(float)
         possible = (seconds >= first) & (seconds <= last)

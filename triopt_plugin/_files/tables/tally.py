@@ -34,10 +34,8 @@ class Tally:
     def add(self, values: Floats) -> None:
         if not len(values):
             return
-        self._low, self._high = (
-            np.fmin(self._low, np.fmin.reduce(values)),
-            np.fmax(self._high, np.fmax.reduce(values)),
-        )
+        self._low = np.fmin(self._low, np.fmin.reduce(values))
+        self._high = np.fmax(self._high, np.fmax.reduce(values))
         self._shift = np.where(np.isnan(self._shift), self._low, self._shift)
         shifted, sums, counts = values - self._shift, values.sum(axis=0), len(values)
         if np.isnan(sums).any():
@@ -76,9 +74,8 @@ class Tally:
         filled, found, finest = ~np.isnan(row), [], np.fmin.reduce(steps, initial=1.0)
         for name, value in self.statistics():
             tolerances = [0 * steps if name.endswith("imum") else 0.5 * steps + 1e-7 * abs(row)]
-            tolerances.append(
-                np.minimum(tolerances[0], 0.5 * finest + 1e-7 * abs(row))
-            )  # 19.90 is read as 19.9
+            # 19.90 is read as 19.9, so the row's finest step may be the true one.
+            tolerances.append(np.minimum(tolerances[0], 0.5 * finest + 1e-7 * abs(row)))
             if name in (TOTAL, DOUBLED):  # a spreadsheet shows rounded cells, and sums the unrounded ones
                 tolerances.append((0.5 + 1.2 * np.sqrt(self.count)) * steps + 1e-5 * abs(row))
             for tolerance in tolerances:

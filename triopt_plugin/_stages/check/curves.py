@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._backend import NUMPY
+from ..._base.errors import shorten
 from ..._base.types import Floats, Ints, Name
 from ..._table.moments.table import Table
 from .sampled import filled, probe_rows, standardised
@@ -49,11 +50,10 @@ def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
 
 def curved_pairs(pairs: Sequence[Sequence[int]], names: list[Name]) -> Check:
     """Return the failed check for some pairs of columns, the most curved first."""
-    named = "; ".join(f"{names[i]!r} and {names[j]!r}" for i, j in pairs[:5])
+    named = shorten([f"{names[i]!r} and {names[j]!r}" for i, j in pairs], 5, "; ")
     finding = (
-        f"These columns are related in a way that no straight line explains, such as a curved effect: {named}"
-        f"{f'; and {len(pairs) - 5:,} more pairs' if len(pairs) > 5 else ''}. An edge between them may be "
-        "missing, or point the wrong way."
+        f"These columns are related in a way that no straight line explains, such as a curved effect: "
+        f"{named}. An edge between them may be missing, or point the wrong way."
     )
     advice = "Plot one against the other. Taking a log or a square of one may straighten the relation."
     return Check("linear effects", False, finding, advice, columns=tuple(names[j] for j in np.unique(pairs)))

@@ -21,7 +21,7 @@ from .skeleton import Skeleton
 from .triangles import Triangles
 
 Edge = tuple[int, int]
-ALPHA = 0.01
+ALPHA = 0.01  # the usual level of FCI's tests
 
 
 def find_pag(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.compiled import announced, interpreted, is_ready
 from ..._base.threads import stop_if_abandoned
 
-_MOST_INTERPRETED_COLUMNS = 16
+_MOST_INTERPRETED_COLUMNS = 16  # with more, plain Python takes longer than compiling
 _INTERPRETED_SECONDS = 3.0  # in a process. Past that, compiling is the quicker way
 _spent = [0.0]
 

@@ -15,7 +15,7 @@ from .parents import shrink
 from .score import inverse_factor
 from .state import DONE, Dag, Model, Scratch, may_work, random_below, set_parents
 
-_MOST_REVERSALS = 256
+_MOST_REVERSALS = 256  # in one slide, since its record is allocated ahead
 
 
 class Trail(NamedTuple):

@@ -22,7 +22,7 @@ from .sparsest import sparsest_order
 from .state import make_model
 from .values import SearchSettings
 
-_MOST_PARENTS = 400
+_MOST_PARENTS = 400  # since the work space, which grows with its square, is allocated ahead
 _SPARSEST_FROM = 200  # columns. Below that, a poor start costs little
 
 

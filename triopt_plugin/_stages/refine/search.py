@@ -18,10 +18,10 @@ from .state import DONE, FREE, LIMIT, REQUIRED, Dag, Model, copy_dag, empty_dag,
 
 _NARROW_SLACK, _WIDE_SLACK = 4, 25  # edge penalties by which a slide may fall behind its best place
 _NO_NODES = np.zeros(0, dtype=np.int64)
-_SLICE_SECONDS = 0.02
+_SLICE_SECONDS = 0.02  # too short for a user to notice after Ctrl-C
 _FIRST_SLICE, _LONGEST_SLICE = 8, 256  # nodes
-_MOST_ROUNDS = 1000
-_MOST_BANS_REVERSED = 200
+_MOST_ROUNDS = 1000  # in case rounding keeps making small gains
+_MOST_BANS_REVERSED = 200  # each costs a fresh start and a sweep
 _OPERATIONS_PER_SECOND = 1e10  # more than a core does. It turns the time left into a limit for the loops
 _START_WORK_PER_PAIR = 1000  # of columns. A start may take this past a limit, so a sparse one always ends
 # When stopping early: the perturbations to try if none has ever helped, and the smallest gain that

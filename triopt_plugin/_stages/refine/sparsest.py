@@ -13,8 +13,8 @@ from ..._base.progress import progress_bar
 from ..._base.types import Floats, Ints
 
 _LINK = 12.0  # the squared t statistic at which a pair counts as linked
-_MOST_NEIGHBOURS = 200
-_STEPS_AT_ONCE = 64
+_MOST_NEIGHBOURS = 200  # a column with more is no leaf, and its pairs are too many to count
+_STEPS_AT_ONCE = 64  # between which Ctrl-C can act
 
 
 def sparsest_order(precision: Floats, n_rows: int, progress: bool = False) -> Ints:
@@ -26,7 +26,7 @@ def sparsest_order(precision: Floats, n_rows: int, progress: bool = False) -> In
     with announced(peel, "the search", progress):
         peel(precision, diagonal, cut, fill, near, leaves[:0])
     with progress_bar(progress, "Finding a sparse start", size, "columns") as advance:
-        for start in range(0, size, _STEPS_AT_ONCE):  # in slices, for Ctrl-C
+        for start in range(0, size, _STEPS_AT_ONCE):
             peel(precision, diagonal, cut, fill, near, part := leaves[start : start + _STEPS_AT_ONCE])
             advance(len(part))
     return leaves[::-1]

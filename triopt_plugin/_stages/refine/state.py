@@ -11,7 +11,7 @@ from ..._knowledge.constraints import Constraints
 
 FORBIDDEN, FREE, REQUIRED = -1, 0, 1
 DONE, LIMIT = 0, 1  # the entries of Scratch.work
-_MEMO_WIDTH = 96
+_MEMO_WIDTH = 96  # parents in one outcome. Longer ones are rare, and are not kept
 
 
 class Model(NamedTuple):

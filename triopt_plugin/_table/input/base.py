@@ -18,7 +18,7 @@ from .coding import Coding
 from .convert import frame_numbers, other_kind
 
 Block: TypeAlias = Any  # some rows, as an array of numbers, a tensor or a pandas frame
-HEAD_ROWS = 1000
+HEAD_ROWS = 1000  # enough to show what most columns hold
 HELD_CELLS = 2**24  # a file or Dask collection of up to this size is read only once
 
 

@@ -11,7 +11,7 @@ from ..moments.summary import complete_rows
 from .base import HEAD_ROWS, Block, Input, columns_of, kinds_in
 from .convert import frame_numbers, to_table
 
-_BLOCK_CELLS = 2**25
+_BLOCK_CELLS = 2**25  # large, since each slice of a frame has a cost for every column
 
 
 class MemoryInput(Input):

@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from ..._base.arguments import LARGEST
 from ..._base.errors import (
     ColumnError,
     IncompleteError,
@@ -20,7 +21,6 @@ from .summary import Summary
 
 EPSILON = float(np.finfo(float).eps)
 _FEWEST_ROWS = 3  # any two rows are perfectly correlated
-_FARTHEST_SCALE = 1e30  # the solver iterates in float32
 
 
 class Unusable(ColumnError):
@@ -103,7 +103,7 @@ def unit_of(variances: Floats, scale: float | None) -> float:
     if not len(variances):
         return 1.0
     smallest = float(np.sqrt(variances.min()))
-    if scale and not 1 / _FARTHEST_SCALE < scale / smallest < _FARTHEST_SCALE:
+    if scale and not 1 / LARGEST < scale / smallest < LARGEST:
         raise InputError(
             f"scale={scale:g} is too far from the table's smallest standard deviation, {smallest:.2g}. "
             'Use scale="auto".'

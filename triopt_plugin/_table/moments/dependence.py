@@ -8,17 +8,17 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..._base.errors import Doubt, listing
+from ..._base.errors import Doubt, listing, shorten
 from ..._base.types import Bools, Floats, Ints
 from .checks import EPSILON, Unusable
 from .gram import MAX_INFLATION, Factor, Gram
 from .summary import Summary
 
 SHARES_ADVICE = "Fit the amounts that the shares were computed from, or keep only one of these columns."
-_ALWAYS_REPORTED = 10
+_ALWAYS_REPORTED = 10  # columns, however long they take to find
 _SEARCH_WORK = 2e10  # each dependent column costs a factorisation
 _SUSPECT_INFLATION = 1e7  # below this, coarse values such as small counts are data and not rounding
-_ROUNDING_SHARE = 0.2
+_ROUNDING_SHARE = 0.2  # of a residual's variance. If rounding explains more, it is no real noise
 
 
 def storage_errors(summary: Summary) -> Floats:
@@ -52,10 +52,9 @@ def refuse_dependence(gram: Gram, order: Ints, from_moments: bool) -> NoReturn:
             reason += ", with which it sums to a constant, as shares or percentages do"
         reasons[gram.columns[column]] = reason
     phrases = [f"{name!r} is {reason}" for name, reason in reasons.items()]
-    if len(phrases) > _ALWAYS_REPORTED:
-        phrases[_ALWAYS_REPORTED:] = [f"and {len(phrases) - _ALWAYS_REPORTED:,} more"]
     more = " There may be more." if len(found) == _most_reported(gram) else ""
-    cause = f"Some columns repeat or combine others, to rounding: {'; '.join(phrases)}.{more}{shares}"
+    listed = shorten(phrases, _ALWAYS_REPORTED, "; ")
+    cause = f"Some columns repeat or combine others, to rounding: {listed}.{more}{shares}"
     if from_moments:
         cause += " Moments hold half the digits of the rows: if these have noise of their own, pass the rows."
         reasons = {name: f"{reason}, as far as moments can show" for name, reason in reasons.items()}

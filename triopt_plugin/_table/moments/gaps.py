@@ -12,7 +12,7 @@ from .blocks import Blocks
 
 _FALSE_ALARMS = 0.01  # for each column with gaps
 _CLIP = 3.0  # standard deviations, so that a far value cannot raise an alarm alone
-_MOST_PRODUCTS = 2**31
+_MOST_PRODUCTS = 2**31  # which bounds the time of a wide table
 
 
 class Gaps(NamedTuple):

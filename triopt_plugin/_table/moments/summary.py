@@ -8,7 +8,7 @@ from ..._backend import NUMPY, Backend
 from ..._base.memory import PIECE_CELLS
 from ..._base.types import Array, Floats, Ints
 
-FULL_DIGITS = 16
+FULL_DIGITS = 16  # of float64
 _CENTRE_SAMPLE = 64  # rows, whose mean is near enough to the table's
 _DIGIT_SAMPLE, _MOST_DECIMALS = 12, 12  # rows to count digits in; and the digits that count as all
 

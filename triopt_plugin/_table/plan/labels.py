@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,20 +17,16 @@ from ..input.base import Block, Input, cells_of
 NO_LABEL = "(no label)"
 
 
+@dataclass(eq=False)
 class Labels:
     """One label for each row. They are numbered from 0 in the order of their first rows."""
 
-    def __init__(
-        self,
-        argument: str,
-        name: Name | None,
-        column: int | None = None,
-        given: pd.Series | None = None,
-        is_index: bool = False,
-    ) -> None:
-        self.argument, self.name, self.column, self._given = argument, name, column, given
-        self.is_index = is_index
-        self.numbers: dict[Name, int] = {}
+    argument: str
+    name: Name | None
+    column: int | None = None
+    given: pd.Series | None = None  # if they are in no column
+    is_index: bool = False
+    numbers: dict[Name, int] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return (
@@ -43,15 +40,15 @@ class Labels:
             codes[codes < 0] = self.numbers.setdefault(NO_LABEL, len(self.numbers))
         return codes
 
-    def given(self, start: int, length: int) -> pd.Series:
-        assert self._given is not None
-        if start + length > len(self._given):
-            raise InputError(f"{self.argument} has {len(self._given):,} labels, and the table has more rows.")
-        return self._given.iloc[start : start + length]
+    def part(self, start: int, length: int) -> pd.Series:
+        assert self.given is not None
+        if start + length > len(self.given):
+            raise InputError(f"{self.argument} has {len(self.given):,} labels, and the table has more rows.")
+        return self.given.iloc[start : start + length]
 
     def check_length(self, length: int) -> None:
-        if self._given is not None and len(self._given) != length:
-            raise InputError(f"{self.argument} has {len(self._given):,} labels for {length:,} rows.")
+        if self.given is not None and len(self.given) != length:
+            raise InputError(f"{self.argument} has {len(self.given):,} labels for {length:,} rows.")
 
 
 class Cells:
@@ -67,7 +64,7 @@ class Cells:
         places = iter(range(block.shape[1] - len(self.columns), block.shape[1]))
         for labels, pairs in zip(self.labels, self._pairs, strict=True):
             is_given = labels.column is None
-            own = labels.codes(labels.given(start, len(block)) if is_given else cells_of(block, next(places)))
+            own = labels.codes(labels.part(start, len(block)) if is_given else cells_of(block, next(places)))
             cells = _numbered(
                 pd.Series(cells * 2**31 + own, dtype="Int64").mask((cells < 0) | (own < 0)), pairs
             )

@@ -22,11 +22,10 @@ from .prepared import Prepared
 from .recovery import recovered
 from .time.dates import NUMBERS, read_times
 
-MOST_LAGS = 12
-_ROWS_PER_COLUMN = 5
+MOST_LAGS = 12  # a year of months
+_ROWS_PER_COLUMN = 5  # with fewer, the regression on all the lags finds nothing
 _MOST_COLUMNS = 1000  # in the regression, unless one lag alone makes more
 _COMPARED_COLUMNS = 100  # to tell a series, which keeps the look cheap
-_LEAST_CORRELATION = 0.2  # with the row before. Less makes no edge that a user would miss
 
 
 def with_chosen_lags(plan: Plan) -> Plan:
@@ -106,7 +105,7 @@ def missing_lags(plan: Plan) -> list[Doubt]:
     follows = np.flatnonzero(np.diff(frame.index.codes[0]) == 0)
     count = max(len(follows), 1)
     strongest = abs(signs[follows].T @ signs[follows + 1]).max() / count - (len(frame) - count) / count
-    if strongest < max(_LEAST_CORRELATION, 5 / math.sqrt(count)):
+    if strongest < 5 / math.sqrt(count):  # standard errors
         return []
     return [
         Doubt(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arguments import as_list, is_index, switch
+from ..._base.arguments import as_list, is_auto, is_index, switch
 from ..._base.errors import InputError
 from ..._base.types import Name
 from ..terms.experiments import targets_by_label
@@ -31,7 +31,7 @@ class TableOptions:
     def __post_init__(self) -> None:
         if is_index(self.lags) and self.lags >= 0:
             self.lags = int(self.lags)
-        elif not (isinstance(self.lags, str) and self.lags == "auto"):
+        elif not is_auto(self.lags):
             raise InputError(f'lags must be a whole number, at least 0, or "auto"; got {self.lags!r}.')
         if isinstance(self.categories, bool | np.bool_):
             self.categories = bool(self.categories)
@@ -39,9 +39,9 @@ class TableOptions:
             self.categories = [self.categories]
         elif self.categories is not None:
             self.categories = as_list("categories", self.categories)
-        if not (isinstance(self.trend, str) and self.trend == "auto"):
+        if not is_auto(self.trend):
             self.trend = switch("trend", self.trend, 'True, False or "auto"')
-        if not (isinstance(self.seasons, str) and self.seasons == "auto"):
+        if not is_auto(self.seasons):
             self.seasons = _checked_seasons(self.seasons)
         if self.time is True:
             raise InputError("time must name the column that tells the time; got True.")

@@ -14,7 +14,7 @@ from ..terms.term_source import Recipe
 from .columns.verdicts import Verdicts, left_out_steps
 from .layout import RowCounts, RowLayout, arrange
 from .options import TableOptions
-from .time.lags import lag_names
+from .time.lags import lag_name, lag_names
 from .time.seasons import TimeEffects
 from .time.timeline import Timeline
 
@@ -70,12 +70,12 @@ class Plan:
         # The past of a calendar column follows from its present.
         moving = [k for k in range(len(self.kept)) if k not in self.calendar]
         past = [(k, lag) for lag in range(1, self.lags + 1) for k in moving]
-        past = [(k, lag) for k, lag in past if not (lost and self._name(k, lag) in lost)]
+        past = [(k, lag) for k, lag in past if not (lost and lag_name(self.present[k], lag) in lost)]
         return [(k, 0) for k in range(len(self.kept))] + past
 
     @cached_property
     def columns(self) -> list[Name]:
-        return [self._name(k, lag) for k, lag in self.origins]
+        return [lag_name(self.present[k], lag) for k, lag in self.origins]
 
     @cached_property
     def calendar(self) -> frozenset[int]:
@@ -130,6 +130,3 @@ class Plan:
             fitted = self.targets.renamed(self.fitted_names())
             steps += target_steps(str(self.counts.cells.labels[-1]), self.targets, fitted)
         return steps + left_out_steps(self.lost_lags)
-
-    def _name(self, k: int, lag: int) -> Name:
-        return f"{self.present[k]}[t-{lag}]" if lag else self.present[k]

@@ -14,12 +14,7 @@ from .time_patterns import terms_of
 
 _ROUNDING = 1e-3  # of a column's size: a smaller residual or weight is taken for none
 _TO_KEEP = {  # by how the reason begins
-    (
-        "a copy",
-        "a linear function",
-        "its values follow",
-        "it repeats",
-    ): "put it first in knowledge=, or drop the other",
+    ("a copy", "a linear", "its values", "it repeats"): "put it first in knowledge=, or drop the other",
     ("an identifier", "a row number"): "name it in knowledge= as randomized or an outcome, or rename it",
     ("a category that would", "categories with no order"): "name it in knowledge=, or use categories=True",
     ("a category with", "names or"): "merge its values into a few levels",
@@ -68,9 +63,8 @@ def left_out_advice(plan: Plan) -> dict[str, str]:
     for dummy_set in verdicts.dummy_sets.values():
         why = f"it is a level of the category {dummy_set.name!r}. To keep it apart, use categories=False."
         advice |= {str(plan.raw.columns[j]): why for j in dummy_set.members}
-    for name, why in (
-        {plan.names[j]: why for j, why in verdicts.left_out.items()} | {**plan.lost_lags}
-    ).items():
+    reasons = {plan.names[j]: why for j, why in verdicts.left_out.items()}
+    for name, why in {**reasons, **plan.lost_lags}.items():
         hints = [f" To keep it, {hint}." for starts, hint in _TO_KEEP.items() if why.startswith(starts)]
         advice[str(name)] = f"{why.partition('. ')[0]}.{hints[0]}" if hints else f"{why}."
     return advice

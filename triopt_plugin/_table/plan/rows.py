@@ -9,13 +9,12 @@ from ..._base.memory import PIECE_CELLS
 from ..._base.types import Bools, Floats, Ints
 from ..input.base import Block, columns_of
 from ..moments.row_hash import even_keys
+from ..moments.sample import RUN
 from ..moments.source import gathered
 from ..terms.groups import rank_within
 from .plan import Plan
 from .time.lags import Past
 from .time.seasons import Series
-
-_RUN = 256  # rows that stay together when only a part of the table is looked at
 
 
 class Rows(NamedTuple):
@@ -45,10 +44,10 @@ def coded_rows(plan: Plan) -> Iterator[Rows]:
 
 def spread_rows(plan: Plan) -> Series:
     """Return the present columns as they were given: all rows, or runs from all over a long table."""
-    share = 2 * PIECE_CELLS / (max(plan.counts.length, 1) * (len(plan.kept) + _RUN // 2))
+    share = 2 * PIECE_CELLS / (max(plan.counts.length, 1) * (len(plan.kept) + RUN))
     parts, start = [], 0
     for rows in _present_rows(plan):
-        runs = (start + np.arange(len(rows.cells))) // _RUN
+        runs = (start + np.arange(len(rows.cells))) // RUN
         taken = even_keys(runs) < share
         parts.append(
             (rows.values[taken], plan.layout.design.groups[rows.cells[taken]], rows.positions[taken])

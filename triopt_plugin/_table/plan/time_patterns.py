@@ -38,14 +38,9 @@ def with_time_effects(plan: Plan) -> Plan:
     steps = _steps(plan, rows, bool(effects.trend), list(taken.values()), staying) if effects else []
     if options.seasons and chooses and not any(isinstance(step, Doubt) for step in plan.timeline.steps):
         left = rows.values - effects(rows.positions, range(len(plan.kept))) if effects else rows.values
-        given, names = (
-            standardised(terms_of(plan, rows.values, staying)[0]),
-            {k: plan.present[k] for k in moving},
-        )
-        steps += shared_cycle(replace(rows, values=left), given, names, taken)
-    weights = np.zeros(
-        (len(effects.weights), len(plan.names))
-    )  # by the table's columns, of which some may yet go
+        given = standardised(terms_of(plan, rows.values, staying)[0])
+        steps += shared_cycle(replace(rows, values=left), given, {k: plan.present[k] for k in moving}, taken)
+    weights = np.zeros((len(effects.weights), len(plan.names)))  # by the table's columns, as some may yet go
     if effects:
         weights[:, plan.kept] = effects.weights
     return replace(plan, time_effects=replace(effects, weights=weights, steps=steps))

@@ -18,7 +18,7 @@ from .groups import Design, RowReader, group_sums
 
 PRECISION = 1e-9  # of the effects, as a share of a column's range
 _TOLERANCE = 1e-13  # of the residual of the normal equations, relative to the size of the column
-_MOST_ROUNDS = 2000
+_MOST_ROUNDS = 2000  # groupings that barely overlap settle slowly
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..moments.dependence import storage_errors
 from ..moments.summary import Summary, stored_digits
 from .groups import group_sums
 
-_DIGIT_ROWS = 32
+_DIGIT_ROWS = 32  # to count digits in, with room for gaps
 _MEAN_ERROR = 1e-13  # of a group's mean, relative to the size of its values
 
 

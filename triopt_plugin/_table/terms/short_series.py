@@ -18,7 +18,7 @@ from .redundant import LEAST_NOISE
 _SHORT = 30  # rows
 _SHORTEST = 3  # rows beside the lags. With fewer, the corrected weights are mostly chance
 _ROWS_PER_SERIES = 4  # with N series the bias is about sqrt(N / T) standard errors, so it matters from here
-_MOST_ROUNDS = 300
+_MOST_ROUNDS = 300  # what has not settled by then has no solution
 _LARGEST_CHANGE = 3.0  # of a standardised weight; beyond it the rounds run away
 _NEGLIGIBLE = 1e-6  # as a change in a standardised weight, or as a standardised impulse response
 

@@ -44,25 +44,12 @@ class Work(NamedTuple):
 
 
 def make_work(size: int, capacity: int) -> Work:
-    vectors = np.zeros((5, capacity + 2))
-    members, entering = (
-        np.zeros(capacity + 2, dtype=np.int64),
-        np.zeros(size + _MOST_ADDED + 1, dtype=np.int64),
-    )
+    values, slopes, solved, goal, spare = np.zeros((5, capacity + 2))
+    members, entering, ready = (np.zeros(n, np.int64) for n in (capacity + 2, size + _MOST_ADDED + 1, 2))
     lower, rotations = np.zeros((capacity + 1, (capacity + 8) | 8)), np.zeros((2, capacity + 2))
+    gradient, merit = np.zeros(size), np.zeros(_MOST_ADDED + 1)
     return Work(
-        members,
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        lower,
-        vectors[3],
-        rotations,
-        np.zeros(size),
-        entering,
-        np.zeros(_MOST_ADDED + 1),
-        vectors[4],
-        np.zeros(2, dtype=np.int64),
+        members, values, slopes, solved, lower, goal, rotations, gradient, entering, merit, spare, ready
     )
 
 

@@ -13,7 +13,7 @@ from ...input.base import Input, cells_of
 from ...input.coding import Coding, label_text, level_key
 from .verdicts import GROUPS_HINT, Verdicts
 
-MOST_LEVELS = 50
+MOST_LEVELS = 50  # each costs a term, and more are better taken as groups
 _MOST_COUNTED = 10_000  # distinct values; a column with more is not read further
 # Two rare dummies that meet in a row by chance look strongly related, so a level needs rows and a share.
 _FEWEST_ROWS, _LEAST_SHARE = 10, 0.005

@@ -6,12 +6,12 @@ from ...._base.types import Bools, Floats, Ints, Name
 from ... import names as words
 from ...input.base import Input
 from ...moments.checks import spans
+from ..time.dates import SMALLEST_DATE
 from .identifiers import may_identify, why_identifier
 from .verdicts import Verdicts, ticked_box
 
-_FIRST_ROWS = 32
+_FIRST_ROWS = 32  # which clear nearly every column of measurements
 _COMPARED_ROWS = 100_000  # an identifier is judged on these first rows
-_SMALLEST_DATE = 10_000  # as days since 1900, seconds since 1970, or 20240131
 
 
 def judge_numbers(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
@@ -84,7 +84,7 @@ class _Profile:
         found = self.two_valued | ~spans(self._low, self._high) | self._counting
         found |= np.bincount(self.twins, minlength=len(found))[self.twins] > 1
         found[list(self._possible_ids or ())] = True
-        for k in np.flatnonzero(self._low >= _SMALLEST_DATE).tolist():
+        for k in np.flatnonzero(self._low >= SMALLEST_DATE).tolist():
             found[k] |= words.is_date(self._names[k])
         return np.asarray(found)
 
@@ -96,7 +96,7 @@ class _Profile:
             return "empty" if np.isnan(low) else "constant"
         if is_needed or self.two_valued[k]:
             return None
-        if words.is_date(name) and low >= _SMALLEST_DATE:
+        if words.is_date(name) and low >= SMALLEST_DATE:
             return "dates or times"
         if not self._whole[k]:
             return None

@@ -11,11 +11,10 @@ from ...._base.words import yes_and_no
 from ...input.base import Input
 from ...input.coding import Coding, distinct_texts, parsed
 from ..time.dates import holds_dates
-from .categories import code_in_order
+from .categories import MOST_LEVELS, code_in_order
 from .verdicts import GROUPS_HINT, Verdicts, ticked_box
 
 _LOWER = frozenset({"low", "absent", "control", "placebo", "before", "pre", "off", "no", "none", "false"})
-_MOST_LEVELS = 10  # more than any language has ways to write yes and no
 
 
 def judge_text(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
@@ -67,7 +66,7 @@ class _CellCounts:
         codes, texts = distinct_texts(cells)
         counts, seen = np.bincount(codes % len(texts), minlength=len(texts)), texts.notna().to_numpy()
         if self.may_be_two_valued:
-            for code, text in texts.dropna().drop_duplicates()[:_MOST_LEVELS].items():
+            for code, text in texts.dropna().drop_duplicates()[:MOST_LEVELS].items():
                 self.levels.setdefault(text, str(cells.iloc[(codes == code).argmax()]).strip())
         self._blanks += int(counts[~seen].sum())
         numbers = ~np.isnan(parsed(texts)) & self._numeric

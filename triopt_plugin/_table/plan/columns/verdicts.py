@@ -9,7 +9,7 @@ from ...._base.errors import Doubt, listing
 from ...._base.types import Name
 from ...input.coding import Coding, DummySet
 
-MOST_NAMED = 40
+MOST_NAMED = 40  # columns in one step, which is the only record of them
 GROUPS_HINT = "For batches, sites or subjects, groups= takes such a column"
 
 
@@ -19,9 +19,7 @@ class Verdicts:
 
     # The columns that knowledge names. Of two that repeat each other, the one with the lower rank stays.
     ranks: dict[int, float] = field(default_factory=dict)  # 0 for those that the fit cannot do without
-    labels: dict[int, str] = field(
-        default_factory=dict
-    )  # that label the rows, with the argument that says so
+    labels: dict[int, str] = field(default_factory=dict)  # of the rows, with the argument that says so
     left_out: dict[int, str] = field(default_factory=dict)  # with the reason
     codings: dict[int, Coding] = field(default_factory=dict)
     coded: dict[int, str] = field(default_factory=dict)  # how, in words

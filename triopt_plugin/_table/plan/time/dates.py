@@ -14,6 +14,7 @@ from ...names import is_date, part_of_date
 
 HOUR, DAY = 3600, 86400
 MOSTLY = 0.9  # the share of a column that must agree with a reading of it
+SMALLEST_DATE = 10_000  # as days since 1900, seconds since 1970, or 20240131
 NUMBERS, TIMES_OF_DAY = "numbers", "times of day"
 _TIME = (
     r"^(?P<day>.*?)(?:t|\b)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
@@ -173,7 +174,7 @@ def _merit(times: Floats) -> tuple[int, int, bool]:
 def _from_numbers(values: Floats, name: Name | None, form: str | None) -> tuple[Floats, str]:
     """Read 20240131, seconds or less since 1970, and under a name such as date, a spreadsheet's days."""
     seen = values[~np.isnan(values)]
-    if not len(seen) or form == NUMBERS or (low := seen.min()) < 10_000:
+    if not len(seen) or form == NUMBERS or (low := seen.min()) < SMALLEST_DATE:
         return values, NUMBERS
     if (packed := _PACKED.get(len(str(int(low))))) and form in (None, packed) and not (seen % 1).any():
         digits = pd.Series(values).astype("Int64").astype("string")

@@ -5,8 +5,12 @@ import numpy as np
 from ...._base.types import Bools, Floats, Ints, Name
 
 
+def lag_name(name: Name, lag: int) -> Name:
+    return f"{name}[t-{lag}]" if lag else name
+
+
 def lag_names(names: list[Name], lags: int) -> list[Name]:
-    return [f"{name}[t-{lag}]" for lag in range(1, lags + 1) for name in names]
+    return [lag_name(name, lag) for lag in range(1, lags + 1) for name in names]
 
 
 class Past:

@@ -121,11 +121,9 @@ class _Reading:
         if self.back:
             steps.append(f"Put the rows in the order of time, which went back in {self.back:,} of them.")
         if lags and (skipped := int((moves - 1).sum())):
-            step = f"Took the {skipped:,} steps that have no row for gaps."
-            is_odd = skipped * (1 - MOSTLY) > len(rows)
-            steps.append(
-                Doubt(f"{step} That is far more than the rows: is a date mistyped?") if is_odd else step
-            )
+            steps.append(f"Took the {skipped:,} steps that have no row for gaps.")
+            if skipped * (1 - MOSTLY) > len(rows):
+                steps[-1] = Doubt(f"{steps[-1]} That is far more than the rows: is a date mistyped?")
         if unknown := np.count_nonzero(np.isnan(positions) & (self._series >= 0)):
             steps.append(f"Left out {unknown:,} rows whose time is missing or cannot be read.")
         if lags and not clock.is_even:
@@ -151,9 +149,7 @@ class _Reading:
             "forms": [own.form for own in self._parts],
         }
         # Other rows cannot be placed by labels that came beside the table, or by a time of day alone.
-        if first.form == TIMES_OF_DAY or not all(
-            own.name is not None or own.is_index for own in self._labels
-        ):
+        if first.form == TIMES_OF_DAY or any(own.name is None and not own.is_index for own in self._labels):
             encoding |= {"columns": [], "forms": []}
         return Timeline(clock, np.rint(positions[taken]), ticks[taken], order, encoding, tuple(steps))
 
@@ -190,9 +186,7 @@ class _Reading:
         few = sorted(few, key=lambda j: codes[j].max())[:10]
         for chosen in (*combinations(few, 1), *combinations(few, 2)):
             keys = np.column_stack([self._local[rows], self._series[rows], *(codes[j] for j in chosen)])
-            if len(np.unique(keys, axis=0)) == len(rows) and 2 * len(np.unique(keys[:, 2:], axis=0)) <= len(
-                rows
-            ):
+            if 2 * len(np.unique(keys[:, 2:], axis=0)) <= len(rows) == len(np.unique(keys, axis=0)):
                 return [raw.columns[j] for j in chosen]
         return []
 
@@ -217,7 +211,7 @@ def _turns(local: Floats, follows: Bools, form: str) -> Floats:
 def _read(raw: Input, labels: Labels, length: int) -> Times | None:
     if labels.column is None:
         labels.check_length(length)
-        return read_times([labels.given(0, length)], labels.name)
+        return read_times([labels.given], labels.name)
     return read_times((cells_of(block, 0) for block in raw.cells([labels.column])), labels.name)
 
 
