@@ -234,6 +234,7 @@ def test_learned_graphs_have_indices(table):
     with_constant = tp.discover(table.assign(flat=1.0)[["flat", *table]], refine=True)
     assert with_constant.fit_indices.tolist() == pytest.approx(given)
     assert changes_of(with_constant.with_threshold(0.55)) == [("add", "a", "d")]
+    assert tp.bootstrap(table, 5, refine=True).fit_indices.tolist() == pytest.approx(given)
 
 
 def test_hidden_factors_count_as_part_of_the_model():
