@@ -1,6 +1,7 @@
 site_name: TriOpt plugin
 site_description: Learn a linear causal graph from a table, fast, with a plain word on how far to trust it.
 strict: true
+use_directory_urls: false # so that links work from disk too
 validation:
   omitted_files: warn
   anchors: warn

@@ -1,11 +1,15 @@
 """Install the project into a virtual environment in .venv, and run the example, the tests or the docs."""
 
 import argparse
+import os
 
 from environments import ROOT, TORCH, Environment, say
 
 # lingam pins an old scipy that DirectLiNGAM does not need. The rest is what it imports.
 LINGAM = ["--no-deps", "lingam==1.13.0", "autograd", "numdifftools", "psy", "semopy"]
+# A worker for each core. Pass -n 0 for a single process.
+ALL_CORES = ["--numprocesses", "auto", "--maxprocesses", "8", "--dist", "worksteal"]
+MKDOCS = {"MkDocs": ["-r", "requirements-docs.txt"]}
 # For each task: what to install, and then what to do.
 TASKS = {
     "example": (
@@ -14,12 +18,10 @@ TASKS = {
     ),
     "test": (
         {"PyTorch": [TORCH], "TriOpt and the test tools": ["-r", "requirements-dev.txt"], "lingam": LINGAM},
-        ("Running the tests", ["-m", "pytest"]),
+        ("Running the tests", ["-m", "pytest", *ALL_CORES]),
     ),
-    "docs": (
-        {"MkDocs": ["-r", "requirements-docs.txt"]},
-        ("Building the docs into site/", ["-m", "mkdocs", "build", "--strict"]),
-    ),
+    "docs": (MKDOCS, ("Building the docs into site/", ["-m", "mkdocs", "build", "--strict"])),
+    "serve": (MKDOCS, ("Serving the docs, until Ctrl-C", ["-m", "mkdocs", "serve"])),
 }
 
 
@@ -32,6 +34,8 @@ def main() -> None:
     steps = len(installs) + 1
     for step, (name, requirements) in enumerate(installs.items(), 1):
         environment.install(f"[{step}/{steps}] Installing {name}", "--no-warn-conflicts", *requirements)
+    if arguments.task == "test":  # the workers' BLAS threads would fight over the cores
+        os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     say(f"[{steps}/{steps}] {doing}")
     environment.run(*command, *rest)
 

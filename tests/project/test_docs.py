@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # What a page's text claims about its example.
 CLAIMS = {
-    "README.md": "assert ((result.weights != 0) == (truth != 0)).all()",
+    "README.md": "assert (learner.causal_matrix == (truth != 0)).all()",
     "test-a-graph.md": (
         "assert not result.checks.passed['graph fits'] and mended.checks.passed['graph fits']\n"
         "assert scores.bic['mine'] < min(scores.bic['notears'], scores.bic['dagma'])"
