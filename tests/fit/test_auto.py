@@ -214,3 +214,14 @@ def test_shape_directs_a_large_graph_whose_misfit_is_only_its_open_directions():
     assert result.checks.loc["independent noise", "passed"]
     edges = result.edges()
     assert (edges["target"] - edges["source"] == 320).sum() >= 315
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning")
+def test_a_misfit_elsewhere_leaves_a_randomized_column_its_path():
+    rng, n = np.random.default_rng(0), 6000
+    treated, skill = rng.integers(2, size=n), rng.normal(size=n)
+    reading, maths = np.exp((skill + 0.25 * treated + 0.6 * rng.normal(size=(2, n))) / 2)
+    table = pd.DataFrame({"treated": treated, "reading": reading, "maths": maths})
+    result = tp.auto(table, knowledge=tp.Knowledge(randomized=["treated"]))
+    assert not result.checks.loc["independent noise", "passed"]
+    assert result.total_effect("treated", "reading") > 0 < result.total_effect("treated", "maths")

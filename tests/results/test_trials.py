@@ -177,7 +177,9 @@ def test_the_verdict_says_what_is_in_doubt_what_stands_and_what_to_do():
     assert "tiers=[['z'], ['x'], ['m'], ['y']]" in local
     whole = failing(result, ("outliers", ("y",)), ("independent rows", ())).summary()
     assert (
-        "every edge" in whole and "advice of the check on independent rows" in whole and "tiers=" not in whole
+        "every edge" in whole
+        and "under the failed check 'independent rows'" in whole
+        and "tiers=" not in whole
     )
 
 

@@ -121,6 +121,8 @@ def _edges(graph: Graph, marked: np.ndarray) -> str:
 
 def _next_step(graph: Graph, account: Account, failed: list[Check]) -> str:
     """Mend what is wrong with the whole table first. After that, knowledge helps most, if there is none."""
+    if account.doubts:  # they are about how the table was read, so they may be why a check fails
+        return "Follow the advice of the first warning."
     of_rows, half = [c for c in failed if c.name not in OF_THE_GRAPH], (graph.column_lags == 0).sum() / 2
     of_table = [check for check in of_rows if not 0 < len(check.columns) < half]
     settings = account.settings
@@ -133,7 +135,7 @@ def _next_step(graph: Graph, account: Account, failed: list[Check]) -> str:
             f"again with {tiers_line(*tiers)}"
         )
     advised = [check for check in (*of_table, *failed) if check.advice]
-    return f"Follow the advice of the check on {advised[0].name}." if advised else ""
+    return f"Follow the advice under the failed check {advised[0].name!r}." if advised else ""
 
 
 def _tiers(graph: Graph, touched: list[Name]) -> list[list[Name]]:

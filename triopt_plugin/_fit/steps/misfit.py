@@ -21,6 +21,8 @@ def keep_strong_edges(state: State) -> State:
     if known.any():  # knowledge vouches for the direction, so such an edge need only be clearly there
         remnants = remnant_shares(observations, np.ones_like(observations.coarse))
         shares[known] = np.maximum(remnants[known], 2 * state.penalty / n)
+    if masks := state.task.constraints:  # no misfit makes a randomized column seem to have an effect
+        shares[masks.randomized] = 0
     rows = observations.choose_rows(max(_SPLINE_CELLS // max(int(state.dag.sum()), 1), _FEWEST_SPLINE_ROWS))
     costs = np.maximum(edge_costs(observations, state.penalty), n * shares)
     score = state.score(CurvedShape(observations, rows, known, is_large(state)), costs)
