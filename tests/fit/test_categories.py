@@ -99,6 +99,15 @@ def test_knowledge_about_a_dummy_holds_for_its_category():
         assert set(result.edges(details=True).evidence) == {"knowledge"}
 
 
+@allow_warnings
+def test_a_dummy_that_knowledge_names_stays_if_its_category_has_no_name():
+    table = pd.get_dummies(regions(), prefix="", prefix_sep="", dtype=int)
+    result = tp.auto(table, knowledge=tp.Knowledge([["east"], ["price"]]))
+    assert "east" in result.columns and len(result.columns) == 5
+    assert "it repeats the other dummies of" in steps(result)
+    assert result.effect("east", "price").estimate.item() > 0
+
+
 def test_rare_levels_are_merged_and_too_many_are_left_out():
     table = regions().assign(town=[f"t{k % 80}" for k in range(2000)])
     table.loc[:11, "region"] = ["moon"] * 6 + ["mars"] * 6

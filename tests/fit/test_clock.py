@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 import triopt_plugin as tp
-from oracles import named_edges, prepared
+from oracles import allow_warnings, named_edges, prepared
 from triopt_plugin._base.errors import Doubt
 from triopt_plugin._table.input import base
 from triopt_plugin._table.moments import source as sources
@@ -205,3 +205,12 @@ def test_a_calendar_column_in_the_first_tier_has_no_cause():
 def test_bad_arguments_name_their_cause(arguments, message):
     with pytest.raises(tp.InputError, match=message):
         tp.auto(ads_and_sales(300).assign(date=DAYS, note="none"), **arguments)
+
+
+@allow_warnings
+def test_a_counter_under_any_name_has_no_cause():
+    rng, (unit, visit) = np.random.default_rng(0), np.divmod(np.arange(240), 6)
+    table = pd.DataFrame({"unit": unit, "rate": visit / 2 + rng.normal(size=240), "sitting": visit})
+    result = tp.auto(table, groups="unit", lags=1, trend=False)
+    assert ("sitting", "rate") in named_edges(result)
+    assert all(target != "sitting" for _, target in named_edges(result))

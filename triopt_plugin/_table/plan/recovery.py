@@ -1,6 +1,7 @@
 """Leaves out the columns that a fit could not use, and says how to keep a column that was left out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..._base.types import Name
 from ..moments.checks import Unusable
 from .plan import Plan
 from .rows import spread_rows
+from .time.lags import lag_name
 from .time.seasons import standardised
 from .time_patterns import terms_of
 
@@ -27,6 +29,10 @@ def recovered(plan: Plan, error: Unusable) -> Plan:
     """Return the plan without the columns at fault. For one that knowledge names, another may go instead."""
     if not error.reasons:
         raise error
+    # A column that follows from its own past, as a counter does, tells the time. Nothing causes it.
+    of_past = {name: error.reasons.get(lag_name(name, 1)) for name in plan.present if plan.lags}
+    if clocks := {plan.names.index(n) for n, why in of_past.items() if why == f"a linear function of {n!r}"}:
+        return replace(plan, verdicts=replace(plan.verdicts, calendar=plan.verdicts.calendar | clocks))
     named = [k for k, j in enumerate(plan.kept) if plan.verdicts.rank(j) < math.inf]
     blamed = [k for k in named if plan.present[k] in error.reasons]
     if blamed and plan.raw.has_rows and (others := stand_ins(plan, blamed)):

@@ -31,6 +31,12 @@ def join_dummy_sets(raw: Input, verdicts: Verdicts) -> None:
     taken = list(raw.columns)
     for counts in _full_sets(blocks, names, _FEWEST_MEMBERS):
         members, own_names = [columns[k] for k in counts], [names[k] for k in counts]
+        unnamed = [k for k in counts if columns[k] not in verdicts.ranks]
+        if 0 < len(unnamed) < len(counts) and not _common_stem(own_names):
+            # Knowledge speaks of these columns, and their category would have no name to ask about.
+            reference = columns[max(unnamed, key=counts.__getitem__)]
+            verdicts.left_out[reference] = f"it repeats the other dummies of {listing(own_names, 4)}"
+            continue
         name, levels = name_dummy_set(own_names, taken)
         found = merge_rare_levels(dict(zip(levels, counts.values(), strict=True)))
         if isinstance(found, str):
@@ -47,14 +53,17 @@ def join_dummy_sets(raw: Input, verdicts: Verdicts) -> None:
 
 def name_dummy_set(members: list[Name], taken: Iterable[Name]) -> tuple[str, list[str]]:
     """Return a name for the category and one for each level: site_a and site_b are a and b of site."""
-    texts = [str(name) for name in members]
-    letters = zip(min(texts), max(texts), strict=False)
-    stem = _stem("".join(first for first, _ in takewhile(lambda pair: pair[0] == pair[1], letters)))
+    texts, stem = [str(name) for name in members], _common_stem(members)
     name = stem.rstrip(_SEPARATORS)
     levels = [text[len(stem) :] or text for text in texts]
     if len({level_key(level) for level in levels}) < len(levels):
         levels = [f"{text} ({k + 1})" for k, text in enumerate(texts)]
     return (merged_label(texts) if not name or name in map(str, taken) else name), levels
+
+
+def _common_stem(names: list[Name]) -> str:
+    letters = zip(min(map(str, names)), max(map(str, names)), strict=False)
+    return _stem("".join(first for first, _ in takewhile(lambda pair: pair[0] == pair[1], letters)))
 
 
 def _stem(text: str) -> str:
