@@ -11,7 +11,7 @@ from ..._base.types import Bools, Floats
 from .blocks import Blocks
 
 _FALSE_ALARMS = 0.01  # for each column with gaps
-_CLIP = 3.0  # standard deviations, so that a far value cannot raise an alarm alone
+_CLIP = 4.0  # mean deviations, so that a far value cannot raise an alarm alone
 _MOST_PRODUCTS = 2**31  # which bounds the time of a wide table
 
 
@@ -39,7 +39,7 @@ def find_gaps(rows: Floats | None, blocks: Blocks) -> Gaps:
     share = NUMPY.product(marks, seen.T) / counts.T  # of gaps, among the rows that have each term
     # The added row keeps the normal approximation fair for a column with only a handful of gaps.
     chance = np.sqrt(counts.T * share * (1 - share)) + 1
-    values /= np.sqrt((values**2).sum(axis=1, keepdims=True) / counts) + 1e-30
+    values /= abs(values).sum(axis=1, keepdims=True) / counts + 1e-30
     values = values.clip(-_CLIP, _CLIP)
     largest = np.zeros(len(marks))
     for measure in (values, abs(values)):
