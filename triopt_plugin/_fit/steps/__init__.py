@@ -45,7 +45,7 @@ def _search(state: State, chosen: Collection[str] | None, rows_depend: bool) -> 
         if wanted(factors.NAME, lambda: factors.may_exist(state))
         else linear.search(state)
     )
-    state = families.search(state, wanted(families.NOISE_SHAPE, lambda: state.noise_has_shape))
+    state = families.search(state, wanted(families.NOISE_SHAPE, lambda: families.shape_can_help(state)))
     state = series.directed(state) if series else state
     whole = series.with_lags(state) if series else state
     test = whole.test_model() if chosen is None else state.test

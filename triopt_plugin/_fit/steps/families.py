@@ -10,6 +10,7 @@ from ..._base.progress import progress_bar
 from ..._base.types import Bools
 from ..._graph.acyclic import parent_sets
 from ..._graph.cpdag import cpdag
+from ..._stages.check.linear_model import check_linear_model
 from ..._stages.families.directions import votes
 from ..._stages.families.gaussian import log_share
 from ..._stages.families.score import FamilyScore
@@ -46,6 +47,19 @@ def search(state: State, with_shape: bool) -> State:
     perturbed = observations.blocks.is_category | (len(state.dag) <= _FEW_COLUMNS)
     found = improved(state, score, "Searching by families", _in_doubt(state), perturbed)
     return with_votes(_supported(found), score)
+
+
+def shape_can_help(state: State) -> bool:
+    """Say whether the noise has a shape that a linear model can read.
+
+    If the model misfits even at settled edges, the shape would turn edges at random. In a small graph the
+    step for a misfit undoes that, but in a large one it tries too few reversals.
+    """
+    if not (state.residuals and state.noise_has_shape and is_large(state)):
+        return state.noise_has_shape
+    pattern = cpdag(state.dag, state.graph.order, state.bounds)
+    settled = state.residuals.without((pattern & pattern.T).any(axis=0))
+    return not check_linear_model(settled, state.task.table, state.task.constraints).failed
 
 
 def _in_doubt(state: State) -> Bools:
