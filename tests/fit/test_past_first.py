@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import triopt_plugin as tp
 from benchmarks import scoreboard, simulations
 from benchmarks.harness import shd
+from benchmarks.tables import autoregression
 from oracles import named_edges
 
 
@@ -57,3 +58,9 @@ def test_beside_a_factor_an_edge_has_to_pass_on_its_source_s_past():
 def test_a_past_too_wide_for_the_rows_is_narrowed_first():
     table, truth = simulations.series(300, 60, 0)
     assert errors(table, truth, lags=3) <= truth.sum() / 2
+
+
+@pytest.mark.parametrize("seed", [1, 3, 11, 12, 13, 17])
+def test_a_small_dense_gaussian_series_keeps_the_lags_that_its_present_parents_hide(seed):
+    table, weights = autoregression(2000, 5, seed)
+    assert shd(weights, tp.auto(table, lags=1).adjacency) <= 1

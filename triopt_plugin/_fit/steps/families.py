@@ -58,7 +58,7 @@ def shape_can_help(state: State) -> bool:
     if not (state.residuals and state.noise_has_shape and is_large(state)):
         return state.noise_has_shape
     pattern = cpdag(state.dag, state.graph.order, state.bounds)
-    settled = state.residuals.without((pattern & pattern.T).any(axis=0))
+    settled = state.residuals.without((pattern & pattern.T).sum(axis=0) > 0)
     return not check_linear_model(settled, state.task.table, state.task.constraints).failed
 
 
@@ -76,11 +76,18 @@ def is_large(state: State) -> bool:
 
 
 def improved(
-    state: State, score: FamilyScore, label: str, nodes: Bools, perturbed: Bools | None = None
+    state: State,
+    score: FamilyScore,
+    label: str,
+    nodes: Bools,
+    perturbed: Bools | None = None,
+    prune: bool = False,
 ) -> State:
     """Search from some ``nodes``, and in a small graph perturb some. ``label`` names this to the user."""
     order = state.graph.order
     search = FamilySearch(state.dag, order, score, state.bounds, local=is_large(state))
+    if prune:
+        search.prune()
     with progress_bar(state.options.progress, label, None, "columns") as advance:
         deadline = time.monotonic() + (state.options.time_limit or math.inf)
         finished = search.run(np.flatnonzero(nodes).tolist(), deadline, advance)

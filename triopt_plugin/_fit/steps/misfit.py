@@ -26,14 +26,10 @@ def keep_strong_edges(state: State) -> State:
     rows = observations.choose_rows(max(_SPLINE_CELLS // max(int(state.dag.sum()), 1), _FEWEST_SPLINE_ROWS))
     costs = np.maximum(edge_costs(observations, state.penalty), n * shares)
     score = state.score(CurvedShape(observations, rows, known, is_large(state)), costs)
-    # In a large graph the moments go first, since splines are slow. The search may restore an edge.
-    start = (
-        state.with_edges(score.pruned_graph(state.dag, state.bounds), state.graph.order)
-        if is_large(state)
-        else state
-    )
+    # In a large graph the moments go first, since splines are slow.
+    every = np.ones_like(observations.coarse)
     after = with_votes(
-        improved(start, score, "Keeping the strong edges", np.ones_like(observations.coarse)), score
+        improved(state, score, "Keeping the strong edges", every, prune=is_large(state)), score
     )
     after = noting_edges_set_aside(state, after, "that a poor fit alone could produce")
     return after.noting(NAME, "The linear model does not fit, so only strong edges are kept.")

@@ -4,6 +4,7 @@ If lags were columns like any other, a hidden cause in the present would pull in
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -11,7 +12,6 @@ import numpy as np
 
 from ..._base.types import Bools, Floats
 from ..._graph.acyclic import parent_sets
-from ..._graph.cpdag import cpdag
 from ..._knowledge.constraints import Constraints
 from ..._stages.families.score import Parents
 from ..._stages.families.search import FamilySearch
@@ -22,6 +22,14 @@ from .state import State
 
 NAME, STRONG_LAGS = "past first", "strong lags"
 _STRONG_SHARE = 0.02  # of what a column's other causes leave. Chosen on measured series
+
+# Chooses among the series whose lags count for a column with its present parents, and those that count alone.
+Rule = Callable[[Bools, Bools], Bools]
+
+
+def _unless_brought_in(with_parents: Bools, alone: Bools) -> Bools:
+    """A true parent explains the lags that it passes on. One that shares a hidden cause brings in more."""
+    return with_parents & alone if with_parents.sum() > alone.sum() else with_parents
 
 
 class Series:
@@ -48,46 +56,33 @@ class Series:
         return state.noting(NAME, "The edges within a row come from what the past leaves of each column.")
 
     def directed(self, present: State) -> State:
-        """Settle the directions that the innovations leave open. The wrong ones need more lags."""
-        width, whole = self._width, self._whole
-        masks = whole.task.constraints
-        assert masks is not None  # lags come with a tier of their own
-        before, forbidden = masks.before.copy(), masks.forbidden.copy()
-        for edge in frozenset().union(*present.directed_by.values()):
-            before[edge] = True
-        pattern = cpdag(
-            present.dag, present.graph.order, replace(masks, before=before).select(np.arange(width))
-        )
-        if not len(ends := np.flatnonzero((pattern & pattern.T).any(axis=0))):
+        """Search on with the lags in view, since wrong edges within the row need more of them.
+
+        The shape of the noise is the better guide where it can be read, as a hidden cause needs lags too.
+        """
+        if any(present.directed_by.values()):
             return present
-        before[:width, :width] |= pattern & ~pattern.T
-        forbidden[:width, :width] |= ~pattern
-        start = self._joined(present, present.dag, np.ones(width, dtype=bool))
-        search = FamilySearch(
-            start.dag, start.graph.order, start.score(), replace(masks, before=before, forbidden=forbidden)
-        )
-        search.run(ends.tolist())
-        order = search.order[search.order < width]
-        rank = np.argsort(order)
-        return present.with_edges(pattern & (rank[:, None] < rank), order)
+        start = self._joined(present, present.dag, lambda with_parents, alone: with_parents)
+        search, width = FamilySearch(start.dag, start.graph.order, start.score(), start.bounds), self._width
+        search.run(range(width))
+        return present.with_edges(search.dag()[:width, :width], search.order[search.order < width])
 
     def with_lags(self, present: State) -> State:
         """Add the lags to a graph of the innovations."""
-        trusted = np.zeros(self._width, dtype=bool)
-        if present.residuals is not None and present.noise_has_shape:  # a hidden cause would show in it
-            trusted = (present.residuals.borne_out() == present.dag).all(axis=0)
-        return self._joined(present, present.dag, trusted)
+        return self._joined(present, present.dag, _unless_brought_in)
 
     def with_strong_edges(self, present: State) -> State:
         """Do the same, but keep only the edges that a misfit or a hidden cause would hardly give."""
-        least, none = -math.log1p(-_STRONG_SHARE), np.zeros(self._width, dtype=bool)
+        least = -math.log1p(-_STRONG_SHARE)
 
         def pruned(state: State) -> Bools:
             costs = np.maximum(state.score().edge_costs, least * state.task.n_rows)
             return state.score(costs=costs).pruned_graph(state.dag, state.bounds)
 
-        before = self._joined(present, present.dag, none)
-        after = self._joined(present, self._passing_on_the_past(present, pruned(present)), none, least)
+        before = self._joined(present, present.dag, np.logical_and)
+        after = self._joined(
+            present, self._passing_on_the_past(present, pruned(present)), np.logical_and, least
+        )
         after = after.with_edges(pruned(after), after.graph.order)
         after = noting_edges_set_aside(before, after, "that a hidden cause or a poor fit could produce")
         return after.noting(
@@ -115,12 +110,10 @@ class Series:
             kept[source, target] = rise[instruments].sum() <= self._whole.penalty
         return kept
 
-    def _edges(self, present: State, within: Bools, trusted: Bools, least: float) -> Bools:
+    def _edges(self, present: State, within: Bools, rule: Rule, least: float) -> Bools:
         """Choose each column's lags, beside its parents ``within`` the row.
 
-        A series' lags have to count both with and without those parents, unless the column is ``trusted``: a
-        hidden cause that it shares with a parent would bring in all that parent's lags. They must lower the
-        log of the residual variance by ``least`` or more.
+        They must lower the log of the residual variance by ``least`` or more.
         """
         whole, width, innovations = self._whole, self._width, present.observations.regressions
         masks, score, dag = whole.task.constraints, whole.score(), np.zeros_like(whole.dag)
@@ -129,14 +122,14 @@ class Series:
             gains, counts = self._past.gains(node, sorted(parents), innovations)
             costs = block_costs(whole.penalty, counts) / innovations.n_rows
             counting = gains > np.maximum(costs, least)
-            if parents and not trusted[node]:
-                counting &= self._past.gains(node, [], innovations)[0] > costs
+            if parents:
+                counting = rule(counting, self._past.gains(node, [], innovations)[0] > costs)
             offered = width + np.flatnonzero(counting[self._series] & ~masks.forbidden[width:, node])
             required = parents.union(np.flatnonzero(masks.required[:, node]).tolist())
             dag[list(score.pruned(node, required.union(offered.tolist()), required)), node] = True
         return dag
 
-    def _joined(self, present: State, within: Bools, trusted: Bools, least: float = 0.0) -> State:
+    def _joined(self, present: State, within: Bools, rule: Rule, least: float = 0.0) -> State:
         """Return the whole table's state, with the edges that ``_edges`` chooses."""
         whole, past = self._whole, self._past.weights
         observations, order = whole.observations, whole.graph.order
@@ -146,7 +139,7 @@ class Series:
             observations = observations.given_factors(HiddenFactors(effects, weights))
         graph = replace(present.graph, gram=whole.task.gram)
         state = replace(present, task=whole.task, observations=observations, graph=graph)
-        dag = self._edges(present, within, trusted, least)
+        dag = self._edges(present, within, rule, least)
         return state.with_edges(dag, np.concatenate([order[order >= self._width], graph.order]))
 
     def _regressors(self) -> Bools:

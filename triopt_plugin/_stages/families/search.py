@@ -65,6 +65,10 @@ class FamilySearch:
             self._choose_parents(node)
         return self.dag()
 
+    def prune(self) -> None:
+        """Drop the edges that the moments alone find too weak. The search may restore them."""
+        self.parents = [self._pruned(node, parents) for node, parents in enumerate(self.parents)]
+
     def perturb(self, nodes: Iterable[int], deadline: float, advance: Callable[[int], object]) -> bool:
         """Leave a local optimum: force each node past all its neighbours, search on, and keep what gains."""
         for node in nodes:
