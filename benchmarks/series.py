@@ -70,7 +70,8 @@ def _timed(method: str, *problem: Any) -> Iterator[Any]:
 def _scores(run: Run, method: str, truth: np.ndarray, *problem: Any) -> Row:
     try:
         _, (time, directed, undirected) = run_apart(partial(_timed, method, *problem), run.time_limit, 1)
-    except (Crashed, TimedOut):
+    except (Crashed, TimedOut) as error:
+        print(f"{method} gave no answer: {str(error) or 'it ran out of time'}.")
         return {"errors": np.nan, "seconds": np.nan}
     found = directed | np.where(truth | truth.T, undirected & truth, undirected)
     return {"errors": shd(truth, found & ~np.eye(len(truth), dtype=bool)), "seconds": time}
