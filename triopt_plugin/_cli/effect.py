@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from .._base.lazy import is_frame, pd
+from .._base.lazy import pd
 from .._base.types import Name
 from .._files.export import csv_text
 from .._results.loading import load
@@ -49,6 +49,4 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _rows(arguments: argparse.Namespace) -> pd.DataFrame:
     with reading_table(arguments) as table:
-        blocks = table.cells(list(range(len(table.columns))))
-        frames = [(block if is_frame(block) else pd.DataFrame(block)) for block in blocks]
-        return pd.concat([frame.set_axis(table.columns, axis=1) for frame in frames], ignore_index=True)
+        return pd.concat(table.frames(), ignore_index=True)

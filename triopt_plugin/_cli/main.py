@@ -11,7 +11,7 @@ from typing import Any
 from .. import __version__
 from .._base.errors import InputError, PluginError, TriOptWarning
 from . import auto, compare, effect, fit, plugins, report, test
-from .terminal import announcing_compiles
+from .terminal import announcing_compiles, say
 from .wording import explain, with_flags
 
 
@@ -36,16 +36,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = int(arguments.run(arguments))
         sys.stdout.flush()
     except KeyboardInterrupt:
-        print("triopt: interrupted", file=sys.stderr)
+        say("interrupted")
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
         return 141
     except (InputError, PluginError, ImportError, OSError, MemoryError) as error:
-        print(f"triopt: error: {explain(error)}", file=sys.stderr)
+        say(f"error: {explain(error)}")
         return 2
     return status
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"triopt: warning: {with_flags(str(message))}", file=sys.stderr)
+    say(f"warning: {with_flags(str(message))}")

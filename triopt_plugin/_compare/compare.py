@@ -103,9 +103,8 @@ def compare(
         np.save(data_file := str(Path(folder) / "data.npy"), np.ascontiguousarray(table))
         for label, method in chosen.items():
             try:
-                if (
-                    edges := _run(method, data_file, source.columns, true_edges, limits, rows[label])
-                ) is not None:
+                edges = _run(method, data_file, source.columns, true_edges, limits, rows[label])
+                if edges is not None:
                     graphs[label] = edges
             except KeyboardInterrupt:
                 rows[label] |= {"status": "interrupted", "note": "stopped by Ctrl-C"}
@@ -114,8 +113,7 @@ def compare(
     if threads is None:
         for label, row in rows.items():
             if chosen[label].threads and "threads" in row:
-                used = f"ran on {row['threads']} thread{'s' * (row['threads'] > 1)}"
-                row["note"] = "; ".join(filter(None, [row["note"], used]))
+                _note(row, f"ran on {row['threads']} thread{'s' * (row['threads'] > 1)}")
     if indices:
         _add_indices(table, graphs, rows)
     table = _table(rows, graphs, truth is not None, indices)
@@ -219,11 +217,12 @@ def _add_indices(table: Floats, graphs: dict[str, Bools], rows: dict[str, dict[s
     for label, edges in graphs.items():
         dag, is_faithful = extension(edges[np.ix_(varying, varying)])
         rows[label] |= GraphTest(dag, moments, Blocks.of_sizes([1] * len(varying)), none, none).indices
-        notes = [
-            rows[label]["note"],
-            "no DAG has just its colliders, so a near one was refitted" * (not is_faithful),
-        ]
-        rows[label]["note"] = "; ".join(filter(None, notes))
+        if not is_faithful:
+            _note(rows[label], "no DAG has just its colliders, so a near one was refitted")
+
+
+def _note(row: dict[str, Any], text: str) -> None:
+    row["note"] = "; ".join(filter(None, [row["note"], text]))
 
 
 def _table(

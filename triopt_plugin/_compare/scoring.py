@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Bools, Ints
-from .._graph.cpdag import cpdag, topological_order
+from .._graph.cpdag import cpdag, order_of
 from .._plugins.registry import registry
 from .fitting import Answer
 from .processes import Crashed, TimedOut, run_apart
@@ -30,13 +30,15 @@ def scorers() -> list[Scorer]:
 
 def score(answer: Answer, truth: Bools, time_limit: float) -> tuple[dict[str, float], list[str]]:
     """Return the scores, and notes on any that were skipped."""
-    true_pattern, is_dag = _pattern(truth), answer.kind == "dag"
+    true_pattern, is_dag = cpdag(truth, order_of(truth)), answer.kind == "dag"
     like_for_like = truth if is_dag else true_pattern
     distance = _shd(like_for_like, answer.edges)
     scores: dict[str, float] = {
         "shd": distance,
         "normalised_shd": distance / len(truth),
-        "cpdag_shd": _shd(true_pattern, _pattern(answer.edges) if is_dag else answer.edges),
+        "cpdag_shd": _shd(
+            true_pattern, cpdag(answer.edges, order_of(answer.edges)) if is_dag else answer.edges
+        ),
     }
     if answer.order is not None:
         rank = np.argsort(answer.order)
@@ -73,12 +75,6 @@ def _score_in_turn(functions: list[Any], graphs: list[Any]) -> Iterator[Any]:
 
 def _brief(names: tuple[str, ...]) -> str:
     return names[0] + (" etc." if len(names) > 1 else "")
-
-
-def _pattern(dag: Bools) -> Bools:
-    order = topological_order(dag)
-    assert order is not None
-    return cpdag(dag, order)
 
 
 def _shd(first: Bools, second: Bools) -> int:

@@ -4,7 +4,6 @@ A tag can only name an entry of the table here, so reading never runs code from 
 these tags for ever: add to the table, but never change an entry.
 """
 
-import dataclasses
 import datetime as dt
 import math
 import uuid
@@ -46,10 +45,6 @@ def _time_zones() -> set[str]:
     return zoneinfo.available_timezones()
 
 
-def _knowledge_parts(knowledge: Knowledge) -> dict[str, Any]:
-    return {field.name: getattr(knowledge, field.name) for field in dataclasses.fields(knowledge)}
-
-
 @cache
 def _types() -> dict[str, _Type]:
     """A subclass comes before its base."""
@@ -80,7 +75,7 @@ def _types() -> dict[str, _Type]:
             pd.Period, lambda p: [p.ordinal, p.freqstr], lambda p: pd.Period(ordinal=p[0], freq=p[1])
         ),
         "interval": _Type(pd.Interval, lambda i: [i.left, i.right, i.closed], lambda p: pd.Interval(*p)),
-        "knowledge": _Type(Knowledge, _knowledge_parts, lambda parts: Knowledge(**parts)),
+        "knowledge": _Type(Knowledge, vars, lambda parts: Knowledge(**parts)),
     }
 
 

@@ -8,7 +8,7 @@ from .._knowledge.knowledge import Knowledge
 from .._results.discovery import Discovery
 from .._table.plan.options import TableOptions
 from .options import Options
-from .prepared import fit_prepared, prepare
+from .prepared import fit_prepared, prepare, settings_of
 
 
 def auto(
@@ -82,22 +82,11 @@ def auto(
     InputError
         A ``ValueError`` that names the column, edge or argument at fault.
     """
-    options = Options(
-        refine="auto",
-        knowledge=knowledge,
-        seed=seed,
-        device=device,
-        time_limit=time_limit,
-        progress=progress,
-        factors=factors,
-    )
+    options = Options.among({**locals(), "refine": "auto"})
     table_options = TableOptions(groups, lags, categories, experiments, targets, time, trend, seasons)
     return fit_auto(data, columns, table_options, options)
 
 
 def fit_auto(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Discovery:
-    settings = options.chosen() | table_options.chosen()
-    settings.pop("drop_incomplete", None)  # only the command line has this for auto
-    del settings["refine"]
     plan = prepare(data, columns, table_options, options)
-    return fit_prepared(plan, options).result._made_by("auto", settings)
+    return fit_prepared(plan, options).result._made_by("auto", settings_of(options, table_options))

@@ -26,12 +26,8 @@ def fit_of(
 ) -> Fit:
     """``columns``, ``order`` and ``constraints`` include the constant columns, which the steps never saw."""
     table, graph, observations, options = state.task.table, state.graph, state.observations, state.options
-    blocks, weights, means, directed_by = (
-        observations.blocks,
-        graph.weights,
-        table.means,
-        dict(state.directed_by),
-    )
+    blocks, weights, means = observations.blocks, graph.weights, table.means
+    directed_by = dict(state.directed_by)
     regressions = observations.regressions if state.searched else Regressions.of(graph.gram)
     findings, targets = state.log.findings, tuple[Target, ...]()
     if observations.experiments:  # weights and moments come from the rows that left each column alone

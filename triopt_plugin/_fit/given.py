@@ -12,7 +12,6 @@ import numpy as np
 from .._base.errors import AssumptionWarning, InputError
 from .._base.types import Bools, Name
 from .._files.graphs.dagitty import dagitty_text
-from .._files.tables import table_at
 from .._graph.cpdag import topological_order
 from .._graph.extension import extension
 from .._knowledge.constraints import Constraints
@@ -23,7 +22,6 @@ from .._stages.check.interactions import effects_add_up
 from .._stages.check.shares import constant_sums
 from .._stages.check.table import check_table
 from .._stages.check.values import Check, warnings_of
-from .._table.input.opening import open_input
 from .._table.moments.source import Source
 from .._table.plan.options import TableOptions
 from .._table.plan.plan import Plan
@@ -34,7 +32,7 @@ from .effect_inputs import with_effect_inputs
 from .implied_knowledge import named_ranks
 from .options import Options
 from .pipeline import Pipeline
-from .prepared import fit_prepared
+from .prepared import fit_prepared, opened, settings_of
 from .steps.families import with_votes
 
 if TYPE_CHECKING:
@@ -98,8 +96,7 @@ def fit_given(
 ) -> Discovery:
     from .drawn import Drawn  # which imports networkx and pandas
 
-    labels = table_options.named_columns()
-    raw = open_input(table_at(data, labels, columns), columns, labels)
+    raw = opened(data, columns, table_options)
     drawn = Drawn.of(graph, raw.columns)
     if table_options.lags in (0, "auto") and drawn.lags and not set(drawn.nodes) <= set(raw.columns):
         table_options = replace(table_options, lags=drawn.lags)
@@ -109,11 +106,9 @@ def fit_given(
     drawn = drawn.matched(plan)
     result = fit_prepared(_narrowed(plan, drawn), options, partial(_Given, drawn)).result
 
-    settings = options.chosen() | table_options.chosen()
-    settings = {name: value for name, value in settings.items() if name not in ("refine", "drop_incomplete")}
     present = plan.known_names()
     text = dagitty_text([node for node in drawn.nodes if node in present], drawn.edges)
-    return result._made_by("fit_graph", {"graph": text} | settings)
+    return result._made_by("fit_graph", {"graph": text} | settings_of(options, table_options))
 
 
 def _narrowed(plan: Plan, drawn: Drawn) -> Plan:

@@ -10,6 +10,7 @@ from .._base.errors import Doubt, InputError, TriOptWarning, emit, listing
 from .._base.types import Name
 from .._files.tables import table_at
 from .._results.discovery import Discovery
+from .._table.input.base import Input
 from .._table.input.opening import open_input
 from .._table.moments.checks import Unusable
 from .._table.plan.columns.verdicts import GROUPS_HINT
@@ -33,10 +34,20 @@ class Fitted(NamedTuple):
     options: Options  # with the knowledge as it applies to the fitted columns
 
 
-def prepare(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Plan:
+def opened(data: Any, columns: Any, table_options: TableOptions) -> Input:
     labels = table_options.named_columns()
-    raw = open_input(table_at(data, labels, columns), columns, labels)
+    return open_input(table_at(data, labels, columns), columns, labels)
+
+
+def prepare(data: Any, columns: Any, table_options: TableOptions, options: Options) -> Plan:
+    raw = opened(data, columns, table_options)
     return survey(raw, table_options, options.drop_incomplete, named_ranks(options.knowledge, raw.columns))
+
+
+def settings_of(options: Options, table_options: TableOptions) -> dict[str, Any]:
+    """Return the arguments that repeat a fit. Only the command line has ``drop_incomplete`` for these."""
+    settings = options.chosen() | table_options.chosen()
+    return {name: value for name, value in settings.items() if name not in ("refine", "drop_incomplete")}
 
 
 def fit_prepared(plan: Plan, options: Options, pipeline: _Maker = Pipeline) -> Fitted:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.types import Bools, Ints
-from .cpdag import topological_order
+from .cpdag import order_of, topological_order
 from .directions import reached
 
 
@@ -40,8 +40,7 @@ def parent_sets(dag: Bools) -> list[frozenset[int]]:
 
 def descendants(dag: Bools) -> Bools:
     """Mark ``[i, j]`` if j is i, or a path leads from i to j."""
-    order, reached = topological_order(dag), np.eye(len(dag), dtype=bool)
-    assert order is not None
+    order, reached = order_of(dag), np.eye(len(dag), dtype=bool)
     for node in order[::-1].tolist():
         reached[node] |= reached[dag[node]].any(axis=0)
     return reached

@@ -19,6 +19,13 @@ def topological_order(edges: Bools) -> Ints | None:
     return None if (waiting > 0).any() else np.concatenate(layers)
 
 
+def order_of(dag: Bools) -> Ints:
+    """Return the same for edges that are known to have no cycle."""
+    order = topological_order(dag)
+    assert order is not None
+    return order
+
+
 def cpdag(dag: Bools, order: Ints, constraints: Constraints | None = None) -> Bools:
     """Return the DAG with each edge that can be reversed also set in the opposite cell.
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.positions import as_positions
 from .._base.types import Bools, Floats, Ints
 from .._graph.acyclic import without_cycles
-from .._graph.cpdag import cpdag, topological_order
+from .._graph.cpdag import cpdag, order_of
 from .._stages.check.values import Account
 from .assessed import Assessed
 from .discovery import Discovery
@@ -48,9 +48,7 @@ class Bootstrap(Assessed):
         self._levels = {"confidence": confidence, "min_frequency": min_frequency}
         self._depth = interval_depth(tally.resamples, confidence)
         self._stable = _acyclic_edges(tally, min_frequency, estimate)
-        order = topological_order(self._stable)
-        assert order is not None
-        self.order = as_positions(order, self.columns)
+        self.order = as_positions(order_of(self._stable), self.columns)
 
     @cached_property
     def frequencies(self) -> Floats:

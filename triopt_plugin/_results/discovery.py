@@ -143,9 +143,8 @@ class Discovery(Assessed):
         if fit.fallback != "knowledge":
             grounds[~reversible] = "structure"
         if tested := fit.directed_by.get("experiment"):
-            grounds[[edge in tested for edge in zip(sources.tolist(), targets.tolist(), strict=True)]] = (
-                "experiment"
-            )
+            edges = zip(sources.tolist(), targets.tolist(), strict=True)
+            grounds[[edge in tested for edge in edges]] = "experiment"
         if masks := fit.constraints:
             grounds[masks.before[sources, targets] | masks.forbidden[targets, sources]] = "knowledge"
         return grounds

@@ -41,11 +41,10 @@ def from_dot(file: InputFile, text: str, columns: list[str]) -> Found:
             continue
         if direction == "both" and "odot" in (at_head, at_tail):
             raise file.error(f"the edge between {a!r} and {b!r} has a circle, so its direction is unknown.")
+        pairs = [(a, b)] if at_head != "none" else [(b, a)]
         if (at_head == "none") == (at_tail == "none"):
+            pairs = [(a, b), (b, a)]
             both_ways.append(f"{a!r} and {b!r}")
-        pairs = [(a, b)] * (at_head != "none" or at_tail == "none") + [(b, a)] * (
-            at_tail != "none" or at_head == "none"
-        )
         edges += [(source, target, value_of(effect) if effect else None) for source, target in pairs]
     if both_ways:
         file.note(

@@ -13,7 +13,7 @@ from ..._backend import NUMPY
 from ..._base.errors import shorten
 from ..._base.types import Bools, Floats, Ints, Name
 from ..._graph.acyclic import descendants, parent_sets
-from ..._graph.cpdag import cpdag, topological_order
+from ..._graph.cpdag import cpdag, order_of
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.blocks import Blocks
 from ..._table.moments.gram import Gram
@@ -57,8 +57,7 @@ class GraphTest:
         whole: Floats | None = None,
         n_factors: int = 0,
     ) -> None:
-        order = topological_order(dag)
-        assert order is not None
+        order = order_of(dag)
         self._dag, self._order, self._parents, self._n = dag, order, parent_sets(dag), moments.n_rows
         self._blocks, self._exogenous, self._coarse, self._n_factors = blocks, exogenous, coarse, n_factors
         self._gain = cache(self._gain_afresh)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._base.types import Bools, Floats, Name
-from ..._graph.cpdag import topological_order
+from ..._graph.cpdag import order_of
 from ..._graph.directions import reached
 from ..._graph.pag import Pag
 from ..._knowledge.constraints import Constraints
@@ -40,8 +40,7 @@ def find_pag(
     ``dag``, ``blocks`` and ``constraints`` are by column, and ``covariance`` is by term. ``known_causes`` are
     the edges that experiments directed, and ``acted_on`` is as in ``Graph``. ``alpha`` is the tests' level.
     """
-    order = topological_order(dag)
-    assert order is not None
+    order = order_of(dag)
     certain = _shown_by_experiments([edge for edge in known_causes if dag[edge]], acted_on)
     if constraints:
         certain |= {(a, b) for a, b in np.argwhere(constraints.required & dag).tolist()}
@@ -104,8 +103,7 @@ def _forward_arrows(edges: list[Edge], at: list[dict[int, str]], before: Bools |
 
 def _as_pag(columns: list[Name], edges: list[Edge], at: list[dict[int, str]], arrows: Bools) -> Pag:
     """Name each edge's mark, and write its ends in an order that agrees with the arrows."""
-    order = topological_order(arrows)
-    assert order is not None
+    order = order_of(arrows)
     rank, marks = np.argsort(order).tolist(), {}
     causes = [{a for a, mark in own.items() if arrows[a, b] and mark == TAIL} for b, own in enumerate(at)]
     for edge in edges:

@@ -10,7 +10,7 @@ from ..._backend import NUMPY
 from ..._base.errors import ConvergenceWarning, TriOptWarning
 from ..._base.progress import progress_bar
 from ..._base.types import Bools, Floats, Ints
-from ..._graph.cpdag import topological_order
+from ..._graph.cpdag import order_of
 from ..._knowledge.constraints import Constraints
 from ..._table.moments.checks import EPSILON
 from ..._table.moments.gram import Factor, Gram
@@ -107,8 +107,7 @@ def _search(
         if constraints and settings.automatic and (better := search.reverse_banned(dag, constraints)):
             search.run(dag := better, settings.effort, stop_early=True)
     edges = preferred_dag(dag.edge, dag.order, regressions, constraints)
-    order = topological_order(edges | constraints.before if constraints else edges)
-    assert order is not None
+    order = order_of(edges | constraints.before if constraints else edges)
     return edges, order, search.rounds, not search.stopped
 
 
