@@ -130,7 +130,6 @@ def test_auto_bounds_its_work_unless_given_a_time_limit(monkeypatch):
     table, _ = unequal_noise(500, 40, 0)
     expected = tp.auto(table).adjacency
     monkeypatch.setattr(values, "MOST_WORK", 1e5)
-    monkeypatch.setattr(values, "_TRIAL_WORK", 1e5 / 50)
     with pytest.warns(tp.ConvergenceWarning, match=r"edges among 40 columns make it slow.*set time_limit"):
         first, second = tp.auto(table), tp.auto(table)
     assert not first.converged
