@@ -1,5 +1,6 @@
 """The memory guard: what it takes to be free, and that no route uses more than it asks for."""
 
+import gc
 import json
 import os
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 import triopt_plugin as tp
 from triopt_plugin._base import cgroups, memory
+from triopt_plugin._table.moments.observations import Observations
 
 MB = 10**6
 # Fits once to measure the peak, then again with a little less than that free, which has to be refused.
@@ -136,3 +138,21 @@ def test_free_memory_is_the_least_that_any_control_group_leaves(files, free, tmp
 def test_a_system_with_no_control_groups_has_no_such_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(cgroups, "_SYSTEM", tmp_path)
     assert list(cgroups.room_in_groups(0)) == []
+
+
+@pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
+@pytest.mark.parametrize("options", [{}, {"lags": 1}, {"experiments": np.arange(500) % 2}])
+def test_a_fit_lets_go_of_its_rows_without_waiting_for_the_garbage_collector(options):
+    def alive():
+        return sum(type(thing) is Observations for thing in gc.get_objects())
+
+    table = tp.simulate(500, 10, noise="exponential", noise_scale=(0.5, 2))[0]
+    tp.auto(table, **options)  # the compiler's own cycles hold whatever called it
+    gc.collect()
+    gc.disable()
+    try:
+        before = alive()
+        tp.auto(table, **options)
+        assert alive() == before
+    finally:
+        gc.enable()

@@ -12,6 +12,8 @@ from .._table.moments.experiments import Experiments
 from .._table.moments.row_blocks import MOST_TERMS, Deal, RowBlocks
 from .._table.moments.table import Table
 
+_MOST_QUICK_TERMS = 20  # the blocks of more would double the time of the paper's fit
+
 
 def with_effect_inputs(fit: Fit, table: Table) -> Fit:
     untouched = by_experiment = whole = None
@@ -38,7 +40,8 @@ def _untouched_rows(fit: Fit, experiments: Experiments) -> Floats:
 
 def _kept_terms(fit: Fit) -> Ints:
     """Of a wide table, keep only the declared treatments and outcomes."""
-    if len(fit.spreads) <= MOST_TERMS:
+    is_quick = not fit.searched and fit.account.settings.get("refine") != "auto"
+    if len(fit.spreads) <= (_MOST_QUICK_TERMS if is_quick else MOST_TERMS):
         return np.arange(len(fit.spreads))
     masks = fit.constraints
     return fit.blocks.terms(np.flatnonzero(masks.randomized | masks.outcomes) if masks else ())[:MOST_TERMS]

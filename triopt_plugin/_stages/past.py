@@ -7,7 +7,6 @@ inverse serves every column.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
@@ -29,7 +28,8 @@ class Past:
     def __init__(self, observations: Observations, width: int, series: Ints, offered: Bools) -> None:
         self._blocks, self._covariance = observations.blocks, observations.regressions.covariance
         self._width, self._series, self._offered = width, series, offered
-        self._now, self._regress = int(self._blocks.starts[width]), lru_cache(1)(self._regress_afresh)
+        self._now = int(self._blocks.starts[width])
+        self._latest: dict[bytes, tuple[Ints, Floats, Floats]] = {}  # most columns share one pool
         self.weights = np.zeros((len(self._covariance) - self._now, self._now))  # [past term, present term]
         for node in range(width):
             terms, _, weights = self._on_pool([node])
@@ -67,11 +67,14 @@ class Past:
         return np.asarray(filters.T @ self._covariance[now[:, None], now] @ filters - explained)
 
     def _on_pool(self, nodes: list[int]) -> tuple[Ints, Floats, Floats]:
-        return self._regress(self._offered[:, nodes].any(axis=1).tobytes())
+        pool = self._offered[:, nodes].sum(axis=1) > 0
+        if (key := pool.tobytes()) not in self._latest:
+            self._latest = {key: self._regress(pool)}
+        return self._latest[key]
 
-    def _regress_afresh(self, pool: bytes) -> tuple[Ints, Floats, Floats]:
+    def _regress(self, pool: Bools) -> tuple[Ints, Floats, Floats]:
         """Return the terms of the past columns marked, their precision, and the present's weights on them."""
-        terms = self._blocks.terms(self._width + np.flatnonzero(np.frombuffer(pool, dtype=bool)))
+        terms = self._blocks.terms(self._width + np.flatnonzero(pool))
         if not len(terms):
             return terms, np.zeros((0, 0)), np.zeros((0, self._now))
         among = NUMPY.submatrix(self._covariance, terms)

@@ -18,9 +18,10 @@ _SERIAL = re.compile(
     r"(index|idx|row|line|no|nr|num|number|serial|key|obs|observation|case|record|sample|subject|patient"
     r"|participant|respondent|unnamed \d+)?( ?(id|no|nr|num|number))?"
 )
+_YEARS = (1000, 2200)
 # The whole name must match, and be singular: "hours" and "time in hospital" are measurements.
 _CALENDAR = {
-    "(calendar|fiscal|survey|model)?(year|yr)": (1000, 2200),
+    "(?:calendar|fiscal|survey|model)?(?:year|yr)": _YEARS,
     "quarter|qtr|season": (0, 4),
     "month|mnth|monthofyear": (0, 12),
     "week|weekofyear": (0, 53),
@@ -29,6 +30,7 @@ _CALENDAR = {
     "hour|hourofday": (0, 24),
     "wave": (0, 100),
 }
+_ANY_CALENDAR = re.compile("|".join(f"({pattern})" for pattern in _CALENDAR))
 # These may also be a duration or a measurement. They are a clock only if they run one way with the rows.
 _COUNTERS = "t|time|timestep|step|period|wave|quarter|month|week|day|hour|date|datetime|timestamp"
 FEWEST_DISTINCT = 10  # fewer whole numbers may all differ, or count up, by chance or by design
@@ -79,12 +81,12 @@ def is_row_number(name: Name, first: float, length: int) -> bool:
 
 def calendar_range(name: Name) -> tuple[int, int] | None:
     """Return the values that a column such as ``month`` may take, if it is part of a calendar."""
-    plain = "".join(_words(name))
-    return next((limits for pattern, limits in _CALENDAR.items() if re.fullmatch(pattern, plain)), None)
+    found = _ANY_CALENDAR.fullmatch("".join(_words(name)))
+    return list(_CALENDAR.values())[found.lastindex - 1] if found and found.lastindex else None
 
 
 def is_year(name: Name) -> bool:
-    return calendar_range(name) == calendar_range("year")
+    return calendar_range(name) == _YEARS
 
 
 def may_be_time(name: Name) -> bool:

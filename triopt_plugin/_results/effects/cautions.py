@@ -1,10 +1,10 @@
 """What an effect's interval does not allow for. Only what bears on that effect is listed."""
 
 from collections.abc import Iterable
-from functools import cache
 
 import numpy as np
 
+from ..._base.remembered import remembered
 from ..._base.types import Bools
 from ..._report.verdict import OF_THE_GRAPH, tiers_line
 from ..._stages.check import interactions, outliers
@@ -33,7 +33,6 @@ class Cautions:
         self._is_stated_zero = estimator.precedence.stated(cause)[outcome]
         self._is_unconfounded = adjustment.is_unconfounded(outcome)
         self._failed = [check for check in self._fit.account.checks if check.is_trouble]
-        self._has_room_in_time = cache(self._find_room_in_time)
 
     def listed(self, delay: int, is_nonzero: Bools) -> list[list[str]]:
         """``is_nonzero`` marks the estimates, ``delay`` rows after the cause, whose intervals leave out 0."""
@@ -103,7 +102,8 @@ class Cautions:
             return bool(ends & touched) if check.name == outliers.NAME else ends <= touched
         return bool(touched & {*ends, *(names[j] for j in self._adjustment.adjusted_for(self._outcome))})
 
-    def _find_room_in_time(self, delay: int) -> bool:
+    @remembered
+    def _has_room_in_time(self, delay: int) -> bool:
         """The path may go on through any present column, and then through time again."""
         timeline = self._estimator.model.timeline
         lagged = (timeline.present_columns == self._cause) & (timeline.column_lags <= delay)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.special import chdtrc, digamma
 
 from ..._backend import NUMPY
 from ..._base.errors import shorten
+from ..._base.remembered import remembered
 from ..._base.types import Bools, Floats, Ints, Name
 from ..._graph.acyclic import descendants, parent_sets
 from ..._graph.cpdag import cpdag, order_of
@@ -60,7 +61,6 @@ class GraphTest:
         order = order_of(dag)
         self._dag, self._order, self._parents, self._n = dag, order, parent_sets(dag), moments.n_rows
         self._blocks, self._exogenous, self._coarse, self._n_factors = blocks, exogenous, coarse, n_factors
-        self._gain = cache(self._gain_afresh)
         # Standardise each column. A category's dummies become uncorrelated, whichever level is the first.
         scaling = _whitener(moments.covariance if whole is None else whole, blocks)
         self._log_scale = 2 * float(np.log(moments.unit / scaling.diagonal()).sum())
@@ -196,7 +196,8 @@ class GraphTest:
                     found.append(self._change("remove", source, target, gain))
         return found
 
-    def _gain_afresh(self, source: int, target: int) -> float:
+    @remembered
+    def _gain(self, source: int, target: int) -> float:
         """Return what an edge adds to twice the log likelihood, beside the target's other parents."""
         others, observations = sorted(self._parents[target] - {source}), self._observations
         with_it = log_share(observations, target, [*others, source])

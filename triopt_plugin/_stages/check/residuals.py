@@ -1,6 +1,7 @@
 """What a graph's residuals show: whether they are Gaussian, and whether they are independent."""
 
 from collections.abc import Callable, Iterable
+from functools import reduce
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -130,7 +131,8 @@ def _suspects(dag: Bools, weights: Floats, usable: Bools, observations: Observat
     rows = np.nan_to_num(observations.some_rows(_SCREENING_ROWS)[observations.blocks.starts[:-1]], copy=False)
     sources, targets = np.divmod(np.flatnonzero(dag), len(dag))
     effects = csr_array((np.nan_to_num(weights[sources, targets]), (targets, sources)), shape=dag.shape)
-    strength = _dependence((rows - effects @ rows)[usable], None)
+    sizes, values = _sizes_and_values((rows - effects @ rows)[usable], None)
+    strength = _largest_products((sizes, sizes), (sizes, values))
     worst = np.argsort(-strength.max(axis=1), kind="stable")[:_SUSPECTS]
     return list(np.flatnonzero(usable)[np.concatenate([worst, strength[worst].argmax(axis=1)])].tolist())
 
@@ -146,11 +148,14 @@ def _dependence(residuals: Floats, known: Bools | None) -> Floats:
     slopes = np.einsum("ij,ij->i", values, whole) / (np.einsum("ij,ij->i", whole, whole) + 1e-30)
     tails = values - slopes[:, None] * whole  # what clipping does, beyond a straight line
     tails /= np.sqrt(np.maximum(1 - slopes[:, None] ** 2, _LEAST_TAIL))
-    strength = abs(NUMPY.product(sizes, sizes.T))
-    for feature in (sizes, tails):
-        np.maximum(strength, abs(NUMPY.product(feature, values.T)), out=strength)
+    return _largest_products((sizes, sizes), (sizes, values), (tails, values))
+
+
+def _largest_products(*pairs: tuple[Array, Array]) -> Floats:
+    """For each two residuals, take the largest product of their features, either way round."""
+    strength = reduce(np.maximum, (abs(NUMPY.product(first, second.T)) for first, second in pairs))
     np.fill_diagonal(strength, 0)
-    return np.maximum(strength, strength.T)
+    return np.asarray(np.maximum(strength, strength.T))
 
 
 def _sizes_and_values(residuals: Floats, known: Bools | None) -> tuple[Array, Array]:

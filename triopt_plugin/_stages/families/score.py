@@ -12,11 +12,11 @@ A cost is twice a negative log likelihood, so lower is better.
 import math
 from collections.abc import Iterable
 from copy import copy
-from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 
+from ..._base.remembered import remembered
 from ..._base.types import Bools, Floats
 from ..._graph.acyclic import parent_sets
 from ..._knowledge.constraints import Constraints
@@ -52,8 +52,6 @@ class FamilyScore:
         if self._experiments or shape:
             has_gaps = self._experiments.has_gaps if self._experiments else observations.gaps.present
             self._with_gaps = frozenset(np.flatnonzero(has_gaps).tolist())
-        self._fit, self._equations = cache(self._fit_afresh), cache(self._equations_afresh)
-        self._shape_cost, self.pruned = cache(self._shape_cost_afresh), cache(self._pruned_afresh)
 
     def without_shape(self) -> "FamilyScore":
         """Return the rest of the score, with the families that it remembers."""
@@ -110,7 +108,8 @@ class FamilyScore:
         residual = np.einsum("i,ij->j", equation.filter[1:], observations.rows[terms])
         return np.where(equation.acted[observations.row_experiments], np.nan, residual)
 
-    def _fit_afresh(self, node: int, parents: Parents, gappy: Parents) -> float:
+    @remembered
+    def _fit(self, node: int, parents: Parents, gappy: Parents) -> float:
         members = sorted(parents)
         if not self._experiments:
             edges = sum(self.edge_costs[parent, node] for parent in members)
@@ -120,17 +119,20 @@ class FamilyScore:
             sum(own.cost for own in equations) + self._costs_on(equations[0].all_rows, node, members).sum()
         )
 
-    def _equations_afresh(self, node: int, parents: Parents, gappy: Parents) -> list[Equation]:
+    @remembered
+    def _equations(self, node: int, parents: Parents, gappy: Parents) -> list[Equation]:
         assert self._experiments is not None
         return self._experiments.fit(node, sorted(parents), gappy)
 
-    def _shape_cost_afresh(self, node: int, parents: Parents, gappy: Parents) -> float:
+    @remembered
+    def _shape_cost(self, node: int, parents: Parents, gappy: Parents) -> float:
         assert self.shape is not None
         return self.shape.cost(
             self._blocks.terms([*sorted(parents), node]), self.residual(node, parents), gappy
         )
 
-    def _pruned_afresh(self, node: int, offered: Parents, required: Parents) -> Parents:
+    @remembered
+    def pruned(self, node: int, offered: Parents, required: Parents) -> Parents:
         """Drop the offered parents that do not pay for their edge, by the Gaussian fit alone."""
         members = sorted(offered)
         terms, sizes = self._blocks.terms([*members, node]), self._blocks.sizes[[*members, node]].tolist()
