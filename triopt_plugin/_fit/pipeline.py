@@ -126,7 +126,8 @@ class Pipeline:
         return bool(2 * (missing & masks.forbidden & masks.forbidden.T).sum() > missing.sum())
 
     def _start(self, task: Task, order: Ints) -> State:
-        return State.at_start(task, self._options, Observations.of(task.table, task.gram), order)
+        observations = Observations.of(task.table, task.gram, self._options.refine == "auto")
+        return State.at_start(task, self._options, observations, order)
 
     def _read(self, source: Source) -> Task:
         options, constraints = self._options, self._constraints

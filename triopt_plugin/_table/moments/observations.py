@@ -46,18 +46,12 @@ class Observations:
     factors: HiddenFactors | None = None  # that were taken out
 
     @classmethod
-    def of(cls, table: Table, gram: Gram) -> "Observations":
-        """``gram`` is the table's own, at the precision that the order needed."""
+    def of(cls, table: Table, gram: Gram, with_ties: bool) -> "Observations":
+        """``gram`` is the table's own, at the precision that the order needed. Only ``auto`` needs ties."""
+        none = np.zeros(gram.size, dtype=bool)
+        coarse, tied = (table.coarse, table.mostly_tied) if with_ties else (none, none)
         blocks = table.terms.blocks if table.terms else Blocks(np.arange(gram.size + 1))
-        whole = cls(
-            gram,
-            Regressions.of(gram),
-            blocks,
-            table.coarse,
-            table.mostly_tied,
-            table.experiments,
-            table.sampled_terms,
-        )
+        whole = cls(gram, Regressions.of(gram), blocks, coarse, tied, table.experiments, table.sampled_terms)
         return whole._with_covariance(table.terms.covariance) if table.terms else whole
 
     @cached_property
