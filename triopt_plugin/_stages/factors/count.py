@@ -14,7 +14,8 @@ from .model import Correlations, FactorEstimate, FactorModel
 _SCREENED_FROM = 100
 # Under this many columns, a search with the right factors can lose to a dense graph.
 _OFTEN_STUCK_UNDER = 50
-_CLEAR = 1.2  # times the largest eigenvalue of independent residuals, since missed edges raise it a little
+# Times the largest eigenvalue of independent residuals: to look for one factor, and to count each of several.
+_FAINT, _CLEAR = 1.1, 1.25
 _DENSE = 2.5  # edges for each column. A graph that stands in for a factor has more
 _MOST_FACTORS, _MOST_ALTERNATIONS, _MOST_RESTARTS = 20, 15, 3  # to bound the time
 _SHRINKAGE = 0.9  # a whole principal component would leave the covariance singular
@@ -110,11 +111,15 @@ class FactorSearch:
 
     def _standing_out(self, without: Candidate) -> int:
         """Count the eigenvalues of the residuals' correlations that chance would not give."""
-        if without.model.residual_components(1)[0][0] <= _CLEAR * self._bound:
+        # Where a factor costs more than usual, as among counts, a faint one cannot pay for itself.
+        is_dear = self._factor_cost > 1.5 * self._penalty * len(self._start)
+        least = self._bound * (_CLEAR if is_dear else _FAINT)
+        if without.model.residual_components(1)[0][0] <= least:
             return 0
         # Weak edges that the search left out can stand out too, so choose the parents again.
         model = FactorModel(self._moments, self._search(self._none, without.order, keep_order=True)[0])
-        return int((model.residual_components(self._most)[0] > _CLEAR * self._bound).sum())
+        values = model.residual_components(self._most)[0]
+        return max(int((values > _CLEAR * self._bound).sum()), int(values[0] > least))
 
     def _with_one_fewer(self, best: Candidate) -> Candidate:
         """Drop the weakest factor. But if one column is nearly a factor, make it the cause instead."""
