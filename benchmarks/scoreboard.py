@@ -154,8 +154,11 @@ SIMULATIONS: dict[str, Callable[[], Row]] = {
     "Series, all three": partial(_simulated_series, 2000, 20, trend=True, cycle=True, factor=True),
 }
 REAL: dict[str, Case] = {
-    **{name: partial(_graph, name, 0) for name in [*published.SAMPLES, "cmu-sachs"] if name != "syntren"},
-    **{f"syntren {k + 1}": partial(_graph, "syntren", k) for k in range(published.SAMPLES["syntren"])},
+    **{
+        f"{name} {k + 1}" if count > 1 else name: partial(_graph, name, k)
+        for name, count in (published.SAMPLES | {"cmu-sachs": 1}).items()
+        for k in range(count)
+    },
     **{name: partial(_experiments, name) for name in published.EXPERIMENTS},
     **{name: partial(_series, name) for name in published.SERIES},
     "pairs": _pairs,
@@ -205,7 +208,8 @@ def main() -> None:
         if lines:
             show(pd.DataFrame(lines))
     if arguments.record:
-        entries = (f"{json.dumps(name)}: {json.dumps(row)}" for name, row in (record | rows).items())
+        kept = {name: found for name in [*REAL, *SIMULATIONS] if (found := (record | rows).get(name))}
+        entries = (f"{json.dumps(name)}: {json.dumps(row)}" for name, row in kept.items())
         RECORD.write_text("{\n" + ",\n".join(entries) + "\n}\n")
 
 

@@ -1,5 +1,9 @@
 """No row of the scoreboard may get worse. benchmarks/scoreboard.py says how to update its record."""
 
+import re
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from benchmarks import scoreboard
@@ -29,3 +33,15 @@ def test_worse_is_by_over_a_tenth_and_over_one_edge(then, now, worse):
 def test_a_study_may_lose_a_fault_but_not_gain_one():
     assert scoreboard.is_worse({"faults": ["settled and wrong"]}, {"faults": ["wrong width"]})
     assert not scoreboard.is_worse({"faults": []}, {"faults": ["wrong width"]})
+
+
+@pytest.mark.parametrize("page", ["accuracy.md", "time.md"])
+def test_the_docs_show_the_recorded_errors(page):
+    """A row of a table that begins with a name from the scoreboard goes on with the empty graph and auto."""
+    text = (Path(__file__).parents[2] / "docs" / page).read_text("utf-8").replace("*", "")
+    shown = re.findall(r"(?m)^\| `([a-z\d-]+)`[^|]*\| ([\d.]+) \| ([\d.]+) \|", text)
+    assert len(shown) >= 6
+    for name, empty, errors in shown:
+        rows = [row for key, row in RECORD.items() if re.fullmatch(rf"{name}([ -]\d+)?", key)]
+        means = [np.mean([row[score] for row in rows]) for score in ("empty", "errors")]
+        assert [float(empty), float(errors)] == pytest.approx(means, abs=0.05), name
