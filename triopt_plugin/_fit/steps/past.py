@@ -23,13 +23,12 @@ from .state import State
 NAME, STRONG_LAGS = "past first", "strong lags"
 _STRONG_SHARE = 0.02  # of what a column's other causes leave. Chosen on measured series
 
-# Chooses among the series whose lags count for a column with its present parents, and those that count alone.
-Rule = Callable[[Bools, Bools], Bools]
+# Chooses for a column among the series whose lags count with its present parents, and those that count alone.
+Rule = Callable[[int, Bools, Bools], Bools]
 
 
-def _unless_brought_in(with_parents: Bools, alone: Bools) -> Bools:
-    """A true parent explains the lags that it passes on. One that shares a hidden cause brings in more."""
-    return with_parents & alone if with_parents.sum() > alone.sum() else with_parents
+def _both(node: int, with_parents: Bools, alone: Bools) -> Bools:
+    return with_parents & alone
 
 
 class Series:
@@ -62,14 +61,26 @@ class Series:
         """
         if any(present.directed_by.values()):
             return present
-        start = self._joined(present, present.dag, lambda with_parents, alone: with_parents)
+        start = self._joined(present, present.dag, lambda node, with_parents, alone: with_parents)
         search, width = FamilySearch(start.dag, start.graph.order, start.score(), start.bounds), self._width
         search.run(range(width))
         return present.with_edges(search.dag()[:width, :width], search.order[search.order < width])
 
     def with_lags(self, present: State) -> State:
-        """Add the lags to a graph of the innovations."""
-        return self._joined(present, present.dag, _unless_brought_in)
+        """Add the lags to a graph of the innovations.
+
+        A true parent explains the lags that it passes on, and one that shares a hidden cause brings in more.
+        Those are left out, unless the noise, in which a hidden cause would show, bears the parents out.
+        """
+        trusted = np.zeros(self._width, dtype=bool)
+        if present.residuals is not None and present.noise_has_shape:
+            trusted = (present.residuals.borne_out() == present.dag).all(axis=0)
+
+        def rule(node: int, with_parents: Bools, alone: Bools) -> Bools:
+            is_sound = trusted[node] or with_parents.sum() <= alone.sum()
+            return with_parents if is_sound else with_parents & alone
+
+        return self._joined(present, present.dag, rule)
 
     def with_strong_edges(self, present: State) -> State:
         """Do the same, but keep only the edges that a misfit or a hidden cause would hardly give."""
@@ -79,10 +90,8 @@ class Series:
             costs = np.maximum(state.score().edge_costs, least * state.task.n_rows)
             return state.score(costs=costs).pruned_graph(state.dag, state.bounds)
 
-        before = self._joined(present, present.dag, np.logical_and)
-        after = self._joined(
-            present, self._passing_on_the_past(present, pruned(present)), np.logical_and, least
-        )
+        before = self._joined(present, present.dag, _both)
+        after = self._joined(present, self._passing_on_the_past(present, pruned(present)), _both, least)
         after = after.with_edges(pruned(after), after.graph.order)
         after = noting_edges_set_aside(before, after, "that a hidden cause or a poor fit could produce")
         return after.noting(
@@ -123,7 +132,7 @@ class Series:
             costs = block_costs(whole.penalty, counts) / innovations.n_rows
             counting = gains > np.maximum(costs, least)
             if parents:
-                counting = rule(counting, self._past.gains(node, [], innovations)[0] > costs)
+                counting = rule(node, counting, self._past.gains(node, [], innovations)[0] > costs)
             offered = width + np.flatnonzero(counting[self._series] & ~masks.forbidden[width:, node])
             required = parents.union(np.flatnonzero(masks.required[:, node]).tolist())
             dag[list(score.pruned(node, required.union(offered.tolist()), required)), node] = True

@@ -34,12 +34,9 @@ class Residuals(NamedTuple):
     rows: Floats  # of the table itself, a row for each term
     terms: Ints  # of the columns
 
-    def without(self, marked: Bools) -> "Residuals | None":
-        """Leave out some columns. None if that leaves under two."""
-        if (kept := ~marked[self.columns]).sum() < 2:
-            return None
-        known = None if self.known is None else self.known[kept]
-        return Residuals(self.columns[kept], self.values[kept], known, self.dag, self.rows, self.terms[kept])
+    def without(self, marked: Bools) -> "Residuals":
+        """Make the marked columns show no dependence."""
+        return self._replace(values=self.values * ~marked[self.columns, None])
 
     def _mean_power(self, power: int) -> Floats:
         squares = self.values**2
