@@ -15,7 +15,7 @@ from .._files.graphs import graph_in_text, read_graph
 from .._results.matching import from_host, has_both_ways, nodes_and_edges, places_of
 from .._table.plan.plan import Plan
 from .._table.plan.recovery import left_out_advice
-from .._table.plan.time.lags import lag_names
+from .._table.plan.time.lags import lag_names, split_lag
 
 
 class Drawn(NamedTuple):
@@ -44,8 +44,7 @@ class Drawn(NamedTuple):
     @property
     def lags(self) -> int:
         """The furthest that a name such as ``x[t-2]`` reaches back."""
-        found = (re.search(r"\[t-(\d+)\]$", str(node)) for node in self.nodes)
-        return max((int(match[1]) for match in found if match), default=0)
+        return max((split_lag(node)[1] for node in self.nodes), default=0)
 
     def matched(self, plan: Plan) -> "Drawn":
         """Name each node as the table does. A node that is no column is refused."""

@@ -1,6 +1,5 @@
 """Knowledge as it applies to a prepared table: the user's rules, and what time implies."""
 
-import re
 from dataclasses import replace
 from itertools import chain
 
@@ -10,7 +9,7 @@ from .._base.types import Name
 from .._knowledge.knowledge import Knowledge
 from .._table.plan.plan import Plan
 from .._table.plan.recovery import left_out_advice
-from .._table.plan.time.lags import lag_names
+from .._table.plan.time.lags import lag_names, split_lag
 
 
 def named_ranks(knowledge: Knowledge | None, columns: list[Name]) -> dict[int, float]:
@@ -28,7 +27,7 @@ def named_ranks(knowledge: Knowledge | None, columns: list[Name]) -> dict[int, f
         """A lag stands for its column. Unknown names are refused later."""
         if isinstance(key, int) and key in range(len(columns)):
             return key
-        return by_text.get(str(key), by_text.get(re.sub(r"\[t-\d+\]$", "", str(key))))
+        return by_text.get(str(key), by_text.get(split_lag(key)[0]))
 
     ranked = [(column(key), rank) for rank, group in enumerate(groups) for key in group]
     ranked = [(key, rank) for key, rank in ranked if key is not None]

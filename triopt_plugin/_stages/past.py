@@ -19,7 +19,7 @@ from .._table.moments.regression import Regressions
 _RIDGE = 1e-10  # for lags that follow from others, as those of a smooth cycle do
 
 
-class Past:
+class PastRegressions:
     """The first ``width`` columns are the present. ``series`` has the one that each other column repeats.
 
     ``offered`` marks ``[past column, present column]`` for the regressors of each column.

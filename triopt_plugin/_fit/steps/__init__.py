@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from . import experiments, factors, families, linear, misfit, paper
-from .past import STRONG_LAGS, Series
+from .past import STRONG_LAGS, PastFirst
 from .state import PAPERS_FIT, State
 
 _NO_ROWS = (
@@ -38,7 +38,7 @@ def _search(state: State, chosen: Collection[str] | None, rows_depend: bool) -> 
     def wanted(step: str, test: Callable[[], bool]) -> bool:
         return test() if chosen is None else step in chosen
 
-    series = Series(state) if len(state.task.table.source.lagged) else None
+    series = PastFirst(state) if len(state.task.table.source.lagged) else None
     state = series.innovations() if series else state
     state = (
         factors.search(state)

@@ -39,13 +39,14 @@ def search(state: State, with_shape: bool) -> State:
     }
     if not any(parts.values()):
         return state
+    doubtful = _in_doubt(state)  # while this state still holds its residuals
     for part in filter(parts.get, parts):
         state = state.noting(part, _REASONS[part])
     score = state.score(Shape(observations) if with_shape else None)
     # The linear search saw each category as one number, so its graph may be wrong around them. Among a few
     # columns it may be wrong anywhere, since nearly all graphs on them are dense and fit its moments alike.
     perturbed = observations.blocks.is_category | (len(state.dag) <= _FEW_COLUMNS)
-    found = improved(state, score, "Searching by families", _in_doubt(state), perturbed)
+    found = improved(state, score, "Searching by families", doubtful, perturbed)
     return with_votes(_supported(found), score)
 
 

@@ -15,7 +15,7 @@ from ..._graph.acyclic import parent_sets
 from ..._knowledge.constraints import Constraints
 from ..._stages.families.score import Parents
 from ..._stages.families.search import FamilySearch
-from ..._stages.past import Past, block_costs
+from ..._stages.past import PastRegressions, block_costs
 from ..._table.moments.observations import HiddenFactors
 from .families import noting_edges_set_aside
 from .state import State
@@ -31,7 +31,7 @@ def _both(node: int, with_parents: Bools, alone: Bools) -> Bools:
     return with_parents & alone
 
 
-class Series:
+class PastFirst:
     """Leads from a table to its innovations, which are what the past leaves of each column, and back."""
 
     def __init__(self, whole: State) -> None:
@@ -39,7 +39,7 @@ class Series:
         sources, lags = np.array(table.source.origins)[table.active].T
         self._whole, self._width = whole, int((lags == 0).sum())
         self._series = sources[self._width :]
-        self._past = Past(whole.observations, self._width, self._series, self._regressors())
+        self._past = PastRegressions(whole.observations, self._width, self._series, self._regressors())
 
     def innovations(self) -> State:
         whole, width, order = self._whole, self._width, self._whole.graph.order

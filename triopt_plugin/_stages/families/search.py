@@ -67,7 +67,7 @@ class FamilySearch:
 
     def prune(self) -> None:
         """Drop the edges that the moments alone find too weak. The search may restore them."""
-        self.parents = [self._pruned(node, parents) for node, parents in enumerate(self.parents)]
+        self.parents = parent_sets(self._score.pruned_graph(self.dag(), self._constraints))
 
     def perturb(self, nodes: Iterable[int], deadline: float, advance: Callable[[int], object]) -> bool:
         """Leave a local optimum: force each node past all its neighbours, search on, and keep what gains."""

@@ -11,7 +11,7 @@ from ..moments.checks import Unusable
 from .plan import Plan
 from .rows import spread_rows
 from .time.lags import lag_name
-from .time.seasons import standardised
+from .time.seasons import scaled_to_one
 from .time_patterns import terms_of
 
 _ROUNDING = 1e-3  # of a column's size: a smaller residual or weight is taken for none
@@ -50,7 +50,7 @@ def stand_ins(plan: Plan, blamed: list[int]) -> dict[Name, str]:
         usable = np.setdiff1d(np.flatnonzero(~gaps[seen].any(axis=0)), term)
         if not 0 < len(usable) < seen.sum() - 1:
             continue
-        values = standardised(rows.centred(terms, seen))
+        values = scaled_to_one(rows.centred(terms, seen))
         weights = np.linalg.lstsq(values[:, usable], values[:, term], rcond=_ROUNDING**2)[0]
         lesser = [owners[own] for own in usable[abs(weights) > _ROUNDING] if ranks[owners[own]] > ranks[k]]
         if lesser and abs(values[:, term] - values[:, usable] @ weights).max() < _ROUNDING:

@@ -11,7 +11,7 @@ from ..moments.blocks import as_dummies
 from .plan import Plan
 from .rows import spread_rows
 from .time.cycles import shared_cycle
-from .time.seasons import Series, TimeEffects, fit_time_effects, standardised
+from .time.seasons import Series, TimeEffects, fit_time_effects, scaled_to_one
 
 
 def with_time_effects(plan: Plan) -> Plan:
@@ -29,7 +29,7 @@ def with_time_effects(plan: Plan) -> Plan:
     moving = [k for k in range(len(plan.kept)) if k not in staying]
     effects = TimeEffects()
     if trend is not False or periods:
-        given = standardised(terms_of(plan, rows.values, staying)[0])
+        given = scaled_to_one(terms_of(plan, rows.values, staying)[0])
         effects, fixed = fit_time_effects(rows, moving, given, trend, periods)
         staying, moving = staying + fixed, [k for k in moving if k not in fixed]
     if effects and len(rows.values) - len(effects.weights) - plan.lags < 3:
@@ -38,7 +38,7 @@ def with_time_effects(plan: Plan) -> Plan:
     steps = _steps(plan, rows, bool(effects.trend), list(taken.values()), staying) if effects else []
     if options.seasons and chooses and not any(isinstance(step, Doubt) for step in plan.timeline.steps):
         left = rows.values - effects(rows.positions, range(len(plan.kept))) if effects else rows.values
-        given = standardised(terms_of(plan, rows.values, staying)[0])
+        given = scaled_to_one(terms_of(plan, rows.values, staying)[0])
         steps += shared_cycle(replace(rows, values=left), given, {k: plan.present[k] for k in moving}, taken)
     weights = np.zeros((len(effects.weights), len(plan.names)))  # by the table's columns, as some may yet go
     if effects:
@@ -79,7 +79,7 @@ def _steps(plan: Plan, rows: Series, trend: bool, seasons: list[Any], staying: l
         f"the cycle of the {own}" if isinstance(own, str) else f"a cycle of {own:g} rows" for own in seasons
     ]
     steps = [f"Took {' and '.join(what)} out of the columns. trend= and seasons= can overrule that."]
-    varies = abs(rows.centred(standardised(rows.values))).max(axis=0) > 1e-9
+    varies = abs(rows.centred(scaled_to_one(rows.values))).max(axis=0) > 1e-9
     timed = [k for k in staying if varies[k] and (k in plan.calendar or k not in plan.dummies)]
     names = listing(plan.present[k] for k in timed)
     return steps + [f"That may also take out the effects of {names}, which follow the time."] * bool(timed)

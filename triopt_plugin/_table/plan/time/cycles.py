@@ -7,7 +7,7 @@ from scipy import fft
 
 from ...._base.errors import Doubt, listing
 from ...._base.types import Floats, Name
-from .seasons import Series, standardised
+from .seasons import Series, scaled_to_one
 
 _BAND = 32  # frequencies. A peak is measured against the median of those around it
 
@@ -26,7 +26,7 @@ def shared_cycle(
         known = np.hstack([own[:, 1:] / (abs(own).max(initial=0) or 1), rows.centred(given, seen)])
         left = own[:, 0] - known @ np.linalg.lstsq(known, own[:, 0], rcond=None)[0]
         noise += np.bincount(steps[seen], left, length)
-    power = abs(fft.rfft(standardised(noises.T).T)) ** 2
+    power = abs(fft.rfft(scaled_to_one(noises.T).T)) ** 2
     bands = np.array_split(power, max(power.shape[1] // _BAND, 1), axis=1)
     peaks = np.hstack([band / (np.median(band, axis=1, keepdims=True) + 1e-300) for band in bands])
     # With no cycle the power is exponential, so this is far beyond the largest that chance makes.

@@ -1,5 +1,7 @@
 """Sets each row beside the rows before it in its group."""
 
+import re
+
 import numpy as np
 
 from ...._base.types import Bools, Floats, Ints, Name
@@ -7,6 +9,12 @@ from ...._base.types import Bools, Floats, Ints, Name
 
 def lag_name(name: Name, lag: int) -> Name:
     return f"{name}[t-{lag}]" if lag else name
+
+
+def split_lag(name: Name) -> tuple[str, int]:
+    """Undo ``lag_name``, on the name as text."""
+    found = re.search(r"\[t-(\d+)\]$", text := str(name))
+    return (text[: found.start()], int(found[1])) if found else (text, 0)
 
 
 def lag_names(names: list[Name], lags: int) -> list[Name]:

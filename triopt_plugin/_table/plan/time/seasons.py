@@ -128,7 +128,7 @@ def fit_time_effects(
     of_given = [first + len(of_time) + k for k in range(given.shape[1])]
     # A column such as "is weekend" has nothing left without the seasons, so it joins the given ones.
     if fixed := [j for j, own in moments.items() if own.follows_from(of_time)]:
-        more = np.hstack([given, standardised(rows.values[:, fixed])])
+        more = np.hstack([given, scaled_to_one(rows.values[:, fixed])])
         return fit_time_effects(rows, [j for j in columns if j not in fixed], more, trend, periods)[0], fixed
 
     def wanted(tested: list[int]) -> int:
@@ -158,8 +158,8 @@ def fit_time_effects(
     return replace(offered, trend=offered.trend * has_trend, seasons=chosen, weights=weights), []
 
 
-def standardised(values: Floats) -> Floats:
-    """Centre and scale each column, with its gaps at 0."""
+def scaled_to_one(values: Floats) -> Floats:
+    """Centre each column and divide it by its largest size, with its gaps at 0."""
     seen = ~np.isnan(values)
     values = np.where(seen, values - np.nansum(values, axis=0) / np.maximum(seen.sum(axis=0), 1), 0.0)
     return np.asarray(values / np.maximum(abs(values).max(axis=0, initial=0), 1e-300))
