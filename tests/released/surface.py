@@ -21,6 +21,7 @@ import triopt_gcastle
 import triopt_plugin as tp
 from triopt_plugin._cli.main import main
 
+COMMANDS = ("auto", "fit", "test", "effect", "report", "compare", "plugins")
 FORMATS = ("csv", "tsv", "graphml", "dot", "txt")
 NAMES = ["rain", "=soil", "größe", 'say"x"', "007", "alone"]
 FITS = {
@@ -194,9 +195,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     record = {
         "signatures": signatures(),
-        "flags": {
-            command: flags(command) for command in ("auto", "fit", "effect", "report", "compare", "plugins")
-        },
+        "flags": {command: flags(command) for command in COMMANDS},
         "columns": shapes(),
         "attributes": attributes(),
         "fits": {name: fitted(name) for name in FITS},
