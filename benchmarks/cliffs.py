@@ -68,7 +68,7 @@ def routes(run: Run) -> None:
 
     def case(route: str) -> Row:
         def admm_alone() -> None:
-            with mock.patch("triopt_plugin._stages.solve.lasso.first_route", return_value=None):
+            with mock.patch("triopt_plugin._core.solve.lasso.first_route", return_value=None):
                 works[route]()
 
         return _beside(works[route], admm_alone, 3 if "rows" in route else 9)

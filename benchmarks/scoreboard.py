@@ -45,7 +45,7 @@ def found_edges(result: tp.Discovery, names: list[str]) -> np.ndarray:
 
 
 def _account(result: tp.Discovery) -> Row:
-    failed = [check.name for check in result._fit.account.checks if check.is_trouble]
+    failed = [check.name for check in result._fit.provenance.checks if check.is_trouble]
     return {"steps": ", ".join(result._fit.steps), "failed checks": ", ".join(failed)}
 
 

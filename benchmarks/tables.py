@@ -3,8 +3,8 @@
 import numpy as np
 
 import triopt_plugin as tp
+from triopt_plugin._core.knowledge import resolve
 from triopt_plugin._graph.cpdag import cpdag, topological_order
-from triopt_plugin._knowledge.constraints import resolve
 
 from .harness import Row, Run, grid, in_turns, main, show
 

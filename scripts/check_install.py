@@ -69,8 +69,8 @@ def main() -> None:
         # A next release that differs only in a helper of the compiled search: no edge pays for itself.
         environment.run("-c", SEARCH + "assert edges > 0", cwd=folder)
         edit(source / "triopt_plugin/__init__.py", r'(__version__ = "[^"]+)', r"\1.post1")
-        edit(source / "triopt_plugin/_stages/refine/score.py", r"model.penalty \* count", "1e9 * count")
-        edit(source / "triopt_plugin/_stages/refine/score.py", r"-model.penalty /", "-1e9 /")
+        edit(source / "triopt_plugin/_search/parents.py", r"model.penalty \* count", "1e9 * count")
+        edit(source / "triopt_plugin/_search/parents.py", r"-model.penalty /", "-1e9 /")
         environment.install("Upgrading", "--upgrade", wheel(environment, source, folder / "second"))
         environment.run("-c", SEARCH + "assert edges == 0, 'the old search still runs'", cwd=folder)
         print("After an upgrade, the new search runs.")

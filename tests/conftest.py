@@ -62,7 +62,7 @@ def cli(capsys):
     def run(*arguments):
         code = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
-        # Whether anything compiles depends on which tests ran before. test_compile_notice.py tests the line.
+        # Whether anything compiles depends on which tests ran before. A test of its own has the line.
         err = re.sub(r"(?m)^triopt: Compiling .*\n", "", err)
 
         def edges():

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import triopt_plugin as tp
-from triopt_plugin._backend import NUMPY
-from triopt_plugin._table.moments.table import read_table
-from triopt_plugin._table.plan.options import TableOptions
-from triopt_plugin._table.plan.prepared import Prepared
-from triopt_plugin._table.plan.survey import survey
+from triopt_plugin._core.backend import NUMPY
+from triopt_plugin._data.table import read_table
+from triopt_plugin._prepare.options import TableOptions
+from triopt_plugin._prepare.prepared import Prepared
+from triopt_plugin._prepare.survey import survey
 
 allow_warnings = pytest.mark.filterwarnings("ignore::triopt_plugin.TriOptWarning")
 

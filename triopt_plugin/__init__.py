@@ -1,25 +1,44 @@
-"""TriOpt: fast linear causal discovery. Start with ``auto``, or ``discover`` for the published method."""
+"""TriOpt: fast linear causal discovery. ``discover`` is the paper's method; ``auto`` takes any table."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
 
 from . import _builtin
+from ._api.discover import causal_order, discover
 from ._base.errors import AssumptionWarning, ConvergenceWarning, InputError, PluginError, TriOptWarning
-from ._compare.compare import compare
-from ._compare.simulate import simulate
-from ._files.graphs import read_graph
-from ._files.knowledge import read_knowledge
-from ._fit.auto import auto
-from ._fit.bootstrap import bootstrap
-from ._fit.discover import causal_order, discover
-from ._fit.given import fit_graph
-from ._knowledge.knowledge import Knowledge
-from ._plot.comparison import plot_comparison
+from ._core.knowledge import Knowledge
+from ._data.running_moments import Moments
 from ._plugins.hooks import Host, Method, hookimpl
 from ._plugins.problem import Problem, Solution
 from ._plugins.registry import add_plugin, register, remove_plugin
 from ._plugins.registry import bundle as _bundle
-from ._results.bootstrap import Bootstrap
 from ._results.discovery import Discovery
-from ._results.loading import load
-from ._table.input.running_moments import Moments
+
+if TYPE_CHECKING:
+    from ._api.auto import auto
+    from ._api.bootstrap import bootstrap
+    from ._api.given import fit_graph
+    from ._compare.compare import compare
+    from ._compare.simulate import simulate
+    from ._files.graphs import read_graph
+    from ._files.knowledge import read_knowledge
+    from ._plot.comparison import plot_comparison
+    from ._results.bootstrap import Bootstrap
+    from ._results.loading import load
+
+# These are imported on first use, so that ``discover`` loads only what it runs.
+_MODULE_OF = {
+    "auto": "._api.auto",
+    "bootstrap": "._api.bootstrap",
+    "Bootstrap": "._results.bootstrap",
+    "compare": "._compare.compare",
+    "fit_graph": "._api.given",
+    "load": "._results.loading",
+    "plot_comparison": "._plot.comparison",
+    "read_graph": "._files.graphs",
+    "read_knowledge": "._files.knowledge",
+    "simulate": "._compare.simulate",
+}
 
 _bundle(_builtin, "built-in")
 
@@ -55,3 +74,15 @@ __all__ = [
     "remove_plugin",
     "simulate",
 ]
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module(_MODULE_OF[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -6,13 +6,11 @@ from typing import Any
 
 from ._base.types import Ints
 from ._compare.methods import builtin_methods
+from ._core.order import PERIODS, Ordered, kernel_order, stein_order
+from ._core.solve.lasso import lasso
+from ._core.solve.masked import Solved
 from ._plugins.hooks import Method, hookimpl
 from ._plugins.problem import Task
-from ._stages.order.kernel import PERIODS, kernel_order
-from ._stages.order.stein import stein_order
-from ._stages.order.values import Ordered
-from ._stages.solve.lasso import lasso
-from ._stages.solve.values import Solved
 
 
 @hookimpl
@@ -35,7 +33,7 @@ def _stein(task: Task) -> Ordered:
 
 
 def _kernel(name: str, task: Task) -> Ordered:
-    return kernel_order(name, task.table, task.constraints, task.ordering)
+    return kernel_order(name, task.table.gram, task.table.rows, task.constraints, task.ordering)
 
 
 def _lasso(task: Task, order: Ints) -> Solved:

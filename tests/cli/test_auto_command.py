@@ -4,9 +4,9 @@ import pytest
 
 import triopt_plugin as tp
 from oracles import allow_warnings
-from triopt_plugin._cli.wording import with_flags
+from triopt_plugin._cli.terminal import with_flags
+from triopt_plugin._data import input as inputs
 from triopt_plugin._files.tables import base
-from triopt_plugin._table.input import base as inputs
 
 
 @pytest.fixture

@@ -8,14 +8,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from results.made import SHOP_EDGES, given_graph, shops
 
 import triopt_plugin as tp
-from results.made import SHOP_EDGES, given_graph, shops
 from results.test_effects import series
 from results.test_pag import MARKS, confounded_table
+from triopt_plugin._checks.values import Check
 from triopt_plugin._report.data import EVIDENCE_WORDS
 from triopt_plugin._report.page import notebook_html, save_report
-from triopt_plugin._stages.check.values import Check
 
 QUIET = ["background-networking", "component-update", "sync", "quic"]
 NAMES = ["</script><b>", "$x$", '"q"', "שלום עולם!", "a  &amp; {{ b }} <!--"]
@@ -162,7 +162,7 @@ def test_names_show_as_typed(opened, lopsided, tmp_path):
         assert sorted(row[:2] for row in rows(page, "noscript")) == pairs
 
     failed = Check("outliers", False, f"Look at {NAMES[0]!r}.", f"Drop {NAMES[4]!r}.")
-    cell = notebook_html("", result._value_to_judge(), replace(result._account, checks=(failed,)))
+    cell = notebook_html("", result._value_to_judge(), replace(result._provenance, checks=(failed,)))
     (tmp_path / "page.html").write_text(f'<meta charset="utf-8">{cell}', "utf-8")
     with opened() as page:
         assert sorted(row[:2] for row in rows(page, ".tex2jax_ignore.mathjax_ignore")) == pairs
@@ -173,16 +173,16 @@ def test_only_a_failed_check_that_bears_on_the_method_alarms(opened, lopsided, t
     result = tp.discover(lopsided[0])
     checks = (
         Check("enough rows", True, "Plenty."),
-        Check("equal noise", False, "Unequal.", "Refine.", bears=False),
+        Check("equal noise", False, "Unequal.", "Refine.", applies=False),
     )
     for extra, kind in [((), "passed"), ((Check("outliers", False, "Row 7.", "Drop it."),), "failed")]:
-        account = replace(result._account, checks=checks + extra, steps=("Left out 'id'.",))
-        save_report(result._value_to_judge(), account, tmp_path / "page.html")
+        provenance = replace(result._provenance, checks=checks + extra, steps=("Left out 'id'.",))
+        save_report(result._value_to_judge(), provenance, tmp_path / "page.html")
         with opened() as page:
             text = page.inner_text(f"#verdict.{kind}")
             assert ("Row 7." in text) == ("Drop it." in page.text_content("#verdict")) == bool(extra)
             assert "Refine." not in page.text_content("#verdict")
-            for folded in ("Left out 'id'.", account.method):
+            for folded in ("Left out 'id'.", provenance.method):
                 assert folded in page.text_content("#method") and folded not in page.inner_text("body")
 
 

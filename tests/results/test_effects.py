@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from results.made import SHOP_EDGES, given_graph, shops
 from scipy import stats
 
 import triopt_plugin as tp
-from results.made import SHOP_EDGES, given_graph, shops
 from triopt_plugin._results.effects import adjustment
 
 pytestmark = pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning")

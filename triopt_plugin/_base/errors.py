@@ -3,7 +3,7 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from types import FrameType, ModuleType
 
 _OUR_PACKAGES = {"triopt_plugin", "triopt_gcastle", "triopt_causallearn"}
@@ -22,7 +22,7 @@ class TriOptWarning(UserWarning):
 
 
 class AssumptionWarning(TriOptWarning):
-    """A check that bears on the method failed, such as that of equal noise. See the result's ``checks``."""
+    """A check that applies to the method failed, such as that of equal noise. See the result's ``checks``."""
 
 
 class ConvergenceWarning(TriOptWarning):
@@ -42,13 +42,24 @@ class ColumnError(Objection):
         return f"{self.cause} Leave them out, as in data.drop(columns=[{listing(self.columns)}])."
 
 
+class Unusable(ColumnError):
+    """Columns that cannot be fitted, each with its reason. ``auto`` leaves them out and starts again."""
+
+    def __init__(
+        self, cause: str, reasons: Mapping[Hashable, str] | None = None, doubtful: bool = False
+    ) -> None:
+        super().__init__(cause, reasons or ())
+        self.reasons = dict(reasons or {})
+        self.doubtful = doubtful  # they are real variables, which the graph will lack
+
+
 class IncompleteError(Objection):
     def __str__(self) -> str:
         return f"{self.cause} Fill them in, or pass drop_incomplete=True to drop those rows."
 
 
-class Doubt(str):
-    """A step that may cost the graph its truth, and so is also a warning."""
+class DataWarning(str):
+    """The text of a step that may cost the graph its truth. It is recorded, and also issued as a warning."""
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -8,8 +8,8 @@ import sys
 
 import psutil
 
-from .cgroups import room_in_groups
 from .errors import InputError
+from .machine import room_in_groups
 
 CACHED_CELLS = 2**15  # that stay in the processor's cache
 PIECE_CELLS = 2**22  # that are worked on at once, which bounds the memory for copies of rows

@@ -5,23 +5,21 @@ import csv
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from .._api.auto import fit_auto
+from .._api.bootstrap import fit_bootstrap
 from .._base.arguments import ColumnIndex
-from .._base.errors import ColumnError, Doubt, InputError
+from .._base.errors import ColumnError, DataWarning, InputError
+from .._files.knowledge import read_targets
 from .._files.tables import FileTable, split_names
-from .._files.targets import read_targets
-from .._fit.auto import fit_auto
-from .._fit.bootstrap import fit_bootstrap
 from .._fit.options import Options
+from .._prepare.options import TableOptions
+from .._prepare.survey import MOST_LAGS, check_lags
+from .._prepare.time.lags import lag_names
 from .._results.weighted import WeightedGraph
-from .._table.plan.lag_choice import MOST_LAGS
-from .._table.plan.options import TableOptions
-from .._table.plan.survey import check_lags
-from .._table.plan.time.lags import lag_names
 from .fit import add_shared_arguments, add_table_argument, shared_options
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, label_columns, reading_table
-from .terminal import say
-from .wording import with_flags
+from .terminal import say, with_flags
 
 _Result = TypeVar("_Result", bound=WeightedGraph)
 
@@ -80,9 +78,9 @@ def add_table_arguments(add: Callable[..., object]) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_output_flags(arguments, [arguments.file, arguments.knowledge, arguments.targets])
     graph = fitted(arguments, _fit)
-    account = graph._account
-    say(f"method: {with_flags(f'{account.method} {account.reason}'.strip())}")
-    for finding in account.findings:
+    provenance = graph._provenance
+    say(f"method: {with_flags(f'{provenance.method} {provenance.reason}'.strip())}")
+    for finding in provenance.findings:
         say(f"found: {with_flags(finding)}")
     check_output_names(arguments, graph.columns)
     write_outputs(graph, arguments)
@@ -104,8 +102,8 @@ def fitted(arguments: argparse.Namespace, fit: Callable[[FileTable, argparse.Nam
             if not table.read_mixed_columns_as_text():
                 raise
             graph = fit(table, arguments)
-    for step in graph._account.steps:
-        if step not in table.file.notes and not isinstance(step, Doubt):  # those have been said
+    for step in graph._provenance.steps:
+        if step not in table.file.notes and not isinstance(step, DataWarning):  # those have been said
             say(f"note: {with_flags(step)}")
     return graph
 

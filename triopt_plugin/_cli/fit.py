@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from .._api.bootstrap import bootstrap
+from .._api.discover import discover
 from .._base.errors import InputError
+from .._core.knowledge import Knowledge
+from .._data.objections import all_objections
 from .._files.knowledge import knowledge_in
 from .._files.opening import InputFile, ReadOptions
 from .._files.tables import FileTable, split_names
-from .._fit.bootstrap import bootstrap
-from .._fit.discover import discover
 from .._fit.options import Options
-from .._knowledge.knowledge import Knowledge
-from .._table.input.objections import all_objections
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, reading_table, report
 from .terminal import shows_progress

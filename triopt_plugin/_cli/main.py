@@ -11,8 +11,7 @@ from typing import Any
 from .. import __version__
 from .._base.errors import InputError, PluginError, TriOptWarning
 from . import auto, compare, effect, fit, plugins, report, test
-from .terminal import announcing_compiles, say
-from .wording import explain, with_flags
+from .terminal import announcing_compiles, explain, say, with_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -17,10 +17,9 @@ from .._files.export import (
     pag_csv,
     save_graph,
 )
-from .._graph.pag import MEANINGS
-from .._graph.value import Graph
+from .._graph.value import MEANINGS, Graph
 from .._plot.canvas import check_picture, save_picture
-from .._plot.layers import is_readable
+from .._plot.graphs import is_readable
 from .._report.page import check_report
 from .._results.effects.overview import leading_effects
 from .._results.weighted import WeightedGraph

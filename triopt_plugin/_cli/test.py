@@ -4,15 +4,16 @@ import argparse
 import sys
 import warnings
 
+from .._api.given import fit_given
+from .._checks.values import GRAPH_FITS
 from .._files.tables import FileTable
-from .._fit.given import fit_given
 from .._fit.options import Options
 from .._results.discovery import Discovery
 from . import auto
 from .fit import add_shared_arguments, add_table_argument, shared_options
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, graph_for
-from .wording import with_flags
+from .terminal import with_flags
 
 _MOST_SHOWN = 20  # suggestions, which is a screenful
 
@@ -34,7 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
     warnings.filterwarnings("ignore", ".*The data contradicts the graph")  # it is printed below
     result = auto.fitted(arguments, _fit)
     check_output_names(arguments, result.columns)
-    check = result._account.checks[0]
+    check = result._provenance.check(GRAPH_FITS)
+    assert check is not None
     verdict = {True: "passed", False: "failed", None: "not run"}[check.passed]
     lines = [f"{check.name}: {verdict}", with_flags(check.finding), ""]
     lines.append(result.fit_indices.to_frame().T.to_string(index=False, na_rep="-", float_format=_number))

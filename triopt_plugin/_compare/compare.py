@@ -11,21 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from .._backend import NUMPY
 from .._base.arguments import as_list, number, suggestion, switch, whole_number
 from .._base.errors import InputError, TriOptWarning, emit
 from .._base.lazy import pd
 from .._base.progress import progress_bar
 from .._base.types import Bools, Floats, Name
-from .._graph.cpdag import topological_order
-from .._graph.extension import extension
+from .._checks.graph_fit import GraphTest
+from .._core.backend import NUMPY
+from .._data import usable
+from .._data.blocks import Blocks
+from .._data.opening import open_input
+from .._data.regression import Regressions
+from .._graph.cpdag import extension, topological_order
 from .._plugins.hooks import Method
 from .._plugins.registry import registry
-from .._stages.check.graph_fit import GraphTest
-from .._table.input.opening import open_input
-from .._table.moments import checks
-from .._table.moments.blocks import Blocks
-from .._table.moments.regression import Regressions
 
 DEFAULT_METHODS = ("triopt", "notears", "golem", "dagma")
 SHOWN_INDICES = ("bic", "rmsea", "srmr")
@@ -89,8 +88,8 @@ def compare(
     chosen, source = _with_threads(_chosen(methods), threads), open_input(data, columns)
     true_edges = None if truth is None else true_dag(truth, source.columns)
     table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
-    checks.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
-    emit(map(TriOptWarning, checks.dropped_rows(summary)))
+    usable.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
+    emit(map(TriOptWarning, usable.dropped_rows(summary)))
 
     rows: dict[str, dict[str, Any]] = {
         label: {"status": "not run", "kind": m.kind, "note": ""} for label, m in chosen.items()

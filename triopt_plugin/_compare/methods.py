@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from .._api.discover import discover
 from .._base.types import Floats, Ints
-from .._fit.auto import auto
-from .._fit.discover import discover
 from .._plugins.hooks import Method
 
 
 def builtin_methods() -> dict[str, Method]:
     return {
         "triopt": Method(fit=discover, warm_up=True),
-        "triopt-auto": Method(fit=auto, warm_up=True),
+        "triopt-auto": Method(fit=_auto, warm_up=True),
         "triopt-kernel": Method(fit=discover, options={"ordering": "kernel"}, warm_up=True),
         "triopt-sherman-morrison": Method(
             fit=discover, options={"ordering": "sherman-morrison"}, warm_up=True
@@ -28,6 +27,12 @@ def builtin_methods() -> dict[str, Method]:
         "empty": Method(fit=_empty),
         "variance-sort": Method(fit=_variance_sort, warm_up=True),
     }
+
+
+def _auto(data: Floats, columns: Any = None, **options: Any) -> Any:
+    from .._api.auto import auto
+
+    return auto(data, columns, **options)
 
 
 def _dagma(data: Floats, **options: Any) -> Floats:

@@ -16,8 +16,7 @@ from typing import Any
 from .._base.errors import InputError, listing, need
 from .._base.lazy import pd
 from .._base.types import Name
-from .._graph.pag import Pag
-from .._graph.value import Graph
+from .._graph.value import Graph, Pag
 
 FIT_SUFFIX = ".triopt"
 CSV_HEADER = ["source", "target", "weight"]

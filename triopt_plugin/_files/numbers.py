@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.lazy import pd
 from .._base.types import Bools, Floats
-from .._base.words import MISSING_NUMBER, MISSING_TEXT, plain_digits, yes_and_no
+from .._data.words import MISSING_NUMBER, MISSING_TEXT, plain_digits, yes_and_no
 
 MISSING = MISSING_TEXT | MISSING_NUMBER
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "infinity": np.inf}

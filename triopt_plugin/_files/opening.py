@@ -1,6 +1,8 @@
 """Opens a file of any supported container, and decodes text. Every reader starts here."""
 
+import bz2
 import codecs
+import gzip
 import io
 import lzma
 import re
@@ -19,9 +21,37 @@ from typing import IO, Any
 
 from .._base.errors import InputError, need
 from .._base.lazy import pd
-from . import formats
 from .sheets import WORKBOOKS, sheet_text
 
+_COMPRESSED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_READ = {
+    rb"PAR1[\x00-\x1f]": "parquet",
+    rb"\x93NUMPY": "npy",
+    rb"\x89HDF": "h5ad",
+    rb"PK(\x03\x04|\x05\x06)": "zip",
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": "dta",
+    rb"\$FL[23]@": "sav",
+    rb".{400,520}SPSSPORT": "por",
+    rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"HEADER RECORD\*{7}LIB(RARY|V8)": "xport",
+}
+_REFUSED = {
+    rb"%PDF-": "a PDF",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "a picture",
+    rb"MATLAB \d\.\d MAT": "a MATLAB file",
+    rb"CDF[\x01\x02]": "a netCDF file",
+    rb"SQLite format 3": "an SQLite database",
+    rb"ARROW1\0|FEA1\0": "an Arrow or Feather file",
+    rb"RD[AX][23]\n|X\n\0\0": "an R data file",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": "an archive",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,6 +63,37 @@ _CODE_PAGES = [
     f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950, 874)
 ]
 _HEAD_BYTES = 2**20  # by which the format and the encoding are judged
+
+
+def _first(choices: dict[bytes, Any], start: bytes, default: Any) -> Any:
+    return next((value for magic, value in choices.items() if re.match(magic, start, re.DOTALL)), default)
+
+
+def opener_for(start: bytes) -> Any:
+    return _first(_COMPRESSED, start, open)
+
+
+def kind_of(start: bytes) -> str:
+    return str(_first(_READ, start, "text"))
+
+
+def foreign_format(start: bytes) -> str | None:
+    """Name a format that is known, but not read."""
+    return str(_first(_REFUSED, start, "")) or None
+
+
+def workbook_in(archive: Path) -> str | None:
+    with zipfile.ZipFile(archive) as members:
+        names = members.namelist()
+        if "mimetype" in names and b"opendocument.spreadsheet" in members.read("mimetype"):
+            return "ods"
+    return "xlsx" if "xl/workbook.xml" in names else None
+
+
+def is_binary(text: str, most: float) -> bool:
+    """Tell from its share of control characters whether decoded text is no text at all."""
+    start = text[: 2**14]
+    return "\0" in text or len(re.findall(r"[\x01-\x08\x0e-\x19\x1b\x7f]", start)) > most * len(start)
 
 
 @dataclass
@@ -51,7 +112,9 @@ class ReadOptions:
     columns: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)  # columns that mark groups, experiments or categories
-    levels: list[tuple[str, list[str]]] = field(default_factory=list)  # of some columns; none is a gap
+    levels: list[tuple[str, list[str]]] = field(
+        default_factory=list
+    )  # of some columns; none is a missing value
 
 
 class InputFile:
@@ -71,7 +134,7 @@ class InputFile:
                 with self.path.open("rb") as stream:
                     self._spool(stream)
             self._open: Any = open
-            self._open = formats.opener_for(self._start())
+            self._open = opener_for(self._start())
             self.kind = self._find_kind()
             if self.kind in WORKBOOKS:
                 self._sheet_text = sheet_text(self.path, self.kind, options.sheet, self.note)
@@ -141,9 +204,9 @@ class InputFile:
 
     def _find_kind(self) -> str:
         start = self._start()
-        kind = formats.kind_of(start)
+        kind = kind_of(start)
         if kind == "text":
-            if foreign := formats.foreign_format(start):
+            if foreign := foreign_format(start):
                 raise self._not_text(foreign)
             return kind
         if self._open is not open:
@@ -151,7 +214,7 @@ class InputFile:
                 self._spool(stream)
         if kind != "zip":
             return kind
-        if workbook := formats.workbook_in(self.path):
+        if workbook := workbook_in(self.path):
             return workbook
         raise self.error("this is a zip archive, not an xlsx or ods workbook. Unpack it first.")
 
@@ -171,20 +234,14 @@ class InputFile:
             return marked
         if data.count(0) > len(data) / 4:
             wide = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-            if formats.is_binary(data.decode(wide, "replace"), 0.01):
+            if is_binary(data.decode(wide, "replace"), 0.01):
                 raise self._not_text()
             return wide
         text = data.decode("utf-8", "replace")
-        if (
-            "\0" in text
-            and data.count(0) < len(data) / 50
-            and not formats.is_binary(text.replace("\0", ""), 0)
-        ):
+        if "\0" in text and data.count(0) < len(data) / 50 and not is_binary(text.replace("\0", ""), 0):
             raise self.error("there is a NUL character. Remove it.", data.count(b"\n", 0, data.index(0)) + 1)
         # Names in UTF-8 may hold control characters.
-        if formats.is_binary(
-            text.replace(self.options.separator or ",", ","), 0.01 if "\ufffd" in text else 0.3
-        ):
+        if is_binary(text.replace(self.options.separator or ",", ","), 0.01 if "\ufffd" in text else 0.3):
             raise self._not_text()
         try:
             codecs.getincrementaldecoder("utf-8")().decode(data)

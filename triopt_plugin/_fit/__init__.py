@@ -1,1 +1,1 @@
-"""The doors to a fit, and the stages that each one runs."""
+"""The paper's method and the search, each from a table to a result. Start with ``methods.py``."""

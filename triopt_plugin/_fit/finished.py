@@ -1,88 +1,129 @@
-"""Turns the last state of a fit into what a result keeps."""
+"""Turns a graph into what a result keeps, with what its effects need from the rows."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from .._base.errors import Doubt
-from .._base.types import Ints, Name
-from .._knowledge.constraints import Constraints
-from .._results.fit import Fit, Target
-from .._stages.check.values import Account, Check
-from .._stages.experiments.untouched import fit_untouched
-from .._table.moments.blocks import Blocks
-from .._table.moments.regression import Regressions
-from .steps.factors import direct_loadings
-from .steps.families import EXPERIMENT
-from .steps.state import State
-from .targets import target_findings, targets_of
+from .._base.errors import DataWarning
+from .._base.types import Floats, Ints, Name
+from .._checks.values import Provenance
+from .._core.knowledge import Constraints
+from .._core.solve.masked import Solved
+from .._data.blocks import Blocks, Experiments
+from .._data.jackknife import MOST_TERMS, JackknifeScheme, RowBlocks
+from .._data.regression import Regressions
+from .._data.table import Table
+from .._results.fit import EffectInputs, Fit, run_length
+from .options import Options
 
+PAPERS_FIT, LINEAR_SEARCH = "paper's fit", "linear search"  # the names of steps, which saved fits hold
 _PAPERS_METHOD = "The paper's method: an order by score matching, then a convex fit."
 _SEARCH = "A search for the best-scoring graph."
+_MOST_QUICK_TERMS = 20  # the blocks of more would double the time of the paper's fit
 
 
-def fit_of(
-    state: State, checks: tuple[Check, ...], columns: list[Name], order: Ints, constraints: Constraints | None
+def plain_fit(
+    table: Table,
+    graph: Solved,
+    steps: tuple[str, ...],
+    options: Options,
+    columns: list[Name],
+    order: Ints,
+    constraints: Constraints | None,
 ) -> Fit:
-    """``columns``, ``order`` and ``constraints`` include the constant columns, which the steps never saw."""
-    table, graph, observations, options = state.task.table, state.graph, state.observations, state.options
-    blocks, weights, means = observations.blocks, graph.weights, table.means
-    directed_by = dict(state.directed_by)
-    regressions = observations.regressions if state.searched else Regressions.of(graph.gram)
-    findings, targets = state.log.findings, tuple[Target, ...]()
-    if observations.experiments:  # weights and moments come from the rows that left each column alone
-        untouched, firsts = fit_untouched(state.dag, observations), blocks.starts[:-1]
-        weights = np.where(np.isnan(weights), np.nan, untouched.weights[np.ix_(firsts, firsts)])
-        shifts, covariance, n_rows = untouched.moments(blocks.terms(graph.order))
-        regressions = replace(regressions, covariance=covariance, root=None, n_rows=n_rows)
-        means, targets = means + shifts * table.gram.unit, targets_of(table, untouched.targets)
-        findings += tuple(target_findings(observations.experiments, table.gram.columns, untouched.targets))
-        # Heavy tails alone can sway the score, so an experiment has to be seen to act on an end of the edge.
-        acted_on = untouched.targets.sum(axis=1) > 0
-        directed_by[EXPERIMENT] = frozenset(
-            edge for edge in directed_by[EXPERIMENT] if acted_on[list(edge)].any()
-        )
-
-    account = Account(
-        _SEARCH if state.searched else _PAPERS_METHOD,
-        " ".join(state.log.reasons),
-        tuple(table.source.steps),
-        checks,
-        tuple(map(str, [*table.notes, *graph.notes])),
-        "discover",
-        options.chosen(),
-        table.summary.count,
-        findings=findings,
-        doubts=tuple(step for step in table.source.steps if isinstance(step, Doubt)),
-    )
-    fallback = "equal noise" if not state.searched and checks and checks[0].passed else "none"
-    active, sizes = table.active.tolist(), np.zeros(len(columns), dtype=int)
-    sizes[active] = blocks.sizes
-    if len(active) < len(columns):
-        weights, varying = np.zeros((len(columns),) * 2), weights
-        weights[np.ix_(active, active)] = varying
+    """``columns``, ``order`` and ``constraints`` include the constant columns, which the graph lacks."""
+    searched, sizes = PAPERS_FIT not in steps, np.zeros(len(columns), dtype=int)
+    sizes[table.active] = table.terms.blocks.sizes if table.terms else 1
+    weights = graph.weights
+    if len(table.active) < len(columns):
+        weights = np.zeros((len(columns),) * 2)
+        weights[np.ix_(table.active, table.active)] = graph.weights
     variances = table.terms.covariance.diagonal() if table.terms else table.gram.variances
+    provenance = Provenance(
+        method=_SEARCH if searched else _PAPERS_METHOD,
+        steps=tuple(table.source.steps),
+        notes=tuple(map(str, [*table.notes, *graph.notes])),
+        settings=options.chosen(),
+        n_rows=table.summary.count,
+        data_warnings=tuple(step for step in table.source.steps if isinstance(step, DataWarning)),
+    )
     return Fit(
         columns=columns,
         order=order,
         weights=weights,
         converged=graph.converged,
         n_iter=graph.n_iter,
-        steps=state.log.steps,
-        searched=state.searched,
-        directed_by={
-            name: frozenset((active[i], active[j]) for i, j in edges) for name, edges in directed_by.items()
-        },
-        fallback="knowledge" if options.for_search.keep_order else fallback,
+        steps=steps,
+        searched=searched,
+        fallback="knowledge" if options.for_search.keep_order else "none",
         constraints=constraints,
         blocks=Blocks.of_sizes(sizes.tolist()),
-        regressions=regressions,
+        regressions=Regressions.of(graph.gram),
         spreads=np.sqrt(variances) * table.gram.unit,
-        means=means,
-        loadings=direct_loadings(observations, state.dag) * table.gram.unit,
-        targets=targets,
-        account=account,
+        means=table.means,
+        loadings=np.zeros((len(variances), 0)),
+        provenance=provenance,
         encoding=table.encoding,
-        coarse=tuple(table.active[observations.coarse].tolist()),
-        set_aside=frozenset((active[i], active[j]) for i, j in state.log.set_aside),
     )
+
+
+def with_effect_inputs(fit: Fit, table: Table) -> Fit:
+    observational = by_experiment = whole = None
+    if table.experiments:
+        from .._results.effects.experiments import set_effects
+
+        observational = _observational_rows(fit, table.experiments)
+        by_experiment = set_effects(fit, table.experiments, observational)
+    elif fit.loadings.size:
+        whole = table.terms.covariance if table.terms else table.gram.on_host
+    return replace(
+        fit, effect_inputs=EffectInputs(_row_blocks(fit, table, observational), by_experiment, whole)
+    )
+
+
+def _observational_rows(fit: Fit, experiments: Experiments) -> Floats:
+    """Return [term, row] for the experiments that have no target, given or found.
+
+    A hidden confounder makes a column differ between two arms, and the search may blame either. So if just
+    one experiment was given no target, it is the control whatever was found.
+    """
+    acted = {target.experiment for target in fit.targets}
+    idle = np.array([not given for given in experiments.given])
+    if idle.sum() > 1:
+        idle &= [label not in acted for label in experiments.labels]
+    return experiments.values[:, idle.repeat(np.diff(experiments.starts))]
+
+
+def _kept_terms(fit: Fit) -> Ints:
+    """Of a wide table, keep only the declared treatments and outcomes."""
+    is_quick = not fit.searched and fit.provenance.settings.get("refine") != "auto"
+    if len(fit.spreads) <= (_MOST_QUICK_TERMS if is_quick else MOST_TERMS):
+        return np.arange(len(fit.spreads))
+    masks = fit.constraints
+    return fit.blocks.terms(np.flatnonzero(masks.randomized | masks.outcomes) if masks else ())[:MOST_TERMS]
+
+
+def _row_blocks(fit: Fit, table: Table, observational: Floats | None) -> RowBlocks | None:
+    """Deal the sample, unless groups or knowledge make another pass over all the rows worth its while."""
+    terms, source = _kept_terms(fit), table.source
+    if len(terms) < 2 or fit.regressions.root is not None:  # cross-products are then too imprecise
+        return None
+    if observational is not None:
+        scheme = JackknifeScheme(terms, np.zeros(len(terms)), fit.spreads[terms] / table.gram.unit)
+        return scheme.blocks(scheme.products(observational.T), terms, share=0.0)
+
+    places, sample = (terms, table.terms.sample) if table.terms else (table.active[terms], table.sample)
+    means = table.terms.means if table.terms else table.summary.mean
+    has_groups = fit.encoding.get("groupings")
+    scheme = JackknifeScheme(places, means[places], fit.spreads[terms], run_length(fit, table.summary.count))
+    if has_groups or (fit.constraints and len(sample or ()) < table.summary.count):
+        products = source.block_products(scheme)
+    elif sample is None:
+        return None
+    elif scheme.run_length:
+        products = scheme._replace(run_length=run_length(fit, len(sample))).products(sample.take())
+    else:
+        products = scheme.products(sample.unordered().take())
+    # More rows of the same groups would not shrink the scatter between groups.
+    share = 1.0 if has_groups else min(products[:, 0, 0].sum() / fit.regressions.n_rows, 1.0)
+    return scheme.blocks(products, terms, 0.0 if fit.loadings.size or source.has_short_series else share)

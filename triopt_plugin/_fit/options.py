@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from .._backend import choose_backend
 from .._base.arguments import LARGEST, is_auto, number, switch, whole_number
 from .._base.errors import InputError
 from .._base.memory import PIECE_CELLS
-from .._knowledge.knowledge import Knowledge
-from .._stages.order.values import OrderSettings
-from .._stages.refine.values import SearchSettings
-from .._stages.solve.values import PAPER_THRESHOLD, SolveSettings
-from .._table.moments.observations import SAMPLE_ROWS
-from .._table.moments.sample import Sampling
+from .._core.algorithm import ETA, LAMBDA, THRESHOLD
+from .._core.devices import choose_backend
+from .._core.knowledge import Knowledge
+from .._core.order import OrderSettings
+from .._core.solve.masked import SolveSettings
+from .._data.sample import SAMPLE_ROWS, Sampling
+from .._search.settings import SearchSettings
 
 _CHECKED_ROWS = 8192  # more would show the checks nothing that matters
 
@@ -24,8 +24,8 @@ class Options:
 
     ordering: Any = "stein"
     solver: str = "lasso"
-    eta: float = 0.9
-    lambda1: float = 1e-3
+    eta: float = ETA
+    lambda1: float = LAMBDA
     epsilon: float = 0.0
     w_threshold: float | None = None
     scale: float | str = "auto"
@@ -35,8 +35,8 @@ class Options:
     device: str = "cpu"
     backend: str | None = None
     progress: bool = False
-    max_iter: int = 5000
-    tol: float = 5e-5
+    max_iter: int = SolveSettings.max_iter
+    tol: float = SolveSettings.tol
     edge_penalty: float | None = None
     effort: float = 1.0
     time_limit: float | None = None
@@ -83,7 +83,7 @@ class Options:
         return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     def threshold(self, searched: bool) -> float:
-        return (0.0 if searched else PAPER_THRESHOLD) if self.w_threshold is None else self.w_threshold
+        return (0.0 if searched else THRESHOLD) if self.w_threshold is None else self.w_threshold
 
     def sampling(self, width: int) -> Sampling:
         if self.refine == "auto":

@@ -11,13 +11,87 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from .._base.types import Floats, Ints
-from .crossings import untangle
+from .._base.arguments import ColumnIndex, whole_number
+from .._base.types import Floats, Ints, Name
+from .value import Graph, Pag
 
+_MOST_STARTS, _LINKS_FOR_ALL_STARTS = 12, 1500  # a larger graph gets fewer random starts, to bound the time
+_SWEEPS, _SIFTS = 8, 3  # more seldom remove a crossing
 MOST_NODES, MOST_EDGES = 150, 500  # more cannot be named legibly, or laid out quickly
 _MOST_CROSSINGS_AN_EDGE = 4  # with more, the eye loses an edge
 _LANE = 0.3  # in rows, of which a node takes one
 _ROWS_A_LAYER = 3  # about as far across as down
+
+
+def untangle(layer_of: Ints, links: Ints) -> tuple[list[Ints], int]:
+    """Return each layer's stops from the top, and the crossings. A link leads to the next layer."""
+    members = [np.flatnonzero(layer_of == layer) for layer in range(layer_of.max() + 1)]
+    joins = []
+    for layer in range(len(members) - 1):
+        own = links[layer_of[links[:, 0]] == layer]
+        joins.append(np.zeros((len(members[layer]), len(members[layer + 1]))))
+        cells = np.searchsorted(members[layer], own[:, 0]), np.searchsorted(members[layer + 1], own[:, 1])
+        np.add.at(joins[-1], cells, 1)
+    rng, tries = np.random.default_rng(0), []
+    for _ in range(np.clip(_LINKS_FOR_ALL_STARTS // len(links), 1, _MOST_STARTS)):
+        orders = _by_barycentres(joins, [rng.permutation(len(stops)) for stops in members])
+        for sweep in range(_SIFTS):
+            for layer in range(len(orders))[:: -1 if sweep % 2 else 1]:
+                orders[layer] = _sifted(joins, orders, layer)
+        tries.append((_crossings(joins, orders), orders))
+        if not tries[-1][0]:
+            break
+    crossings, orders = min(tries, key=lambda found: found[0])
+    return [stops[order] for stops, order in zip(members, orders, strict=True)], crossings
+
+
+def _towards(joins: list[Floats], orders: list[Ints], layer: int, other: int) -> Floats:
+    """Return the links between two neighbouring layers, with both in their present order."""
+    join = joins[layer] if other > layer else joins[other].T
+    return join[orders[layer]][:, orders[other]]
+
+
+def _crossings(joins: list[Floats], orders: list[Ints]) -> int:
+    count = 0.0
+    for layer in range(len(joins)):
+        join = _towards(joins, orders, layer, layer + 1)
+        below = join[::-1].cumsum(axis=0)[::-1] - join
+        count += (join * (below.cumsum(axis=1) - below)).sum()
+    return int(count)
+
+
+def _by_barycentres(joins: list[Floats], orders: list[Ints]) -> list[Ints]:
+    """Sweep to and fro, and sort each layer by the mean place of its neighbours in the last."""
+    seen = []
+    for sweep in range(_SWEEPS):
+        way = range(len(orders))[:: -1 if sweep % 2 else 1]
+        for layer in way[1:]:
+            join = _towards(joins, orders, layer, layer - way.step)
+            degree = join.sum(axis=1)
+            movable = np.flatnonzero(degree)
+            mean = join[movable] @ np.arange(join.shape[1]) / degree[movable]
+            orders[layer] = orders[layer].copy()
+            orders[layer][movable] = orders[layer][movable[np.argsort(mean, kind="stable")]]
+        seen.append(list(orders))
+    return min(seen, key=lambda orders: _crossings(joins, orders))
+
+
+def _sifted(joins: list[Floats], orders: list[Ints], layer: int) -> Ints:
+    """Move each stop in turn to the place in its layer where it causes the fewest crossings."""
+    size = len(orders[layer])
+    above = np.zeros((size, size))  # the crossings between two stops' links, with the first above
+    for other in (layer - 1, layer + 1):
+        if 0 <= other < len(orders):
+            join = _towards(joins, orders, layer, other)
+            above += join @ (join.cumsum(axis=1) - join).T
+    passing, places = above.T - above, list(range(size))
+    for stop in range(size):
+        now = places.index(stop)
+        places.remove(stop)
+        costs = np.concatenate([[0], passing[stop, places].cumsum()])
+        best = int(costs.argmin())
+        places.insert(best if costs[best] < costs[now] else now, stop)
+    return orders[layer][places]
 
 
 @dataclass(frozen=True)
@@ -135,3 +209,48 @@ def _straighten(stacks: list[Ints], links: Ints, is_lane: np.ndarray) -> Floats:
             wish = np.bincount(ends[own], pull * wanted)[stack] / total
             rows[stack] = packed + isotonic_regression(wish - packed, weights=total).x
     return rows - rows.min()
+
+
+@dataclass(frozen=True)
+class Part:
+    """``nodes`` and ``edges`` point into the whole graph. The other indices point into ``nodes``."""
+
+    nodes: Ints
+    edges: Ints
+    names: list[str]
+    ages: Ints  # steps back in time
+    sources: Ints
+    targets: Ints
+    centre: int | None
+
+    @classmethod
+    def of(cls, graph: Graph | Pag, ages: Ints, around: Name | None = None, steps: int = 1) -> "Part":
+        """Take what is within ``steps`` edges of ``around``, or else all but the past values with no edge."""
+        size, sources, targets = len(graph.columns), graph.sources, graph.targets
+        centre = None if around is None else ColumnIndex(graph.columns).find(around, "around")
+        if centre is None:
+            shown = ages == 0
+            shown[sources] = True
+        else:
+            shown = np.arange(size) == centre
+            for _ in range(min(whole_number("steps", steps, 1), size)):
+                touching = shown[sources] | shown[targets]
+                shown[sources[touching]] = shown[targets[touching]] = True
+        nodes, edges = np.flatnonzero(shown), np.flatnonzero(shown[sources] & shown[targets])
+        return cls(
+            nodes,
+            edges,
+            [str(graph.columns[j]) for j in nodes],
+            ages[nodes],
+            np.searchsorted(nodes, sources[edges]),
+            np.searchsorted(nodes, targets[edges]),
+            None if centre is None else int(np.searchsorted(nodes, centre)),
+        )
+
+    @property
+    def can_be_laid_out(self) -> bool:
+        return can_lay_out(len(self.nodes), len(self.edges))
+
+    def lay_out(self) -> Layout:
+        # An unused past value can be drawn alone, by name. It then needs no layer before the present.
+        return lay_out(len(self.nodes), self.sources, self.targets, self.ages if len(self.edges) else None)

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .._graph.layout import outline, time_label
-from .._graph.part import Part
+from .._graph.layout import Part, outline, time_label
 from .._graph.value import Effect, Graph
 
 _BACKWARDS = {"-->": "<--", "o->": "<-o", "o-o": "o-o", "<->": "<->"}

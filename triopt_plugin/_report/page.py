@@ -14,13 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.errors import InputError
+from .._checks.graph_fit import Change
+from .._checks.values import Provenance
 from .._files.export import replacing
-from .._graph.pag import MEANINGS
-from .._graph.value import Effect, Graph
-from .._stages.check.graph_fit import Change
-from .._stages.check.values import Account
+from .._graph.value import MEANINGS, Effect, Graph
 from .data import EVIDENCE_WORDS, page_data
-from .settings import call_text, versions
+from .summary import call_text, versions
 from .verdict import counted, plain_steps, verdict, warnings_in
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ def check_report(path: str | PathLike[str]) -> None:
 
 def save_report(
     graph: Graph,
-    account: Account,
+    provenance: Provenance,
     path: str | PathLike[str],
     effects: Sequence[Effect] = (),
     title: str | None = None,
@@ -51,7 +50,7 @@ def save_report(
     script = '"use strict";\n' + "".join(map(_source, _SCRIPTS))
     values = {
         "title": Path(path).stem.replace("_", " ") if title is None else title,
-        "call": call_text(account),
+        "call": call_text(provenance),
         "versions": versions(),
         "data": page_data(graph, effects) | {"changes": [change[:3] for change in changes[:_MOST_CHANGES]]},
         "indices": indices,
@@ -63,23 +62,23 @@ def save_report(
     }
     template = _templates().get_template("page.html")
     with replacing(path) as draft:
-        page = template.render(_shared(graph, account, _EDGES_WITHOUT_SCRIPTS) | values)
+        page = template.render(_shared(graph, provenance, _EDGES_WITHOUT_SCRIPTS) | values)
         draft.write_text(page, encoding="utf-8", errors="backslashreplace", newline="")
 
 
-def notebook_html(headline: str, graph: Graph, account: Account) -> str:
+def notebook_html(headline: str, graph: Graph, provenance: Provenance) -> str:
     template = _templates().get_template("notebook.html")
-    return template.render(_shared(graph, account, EDGES_IN_A_CELL), headline=headline)
+    return template.render(_shared(graph, provenance, EDGES_IN_A_CELL), headline=headline)
 
 
-def _shared(graph: Graph, account: Account, most_edges: int) -> dict[str, Any]:
+def _shared(graph: Graph, provenance: Provenance, most_edges: int) -> dict[str, Any]:
     return {
         "graph": graph,
-        "account": account,
-        "verdict": verdict(graph, account),
-        "failed": [check for check in account.checks if check.is_trouble],
-        "warnings": warnings_in(account),
-        "steps": plain_steps(account),
+        "account": provenance,
+        "verdict": verdict(graph, provenance),
+        "failed": [check for check in provenance.checks if check.is_trouble],
+        "warnings": warnings_in(provenance),
+        "steps": plain_steps(provenance),
         "strongest": np.argsort(-abs(graph.std_weights), kind="stable")[:most_edges].tolist(),
     }
 

@@ -6,13 +6,12 @@ import numpy as np
 
 from .._base.errors import listing, shorten
 from .._base.types import Name
-from .._graph.pag import Pag
-from .._graph.value import Graph
-from .._stages.check import equal_noise, interactions, linear_model, lost_edges
-from .._stages.check.values import Account, Check
-from .._stages.factors.count import may_hide_factors
+from .._checks import interactions, lost_edges
+from .._checks.lost_edges import may_hide_factors
+from .._checks.values import EQUAL_NOISE, LINEAR_MODEL, Check, Provenance
+from .._graph.value import Graph, Pag
 
-OF_THE_GRAPH = (linear_model.NAME, equal_noise.NAME, lost_edges.NAME)  # checks, as against those of the rows
+OF_THE_GRAPH = (LINEAR_MODEL, EQUAL_NOISE, lost_edges.NAME)  # checks, as against those of the rows
 _FEW_ROWS_A_COLUMN = 20
 MOST_NAMED = 5  # pairs of columns, in a summary
 _MOST_IN_TIERS = 15  # columns in a line that the user is to edit
@@ -35,21 +34,21 @@ class Verdict:
         return " ".join(filter(None, [self.headline, self.scope, *self.cautions]))
 
 
-def verdict(graph: Graph, account: Account) -> Verdict:
+def verdict(graph: Graph, provenance: Provenance) -> Verdict:
     pairs = _hidden_pairs(graph, graph.pag) if graph.pag else []
     cautions = (
-        _few_rows(graph, account),
+        _few_rows(graph, provenance),
         _unsettled(graph),
         *_by_data_alone(graph),
         _hidden_causes(graph, pairs),
-        _room_for_a_factor(graph),
+        _possible_factor(graph),
     )
-    level, headline = _judgement(account)
-    if level == "passed" and _few_rows(graph, account):
+    level, headline = _judgement(provenance)
+    if level == "passed" and _few_rows(graph, provenance):
         level = "noted"
-    failed = [check for check in account.checks if check.is_trouble]
+    failed = [check for check in provenance.checks if check.is_trouble]
     scope, next_step = (
-        (_scope(graph, account, failed), _next_step(graph, account, failed)) if failed else ("", "")
+        (_scope(graph, provenance, failed), _next_step(graph, provenance, failed)) if failed else ("", "")
     )
     return Verdict(level, headline, scope, next_step, tuple(filter(None, cautions)), tuple(pairs))
 
@@ -58,34 +57,34 @@ def tiers_line(*tiers: list[Name]) -> str:
     return f"knowledge=tp.Knowledge(tiers={list(tiers)!r})"
 
 
-def warnings_in(account: Account) -> list[str]:
+def warnings_in(provenance: Provenance) -> list[str]:
     """Return each warning that is not a failed check, once, and the gravest first."""
-    return list(dict.fromkeys([*account.doubts, *account.notes]))
+    return list(dict.fromkeys([*provenance.data_warnings, *provenance.notes]))
 
 
-def plain_steps(account: Account) -> list[str]:
+def plain_steps(provenance: Provenance) -> list[str]:
     """Return what was done to the table, less what is shown as a warning."""
-    return [step for step in account.steps if step not in account.doubts]
+    return [step for step in provenance.steps if step not in provenance.data_warnings]
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _judgement(account: Account) -> tuple[str, str]:
-    checks = [check for check in account.checks if check.bears]
-    warnings = "the warning below" if len(warnings_in(account)) == 1 else "the warnings below"
+def _judgement(provenance: Provenance) -> tuple[str, str]:
+    checks = [check for check in provenance.checks if check.applies]
+    warnings = "the warning below" if len(warnings_in(provenance)) == 1 else "the warnings below"
     if failed := [check for check in checks if check.is_trouble]:
-        also = f" Read {warnings} too." if warnings_in(account) else ""
-        touched = [] if account.doubts else _touched(failed)
+        also = f" Read {warnings} too." if warnings_in(provenance) else ""
+        touched = [] if provenance.data_warnings else _touched(failed)
         where = f" where it involves {listing(touched)}" if touched else ""
         names = ", ".join(check.name for check in failed)
         return "failed", f"Treat this graph with doubt{where}. Failed checks: {names}.{also}"
-    if account.doubts:
+    if provenance.data_warnings:
         return "failed", f"Treat this graph with doubt: read {warnings}."
     if not any(check.passed for check in checks):
-        return "noted", "No check was run on this graph." + (f" Read {warnings}." if account.notes else "")
-    if account.notes:
+        return "noted", "No check was run on this graph." + (f" Read {warnings}." if provenance.notes else "")
+    if provenance.notes:
         return "noted", f"No check failed, but read {warnings} before you rely on this graph."
     if any(check.passed is None for check in checks):
         return "passed", "No check speaks against this graph, but some were not run."
@@ -98,8 +97,8 @@ def _touched(failed: list[Check]) -> list[Name]:
     return list(dict.fromkeys(names)) if all(check.columns for check in failed) else []
 
 
-def _scope(graph: Graph, account: Account, failed: list[Check]) -> str:
-    touched, texts = set([] if account.doubts else _touched(failed)), []
+def _scope(graph: Graph, provenance: Provenance, failed: list[Check]) -> str:
+    touched, texts = set([] if provenance.data_warnings else _touched(failed)), []
     is_touched = np.array([name in touched or not touched for name in graph.columns])
     doubted = is_touched[graph.sources] | is_touched[graph.targets]
     if doubted.all():
@@ -119,16 +118,16 @@ def _edges(graph: Graph, marked: np.ndarray) -> str:
     return f"{counted(len(names), 'edge')} ({shorten(names, 3)})"
 
 
-def _next_step(graph: Graph, account: Account, failed: list[Check]) -> str:
+def _next_step(graph: Graph, provenance: Provenance, failed: list[Check]) -> str:
     """Mend what is wrong with the whole table first. After that, knowledge helps most, if there is none."""
-    if account.doubts:  # they are about how the table was read, so they may be why a check fails
+    if provenance.data_warnings:  # they are about how the table was read, so they may be why a check fails
         return "Follow the advice of the first warning."
     of_rows, half = [c for c in failed if c.name not in OF_THE_GRAPH], (graph.column_lags == 0).sum() / 2
     of_table = [check for check in of_rows if not 0 < len(check.columns) < half]
-    settings = account.settings
+    settings = provenance.settings
     is_ordered = "graph" in settings or not isinstance(settings.get("ordering", ""), str)
     is_unguided = not (settings.get("knowledge") or is_ordered)
-    wants_tiers = any(check.name not in (equal_noise.NAME, interactions.NAME) for check in failed)
+    wants_tiers = any(check.name not in (EQUAL_NOISE, interactions.NAME) for check in failed)
     if is_unguided and wants_tiers and not of_table and len(tiers := _tiers(graph, _touched(failed))) > 1:
         return (
             "Say what you know. These tiers are the graph's own guess, causes first. Correct them, and fit "
@@ -151,10 +150,10 @@ def _tiers(graph: Graph, touched: list[Name]) -> list[list[Name]]:
     return [[graph.columns[j] for j in chosen if depths[j] == depth] for depth in np.unique(depths[chosen])]
 
 
-def _few_rows(graph: Graph, account: Account) -> str:
-    if account.n_rows >= _FEW_ROWS_A_COLUMN * len(graph.columns):
+def _few_rows(graph: Graph, provenance: Provenance) -> str:
+    if provenance.n_rows >= _FEW_ROWS_A_COLUMN * len(graph.columns):
         return ""
-    table = f"{counted(account.n_rows, 'row')} for {counted(len(graph.columns), 'column')}"
+    table = f"{counted(provenance.n_rows, 'row')} for {counted(len(graph.columns), 'column')}"
     return f"With only {table}, a wrong graph can pass the checks."
 
 
@@ -184,7 +183,7 @@ def _hidden_causes(graph: Graph, pairs: list[tuple[int, int]]) -> str:
     return f"{claim}: {'; '.join(named)}{rest}."
 
 
-def _room_for_a_factor(graph: Graph) -> str:
+def _possible_factor(graph: Graph) -> str:
     present = graph.column_lags == 0
     columns, edges = int(present.sum()), int(present[graph.sources].sum())
     if not may_hide_factors(columns, edges):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints, Name
 from .._graph.directions import Directions
 from .._graph.value import labels
-from .effects.estimator import Estimator
-from .effects.frame import Question
 from .fit import Fit
-from .hidden_causes import HiddenCauses
-from .model import LinearModel, Timeline, term_weights
-from .what_if import WhatIf
+from .model import LinearModel, TimeAxis, term_weights
+
+if TYPE_CHECKING:
+    from .effects.estimator import Estimator
+    from .pag import HiddenCauses
+    from .what_if import WhatIf
 
 
 class CausalGraph(ABC):
@@ -107,6 +108,8 @@ class CausalGraph(ABC):
             as drawn, and the interval spans every choice.
             ``caution`` names what the interval does not allow for, such as a hidden cause or a failed check.
         """
+        from .effects.frame import Question
+
         question = Question(self._estimator, self._hidden, (cause, outcome), confidence)
         if by is None and rows is None:
             return question.answer(steps, switch("details", details))
@@ -122,8 +125,9 @@ class CausalGraph(ABC):
         Parameters
         ----------
         rows : DataFrame, Series, dict, array or AnnData, optional
-            Rows like those of the table. Each keeps its own noise, which gives what would have been. A gap
-            gets its mean given the rest of its row. Without rows, the answer is one row of means.
+            Rows like those of the table. Each keeps its own noise, which gives what would have been. A
+            missing value gets its mean given the rest of its row. Without rows, the answer is one row of
+            means.
         do : dict, optional
             A value for each column to set, or one for each row. A Series is matched by its index.
 
@@ -133,7 +137,7 @@ class CausalGraph(ABC):
             The fit's columns, in the table's own values. A category is its likeliest level, and a
             two-valued column that was moved is the share of its second value.
         """
-        return WhatIf(self._model, self._directions, self._estimator.precedence).predict(rows, do)
+        return self._what_if().predict(rows, do)
 
     def explain(self, row: Any, outcome: Name) -> pd.DataFrame:
         """Say which columns put ``outcome`` where it is in one row, the largest ``contribution`` first.
@@ -143,7 +147,7 @@ class CausalGraph(ABC):
         outcome's ``value`` less its ``mean``, which with groups is that of the row's group. With lags, pass
         the rows up to and including the one to explain.
         """
-        return WhatIf(self._model, self._directions, self._estimator.precedence).explain(row, outcome)
+        return self._what_if().explain(row, outcome)
 
     def pag(self, *, alpha: float = 0.01) -> pd.DataFrame:
         """Return the partial ancestral graph (PAG), which allows for causes missing from the table.
@@ -163,19 +167,24 @@ class CausalGraph(ABC):
         """
         return self._hidden.pag(number("alpha", alpha, positive=True, at_most=1)).edges()
 
+    def _what_if(self) -> WhatIf:
+        from .what_if import WhatIf
+
+        return WhatIf(self._model, self._directions, self._estimator.precedence)
+
     @cached_property
     def _ends(self) -> tuple[Ints, Ints]:
         """The sources and the targets of the edges."""
         return np.divmod(np.flatnonzero(self._kept), len(self.columns))
 
     @cached_property
-    def _timeline(self) -> Timeline:
-        return Timeline(self._fit)
+    def _time_axis(self) -> TimeAxis:
+        return TimeAxis(self._fit)
 
     @cached_property
     def _model(self) -> LinearModel:
         weights = term_weights(self._fit, *self._ends, self._all_weights[self._ends])
-        return LinearModel(self._fit, self._timeline, weights, np.asarray(self.order))
+        return LinearModel(self._fit, self._time_axis, weights, np.asarray(self.order))
 
     @cached_property
     def _directions(self) -> Directions:

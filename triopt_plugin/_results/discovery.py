@@ -1,25 +1,95 @@
-"""The result of a fit."""
+"""The result of a fit, and how well its graph fits its table."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.arguments import number
-from .._base.positions import as_positions
+from .._base.arguments import as_positions, number
+from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints
+from .._checks.values import GRAPH_FITS, Provenance
+from .._core.knowledge import Constraints
+from .._data.blocks import Blocks
 from .._graph.cpdag import cpdag
-from .._knowledge.constraints import Constraints
-from .._stages.check.values import Account
-from .assessed import Assessed
-from .effects.estimator import Estimator
-from .effects.precedence import Precedence
+from .._graph.value import labels
 from .fit import Fit
-from .hidden_causes import HiddenCauses
-from .stored import fit_document
+from .weighted import WeightedGraph
+
+if TYPE_CHECKING:
+    from .._checks.graph_fit import Change, GraphTest
+    from .effects.estimator import Estimator
+    from .pag import HiddenCauses
+
+
+class Assessed(WeightedGraph):
+    @property
+    def fit_indices(self) -> pd.Series:
+        """How well the graph explains the covariances, with its weights refitted by least squares.
+
+        These are the indices of path analysis: ``bic``, ``chi2``, ``df``, ``p_value``, ``rmsea``, ``cfi`` and
+        ``srmr``. Those that rest on ``chi2`` are NaN with no more rows than columns. They flatter a graph
+        that was learned from the same rows.
+        """
+        return pd.Series(self._graph_test().indices, dtype=float)
+
+    def suggestions(self) -> pd.DataFrame:
+        """Return single changes that would fit better, best first. Each obeys knowledge and makes no cycle.
+
+        Returns
+        -------
+        DataFrame
+            ``change`` is "add", "remove" or "reverse", for the edge from ``source`` to ``target``.
+            ``bic_gain`` is the fall in BIC if only that change is made. ``partial_correlation`` is that of
+            the two, given the target's other parents; with a category it has no sign. Each pair has one row,
+            though the opposite edge may fit as well.
+        """
+        from .._checks.graph_fit import Change
+
+        table = pd.DataFrame(self._changes(self._graph_test()), columns=list(Change._fields))
+        names = labels(self.columns)
+        ends = {end: names[table[end].to_numpy(dtype=int)] for end in ("source", "target")}
+        return table.assign(**ends).astype({"bic_gain": float, "partial_correlation": float})
+
+    def _test_results(self) -> tuple[Any, ...]:
+        if self._provenance.check(GRAPH_FITS) is None:
+            return ()
+        test = self._graph_test()
+        return test.indices, self._changes(test)
+
+    def _changes(self, test: GraphTest) -> list[Change]:
+        masks, varying = self._fit.constraints, self._varying
+        found = test.suggestions(masks and masks.select(varying))
+        return [c._replace(source=int(varying[c.source]), target=int(varying[c.target])) for c in found]
+
+    @property
+    def _varying(self) -> Ints:
+        return np.flatnonzero(self._fit.blocks.sizes)
+
+    @property
+    def _exogenous(self) -> Bools:
+        """Mark the lags and the calendar's columns, which no graph is meant to explain."""
+        marked = self._time_axis.column_lags > 0
+        marked[list(self._fit.encoding.get("calendar", ()))] = True
+        return marked & ~self._kept.any(axis=0)
+
+    def _graph_test(self) -> GraphTest:
+        """It is not kept, since it is large and cannot be pickled."""
+        from .._checks.graph_fit import GraphTest
+
+        fit, varying, n_factors = self._fit, self._varying, self._fit.loadings.shape[1]
+        return GraphTest(
+            self._kept[np.ix_(varying, varying)],
+            fit.regressions,
+            Blocks.of_sizes(fit.blocks.sizes[varying].tolist()),
+            self._exogenous[varying],
+            np.isin(varying, fit.discrete),
+            self._model.moments.covariance if n_factors else None,
+            n_factors,
+        )
 
 
 class Discovery(Assessed):
@@ -44,13 +114,13 @@ class Discovery(Assessed):
         self._fit, self._recut = fit, recut
         self.columns, self.raw_weights = list(fit.columns), fit.weights
         self.order = as_positions(fit.order.copy(), fit.columns)
-        self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.account.n_rows
+        self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.provenance.n_rows
         self.w_threshold = w_threshold
 
     def _made_by(self, call: str, settings: dict[str, Any]) -> Discovery:
-        """Return the same fit, recorded as made by another door."""
-        account = replace(self._account, call=call, settings=settings)
-        return Discovery(replace(self._fit, account=account), self.w_threshold)
+        """Return the same fit, recorded as made by another entry point."""
+        provenance = replace(self._provenance, call=call, settings=settings)
+        return Discovery(replace(self._fit, provenance=provenance), self.w_threshold)
 
     def _tested(self, advice: str) -> Discovery:
         """Return the same fit with the check "graph fits", which comes first."""
@@ -58,8 +128,8 @@ class Discovery(Assessed):
         if self._fit.targets:
             lenient = " The test is lenient: it sees a pair only in rows where no experiment moved either."
             check = replace(check, finding=check.finding + lenient)
-        account = replace(self._account, checks=(check, *self._account.checks))
-        return Discovery(replace(self._fit, account=account), self.w_threshold)
+        provenance = replace(self._provenance, checks=(check, *self._provenance.checks))
+        return Discovery(replace(self._fit, provenance=provenance), self.w_threshold)
 
     def with_threshold(self, w_threshold: float) -> Discovery:
         """Return the same fit cut at another threshold. A category's edges have no weight, and stay."""
@@ -122,8 +192,10 @@ class Discovery(Assessed):
         return self.raw_weights
 
     @property
-    def _account(self) -> Account:
-        return replace(self._fit.account, recut_at=self.w_threshold) if self._recut else self._fit.account
+    def _provenance(self) -> Provenance:
+        return (
+            replace(self._fit.provenance, recut_at=self.w_threshold) if self._recut else self._fit.provenance
+        )
 
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
         return self._open_pattern[targets, sources]
@@ -151,18 +223,25 @@ class Discovery(Assessed):
 
     @cached_property
     def _estimator(self) -> Estimator:
+        from .effects.estimator import Estimator
+        from .effects.precedence import Precedence
+
         return Estimator(Precedence(self._model, self._directions, self._value(with_evidence=True)))
 
     @cached_property
     def _hidden(self) -> HiddenCauses:
+        from .pag import HiddenCauses
+
         return HiddenCauses(self._fit, self._kept, self._directions)
 
     def _document(self) -> dict[str, Any]:
+        from .stored import fit_document
+
         return {"fit": fit_document(self._fit), "w_threshold": self.w_threshold, "recut": self._recut}
 
     def _headline(self) -> str:
         how = "refined" if self._fit.searched else f"threshold {self.w_threshold:g}"
-        how = "given" if self._account.call == "fit_graph" and not self._recut else how
+        how = "given" if self._provenance.call == "fit_graph" and not self._recut else how
         how += "" if self.converged else ", not converged"
         table = f"{len(self.columns):,} columns, {self.n_rows:,} rows"
         return f"Discovery: {self._kept.sum():,} edges, {table} ({how})"

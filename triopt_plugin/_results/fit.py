@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._base.types import Floats, Ints, Name
-from .._knowledge.constraints import Constraints
-from .._stages.check.values import Account
-from .._table.moments.blocks import Blocks
-from .._table.moments.regression import Regressions
-from .._table.moments.row_blocks import RowBlocks
+from .._checks.values import INDEPENDENT_ROWS, Provenance
+from .._core.knowledge import Constraints
+from .._data.blocks import Blocks
+from .._data.jackknife import BLOCKS, FEWEST_BLOCKS, RowBlocks
+from .._data.regression import Regressions
+
+_LONG_RUN = 25  # rows, over which an autocorrelation of 0.8 has died away
 
 
 class Target(NamedTuple):
@@ -37,7 +39,7 @@ class EffectInputs(NamedTuple):
     with_factors: Floats | None  # the covariance of the terms, before the hidden factors were taken out
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fit:
     """Everything about a result that does not depend on the threshold."""
 
@@ -48,8 +50,6 @@ class Fit:
     n_iter: int
     steps: tuple[str, ...]  # the names of the steps that ran, for a bootstrap to repeat
     searched: bool  # otherwise this is the paper's convex fit
-    # Edges that could be reversed but for some evidence, by the name of that evidence, the strongest first.
-    directed_by: Mapping[str, frozenset[tuple[int, int]]]
     fallback: str  # the evidence for an edge that nothing else directs
     constraints: Constraints | None
     blocks: Blocks
@@ -58,14 +58,30 @@ class Fit:
     spreads: Floats  # each term's standard deviation in the table, in its own units
     means: Floats  # each term's mean when no experiment acts, in its own units; NaN if unknown
     loadings: Floats  # [term, factor]: the direct effect of one standard deviation of a hidden factor
-    targets: tuple[Target, ...]
-    account: Account
+    provenance: Provenance
     encoding: Mapping[str, Any] = field(default_factory=dict)  # from the user's rows to terms; fit for JSON
+
+    # Only ``auto`` and ``fit_graph`` set these.
+    targets: tuple[Target, ...] = ()
+    # Edges that could be reversed but for some evidence, by the name of that evidence, the strongest first.
+    directed_by: Mapping[str, frozenset[tuple[int, int]]] = field(default_factory=dict)
     set_aside: frozenset[tuple[int, int]] = frozenset()  # edges that a later step pruned, as (source, target)
-    coarse: tuple[int, ...] = ()  # the columns with few values or many ties
+    discrete: tuple[int, ...] = ()  # the columns with few values or many ties
+
     # A fit of format 1 has none. It answers as it did then: by the drawn parents, with classical intervals.
     effect_inputs: EffectInputs | None = None
 
     @property
     def row_blocks(self) -> RowBlocks | None:
         return self.effect_inputs.row_blocks if self.effect_inputs else None
+
+
+def lags_of(fit: Fit) -> int:
+    return int(fit.encoding.get("lags", fit.provenance.settings.get("lags", 0)))
+
+
+def run_length(fit: Fit, n_rows: int) -> float:
+    """Return how many consecutive rows to keep in one block; 0 if the order of the rows means nothing."""
+    if (rows := fit.provenance.check(INDEPENDENT_ROWS)) and rows.passed is False:
+        return max(n_rows / BLOCKS, min(_LONG_RUN, n_rows / FEWEST_BLOCKS))
+    return n_rows / BLOCKS if lags_of(fit) else 0.0

@@ -5,11 +5,10 @@ from os import PathLike
 import numpy as np
 
 from .._files.archive import reading_archive
-from .bootstrap import Bootstrap
+from .bootstrap import Bootstrap, EdgeTally
 from .discovery import Discovery
 from .effects.values import interval_depth
 from .stored import fit_from, require
-from .tally import EdgeTally
 
 
 def load(path: str | PathLike[str]) -> Discovery | Bootstrap:

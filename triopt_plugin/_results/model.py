@@ -1,8 +1,11 @@
 """The linear equations that a graph stands for, with categories as dummies and lags unrolled in time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -11,28 +14,55 @@ from .._base.arguments import ColumnIndex
 from .._base.errors import InputError
 from .._base.memory import require_memory
 from .._base.types import Floats, Ints, Name
-from .._stages.check.rows import NAME as INDEPENDENT_ROWS
-from .._table.moments.checks import EPSILON
-from .._table.moments.regression import Regressions
-from .._table.moments.row_blocks import BLOCKS, FEWEST_BLOCKS
-from .._table.plan.encoding import Encoder
-from .._table.plan.time.lags import lag_names
-from .fit import Fit
-from .paths import Paths
+from .._core.gram import EPSILON
+from .._data.regression import Regressions
+from .._prepare.time.lags import lag_names
+from .fit import Fit, lags_of
 
 _BYTES_PER_ENTRY = 100  # of an unrolled graph, over its copies and its factors
-_LONG_RUN = 25  # rows, over which an autocorrelation of 0.8 has died away
 
 
-def lags_of(fit: Fit) -> int:
-    return int(fit.encoding.get("lags", fit.account.settings.get("lags", 0)))
+if TYPE_CHECKING:
+    from .._prepare.encoding import Encoder
 
 
-def run_length(fit: Fit, n_rows: int) -> float:
-    """Return how many consecutive rows to keep in one block; 0 if the order of the rows means nothing."""
-    if any(check.name == INDEPENDENT_ROWS and check.passed is False for check in fit.account.checks):
-        return max(n_rows / BLOCKS, min(_LONG_RUN, n_rows / FEWEST_BLOCKS))
-    return n_rows / BLOCKS if lags_of(fit) else 0.0
+class Paths:
+    """Multiplies by ``(I - W)^-1``, whose cell [i, j] is the total effect of node i on node j."""
+
+    def __init__(self, weights: sparse.csr_array, order: Ints) -> None:
+        from scipy.sparse.linalg import splu
+
+        self.weights, self.order, self.size = weights, order, len(order)
+        self._rank = np.argsort(order)
+        # In causal order the system is triangular, so without pivoting its factors are no denser than itself.
+        system = sparse.csc_array(sparse.eye_array(self.size) - weights[order][:, order])
+        system.indices, system.indptr = system.indices.astype(np.intc), system.indptr.astype(np.intc)
+        self._factors = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
+
+    def downstream(self, changes: Floats) -> Floats:
+        """Return how far every node moves, for each row of changes to the nodes' noise."""
+        return self._solve(changes, "T")
+
+    def upstream(self, outcomes: Floats) -> Floats:
+        """Return every node's total effect on each row's weighted sum of the nodes."""
+        return self._solve(outcomes, "N")
+
+    def unit_rows(self, nodes: Ints) -> Floats:
+        """Return the rows of the identity matrix for ``nodes``."""
+        rows = np.zeros((len(nodes), self.size))
+        rows[np.arange(len(nodes)), nodes] = 1
+        return rows
+
+    def cut(self, nodes: Ints) -> Paths:
+        """Return the graph without the edges into ``nodes``, as an intervention on them leaves it."""
+        free = np.ones(self.size)
+        free[nodes] = 0
+        return Paths(sparse.csr_array(self.weights @ sparse.diags_array(free)), self.order)
+
+    def _solve(self, rows: Floats, transpose: str) -> Floats:
+        if not rows.size:
+            return rows.copy()
+        return np.asarray(self._factors.solve(rows[:, self.order].T, transpose).T[:, self._rank] + 0.0)
 
 
 def factor_names(count: int) -> list[str]:
@@ -56,7 +86,7 @@ def term_weights(fit: Fit, sources: Ints, targets: Ints, weights: Floats) -> spa
     return sparse.csr_array((np.concatenate(values), cells), shape=(len(blocks.owners),) * 2)
 
 
-class Timeline:
+class TimeAxis:
     """Says of each column and term how many steps back it lies, and which present one it repeats."""
 
     def __init__(self, fit: Fit) -> None:
@@ -82,11 +112,13 @@ class Timeline:
 class LinearModel:
     """Each term is a weighted sum of its parents' terms, plus noise."""
 
-    def __init__(self, fit: Fit, timeline: Timeline, weights: sparse.csr_array, order: Ints) -> None:
-        self.fit, self.timeline, self.weights, self.order = fit, timeline, weights, order
+    def __init__(self, fit: Fit, time_axis: TimeAxis, weights: sparse.csr_array, order: Ints) -> None:
+        self.fit, self.time_axis, self.weights, self.order = fit, time_axis, weights, order
 
     @cached_property
     def encoder(self) -> Encoder:
+        from .._prepare.encoding import Encoder
+
         return Encoder(self.fit.encoding, self.fit.columns, self.fit.blocks)
 
     def find(self, keys: Sequence[Name], where: str) -> list[int]:
@@ -109,13 +141,13 @@ class LinearModel:
 
     def unrolled(self, steps: int) -> Paths:
         """Return ``steps + 1`` copies of the present terms, oldest first, each with the fitted equations."""
-        timeline, width = self.timeline, self.timeline.width
-        if not timeline.lags:
+        time_axis, width = self.time_axis, self.time_axis.width
+        if not time_axis.lags:
             return self.paths
         size = (steps + 1) * (width + self.weights.nnz)
         require_memory(_BYTES_PER_ENTRY * size, f"Following {steps:,} steps", "Ask for fewer.")
         edges, now = self.weights.tocoo(), np.arange(steps + 1)[:, None]
-        sources, targets = timeline.nodes(edges.row, now), timeline.nodes(edges.col, now)
+        sources, targets = time_axis.nodes(edges.row, now), time_axis.nodes(edges.col, now)
         inside = sources >= 0
         values = np.broadcast_to(edges.data, inside.shape)[inside]
         weights = sparse.csr_array((values, (sources[inside], targets[inside])), ((steps + 1) * width,) * 2)
@@ -125,8 +157,8 @@ class LinearModel:
     @cached_property
     def window(self) -> tuple[Paths, Ints]:
         """The graph unrolled as far back as its lags reach, and the node of each term in it."""
-        lags = self.timeline.lags
-        return self.unrolled(lags), self.timeline.nodes(np.arange(self.weights.shape[0]), lags)
+        lags = self.time_axis.lags
+        return self.unrolled(lags), self.time_axis.nodes(np.arange(self.weights.shape[0]), lags)
 
     def total_effects(self, causes: Ints) -> Floats:
         """Return the effects of some columns on every column. NaN is a path with a category at an end."""
@@ -167,8 +199,8 @@ class LinearModel:
             return moments
         if self.fit.effect_inputs and self.fit.effect_inputs.with_factors is not None:
             return replace(moments, covariance=self.fit.effect_inputs.with_factors, root=None)
-        reach = self.paths.downstream(self.fit.loadings.T) / moments.unit
-        return replace(moments, covariance=moments.covariance + reach.T @ reach, root=None)
+        total_loadings = self.paths.downstream(self.fit.loadings.T) / moments.unit
+        return replace(moments, covariance=moments.covariance + total_loadings.T @ total_loadings, root=None)
 
     def strength(self, source: int, target: int, weights: Floats | None = None) -> float:
         """Return the size of a block of weights, by default an edge's, whatever the reference levels.

@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Ints
-from .._knowledge.constraints import Constraints
-from .._report.settings import RowLabels, without_rows
-from .._stages.check.values import Account, Check
-from .._table.moments.blocks import Blocks
-from .._table.moments.regression import Regressions
-from .._table.moments.row_blocks import RowBlocks
-from .._table.plan.encoding import Encoder
-from .fit import EffectInputs, Fit, SetEffects, Target
-from .model import lags_of
+from .._checks.values import Check, Provenance
+from .._core.knowledge import Constraints
+from .._data.blocks import Blocks
+from .._data.jackknife import RowBlocks
+from .._data.regression import Regressions
+from .._prepare.encoding import Encoder
+from .._report.summary import RowLabels, without_rows
+from .fit import EffectInputs, Fit, SetEffects, Target, lags_of
+
+# The fields whose key in a file is not their name.
+_KEYS = {"provenance": "account", "discrete": "coarse", "data_warnings": "doubts", "applies": "bears"}
+_NAMES = {key: name for name, key in _KEYS.items()}
 
 
 def fit_document(fit: Fit) -> dict[str, Any]:
@@ -26,11 +29,11 @@ def fit_document(fit: Fit) -> dict[str, Any]:
         "directed_by": {name: _pairs(sorted(edges)) for name, edges in fit.directed_by.items()},
         "constraints": fit.constraints and _fields(fit.constraints),
         "set_aside": _pairs(sorted(fit.set_aside)),
-        "coarse": list(fit.coarse),
+        "coarse": list(fit.discrete),
         "blocks": fit.blocks.sizes,
         "regressions": _fields(fit.regressions),
         "targets": [list(target) for target in fit.targets],
-        "account": _account_document(fit.account),
+        "account": _provenance_document(fit.provenance),
         "encoding": dict(fit.encoding),
         "effect_inputs": fit.effect_inputs and _inputs_document(fit.effect_inputs),
     }
@@ -73,10 +76,10 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
         means=array(document["means"], "f", (terms,)),
         loadings=array(document["loadings"], "f", (terms, None)),
         targets=targets,
-        account=_account_from(document["account"]),
+        provenance=_provenance_from(document["account"]),
         encoding=dict(document["encoding"]),
         set_aside=_edges(document.get("set_aside", _pairs([])), width),
-        coarse=tuple(map(int, document.get("coarse", ()))),
+        discrete=tuple(map(int, document.get("coarse", ()))),
         effect_inputs=(inputs := document.get("effect_inputs")) and _inputs_from(inputs, blocks),
     )
     require(0 <= lags_of(fit) < width, "its number of lags")
@@ -86,26 +89,26 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
 
 def _inputs_document(inputs: EffectInputs) -> dict[str, Any]:
     """The blocks' products are triangles, of which only the filled cells are kept."""
-    dealt, by_experiment, _ = inputs
+    row_blocks, by_experiment, _ = inputs
     document = inputs._asdict() | {"set_effects": by_experiment and by_experiment._asdict()}
-    if dealt:
-        rows, columns = np.tril_indices(len(dealt.terms) + 1)
-        document["row_blocks"] = _fields(dealt) | {"triangles": dealt.triangles[:, rows, columns]}
+    if row_blocks:
+        rows, columns = np.tril_indices(len(row_blocks.terms) + 1)
+        document["row_blocks"] = _fields(row_blocks) | {"triangles": row_blocks.triangles[:, rows, columns]}
     return document
 
 
 def _inputs_from(document: Mapping[str, Any], blocks: Blocks) -> EffectInputs:
-    dealt, by_experiment = document["row_blocks"], document["set_effects"]
-    if dealt:
-        terms = indices(dealt["terms"], (None,), len(blocks.owners))
-        triangles = array(dealt["triangles"], "f", (None, (len(terms) + 1) * (len(terms) + 2) // 2))
-        spreads, share = array(dealt["spreads"], "f", terms.shape), float(dealt["share"])
+    row_blocks, by_experiment = document["row_blocks"], document["set_effects"]
+    if row_blocks:
+        terms = indices(row_blocks["terms"], (None,), len(blocks.owners))
+        triangles = array(row_blocks["triangles"], "f", (None, (len(terms) + 1) * (len(terms) + 2) // 2))
+        spreads, share = array(row_blocks["spreads"], "f", terms.shape), float(row_blocks["share"])
         is_sound = len(triangles) > 1 and np.isfinite(triangles).all() and (np.diff(terms) > 0).all()
         require(bool(is_sound and (spreads > 0).all() and 0 <= share <= 1), "its blocks of moments")
         rows, columns = np.tril_indices(len(terms) + 1)
         products = np.zeros((len(triangles), len(terms) + 1, len(terms) + 1))
         products[:, rows, columns] = triangles
-        dealt = RowBlocks(terms, spreads, products, share)
+        row_blocks = RowBlocks(terms, spreads, products, share)
     if by_experiment:
         causes = indices(by_experiment["columns"], (None,), len(blocks.sizes))
         shape = (len(causes), len(blocks.owners) + int(blocks.is_category.sum()))
@@ -116,33 +119,40 @@ def _inputs_from(document: Mapping[str, Any], blocks: Blocks) -> EffectInputs:
     if (whole := document["with_factors"]) is not None:
         whole = array(whole, "f", (len(blocks.owners),) * 2)
         require(bool(np.isfinite(whole).all()), "its covariances")
-    return EffectInputs(dealt, by_experiment, whole)
+    return EffectInputs(row_blocks, by_experiment, whole)
 
 
-def _account_document(account: Account) -> dict[str, Any]:
-    settings = without_rows(account.settings)
+def _provenance_document(provenance: Provenance) -> dict[str, Any]:
+    settings = without_rows(provenance.settings)
     of_rows = [name for name, value in settings.items() if isinstance(value, RowLabels)]
-    return _fields(account) | {
-        "checks": list(map(_fields, account.checks)),
+    return _fields(provenance) | {
+        "checks": list(map(_fields, provenance.checks)),
         "settings": settings | dict.fromkeys(of_rows),
         "labelled_rows": of_rows,
     }
 
 
-def _account_from(document: Mapping[str, Any]) -> Account:
-    fields = dict(document)
-    fields["checks"] = tuple(Check(**check) for check in fields["checks"])
+def _provenance_from(document: Mapping[str, Any]) -> Provenance:
+    fields = _by_name(document)
+    fields["checks"] = tuple(Check(**_by_name(check)) for check in fields["checks"])
     fields["settings"] = fields["settings"] | dict.fromkeys(fields.pop("labelled_rows"), RowLabels())
-    account = Account(**fields)
-    texts = [account.method, account.reason, *account.steps, *account.notes]
-    texts += [*account.findings, *account.doubts]
-    texts += [text for check in account.checks for text in (check.name, check.finding, check.advice)]
-    require(all(isinstance(text, str) for text in texts) and isinstance(account.n_rows, int), "its summary")
-    return account
+    provenance = Provenance(**fields)
+    texts = [provenance.method, provenance.reason, *provenance.steps, *provenance.notes]
+    texts += [*provenance.findings, *provenance.data_warnings]
+    texts += [text for check in provenance.checks for text in (check.name, check.finding, check.advice)]
+    require(
+        all(isinstance(text, str) for text in texts) and isinstance(provenance.n_rows, int), "its summary"
+    )
+    return provenance
 
 
 def _fields(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    names = (field.name for field in dataclasses.fields(value))
+    return {_KEYS.get(name, name): getattr(value, name) for name in names}
+
+
+def _by_name(document: Mapping[str, Any]) -> dict[str, Any]:
+    return {_NAMES.get(key, key): value for key, value in dict(document).items()}
 
 
 def _pairs(edges: list[tuple[int, int]]) -> Ints:

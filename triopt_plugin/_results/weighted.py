@@ -1,4 +1,7 @@
-"""How every learned graph is shown: as tables, files, reports and plots."""
+"""How every learned graph is shown: as tables, files, reports and plots.
+
+Each of those is imported by the method that needs it, so that a fit alone loads none of them.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +20,9 @@ from .._base.arguments import switch
 from .._base.errors import InputError
 from .._base.lazy import pd
 from .._base.types import Floats, Ints
-from .._files.archive import write_archive
-from .._files.export import is_fit, save_graph, save_pag
+from .._checks.values import Provenance
 from .._graph.value import Graph, labels
-from .._plot.against import plot_against
-from .._plot.layers import plot_layers
-from .._plot.matrix import plot_heatmap
-from .._plot.pag import plot_pag
-from .._report.page import EDGES_IN_A_CELL, check_report, notebook_html, save_report
-from .._report.summary import summary_text
-from .._stages.check.values import Account
 from .causal import CausalGraph
-from .effects.overview import leading_effects, report_effects
 from .model import factor_names
 
 if TYPE_CHECKING:
@@ -60,7 +54,7 @@ class WeightedGraph(CausalGraph):
 
     @property
     @abstractmethod
-    def _account(self) -> Account: ...
+    def _provenance(self) -> Provenance: ...
 
     @abstractmethod
     def _document(self) -> dict[str, Any]:
@@ -91,7 +85,7 @@ class WeightedGraph(CausalGraph):
     @property
     def checks(self) -> pd.DataFrame:
         """A row for each check: ``passed`` (missing if it was not run), ``finding`` and ``advice``."""
-        checks = self._account.checks
+        checks = self._provenance.checks
         return pd.DataFrame(
             {
                 "passed": pd.array([check.passed for check in checks], dtype="boolean"),
@@ -124,7 +118,9 @@ class WeightedGraph(CausalGraph):
 
     def summary(self) -> str:
         """Say what was done to the table, which method was used and why, and which checks failed."""
-        return summary_text(self._headline(), self._value_to_judge(), self._account)
+        from .._report.summary import summary_text
+
+        return summary_text(self._headline(), self._value_to_judge(), self._provenance)
 
     def to_networkx(self, details: bool = False) -> nx.DiGraph:
         """Return a ``DiGraph`` with every column as a node, and ``edges(details)`` as attributes."""
@@ -152,6 +148,9 @@ class WeightedGraph(CausalGraph):
         pag : bool
             Write ``pag()`` instead of the DAG, as .csv, .tsv or Tetrad's .txt.
         """
+        from .._files.archive import write_archive
+        from .._files.export import is_fit, save_graph, save_pag
+
         details, pag = switch("details", details), switch("pag", pag)
         if is_fit(path):
             write_archive(self._document(), path)
@@ -172,9 +171,12 @@ class WeightedGraph(CausalGraph):
         title : str, optional
             The page's heading. By default it is the name of the file.
         """
+        from .._report.page import check_report, save_report
+        from .effects.overview import report_effects
+
         check_report(path)
         effects = report_effects(self._estimator, self._model, self._kept)
-        save_report(self._value_to_judge(), self._account, path, effects, title, *self._test_results())
+        save_report(self._value_to_judge(), self._provenance, path, effects, title, *self._test_results())
 
     def plot(
         self, around: Hashable | None = None, *, steps: int = 1, ax: Axes | None = None, pag: bool = False
@@ -191,17 +193,22 @@ class WeightedGraph(CausalGraph):
         pag : bool
             Draw ``pag()`` instead of the DAG.
         """
+        from .._plot.graphs import plot_layers, plot_pag
+
         if switch("pag", pag):
-            return plot_pag(self._hidden.pag(), self._timeline.column_lags, around, steps, ax)
+            return plot_pag(self._hidden.pag(), self._time_axis.column_lags, around, steps, ax)
         return plot_layers(self._value(), around, steps, ax)
 
     def plot_heatmap(self, *, ax: Axes | None = None) -> Axes:
         """Draw the weights as a matrix in causal order. This suits graphs too large for ``plot``."""
+        from .._plot.graphs import plot_heatmap
+
         return plot_heatmap(self._value(), ax)
 
     def plot_against(self, truth: Any, *, ax: Axes | None = None) -> Axes:
         """Draw which edges are right, reversed, extra and missing. ``truth`` is as for ``compare``."""
-        from .matching import true_dag  # which imports networkx and pandas
+        from .._plot.graphs import plot_against
+        from .matching import true_dag
 
         return plot_against(self._value(), true_dag(truth, self.columns), ax)
 
@@ -217,11 +224,13 @@ class WeightedGraph(CausalGraph):
             standard[k] = self._model.strength(sources[k], targets[k])
         unsettled, details = self._unsettled(sources, targets), self._details(sources, targets)
         details |= self._evidence(sources, targets) if with_evidence else {}
-        lags = self._timeline.column_lags
+        lags = self._time_axis.column_lags
         return Graph(self.columns, self.order, sources, targets, weights, standard, unsettled, details, lags)
 
     def _value_to_judge(self) -> Graph:
         """Return the graph with all that a verdict rests on."""
+        from .effects.overview import leading_effects
+
         levels = map(self._model.encoder.levels, range(len(self.columns)))
         return replace(
             self._value(with_evidence=True),
@@ -231,6 +240,8 @@ class WeightedGraph(CausalGraph):
         )
 
     def __repr__(self) -> str:
+        from .._report.page import EDGES_IN_A_CELL
+
         edges = self.edges()
         top = edges.iloc[np.argsort(-edges["std_weight"].abs().to_numpy(), kind="stable")[:EDGES_IN_A_CELL]]
         table = top.to_string(index=False, float_format="{:.3g}".format) if len(top) else ""
@@ -238,4 +249,6 @@ class WeightedGraph(CausalGraph):
         return "\n".join(part for part in (self._headline(), table, rest) if part)
 
     def _repr_html_(self) -> str:
-        return notebook_html(self._headline(), self._value_to_judge(), self._account)
+        from .._report.page import notebook_html
+
+        return notebook_html(self._headline(), self._value_to_judge(), self._provenance)

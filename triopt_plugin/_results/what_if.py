@@ -11,11 +11,11 @@ from .._base.errors import AssumptionWarning, InputError, emit, listing
 from .._base.lazy import pd
 from .._base.types import Floats, Name
 from .._graph.directions import Directions
-from .._graph.names import labels
+from .._graph.value import labels
 from .._report.verdict import OF_THE_GRAPH
 from .effects.adjustment import Adjustment
+from .effects.overview import counted
 from .effects.precedence import Precedence
-from .effects.wording import counted
 from .model import LinearModel, factor_names
 
 
@@ -64,10 +64,14 @@ class WhatIf:
         if blocks.sizes[j] != 1:
             kind = "a category" if blocks.sizes[j] else "constant"
             raise InputError(f"{outcome!r} is {kind}, so it has no distance from a mean to explain.")
-        values, means, gaps = self._completed(row)
-        if len(values) != 1 and not (len(values) and self._model.timeline.lags):
+        values, means, is_missing = self._completed(row)
+        if len(values) != 1 and not (len(values) and self._model.time_axis.lags):
             raise InputError(f"explain takes one row, such as table.loc[7]; got {len(values):,}.")
-        values, means, gaps = values[-1], means[-1], gaps[-1]  # with lags, the earlier rows are its past
+        values, means, is_missing = (
+            values[-1],
+            means[-1],
+            is_missing[-1],
+        )  # with lags, the earlier rows are its past
         residuals = (values - means) - (values - means) @ self._model.weights
         noise = self._model.noise_variances()
         factors = _factor_scores(residuals, fit.loadings, noise)
@@ -78,7 +82,7 @@ class WhatIf:
         related = self._directions.possible_ancestors([j], last=-1)
         of_columns = {
             "contribution": np.bincount(blocks.owners, residuals * effects, len(fit.columns)) + 0.0,
-            "value": self._encoder.frame(np.where(gaps, np.nan, values)[None]).iloc[0].tolist(),
+            "value": self._encoder.frame(np.where(is_missing, np.nan, values)[None]).iloc[0].tolist(),
             "mean": per_column(means, constant=np.nan),
             "residual": per_column(residuals),
             "std_residual": per_column(residuals / np.sqrt(noise)),
@@ -104,7 +108,7 @@ class WhatIf:
         So do tiers, if the graph has no path, or is known to leave something out.
         """
         fit, masks, blocks = self._fit, self._fit.constraints, self._fit.blocks
-        if not fit.effect_inputs or self._model.timeline.column_lags[cause]:
+        if not fit.effect_inputs or self._model.time_axis.column_lags[cause]:
             return
         adjustment, asked = (
             Adjustment(self._precedence, cause, confidence=0.95),
@@ -114,7 +118,7 @@ class WhatIf:
         if masks and masks.randomized[cause] and masks.outcomes.any():
             asked = masks.outcomes
         elif masks:
-            misfits = any(check.is_trouble and check.name in OF_THE_GRAPH for check in fit.account.checks)
+            misfits = any(check.is_trouble and check.name in OF_THE_GRAPH for check in fit.provenance.checks)
             asked = masks.before[cause] & (masks.outcomes | ~moved | misfits | bool(fit.set_aside))
         outcomes = [
             j
@@ -125,7 +129,7 @@ class WhatIf:
             effects[:, blocks.terms([j])] = found.estimate[:, -blocks.sizes[j] :]
 
     def _completed(self, rows: Any) -> tuple[Floats, Floats, Any]:
-        """Return the rows' terms, their groups' means, and the gaps. A gap gets its mean given its row."""
+        """Return the rows' terms, their groups' means, and a mask of the missing, which are imputed."""
         values = np.array(self._encoder.terms(rows), dtype=float)
         if self._encoder.lacks_group(rows):
             text = "A row names none of the fit's groups, so its group's means are counted as its own noise."
@@ -136,19 +140,19 @@ class WhatIf:
                 "noise. Pass rows with the table's dates or index."
             )
             emit([AssumptionWarning(text)])
-        means, gaps = (
+        means, is_missing = (
             np.broadcast_to(self._fit.means + self._encoder.offsets(rows), values.shape),
             np.isnan(values),
         )
-        if gaps.any():
-            patterns, which = np.unique(gaps, axis=0, return_inverse=True)
+        if is_missing.any():
+            patterns, which = np.unique(is_missing, axis=0, return_inverse=True)
             for k, missing in enumerate(patterns):
                 if missing.any():
                     alike, known, lost = map(np.flatnonzero, (which.ravel() == k, ~missing, missing))
                     slopes = self._model.moments.least_squares(lost, known).weights
                     seen, filled = np.ix_(alike, known), np.ix_(alike, lost)
                     values[filled] = means[filled] + (values[seen] - means[seen]) @ slopes
-        return values, means, gaps
+        return values, means, is_missing
 
     def _setting(self, column: int, value: Any, n_rows: int) -> Floats:
         """Return the terms that a column is set to: from one value, or one for each row."""
@@ -168,7 +172,7 @@ class WhatIf:
         return np.broadcast_to(terms, (n_rows, self._fit.blocks.sizes[column]))
 
     def _warn_of_open_directions(self, columns: list[int]) -> None:
-        present = self._model.timeline.present_columns
+        present = self._model.time_axis.present_columns
         if doubtful := [j for j in columns if self._directions.siblings[present[j]] - set(columns)]:
             names = listing(self._fit.columns[j] for j in doubtful)
             text = (

@@ -5,19 +5,52 @@ from collections import Counter
 from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING
+from xml.etree import ElementTree
 
 from ..._base.errors import InputError, TriOptWarning, emit, listing
 from ..._base.types import Name
 from ..matrix import stored_matrix
 from ..opening import InputFile, ReadOptions
-from . import arrows, dagitty, dot
-from .adjacency import from_matrix
-from .graphml import from_graphml
-from .lists import from_rows, is_saved
-from .value import Found
+from . import arrows, dot
+from .lists import from_matrix, from_rows, is_saved
+from .value import DEEPEST_NESTING, TOO_DEEP, Found
 
 if TYPE_CHECKING:
     import networkx as nx
+
+
+def from_graphml(file: InputFile, text: str, columns: list[str]) -> "nx.DiGraph":
+    import networkx as nx
+
+    try:
+        graph = nx.DiGraph(nx.parse_graphml(_with_groups_marked(file, text)))
+    except (SyntaxError, KeyError, nx.NetworkXError) as error:
+        raise file.error(f"this is not valid GraphML: {error}") from error
+    except RecursionError as error:
+        raise file.error("its XML elements are nested too deeply.") from error
+    for key in ("name", "label"):  # where igraph and yEd keep the names
+        names = dict(graph.nodes(data=key))
+        if set(columns).isdisjoint(graph) and len(set(columns).intersection(names.values())) == len(graph):
+            return nx.relabel_nodes(graph, names)
+    return graph
+
+
+def _with_groups_marked(file: InputFile, text: str) -> str:
+    """Mark each node that holds a graph as yEd does. networkx passes over the contents of any other."""
+    root = ElementTree.fromstring(text)
+    graphs, depth = root.findall("{*}graph"), 0
+    while groups := [node for graph in graphs for node in graph.findall("{*}node[{*}graph]")]:
+        if (depth := depth + 1) > DEEPEST_NESTING:
+            raise file.error(TOO_DEEP)
+        for node in groups:
+            node.set("yfiles.foldertype", "group")
+        graphs = [graph for node in groups for graph in node.findall("{*}graph")]
+    if not depth:
+        return text
+    for element in root.iter():  # networkx assumes its namespace only where the text has no prefixes
+        if not element.tag.startswith("{"):
+            element.tag = "{http://graphml.graphdrawing.org/xmlns}" + element.tag
+    return ElementTree.tostring(root, "unicode")
 
 
 def read_graph(path: str | PathLike[str], columns: Iterable[Name] | None = None) -> "nx.DiGraph":
@@ -49,8 +82,8 @@ def graph_in(file: InputFile, columns: list[str]) -> "nx.DiGraph":
 
 def graph_in_text(text: str) -> "nx.DiGraph":
     """Read DAGitty's model code, with or without the ``dag { }`` around it."""
-    whole = text if dagitty.is_dagitty(text) else f"dag {{ {text}\n}}"
-    return _graph(dagitty.from_dagitty(whole, lambda why, line: InputError(f"graph, line {line}: {why}")))
+    whole = text if arrows.is_dagitty(text) else f"dag {{ {text}\n}}"
+    return _graph(arrows.from_dagitty(whole, lambda why, line: InputError(f"graph, line {line}: {why}")))
 
 
 def _key(name: str) -> str:
@@ -66,8 +99,8 @@ def _as_written(file: InputFile, columns: list[str]) -> "nx.DiGraph":
         return _graph(from_rows(file, lines, columns))
     if text.startswith("<") and "<graphml" in text:
         return from_graphml(file, text, columns)
-    if dagitty.is_dagitty(text):
-        return _graph(dagitty.from_dagitty("".join(lines).rstrip("\x1a"), file.error))
+    if arrows.is_dagitty(text):
+        return _graph(arrows.from_dagitty("".join(lines).rstrip("\x1a"), file.error))
     if dot.is_dot(text):
         return _graph(dot.from_dot(file, text, columns))
     if arrows.is_tetrad(text):

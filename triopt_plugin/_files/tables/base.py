@@ -11,9 +11,9 @@ from ..._base.arguments import checked_names, suggestion
 from ..._base.errors import ColumnError, listing, shorten
 from ..._base.lazy import pd
 from ..._base.types import Array, Ints, Name
-from ..._table.input.base import Block, Input
-from ..._table.input.convert import checked_shape, not_numbers
-from ..._table.moments.summary import block_length
+from ..._data.convert import checked_shape, not_numbers
+from ..._data.input import Block, Input
+from ..._data.summary import block_length
 from ..numbers import ColumnForm, NumberStyle, is_number, missing_marks
 from ..opening import InputFile
 from .pieces import Piece
@@ -110,7 +110,7 @@ class RowTable(FileTable):
         return {level.lower() for level in dict(self.file.options.levels).get(str(name), ())}
 
     def _blank_codes(self, piece: Piece, style: NumberStyle) -> None:
-        """Make gaps of the numbers that --missing names."""
+        """Make missing values of the numbers that --missing names."""
         if codes := [code for word in self.file.options.missing if (code := style.read(word)) is not None]:
             piece.values = np.where(np.isin(piece.values, codes), np.nan, piece.values)
 

@@ -10,9 +10,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._base.types import Floats, Ints
+from ..._data.jackknife import RowBlocks
+from ..._data.regression import Regressions
 from ..._report.data import EVIDENCE_WORDS
-from ..._table.moments.regression import Regressions
-from ..._table.moments.row_blocks import RowBlocks
 from .precedence import Precedence
 from .values import Estimates, column_readouts, critical_value
 
@@ -22,7 +22,7 @@ _MOST_PARENT_SETS = 512  # about 0.1 s of regressions; past it, one bound covers
 
 def slopes(
     moments: Regressions,
-    dealt: RowBlocks | None,
+    row_blocks: RowBlocks | None,
     terms: tuple[Ints, Ints, Ints],
     sums: Floats,
     confidence: float,
@@ -31,8 +31,8 @@ def slopes(
     outcomes, causes, controls = terms
     regressors, own, deviations = np.append(causes, controls), slice(len(causes)), None
     found = moments.least_squares(outcomes, regressors, sums)
-    if dealt and found.freedom and dealt.covers(np.append(causes, outcomes)):
-        deviations = dealt.deviations(outcomes, regressors, sums, found.variances)[:, own]
+    if row_blocks and found.freedom and row_blocks.covers(np.append(causes, outcomes)):
+        deviations = row_blocks.deviations(outcomes, regressors, sums, found.variances)[:, own]
     return Estimates.by_wider(found.weights[own], found.variances[own], found.freedom, deviations, confidence)
 
 
@@ -167,8 +167,8 @@ class Adjustment:
         blocks, k = self._fit.blocks, found.columns.tolist().index(self._cause)
         first = blocks.starts[outcome] + blocks.is_category[:outcome].sum()
         cells = np.s_[k : k + 1, first : first + blocks.sizes[outcome] + blocks.is_category[outcome]]
-        reach = critical_value(self._confidence, found.freedom[k])
-        effects = Estimates.around(found.estimates[cells], found.errors[cells], reach)
+        critical = critical_value(self._confidence, found.freedom[k])
+        effects = Estimates.around(found.estimates[cells], found.errors[cells], critical)
         return effects if np.isfinite(effects.upper).all() else None
 
     def _covariates(self, outcomes: set[int]) -> set[int]:
@@ -220,8 +220,8 @@ class Adjustment:
         gain = long.inverse.diagonal()[own] - short.inverse.diagonal()[own]
         fall = (short.residual_covariance - long.residual_covariance).diagonal()
         errors = np.sqrt(long._replace(residual_covariance=short.residual_covariance).variances[own])
-        reach = (
+        critical = (
             np.sqrt(abs(np.outer(gain, fall))) / 2 + critical_value(self._confidence, long.freedom) * errors
         )
         middle = (short.weights[own] + long.weights[own]) / 2
-        return middle - reach, middle + reach
+        return middle - critical, middle + critical

@@ -1,4 +1,4 @@
-"""Effects and their intervals, from one fit or from its resamples."""
+"""Effects and their intervals, from one fit or from its resamples, within a row and on later rows."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,11 +7,113 @@ import numpy as np
 from scipy import sparse
 
 from ..._base.types import Floats, Ints
+from ..._graph.directions import Directions
 from ..model import LinearModel
 from .adjustment import BY_DESIGN, Adjustment
 from .precedence import Precedence
-from .responses import Response
 from .values import Estimates, ResampledGraph, column_readouts, interval_depth, resamples_needed
+
+# Effects on later rows: the impulse response of the graph unrolled in time.
+#
+# Its standard error is the delta method's. The response is a polynomial in the weights, and the weights into
+# different columns come from regressions whose errors are independent. Blocks of rows give a second
+# standard error, which assumes neither that nor equal spread.
+
+
+class Response:
+    """What one cause, raised in one row, does to one outcome in the ``steps`` rows after it."""
+
+    def __init__(
+        self, model: LinearModel, directions: Directions, cause: int, outcome: int, steps: int
+    ) -> None:
+        self._fit, self._time_axis, self._directions = model.fit, model.time_axis, directions
+        self._cause, self._outcome, self._steps = cause, outcome, steps
+        self._paths = self._with_direct_edges(model).unrolled(steps)
+        blocks, width = self._fit.blocks, self._time_axis.width
+        self._outcome_terms, self._readouts = blocks.terms([outcome]), column_readouts(blocks.sizes[outcome])
+        impulses = self._paths.unit_rows(blocks.terms([cause]))
+        ends = self._readouts @ self._paths.unit_rows(steps * width + self._outcome_terms)
+        # [s, k, term]: the cause's effect on a term s rows later, and a term's on the outcome s rows later.
+        self._from_cause = self._paths.downstream(impulses).reshape(-1, steps + 1, width).swapaxes(0, 1)
+        self._on_outcome = self._paths.upstream(ends).reshape(-1, steps + 1, width).swapaxes(0, 1)[::-1]
+
+    def estimates(self, adjustment: Adjustment, confidence: float) -> list[Estimates]:
+        """Return the effects from step 1 on."""
+        responses = self._from_cause[:, :, self._outcome_terms] @ self._readouts.T
+        steps = Estimates.by_wider(responses, *self._scatter(), confidence)
+        margins = steps.upper - responses
+        found = [Estimates._make(values[step] for values in steps) for step in range(1, self._steps + 1)]
+        if not self._directions.siblings[self._cause]:
+            return found
+        # Equivalent graphs differ only in what the cause does within its own row.
+        for k, carried in enumerate(self._carried()):
+            terms = np.flatnonzero(carried.any(axis=0))
+            first = adjustment.effects(terms, carried[:, terms])
+            if not first.settled.all():
+                found[k] = found[k].spanning(first.lower - margins[k + 1], first.upper + margins[k + 1])
+        return found
+
+    def _parents(self, column: int) -> Ints:
+        """The outcome also gets every lag of the cause, so that an edge too weak to be drawn still counts."""
+        parents = self._directions.drawn_parents[column]
+        if column == self._outcome:
+            lagged = (self._time_axis.present_columns == self._cause) & (self._time_axis.column_lags > 0)
+            if self._fit.constraints:
+                lagged &= ~self._fit.constraints.forbidden[:, column]
+            parents = parents | set(np.flatnonzero(lagged).tolist())
+        return self._fit.blocks.terms(sorted(parents))
+
+    def _with_direct_edges(self, model: LinearModel) -> LinearModel:
+        terms, parents = self._fit.blocks.terms([self._outcome]), self._parents(self._outcome)
+        fitted, edges = self._fit.regressions.least_squares(terms, parents).weights, model.weights.tocoo()
+        others = self._fit.blocks.owners[edges.col] != self._outcome
+        sources = np.concatenate([edges.row[others], np.repeat(parents, len(terms))])
+        targets = np.concatenate([edges.col[others], np.tile(terms, len(parents))])
+        values = np.concatenate([edges.data[others], fitted.ravel()])
+        weights = sparse.csr_array((values, (sources, targets)), edges.shape)
+        return LinearModel(self._fit, self._time_axis, weights, model.order)
+
+    def _scatter(self) -> tuple[Floats, int, Floats | None]:
+        """Return the variances [step, term of the cause, outcome], their freedom and the deviations."""
+        blocks, count = self._fit.blocks, self._steps + 1
+        variances = np.zeros((count, self._from_cause.shape[1], len(self._readouts)))
+        freedom, row_blocks = self._fit.regressions.n_rows, self._fit.row_blocks
+        deviations = np.zeros((len(row_blocks.products), *variances.shape)) if row_blocks else None
+        for column in np.unique(blocks.owners[np.flatnonzero(self._on_outcome.any(axis=(0, 1)))]).tolist():
+            terms, parents = blocks.terms([column]), self._parents(column)
+            rows = np.arange(count)[:, None] - self._time_axis.term_lags[parents]
+            moved = (
+                self._from_cause[rows.clip(0), :, self._time_axis.present_terms[parents]]
+                * (rows >= 0)[..., None]
+            )
+            if not moved.any():
+                continue
+            # An edge can be crossed at any step, so its gradient is a convolution in time.
+            spectra = (
+                np.fft.rfft(part, 2 * count, axis=0) for part in (moved, self._on_outcome[:, :, terms])
+            )
+            gradient = np.fft.irfft(np.einsum("fpx,fyt->fxypt", *spectra), axis=0)[:count]
+            found = self._fit.regressions.least_squares(terms, parents)
+            if not found.freedom:
+                return variances + np.inf, 0, None
+            spread = found.inverse @ gradient @ found.residual_covariance
+            variances += (gradient * spread).sum(axis=(-2, -1)) / found.freedom
+            freedom = min(freedom, found.freedom)
+            if row_blocks and row_blocks.covers(terms):
+                moves = row_blocks.deviations(terms, parents, np.eye(len(terms)), found.variances)
+                deviations += np.einsum("sxypt,bpt->bsxy", gradient, moves)
+        return abs(variances), freedom, deviations
+
+    def _carried(self) -> list[Floats]:
+        """Return each term's effect on the outcome at each later step, by paths that begin with a lag."""
+        width, lags = self._time_axis.width, min(self._time_axis.lags, self._steps)
+        edges = {
+            lag: self._paths.weights[:width, lag * width : (lag + 1) * width] for lag in range(1, lags + 1)
+        }
+        return [
+            np.sum([edges[lag] @ self._on_outcome[step - lag].T for lag in edges if lag <= step], axis=0).T
+            for step in range(1, self._steps + 1)
+        ]
 
 
 class Estimator:
@@ -34,11 +136,11 @@ class Estimator:
 
     def between(self, cause: int, outcomes: list[int], confidence: float) -> list[Estimates]:
         """Return the effects among any columns. That of x[t-2] on y is the effect of x two steps on."""
-        timeline, found = self.model.timeline, {}
-        delays = timeline.column_lags[cause] - timeline.column_lags[outcomes]
+        axis, found = self.model.time_axis, {}
+        delays = axis.column_lags[cause] - axis.column_lags[outcomes]
         for delay in set(delays.tolist()):
             alike = np.array(outcomes)[delays == delay].tolist()
-            present_cause, *present = timeline.present_columns[[cause, *alike]].tolist()
+            present_cause, *present = axis.present_columns[[cause, *alike]].tolist()
             for outcome, steps in zip(
                 alike, self.effects(present_cause, present, max(delay, 0), confidence), strict=True
             ):
@@ -81,9 +183,9 @@ class ResampledEstimator(Estimator):
 
     def _response(self, model: LinearModel, cause: int, steps: int) -> Floats:
         """Return the total effects, indexed [step, term of the cause, present term]."""
-        paths = model.window[0] if steps <= model.timeline.lags else model.unrolled(steps)
+        paths = model.window[0] if steps <= model.time_axis.lags else model.unrolled(steps)
         moved = paths.downstream(paths.unit_rows(model.fit.blocks.terms([cause])))
-        return moved.reshape(len(moved), -1, model.timeline.width).swapaxes(0, 1)[: steps + 1]
+        return moved.reshape(len(moved), -1, model.time_axis.width).swapaxes(0, 1)[: steps + 1]
 
     @cached_property
     def _models(self) -> list[LinearModel]:
@@ -95,5 +197,5 @@ class ResampledEstimator(Estimator):
                 weights = sparse.csr_array(
                     (graph.weights, (terms[graph.sources], terms[graph.targets])), shape
                 )
-                models.append(LinearModel(fit, self.model.timeline, weights, graph.order))
+                models.append(LinearModel(fit, self.model.time_axis, weights, graph.order))
         return models

@@ -1,16 +1,16 @@
 """The effects of columns that an experiment set, from its rows. No confounder, seen or hidden, can bias them.
 
 There are two independent estimates. One is the slope among the rows that set the column. The other is the
-outcome's shift from the untouched rows over the column's own shift (Wald's estimator), which is all that a
-knockout offers, and which also holds if the column was only pushed.
+outcome's shift from the observational rows over the column's own shift (Wald's estimator), which is all that
+a knockout offers, and which also holds if the column was only pushed.
 """
 
 import numpy as np
 from scipy import sparse
 
-from ..._backend import NUMPY
 from ..._base.types import Floats
-from ..._table.moments.experiments import Experiments
+from ..._core.backend import NUMPY
+from ..._data.blocks import Experiments
 from ..fit import Fit, SetEffects
 from .values import column_readouts
 
@@ -18,8 +18,8 @@ _FEWEST_ROWS = 10  # for a variance to mean something
 _CLEAR = 3.0  # standard errors, which chance seldom reaches
 
 
-def set_effects(fit: Fit, experiments: Experiments, untouched: Floats) -> SetEffects | None:
-    """Use the experiments that were given one target. ``untouched`` is [term, row], as their values are."""
+def set_effects(fit: Fit, experiments: Experiments, observational: Floats) -> SetEffects | None:
+    """Use the experiments that were given one target. ``observational`` is [term, row], like them."""
     blocks, active = fit.blocks, np.flatnonzero(fit.blocks.sizes)
     sole = np.array([active[own[0]] if own and len(own) == 1 else -1 for own in experiments.given])
     column_of_row = sole.repeat(np.diff(experiments.starts))
@@ -27,7 +27,7 @@ def set_effects(fit: Fit, experiments: Experiments, untouched: Floats) -> SetEff
     readouts = sparse.csr_array(sparse.block_diag([column_readouts(size) for size in blocks.sizes[active]]))
     found = {}
     with np.errstate(all="ignore"):  # what the rows cannot tell is NaN
-        control = _Moments(readouts @ untouched, untouched[blocks.starts[columns]])
+        control = _Moments(readouts @ observational, observational[blocks.starts[columns]])
         for k, j in enumerate(columns):
             rows = experiments.values[:, column_of_row == j]
             rows = rows[:, np.isfinite(rows[blocks.starts[j]])]

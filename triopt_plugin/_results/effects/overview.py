@@ -1,4 +1,4 @@
-"""The effects that a report shows: all of them, or in a large graph each column's strongest."""
+"""Effects in words, and those that a report shows: all, or in a large graph each column's strongest."""
 
 from collections import defaultdict
 from itertools import product
@@ -6,17 +6,57 @@ from itertools import product
 import numpy as np
 
 from ..._base.lazy import pd
-from ..._base.types import Bools, Floats, Ints
+from ..._base.types import Bools, Floats, Ints, Name
 from ..._graph.value import Effect
 from ..._report.verdict import MOST_NAMED
 from ..model import LinearModel
 from .estimator import Estimator
-from .wording import changes, comparisons, measures
 
 CONFIDENCE = 0.95
 # A report should take a second or two. An effect through time costs many times as much as one in a row.
 _MOST_PAIRS, _MOST_PAIRS_WITH_LAGS = 10_000, 600
 _CANDIDATES_A_CAUSE, _CAUSES_AT_ONCE = 100, 256
+
+
+def level_names(model: LinearModel, cause: int, outcome: int) -> tuple[list[Name], list[Name]]:
+    """Name the levels of the cause that are set against its first, and those of the outcome."""
+    fit = model.fit
+    of_cause, of_outcome = list(model.encoder.levels(cause)), list(model.encoder.levels(outcome))
+    compared = len(of_cause) == fit.blocks.sizes[cause] + 1  # two-valued text too, but no longer scale
+    return of_cause if compared else [], of_outcome if fit.blocks.is_category[outcome] else []
+
+
+def changes(model: LinearModel, cause: int) -> list[str]:
+    """Say how the cause is changed, for each of its terms. It is empty for a number."""
+    name, levels = model.fit.columns[cause], model.encoder.levels(cause)
+    if len(levels) == model.fit.blocks.sizes[cause] + 1:
+        return [f"if {name!r} is {level!r} instead of {levels[0]!r}" for level in levels[1:]]
+    return [f"if {name!r} goes one level up, from {levels[0]!r} towards {levels[-1]!r}" if levels else ""]
+
+
+def measures(model: LinearModel, outcome: int) -> list[str]:
+    """Say what is measured, for each outcome that a column offers. It is empty for a number."""
+    name, levels = model.fit.columns[outcome], model.encoder.levels(outcome)
+    if len(levels) == model.fit.blocks.sizes[outcome] + 1:
+        return [f"the share of rows where {name!r} is {level!r}" for level in levels[len(levels) == 2 :]]
+    return [f"{name!r} in levels, from {levels[0]!r} towards {levels[-1]!r}" if levels else ""]
+
+
+def comparisons(model: LinearModel, cause: int, outcome: int) -> list[str]:
+    """Say what each estimate is the change in, and when. It is empty between two numbers."""
+    return [
+        f"change{f' in {measure}' * bool(measure)} {change}".strip() * bool(change or measure)
+        for change in changes(model, cause)
+        for measure in measures(model, outcome)
+    ]
+
+
+def counted(model: LinearModel, column: int) -> str:
+    """Say which value of a two-valued column counts as 1, or which way an ordered one rises."""
+    name, levels = model.fit.columns[column], model.encoder.levels(column)
+    if not levels or model.fit.blocks.is_category[column]:
+        return ""
+    return f"{name}: {levels[1]} = 1" if len(levels) == 2 else f"{name}: levels up from {levels[0]}"
 
 
 def report_effects(estimator: Estimator, drawn: LinearModel, edges: Bools) -> list[Effect]:
@@ -61,7 +101,7 @@ def leading_effects(estimator: Estimator) -> tuple[str, ...]:
 
 def _declared(model: LinearModel) -> Bools:
     """Mark the pairs of a randomized column and an outcome."""
-    masks, usable = model.fit.constraints, (model.fit.blocks.sizes > 0) & (model.timeline.column_lags == 0)
+    masks, usable = model.fit.constraints, (model.fit.blocks.sizes > 0) & (model.time_axis.column_lags == 0)
     if not masks or not masks.randomized.any():
         return np.zeros((len(usable),) * 2, dtype=bool)
     return np.outer(masks.randomized & usable, masks.outcomes & usable)
@@ -72,7 +112,7 @@ def _ordered_without_a_path(model: LinearModel) -> Bools:
     fit, width = model.fit, len(model.fit.columns)
     if not (fit.constraints and fit.effect_inputs) or width**2 > _MOST_PAIRS_WITH_LAGS:
         return np.zeros((width, width), dtype=bool)
-    usable = (fit.blocks.sizes > 0) & (model.timeline.column_lags == 0)
+    usable = (fit.blocks.sizes > 0) & (model.time_axis.column_lags == 0)
     return np.asarray(
         fit.constraints.before & np.outer(usable, usable) & (model.total_effects(np.arange(width)) == 0)
     )
@@ -87,12 +127,12 @@ def _strongest_pairs(model: LinearModel, edges: Bools) -> dict[int, list[int]]:
         some = np.arange(start, min(start + _CAUSES_AT_ONCE, len(fit.columns)))
         sizes = np.nan_to_num(abs(model.total_effects(some)) * spreads[some, None] / spreads, nan=1.0)
         sizes[np.arange(len(some)), some] = 0
-        sizes[:, model.timeline.column_lags > 0] = 0  # an effect on the past repeats one on the present
+        sizes[:, model.time_axis.column_lags > 0] = 0  # an effect on the past repeats one on the present
         row, outcome = np.nonzero(edges[some] | ((sizes > 0) & (sizes >= _floor(sizes))))
         found.append((some[row], outcome, sizes[row, outcome]))
     causes, outcomes, sizes = map(np.concatenate, zip(*found, strict=True))
     ranks = np.minimum(_ranks(causes, sizes), _ranks(outcomes, sizes))
-    most = _MOST_PAIRS_WITH_LAGS if model.timeline.lags else _MOST_PAIRS
+    most = _MOST_PAIRS_WITH_LAGS if model.time_axis.lags else _MOST_PAIRS
     chosen = np.lexsort((-sizes, ranks, ~edges[causes, outcomes]))[:most]
     pairs = defaultdict(list)
     for cause, outcome in zip(causes[chosen].tolist(), outcomes[chosen].tolist(), strict=True):

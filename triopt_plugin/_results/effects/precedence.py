@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.types import Bools
+from ..._data.jackknife import MOST_TERMS
 from ..._graph.directions import Directions, reached
 from ..._graph.value import Graph
-from ..._table.moments.row_blocks import MOST_TERMS
 from ..model import LinearModel
 
 _ROWS_A_TERM = 5  # with fewer, to adjust for every earlier column would cost much precision

@@ -10,12 +10,12 @@ from ..._base.arguments import suggestion
 from ..._base.errors import InputError, listing
 from ..._base.lazy import pd
 from ..._base.types import Bools, Floats, Ints, Name
-from ..._table.input.coding import distinct_texts, label_text
-from ..._table.moments.regression import Regressions
-from ..._table.moments.row_blocks import FEWEST_BLOCKS, Deal
-from ..._table.terms.groups import group_sums
-from ..._table.terms.redundant import dependent_terms
-from ..model import LinearModel, run_length
+from ..._data.convert import distinct_texts, label_text
+from ..._data.jackknife import FEWEST_BLOCKS, JackknifeScheme
+from ..._data.regression import Regressions, dependent_terms
+from ..._prepare.terms.groups import group_sums
+from ..fit import run_length
+from ..model import LinearModel
 from .adjustment import Adjustment, slopes
 from .precedence import Precedence
 from .values import Estimates, column_readouts
@@ -71,7 +71,7 @@ def _rows_that_count(model: LinearModel, cells: dict[str, pd.Series], cause: int
     by_experiment = fit.effect_inputs and fit.effect_inputs.set_effects
     if not by_experiment or cause not in by_experiment.columns:
         return np.ones(length, dtype=bool)
-    if (name := str(fit.account.settings.get("experiments"))) not in cells:
+    if (name := str(fit.provenance.settings.get("experiments"))) not in cells:
         raise InputError(
             f"Experiments set {fit.columns[cause]!r}, so by= has to know their rows. Give experiments= as "
             "the name of a column, and keep that column in the rows."
@@ -118,10 +118,12 @@ class SubgroupAdjustment(Adjustment):
         lost = dependent_terms(moments.covariance / spreads / spreads[:, None], np.append(others, causes))
         if not values[:, causes].any(axis=0)[np.isin(causes, lost)].any():  # else a level lacks its reference
             others, told = np.setdiff1d(others, lost), ~np.isin(causes, lost)
-            deal = Deal(np.arange(len(spreads)), 0 * spreads, spreads, run_length(self._fit, len(values)))
-            products = deal.products(values, groups=groups if len(sizes) >= FEWEST_BLOCKS else None)
-            dealt = deal.blocks(products, deal.terms, 1.0)
-            some = slopes(moments, dealt, (outcomes, causes[told], others), readouts, self._confidence)
+            scheme = JackknifeScheme(
+                np.arange(len(spreads)), 0 * spreads, spreads, run_length(self._fit, len(values))
+            )
+            products = scheme.products(values, groups=groups if len(sizes) >= FEWEST_BLOCKS else None)
+            row_blocks = scheme.blocks(products, scheme.terms, 1.0)
+            some = slopes(moments, row_blocks, (outcomes, causes[told], others), readouts, self._confidence)
             for every, part in zip(found, some, strict=True):
                 every[told] = part
         return found

@@ -19,10 +19,10 @@ class Estimates(NamedTuple):
 
     @classmethod
     def around(
-        cls, estimate: Floats, error: Floats | float = 0.0, reach: Floats | float = 0.0
+        cls, estimate: Floats, error: Floats | float = 0.0, critical: Floats | float = 0.0
     ) -> "Estimates":
-        """Return intervals that go ``reach`` standard errors each way. By default the estimates are exact."""
-        margin, settled = np.multiply(error, reach), np.ones(estimate.shape, dtype=bool)
+        """Return intervals of ``critical`` standard errors each way. By default the estimates are exact."""
+        margin, settled = np.multiply(error, critical), np.ones(estimate.shape, dtype=bool)
         return cls(estimate, estimate - margin, estimate + margin, settled, error + np.zeros(estimate.shape))
 
     @classmethod
@@ -30,16 +30,16 @@ class Estimates(NamedTuple):
         cls, estimate: Floats, variances: Floats, freedom: int, deviations: Floats | None, confidence: float
     ) -> "Estimates":
         """Take the classical interval or the jackknife's, whichever is wider."""
-        errors, reach = np.sqrt(variances), critical_value(confidence, freedom)
+        errors, critical = np.sqrt(variances), critical_value(confidence, freedom)
         if deviations is None:
-            return cls.around(estimate, errors, reach)
-        robust, robust_reach = (
+            return cls.around(estimate, errors, critical)
+        robust, robust_critical = (
             np.linalg.norm(deviations, axis=0),
             critical_value(confidence, len(deviations) - 1),
         )
-        is_wider = robust * robust_reach > errors * reach
+        is_wider = robust * robust_critical > errors * critical
         return cls.around(
-            estimate, np.where(is_wider, robust, errors), np.where(is_wider, robust_reach, reach)
+            estimate, np.where(is_wider, robust, errors), np.where(is_wider, robust_critical, critical)
         )
 
     @classmethod

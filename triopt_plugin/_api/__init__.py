@@ -1,0 +1,1 @@
+"""The entry points: ``discover``, ``auto``, ``fit_graph`` and ``bootstrap``."""

@@ -1,0 +1,80 @@
+"""A quick look for a strong curved effect, for the fits that do not test their residuals in full.
+
+Under the linear model a residual is independent of the other residuals, and of the columns before it. A curve
+makes it follow the size of one of them. Every pair is screened on a few rows, and suspects on the sample.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.errors import shorten
+from .._base.types import Floats, Ints, Name
+from .._core.backend import NUMPY
+from .._data.table import Table
+from .sampled import filled, probe_rows, standardised
+from .values import Check
+
+_STRONG = 0.3  # a correlation: the curve explains about a tenth of the residual's variance
+
+
+@np.errstate(all="ignore")
+def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
+    """Return a failed check for the pairs that are plainly curved, and nothing if there are none."""
+    probe, sample, size = probe_rows(table), table.sample, len(order)
+    if probe is None or sample is None or size < 2:
+        return []
+    mean, rank = table.summary.mean[table.active], np.argsort(order)
+    values = ((probe - mean) / table.gram.unit).astype(np.float32)
+    residuals = values - NUMPY.product(values, weights.astype(np.float32))
+    sizes, effects = standardised(abs(residuals).T), standardised(residuals.T).T / len(probe)
+    screen = NUMPY.product(sizes, effects)
+    np.copyto(screen, NUMPY.product(standardised(abs(values).T), effects), where=rank[:, None] < rank)
+    np.fill_diagonal(screen, 0)
+    strength = np.abs(screen, out=screen).max(axis=0)
+    # Beyond the largest correlation that so many pairs would show by chance.
+    chance = np.sqrt(4 * np.log(size) + 16)
+    suspects = np.flatnonzero(strength > max(_STRONG, (chance - 1) / np.sqrt(len(probe))))
+    pairs: dict[tuple[int, int], None] = {}
+    for effect in suspects[np.argsort(-strength[suspects])][:5].tolist():
+        cause = int(screen[:, effect].argmax())
+        # For each of the two, the sum of columns that is its residual, or else the column itself.
+        sums = np.stack([-weights[:, cause] * (rank[cause] > rank[effect]), -weights[:, effect]])
+        sums[(0, 1), (cause, effect)] = 1
+        used = np.flatnonzero(sums.any(axis=0))
+        pair = sums[:, used] @ filled(sample.take(table.active[used]), mean[used]).T
+        if _curvature(*pair) > max(_STRONG, chance / np.sqrt(len(sample))) and not _is_mixture(pair):
+            pairs[min(cause, effect), max(cause, effect)] = None
+    return [curved_pairs(list(pairs), table.gram.columns)] if pairs else []
+
+
+def curved_pairs(pairs: Sequence[Sequence[int]], names: list[Name]) -> Check:
+    """Return the failed check for some pairs of columns, the most curved first."""
+    named = shorten([f"{names[i]!r} and {names[j]!r}" for i, j in pairs], 5, "; ")
+    finding = (
+        f"These columns are related in a way that no straight line explains, such as a curved effect: "
+        f"{named}. An edge between them may be missing, or point the wrong way."
+    )
+    advice = "Plot one against the other. Taking a log or a square of one may straighten the relation."
+    return Check("linear effects", False, finding, advice, columns=tuple(names[j] for j in np.unique(pairs)))
+
+
+def _curvature(cause: Floats, effect: Floats) -> float:
+    """Correlate the effect with a parabola in the cause, beside a line. By ranks, which tame wild rows."""
+    x, y = standardised(np.array([_ranks(cause), _ranks(effect)])) / np.sqrt(len(cause))
+    basis, upper = np.linalg.qr(standardised(np.array([cause, x, x * x])).T / np.sqrt(len(cause)))
+    return float(abs(basis[:, 2] @ y)) if abs(upper[2, 2]) > 1e-6 else 0.0  # two values make no curve
+
+
+def _is_mixture(pair: Floats) -> bool:
+    """Say whether a rotation straightens the pair, as with skewed noise and an edge the wrong way round."""
+    first, second = np.linalg.qr(standardised(pair.copy()).T)[0].T
+    turned = [np.cos(angle) * first + np.sin(angle) * second for angle in np.arange(24) * np.pi / 24]
+    across = np.roll(turned, 12, axis=0)  # each at a right angle to its own
+    bends = np.array([*map(_curvature, turned, across)])
+    return bool(np.maximum(bends[:12], bends[12:]).min() < _STRONG / 2)
+
+
+def _ranks(values: Floats) -> Floats:
+    ranked = np.sort(values)
+    return np.asarray((np.searchsorted(ranked, values) + np.searchsorted(ranked, values, "right")) / 2)

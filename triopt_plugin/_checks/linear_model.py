@@ -1,0 +1,260 @@
+"""Tests the linear model by a graph's residuals: whether they are independent, and Gaussian."""
+
+from collections.abc import Callable, Iterable
+from functools import reduce
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtri
+
+from .._base.errors import listing
+from .._base.types import Array, Bools, Floats, Ints
+from .._core.backend import NUMPY
+from .._core.knowledge import Constraints
+from .._data.observations import FEWEST_ROWS, Observations
+from .._data.sample import even_keys
+from .._data.table import Table
+from .._graph.directions import ancestors, parent_sets
+from .curves import curved_pairs
+from .sampled import standardised
+from .values import LINEAR_MODEL, Check
+
+_MOST_CELLS, _FEWEST_COLUMNS = 600_000, 60  # a large graph is tested on a part of it
+_SCREENING_ROWS, _SUSPECTS = 500, 3  # pairs
+_NOT_GAUSSIAN = 12.0  # Jarque and Bera's statistic, which chance passes 1 time in 400
+_NOT_GAUSSIAN_SHARE = 0.1
+_SIGN = 3.0  # standard errors
+_CLIP = 2.0  # mean absolute residuals, so that a few far values decide nothing
+_LEAST_TAIL = 0.04  # of a variance. Less is clipped only at a sharp edge, where the weights' error decides
+_NOT_POSSIBLE = Check(
+    LINEAR_MODEL, None, "This needs two columns of measurements with many values, and 50 rows that have both."
+)
+_FALSE_ALARMS = 0.003  # over all pairs, each with five correlations
+_DEPENDENT_SHARE = 0.25  # of the columns
+_LEAST_DEPENDENCE = 0.05  # a correlation. With many rows, less would be significant and harmless
+_STRONG_DEPENDENCE = 0.2  # enough for a single pair to be named
+_SECOND_LOOKS = 5
+
+
+class Residuals(NamedTuple):
+    """Of the columns whose noise has a shape to judge."""
+
+    columns: Ints
+    values: Floats  # standardised, a row for each column, and 0 where a value is not known
+    known: Bools | None  # None if all are
+    dag: Bools
+    rows: Floats  # of the table itself, a row for each term
+    terms: Ints  # of the columns
+
+    def without(self, marked: Bools) -> "Residuals":
+        """Make the marked columns show no dependence."""
+        return self._replace(values=self.values * ~marked[self.columns, None])
+
+    def _mean_power(self, power: int) -> Floats:
+        squares = self.values**2
+        sums = np.einsum("ij,ij->i", squares, self.values if power == 3 else squares)
+        return np.asarray(sums / self._counts())
+
+    def _counts(self) -> Ints | int:
+        return self.values.shape[1] if self.known is None else self.known.sum(axis=1)
+
+    def kurtosis(self) -> float:
+        return float(self._mean_power(4).mean())
+
+    def are_gaussian(self) -> bool:
+        """Jarque and Bera's test, written out: importing ``scipy.stats`` takes longer than most fits."""
+        statistic = self._counts() * (self._mean_power(3) ** 2 / 6 + (self._mean_power(4) - 3) ** 2 / 24)
+        return bool((statistic > _NOT_GAUSSIAN).mean() <= _NOT_GAUSSIAN_SHARE)
+
+    def dependence(self) -> tuple[Floats, Floats | float]:
+        """Return the dependence of each pair of residuals, and its standard error if they are independent."""
+        counts: Array = self.values.shape[1]
+        if self.known is not None:
+            known = self.known.astype(np.float32)
+            counts = np.maximum(NUMPY.product(known, known.T), 1)
+        return np.where(counts >= FEWEST_ROWS, _dependence(self.values, self.known) / counts, 0), counts**-0.5
+
+    def borne_out(self) -> Bools:
+        """Mark the edges whose ends show no sign of dependent noise, as a wrong direction would leave."""
+        (strength, error), independent = self.dependence(), np.zeros_like(self.dag)
+        independent[np.ix_(self.columns, self.columns)] = (strength > 0) & (strength < _SIGN * error)
+        return independent & self.dag
+
+    def curvature(self, cause: int, effect: int) -> float:
+        """Correlate one column's residual with another's distance from its mean.
+
+        Return 0 if a path leads the other way, since they are then related in any case.
+        """
+        pair = np.array([self.rows[self.terms[cause]], self.values[effect]])
+        pair = pair[:, np.isfinite(pair[0]) & (True if self.known is None else self.known[effect])]
+        if self.columns[effect] in ancestors(self.dag, self.columns[cause]) or pair.shape[1] < FEWEST_ROWS:
+            return 0.0
+        sizes, values = _sizes_and_values(pair, None)
+        return float(abs(np.einsum("i,i", sizes[0], values[1])) / pair.shape[1])
+
+
+def residuals_of(
+    dag: Bools,
+    weights: Floats,
+    order: Ints,
+    observations: Observations,
+    residual: Callable[[int, frozenset[int]], Floats],
+) -> Residuals | None:
+    """Take the ``residual`` of columns given their parents: of all, or in a large graph of some neighbours.
+
+    A discrete column is left out, since its spread must depend on its mean. So is one whose rows are selected
+    by missing values. None if that leaves under two columns.
+    """
+    rows, selective = observations.rows, observations.missing.selective
+    if rows is None or rows.shape[1] < FEWEST_ROWS:
+        return None
+    usable = ~(observations.discrete | selective | dag[selective].any(axis=0))
+    columns, count = order[usable[order]], max(_MOST_CELLS // rows.shape[1], _FEWEST_COLUMNS)
+    if len(columns) > count:
+        spread_out = columns[np.argsort(even_keys(np.arange(len(columns))))].tolist()
+        seeds = [*_suspects(dag, weights, usable, observations), *spread_out]
+        columns = _families(seeds, dag, columns, count)
+    parents = parent_sets(dag)
+    values = np.array([residual(node, parents[node]) for node in columns.tolist()]).reshape(-1, rows.shape[1])
+    known = np.isfinite(values)
+    if (enough := known.sum(axis=1) >= FEWEST_ROWS).sum() < 2:
+        return None
+    if not (whole := known.all()):
+        columns, known, values = columns[enough], known[enough], np.nan_to_num(values[enough])
+    values = standardised(values, None if whole else known)
+    return Residuals(
+        columns, values, None if whole else known, dag, rows, observations.blocks.starts[columns]
+    )
+
+
+def _families(seeds: Iterable[int], dag: Bools, usable: Ints, count: int) -> Ints:
+    """Take each seed with some of its parents, since dependence shows between a node and its parents."""
+    chosen: dict[int, None] = {}
+    for node in takewhile(lambda _: len(chosen) < count, seeds):
+        chosen.update(dict.fromkeys([node, *usable[dag[usable, node]][:8].tolist()]))
+    return np.array(list(chosen))
+
+
+def _suspects(dag: Bools, weights: Floats, usable: Bools, observations: Observations) -> list[int]:
+    """Screen every pair on a few rows, so that one badly fitting pair is not missed among thousands."""
+    rows = np.nan_to_num(observations.some_rows(_SCREENING_ROWS)[observations.blocks.starts[:-1]], copy=False)
+    sources, targets = np.divmod(np.flatnonzero(dag), len(dag))
+    effects = csr_array((np.nan_to_num(weights[sources, targets]), (targets, sources)), shape=dag.shape)
+    sizes, values = _sizes_and_values((rows - effects @ rows)[usable], None)
+    strength = _largest_products((sizes, sizes), (sizes, values))
+    worst = np.argsort(-strength.max(axis=1), kind="stable")[:_SUSPECTS]
+    return list(np.flatnonzero(usable)[np.concatenate([worst, strength[worst].argmax(axis=1)])].tolist())
+
+
+def _dependence(residuals: Floats, known: Bools | None) -> Floats:
+    """Correlate the size and the tail of each residual with every other residual, and size with size.
+
+    The tail shows a skewed column that was drawn as the cause of its own causes. Return the largest of each
+    pair's correlations, times the rows that they share.
+    """
+    sizes, values = _sizes_and_values(residuals, known)
+    whole = standardised(residuals.astype(np.float32), known)
+    slopes = np.einsum("ij,ij->i", values, whole) / (np.einsum("ij,ij->i", whole, whole) + 1e-30)
+    tails = values - slopes[:, None] * whole  # what clipping does, beyond a straight line
+    tails /= np.sqrt(np.maximum(1 - slopes[:, None] ** 2, _LEAST_TAIL))
+    return _largest_products((sizes, sizes), (sizes, values), (tails, values))
+
+
+def _largest_products(*pairs: tuple[Array, Array]) -> Floats:
+    """For each two residuals, take the largest product of their features, either way round."""
+    strength = reduce(np.maximum, (abs(NUMPY.product(first, second.T)) for first, second in pairs))
+    np.fill_diagonal(strength, 0)
+    return np.asarray(np.maximum(strength, strength.T))
+
+
+def _sizes_and_values(residuals: Floats, known: Bools | None) -> tuple[Array, Array]:
+    """Clip the residuals, and standardise their sizes and their values.
+
+    The sampling error of a weight, which missing values enlarge, leaves a little of a parent in a residual.
+    The size of a skewed residual would show that as dependence. So it is tilted until its mean slope is 0.
+    """
+    values = residuals.astype(np.float32)
+    counts = values.shape[1] if known is None else known.sum(axis=1, keepdims=True, dtype=np.float32)
+    limits = _CLIP * abs(values).sum(axis=1, keepdims=True) / counts
+    rising, falling = (
+        np.count_nonzero((side > 0) & (side < limits), axis=1, keepdims=True) for side in (values, -values)
+    )
+    values = values.clip(-limits, limits)
+    sizes = abs(values) - values * ((rising - falling) / np.maximum(rising + falling, 1)).astype(np.float32)
+    return standardised(sizes, known), standardised(values, known)
+
+
+class ModelTest(NamedTuple):
+    overall: Check
+    pairs: tuple[Check, ...] = ()  # a failed check, if the model fits on the whole but not for some pairs
+
+    @property
+    def failed(self) -> bool:
+        return self.overall.passed is False
+
+
+def check_linear_model(
+    residuals: Residuals | None, table: Table, constraints: Constraints | None
+) -> ModelTest:
+    if residuals is None:
+        return ModelTest(_NOT_POSSIBLE)
+    columns, names = residuals.columns, table.gram.columns
+    # Columns that may have no parent, such as past values, are not modelled. They count only as partners.
+    modelled = np.ones(len(columns), dtype=bool)
+    strength, error = residuals.dependence()
+    chance = -ndtri(_FALSE_ALARMS / (5 * len(columns) * (len(columns) - 1))) * error
+    if constraints:
+        forbidden = constraints.forbidden[np.ix_(columns, columns)]
+        strength[forbidden & forbidden.T] = 0  # they may not be joined, so are not claimed to be independent
+        modelled = ~np.isin(table.active[columns], table.source.lagged)
+    if table.source.has_short_series:
+        strength[~modelled] = strength[:, ~modelled] = 0
+    if not modelled.any():
+        return ModelTest(_NOT_POSSIBLE)
+    dependent = (strength > np.maximum(chance, _LEAST_DEPENDENCE)).any(axis=1) & modelled
+    if (share := dependent.sum() / modelled.sum()) > _DEPENDENT_SHARE:
+        worst = columns[
+            np.argsort(-strength.max(axis=1) * dependent, kind="stable")[: min(dependent.sum(), 5)]
+        ]
+        finding = (
+            f"The residuals of {share:.0%} of the columns depend on others, most of all those of "
+            f"{listing(names[j] for j in worst)}. So effects are not linear, or there is feedback or a "
+            "hidden cause, and the directions of the edges are doubtful."
+        )
+        touched = tuple(names[j] for j in np.sort(columns[dependent]))
+        return ModelTest(
+            Check(LINEAR_MODEL, False, finding, _advice(worst, table, constraints), columns=touched)
+        )
+
+    # A column that is mostly its parents' work shows little of a curve in its residual, so look again.
+    significant = np.argwhere(np.triu(strength > chance)).tolist()
+    for i, j in sorted(significant, key=lambda pair: -strength[pair[0], pair[1]])[:_SECOND_LOOKS]:
+        strength[i, j] = max(strength[i, j], residuals.curvature(i, j), residuals.curvature(j, i))
+    strong = np.argwhere(np.triu(strength > np.maximum(2 * chance, _STRONG_DEPENDENCE))).tolist()
+    if not strong:
+        return ModelTest(
+            Check(
+                LINEAR_MODEL,
+                True,
+                "The residuals look independent, as they are when the linear model is right.",
+            )
+        )
+    strong.sort(key=lambda pair: -strength[pair[0], pair[1]])
+    overall = Check(LINEAR_MODEL, True, "The residuals of most columns look independent.")
+    return ModelTest(overall, (curved_pairs(columns[strong].tolist(), names),))
+
+
+def _advice(worst: Ints, table: Table, constraints: Constraints | None) -> str:
+    """Advise only what has not been done yet, and can be done."""
+    present: Bools = ~np.isin(table.active, table.source.lagged)
+    if constraints and (constraints.before & ~constraints.required)[np.ix_(present, present)].any():
+        advice = "Rely on the directions that your knowledge fixes, and read the weights as rough."
+    else:
+        advice = "The cure is to say which columns come first, as tiers in knowledge=."
+    summary, columns = table.summary, table.active[worst]
+    low, high, mean = summary.low[columns], summary.high[columns], summary.mean[columns]
+    if len(skewed := worst[(low > 0) & (high - mean > 2 * (mean - low))]):
+        advice += f" Taking logs may help: {listing(table.gram.columns[j] for j in skewed)}."
+    return advice

@@ -1,0 +1,140 @@
+"""Finds relations that are clearly in the data, but not in the graph."""
+
+import math
+
+import numpy as np
+
+from .._base.types import Floats, Ints
+from .._core.algorithm import THRESHOLD
+from .._core.backend import BAND
+from .._core.gram import Factor
+from .._core.knowledge import Constraints
+from .._core.solve.masked import Solved
+from .values import Check
+
+NAME = "edges found"
+_MARGIN = 12.0  # on a squared t statistic, above the largest that chance would give
+DENSE = 2.5  # edges for each column. A graph that stands in for a latent factor has more
+_OFTEN_STUCK_UNDER = 50  # columns, under which a search with the right factors can lose to a dense graph
+
+
+def clear_weights(factor: Factor, order: Ints, least_correlation: float = 0.0) -> tuple[Ints, Ints, Floats]:
+    """Return the sources, targets and sizes of the least-squares weights that are clearly not zero.
+
+    Those with a partial correlation below ``least_correlation`` are left out.
+    """
+    backend, n, size = factor.gram.backend, factor.gram.n_rows, len(order)
+    limit, precisions, found = 4 * math.log(size) + _MARGIN, np.zeros(size), []
+    for start in range(0, size, BAND):
+        stop = min(start + BAND, size)
+        band = backend.get(factor.inverse[start:stop, :stop])
+        squares = band**2
+        running = np.cumsum(squares, axis=0) + precisions[:stop]
+        precisions[:stop] = running[-1]
+        # A square over the running precision is a squared partial correlation.
+        running *= np.maximum(-np.expm1(-limit / (n - np.arange(start, stop))), least_correlation**2)[:, None]
+        rows, sources = np.nonzero(np.tril(squares > running, start - 1))
+        found.append(
+            (order[sources], order[start + rows], abs(band[rows, sources] / band[rows, start + rows]))
+        )
+    sources, targets, sizes = map(np.concatenate, zip(*found, strict=True))
+    return sources, targets, sizes
+
+
+def edges_found(
+    solved: Solved, factor: Factor | None, constraints: Constraints | None, threshold: float, searched: bool
+) -> list[Check]:
+    """Return a failed check if a clear relation has no edge. ``factor`` is along the paper's order."""
+    lost = _empty_graph(solved, constraints, threshold, searched)
+    if lost is None and not searched and factor is not None and constraints:
+        lost = _lost_to_knowledge(solved, factor, constraints, threshold)
+    return [lost] if lost else []
+
+
+def _empty_graph(
+    solved: Solved, constraints: Constraints | None, threshold: float, searched: bool
+) -> Check | None:
+    """Fail if there are no edges although some columns are clearly related."""
+    weights, gram, size = solved.weights, solved.gram, solved.gram.size
+    if size < 2 or gram.n_rows < 5 or (constraints and constraints.required.any()):
+        return None
+    largest = max(weights.max(), -weights.min())
+    if largest > threshold or np.isnan(largest):  # a category's edge has no weight
+        return None
+    spread = np.sqrt(gram.variances)
+    correlation = np.triu(abs(gram.on_host) / spread / spread[:, None], 1)
+    if constraints:
+        correlation[constraints.forbidden & constraints.forbidden.T] = 0
+    i, j = sorted(divmod(int(correlation.argmax()), size), key=solved.order.tolist().index)
+    related = max(correlation[i, j], correlation[j, i])
+    # Well past the largest Fisher z that this many independent pairs would show.
+    if related < np.tanh((2 * np.sqrt(np.log(size)) + 3) / np.sqrt(gram.n_rows - 3)):
+        return None
+    first, second = repr(gram.columns[i]), repr(gram.columns[j])
+    if constraints and constraints.forbidden[i, j]:
+        reason, advice = _banned(first, second, searched)
+    elif largest > 0:
+        reason, advice = _cut(f"the largest weight, {largest:.2g},", threshold, searched)
+    elif searched:
+        reason = "no edge gains as much as it costs."
+        advice = "If you are sure of an edge, list it as required in knowledge=."
+    else:
+        reason, advice = "the penalty removed every weight.", "Lower lambda1."
+    finding = (
+        f"The graph has no edges although {first} and {second} are related (|r| = {related:.2f}): {reason}"
+    )
+    return Check(NAME, False, finding, advice)
+
+
+def _lost_to_knowledge(
+    solved: Solved, factor: Factor, constraints: Constraints, threshold: float
+) -> Check | None:
+    """Fail if knowledge cost the paper's fit a strong relation, although it allows an edge for it.
+
+    With equal noise and the right order, a weight w has a partial correlation of at most w / sqrt(1 + w^2).
+    So the threshold cuts a stronger relation only if the order or the units are wrong.
+    """
+    weight = max(threshold, THRESHOLD)  # a weaker relation is not missed, however low the threshold
+    sources, targets, sizes = clear_weights(factor, solved.order, weight / math.hypot(1, weight))
+    banned = constraints.forbidden[sources, targets]
+    # A weight near the threshold may fall under it by chance, or by the penalty.
+    cut = (sizes < 0.9 * threshold) & ~banned & ~constraints.required[sources, targets]
+    lost = (abs(solved.weights[sources, targets]) <= threshold) & (
+        cut | (banned & ~constraints.forbidden[targets, sources])
+    )
+    if not lost.any():
+        return None
+    gram, sources, targets = solved.gram, sources[lost], targets[lost]
+    strength = abs(gram.on_host[sources, targets]) / np.sqrt(
+        gram.variances[sources] * gram.variances[targets]
+    )
+    i, j = sources[strength.argmax()], targets[strength.argmax()]
+    first, second = repr(gram.columns[i]), repr(gram.columns[j])
+    if constraints.forbidden[i, j]:
+        reason, advice = _banned(first, second, searched=False)
+    else:
+        reason, advice = _cut(f"its weight, {abs(solved.weights[i, j]):.2g},", threshold, searched=False)
+    more = f" The graph lacks {len(sources):,} such relations in all." if len(sources) > 1 else ""
+    finding = f"No edge joins {first} and {second}, although they are strongly related: {reason}{more}"
+    return Check(
+        NAME, False, finding, advice, columns=tuple(gram.columns[k] for k in np.union1d(sources, targets))
+    )
+
+
+def _banned(first: str, second: str, searched: bool) -> tuple[str, str]:
+    reason = f"the order has {first} first, and knowledge forbids {first} -> {second}."
+    other_way = "" if searched else ", or use tp.auto"
+    return reason, f"A ban does not move the order. Put {second} in an earlier tier{other_way}."
+
+
+def _cut(subject: str, threshold: float, searched: bool) -> tuple[str, str]:
+    other_way = "" if searched else ", or use tp.auto or refine=True, which select edges by evidence"
+    return (
+        f"{subject} is not above w_threshold={threshold:g}.",
+        f"Weights are in the columns' own units. Lower w_threshold{other_way}.",
+    )
+
+
+def may_hide_factors(n_columns: int, n_edges: int) -> bool:
+    """Whether a graph is so small and dense that it can fit as well as hidden factors do."""
+    return n_columns < _OFTEN_STUCK_UNDER and n_edges > DENSE * n_columns

@@ -1,0 +1,173 @@
+"""The torch backend. Every tensor is made with an explicit device and dtype."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from .._base.errors import InputError
+from .._base.types import Array
+from .backend import Backend
+
+_BAND = 256  # wider than on the CPU, since each call to a GPU has a cost of its own
+# The CPU's allocator, the driver and cuBLAS each raise a plain RuntimeError.
+_NO_MEMORY = re.compile("out of memory|can't allocate memory|not enough memory|ALLOC_FAILED")
+
+
+class DeviceMemoryError(InputError, torch.cuda.OutOfMemoryError):
+    """Also torch's own error, for callers who catch that and fall back."""
+
+
+class TorchBackend(Backend):
+    xp = torch
+    factors_in_place = False
+
+    def __init__(self, device: str) -> None:
+        self._device = torch.device(device)
+        if self._device.type == "cuda" and (self._device.index or 0) >= torch.cuda.device_count():
+            raise InputError(
+                f"device={device!r} asks for a GPU that is not there: torch {torch.__version__} finds "
+                f'{torch.cuda.device_count()} CUDA device(s). Use device="cpu", or a CUDA build of torch.'
+            )
+
+    def free_bytes(self) -> int | None:
+        if self._device.type != "cuda":
+            return None
+        cached = torch.cuda.memory_reserved(self._device) - torch.cuda.memory_allocated(self._device)
+        return int(torch.cuda.mem_get_info(self._device)[0] + cached)
+
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except RuntimeError as error:
+            is_memory = isinstance(error, torch.cuda.OutOfMemoryError) or _NO_MEMORY.search(str(error))
+            if not is_memory or isinstance(error, DeviceMemoryError):
+                raise
+            remedy = 'use device="cpu"' if self._device.type == "cuda" else 'use backend="numpy"'
+            raise DeviceMemoryError(
+                f"torch ran out of memory on {self._device}. Free some, select fewer columns, or {remedy}."
+            ) from error
+
+    def keeps_float32(self) -> bool:
+        on_gpu = self._device.type == "cuda"
+        try:
+            autocast = torch.is_autocast_enabled(self._device.type)
+        except TypeError:  # before torch 2.4
+            autocast = torch.is_autocast_enabled() if on_gpu else torch.is_autocast_cpu_enabled()
+        matmul = getattr(torch.backends.cuda if on_gpu else torch.backends.mkldnn, "matmul", None)
+        # Once this newer setting has been used, reading the older one is an error.
+        precision = getattr(matmul, "fp32_precision", None) or torch.get_float32_matmul_precision()
+        return not autocast and precision in ("none", "ieee", "highest")
+
+    def put(self, values: Any, dtype: str = "float64") -> Array:
+        if not isinstance(values, torch.Tensor):
+            values = np.asarray(values, dtype=dtype)
+            whole_steps = all(step >= 0 and step % values.itemsize == 0 for step in values.strides)
+            shareable = values.flags.writeable and values.flags.aligned and whole_steps
+            values = torch.from_numpy(values if shareable else values.copy())
+        return values.to(device=self._device, dtype=getattr(torch, dtype))
+
+    def get(self, array: Array) -> NDArray[Any]:
+        return np.asarray(array.cpu().numpy())
+
+    def zeros(self, shape: tuple[int, ...], dtype: str = "float64") -> Array:
+        return torch.zeros(shape, dtype=getattr(torch, dtype), device=self._device)
+
+    def copy(self, array: Array) -> Array:
+        return array.clone(memory_format=torch.contiguous_format)
+
+    def dots(self, first: Array, second: Array) -> Array:
+        return (first * second).sum(0)  # several times faster than torch's einsum
+
+    def extremes(self, matrix: Array) -> tuple[Array, Array]:
+        return matrix.amin(0), matrix.amax(0)
+
+    def argmin(self, vector: Array) -> Array:
+        return vector.argmin(0, keepdim=True)
+
+    def pick(self, array: Array, index: Array) -> Array:
+        return array.index_select(0, index).squeeze(0)
+
+    def eliminator(self, lower: Array, diagonal: Array, vectors: Array) -> Callable[[int, Array], None]:
+        places = torch.arange(len(lower), device=self._device)
+        parts = torch.view_as_real(diagonal) if diagonal.is_complex() else diagonal
+
+        def eliminate(step: int, index: Array) -> None:
+            row = torch.where(
+                places < index, self.pick(lower, index), lower.index_select(1, index).squeeze(1)
+            )
+            row -= self.pick(vectors[:step].T, index) @ vectors[:step]
+            diagonal.sub_(torch.mul(row, self.pick(diagonal, index).rsqrt(), out=vectors[step]).square())
+            self.fill(parts, index, torch.inf)
+
+        return eliminate
+
+    def fill(self, vector: Array, index: Array, value: float) -> None:
+        vector.index_fill_(0, index, value)
+
+    def positions(self, indices: list[Array]) -> NDArray[Any]:
+        return self.get(torch.hstack(indices))
+
+    def take_columns(self, matrix: Array, index: Array) -> Array:
+        return matrix.index_select(1, index)
+
+    def submatrix(self, matrix: Array, index: Array) -> Array:
+        return matrix[index[:, None], index]
+
+    def add_to_diagonal(self, matrix: Array, values: Array) -> None:
+        matrix.diagonal().add_(values)
+
+    def product(self, a: Array, b: Array, alpha: float = 1.0, c: Array = None, beta: float = 1.0) -> Array:
+        if c is None:
+            return a @ b if alpha == 1 else (a @ b).mul_(alpha)
+        return c.addmm_(a, b, beta=beta, alpha=alpha)
+
+    def lower_product(self, lower: Array, columns: Array, transposed: bool = False) -> Array:
+        return (lower.T if transposed else lower) @ columns
+
+    def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
+        # torch has no symmetric product, so skip the upper triangle band by band.
+        for start in range(0, len(total), _BAND):
+            stop = start + _BAND
+            total[start:stop, :stop].addmm_(rows[:, start:stop].T, rows[:, :stop], alpha=alpha)
+        return total
+
+    def mirror(self, matrix: Array) -> Array:
+        for start in range(0, len(matrix), _BAND):
+            band = slice(start, start + _BAND)
+            corner = matrix[band, band]
+            corner.copy_(corner.tril() + corner.tril(-1).T)
+            matrix[:start, band] = matrix[band, :start].T
+        return matrix
+
+    def cholesky(self, matrix: Array) -> Array | None:
+        # torch returns column-major factors, so the transposed upper one is row-major.
+        upper, info = torch.linalg.cholesky_ex(matrix.T, upper=True)
+        return None if info.item() else upper.T
+
+    def cholesky_solve(self, lower: Array, right: Array) -> Array:
+        return torch.cholesky_solve(right.reshape(len(right), -1), lower.T, upper=True).reshape(right.shape)
+
+    def cholesky_inverse(self, lower: Array) -> Array:
+        return torch.cholesky_inverse(lower.T, upper=True).T.contiguous()
+
+    def invert_lower(self, lower: Array) -> Array:
+        # By halves, since a solve against the whole identity would do three times the work.
+        size = len(lower)
+        if size <= _BAND:
+            identity = torch.eye(size, dtype=lower.dtype, device=self._device)
+            return lower.copy_(torch.linalg.solve_triangular(lower, identity, upper=False, left=False))
+        half = size // 2
+        first, corner, second = lower[:half, :half], lower[half:, :half], lower[half:, half:]
+        right = -(self.invert_lower(second) @ corner)
+        corner.copy_(torch.linalg.solve_triangular(first, right, upper=False, left=False))
+        self.invert_lower(first)
+        return lower
+
+    def qr_upper(self, matrix: Array) -> Array:
+        return torch.linalg.qr(matrix, mode="r").R

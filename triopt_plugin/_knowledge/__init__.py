@@ -1,1 +1,0 @@
-"""Prior knowledge: as the user states it, and as masks over a table's columns."""

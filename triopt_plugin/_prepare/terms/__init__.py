@@ -1,0 +1,1 @@
+"""Coded rows become terms: dummies for categories, less fixed effects, with missing values modelled."""

@@ -1,0 +1,80 @@
+"""What an edge has to show to be kept: a gain in score, and the support of more than a few rows."""
+
+import math
+
+import numpy as np
+
+from ..._base.types import Bools, Floats
+from ..._core.backend import NUMPY
+from ..._data.observations import Observations
+
+# A column with few values is a noisy reading, and conditioning on it leaves a little of the dependence that
+# runs through it. Enough rows would turn each such remnant into an edge. So an edge has to explain a share of
+# a variance, which grows with the paths beside it up to a limit.
+_SHARE_PER_PATH, _LARGEST_SHARE = 0.2, 0.02
+DISCRETE_SHARE = _LARGEST_SHARE / 2  # for a search that knows only one cost for all edges
+MISFIT_SHARE = 0.05  # for the remnants of a model that does not fit
+
+
+def edge_costs(observations: Observations, penalty: float) -> Floats:
+    """Return ``penalty``, or more for a possible remnant, plus ``ln n`` for each further coefficient."""
+    discrete, sizes, n = observations.discrete, observations.blocks.sizes, observations.regressions.n_rows
+    if not discrete.any():
+        return np.broadcast_to(penalty, (len(discrete),) * 2)
+    costs = np.maximum(penalty, n * remnant_shares(observations, discrete) * (discrete | discrete[:, None]))
+    return np.asarray(costs + (np.outer(sizes, sizes) - 1) * math.log(n))
+
+
+def remnant_shares(observations: Observations, middles: Bools) -> Floats:
+    """Return the share of a variance that paths through a third column among ``middles`` could leave."""
+    covariance = observations.gram.on_host
+    variances = covariance.diagonal()
+    squares = covariance[:, middles] ** 2 / (variances[:, None] * variances[middles])
+    squares[np.flatnonzero(middles), np.arange(middles.sum())] = 0
+    paths = np.sqrt(NUMPY.product(squares, squares.T))  # the norm of the products of two correlations
+    return np.asarray(np.minimum(_SHARE_PER_PATH * paths, _LARGEST_SHARE))
+
+
+# Drops edges that rest on a few rows, as chance gives between columns that are mostly zero.
+#
+# With g the product of an edge's two partial residuals, ``k = (sum g)^2 / sum(g^2)`` counts the rows that
+# carry it. By Bennett's inequality, their evidence is about ``2 k ln(n r^2 / k)`` for the partial correlation
+# r, and at least 2 k. It has to reach the edge's cost, as ``n r^2`` does for Gaussian columns.
+
+
+def well_supported(
+    dag: Bools, observations: Observations, rows: Floats, penalty: float, required: Bools
+) -> Bools:
+    """Return the graph without the poorly supported edges at mostly tied columns."""
+    dag, tied, blocks = dag.copy(), observations.mostly_tied, observations.blocks
+    numbers = ~blocks.is_category  # rare levels were merged, so a category has enough rows in each
+    doubtful = (tied | tied[:, None]) & numbers & numbers[:, None] & ~required
+    share = rows.shape[1] / observations.regressions.n_rows
+    for node in np.flatnonzero((dag & doubtful).any(axis=0)).tolist():
+        while len(suspects := np.flatnonzero(dag[:, node] & doubtful[:, node])):
+            parents = np.flatnonzero(dag[:, node]).tolist()
+            evidence = [
+                _evidence(observations, rows, parent, node, parents) / min(share, 1)
+                for parent in suspects.tolist()
+            ]
+            if min(evidence) >= penalty:
+                break
+            dag[suspects[np.argmin(evidence)], node] = False
+    return dag
+
+
+def _evidence(observations: Observations, rows: Floats, parent: int, node: int, parents: list[int]) -> float:
+    blocks, regressions = observations.blocks, observations.regressions
+    given = blocks.terms(other for other in parents if other != parent)
+    first, second = (
+        rows[term] - np.einsum("i,ij->j", regressions.regress(term, given)[0], rows[given])
+        for term in blocks.terms([parent, node])
+    )
+    seen = np.isfinite(first + second)
+    first, second = first[seen], second[seen]
+    products = first * second
+    if not (squares := np.einsum("i,i", products, products)) > 0:
+        return 0.0
+    carrying = products.sum() ** 2 / squares
+    gaussian = len(products) * squares / (np.einsum("i,i", first, first) * np.einsum("i,i", second, second))
+    return float(2 * carrying * max(1, math.log(gaussian)))

@@ -1,1 +1,0 @@
-"""Learning from experiments: rows in which some columns were acted on."""

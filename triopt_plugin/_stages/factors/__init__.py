@@ -1,1 +1,0 @@
-"""Hidden factors: unmeasured causes that move many columns at once."""

@@ -1,1 +1,0 @@
-"""From a DAG to a partial ancestral graph, which allows for hidden causes."""

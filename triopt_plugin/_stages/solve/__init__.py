@@ -1,1 +1,0 @@
-"""Stage 2: penalised least squares of each column on those before it."""

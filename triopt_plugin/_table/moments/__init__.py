@@ -1,1 +1,0 @@
-"""Terms become moments and a sample of rows, which is all that the stages see of a table."""
