@@ -137,7 +137,7 @@ class Search:
         if np.isinf(dag.score).any():
             for node, more in joint_parents(self._model, dag).items():
                 if np.isinf(dag.score[node]):
-                    self._add_parents(dag, node, more)
+                    self._add_parents(dag, node, more[: self._model.max_parents - dag.n_parents[node]])
 
     def run(self, dag: Dag, effort: float, stop_early: bool = False) -> None:
         """Improve ``dag`` in place. Sweeps come first; once they stall, perturbations and wider sweeps."""

@@ -55,7 +55,8 @@ def leading_precision(factor: Floats, size: int, precision: Floats) -> None:
 
 @inner
 def shrink(model: Model, members: Ints, size: int, scratch: Scratch, kept: Ints) -> tuple[int, float]:
-    """Regress the last of ``size`` members on the others, and drop parents while that lowers the score.
+    """Regress the last of ``size`` members on the others, and drop parents while that lowers the score
+    or they are too many.
 
     ``scratch.factor`` must hold the members' inverse factor. Writes the parents to ``kept``, and returns
     their number and the score.
@@ -67,7 +68,7 @@ def shrink(model: Model, members: Ints, size: int, scratch: Scratch, kept: Ints)
     for i in range(last):
         kept[i] = members[i]
     while count:
-        weakest, least = -1, cut * precision[last, last]
+        weakest, least = -1, math.inf if count > model.max_parents else cut * precision[last, last]
         for i in range(last):
             if kept[i] >= 0 and rules[kept[i]] != REQUIRED:
                 strength = precision[last, i] ** 2 / precision[i, i] if rules[kept[i]] == FREE else -1.0
@@ -123,7 +124,7 @@ def grow(model: Model, dag: Dag, node: int, scratch: Scratch) -> int:
         best = -1
         if count < dag.n_parents[node]:
             best = dag.parents[node, count]
-        elif variances[node] > SMALLEST_VARIANCE:
+        elif variances[node] > SMALLEST_VARIANCE and count <= model.max_parents:  # one over, for an exchange
             most = cut * variances[node]
             for place in range(dag.position[node]):
                 x = dag.order[place]

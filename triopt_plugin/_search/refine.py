@@ -99,7 +99,8 @@ def refine(
     found: Ints
     notes: list[Warning] = []
     if factor is not None and gram.lost_precision:
-        dag, found, rounds, finished = _prune(factor, regressions, masks, penalty), np.arange(size), 0, True
+        dag = _prune(factor, regressions, masks, penalty, settings.max_parents)
+        found, rounds, finished = np.arange(size), 0, True
         if not settings.keep_order:
             note = "The table is too ill-conditioned for the search, so the paper's order was kept."
             notes.append(TriOptWarning(note))
@@ -143,7 +144,7 @@ def _search(
     # With few rows, a long list of parents fits the noise.
     most = min(size - 1, _MOST_PARENTS, max(n // 4, min(2, n - 2)))
     most = max(most, int(constraints.required.sum(axis=0).max())) if constraints else most
-    model = make_model(correlation, n, penalty, tolerance, constraints)
+    model = make_model(correlation, n, penalty, tolerance, constraints, settings.max_parents)
     starts: list[Ints] = [np.arange(size)]
     if not settings.keep_order:
         if settings.automatic and factor is not None and _SPARSEST_FROM <= size <= n / 2:
@@ -182,7 +183,11 @@ def _by_predictability(correlation: Floats, precisions: Floats | None) -> Ints:
 
 
 def _prune(
-    factor: Factor, regressions: Regressions, constraints: Constraints | None, penalty: float
+    factor: Factor,
+    regressions: Regressions,
+    constraints: Constraints | None,
+    penalty: float,
+    most: int | None,
 ) -> Bools:
     """Choose parents by backward steps on the QR root, for a table that cross-products cannot hold."""
     assert regressions.root is not None
@@ -199,7 +204,7 @@ def _prune(
             upper = NUMPY.qr_upper(regressions.root[:, [*parents, node]])
             local = NUMPY.invert_lower(upper.T.copy()) ** 2
             gains = np.where(required[parents, node], np.inf, local[-1, :-1] / local[:-1, :-1].sum(axis=0))
-            if gains.min() > limit:
+            if gains.min() > limit and (most is None or len(parents) <= most):
                 break
             dag[parents[gains.argmin()], node] = False
     return dag

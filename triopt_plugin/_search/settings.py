@@ -19,6 +19,7 @@ class SearchSettings:
     # hardly help, bounds its work, and tries the reverse of a wanted edge that knowledge forbids.
     automatic: bool
     trial: bool = False  # one of many searches, so its work is bounded more tightly
+    max_parents: int | None = None  # of any node. Required edges must not exceed it
 
     def work_limit(self, n_columns: int) -> float:
         """Return the operations that the search may take. A count, unlike a time, gives repeatable graphs."""

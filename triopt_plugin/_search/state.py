@@ -23,6 +23,7 @@ class Model(NamedTuple):
     tolerance: float  # differences in score below this are rounding
     rules: NDArray[np.int8]  # [child, parent]
     before: Bools  # [i, j]: i must precede j. Empty if nothing must
+    max_parents: int  # of any node. The work space has room for more, which a reversal chooses among
 
 
 class Dag(NamedTuple):
@@ -57,15 +58,20 @@ class Scratch(NamedTuple):
 
 
 def make_model(
-    correlation: Floats, n_rows: int, penalty: float, tolerance: float, constraints: Constraints | None
+    correlation: Floats,
+    n_rows: int,
+    penalty: float,
+    tolerance: float,
+    constraints: Constraints | None,
+    max_parents: int | None = None,
 ) -> Model:
     rules, before = np.zeros(correlation.shape, dtype=np.int8), np.zeros((0, 0), dtype=bool)
     if constraints:
         rules[constraints.forbidden.T], rules[constraints.required.T] = FORBIDDEN, REQUIRED
         before = np.ascontiguousarray(constraints.before) if constraints.before.any() else before
-    return Model(
-        np.ascontiguousarray(correlation), float(n_rows), float(penalty), float(tolerance), rules, before
-    )
+    numbers = float(n_rows), float(penalty), float(tolerance)
+    most = len(correlation) if max_parents is None else int(min(max_parents, len(correlation)))
+    return Model(np.ascontiguousarray(correlation), *numbers, rules, before, most)
 
 
 def empty_dag(order: Ints, max_parents: int) -> Dag:
