@@ -44,6 +44,7 @@ class Solved:
     converged: bool = True
     n_iter: int = 0
     notes: tuple[Warning, ...] = ()
+    unsettled: str = ""  # how far apart the independent runs of a search ended, if that is far
 
     @classmethod
     def empty(cls, order: Ints, gram: Gram) -> "Solved":
