@@ -11,25 +11,37 @@ import pandas as pd
 import pytest
 import torch
 
+import second_device
 from triopt_plugin._cli.main import main
 
 matplotlib.use("Agg")
 
 DATA = Path(os.environ.get("TRIOPT_DATA", Path(__file__).parents[2] / "shared" / "data"))
-NO_GPU = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
 
 
-@pytest.fixture(params=["numpy", "torch", pytest.param("cuda", marks=NO_GPU)])
+@pytest.fixture
+def simulated():
+    """The name of a device that computes on the CPU, and refuses what CUDA refuses."""
+    if not second_device.IS_POSSIBLE:
+        pytest.skip("this torch cannot take a device that is written in Python")
+    second_device.register()
+    return second_device.NAME
+
+
+@pytest.fixture
+def device(request):
+    """A device that is not the CPU: a GPU where there is one. Only an old torch falls back on its CPU."""
+    if torch.cuda.is_available():
+        return "cuda"
+    return request.getfixturevalue("simulated") if second_device.IS_POSSIBLE else "cpu"
+
+
+@pytest.fixture(params=["numpy", "device"])
 def where(request):
-    """Arguments that choose a backend. On the default device, meta, a tensor made without one fails."""
+    """Arguments that choose a backend."""
     if request.param == "numpy":
-        yield {}
-        return
-    torch.set_default_device("meta")
-    try:
-        yield {"backend": "torch", "device": "cuda" if request.param == "cuda" else "cpu"}
-    finally:
-        torch.set_default_device(None)
+        return {}
+    return {"backend": "torch", "device": request.getfixturevalue("device")}
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Chooses numpy or torch, and the device."""
 
-import re
 from typing import Any
 
 from .._base.errors import InputError, need
@@ -12,11 +11,9 @@ __all__ = ["BAND", "NUMPY", "Backend", "choose_backend"]
 def choose_backend(backend: Any, device: Any) -> Backend:
     """Return the backend that the ``backend`` and ``device`` arguments ask for."""
     device = str(device)
-    if not re.fullmatch(r"cpu(:0)?|cuda(:\d+)?", device):
-        raise InputError(f'device must be "cpu", "cuda" or a numbered GPU such as "cuda:1"; got {device!r}.')
     if backend not in (None, "numpy", "torch"):
         raise InputError(f'backend must be "numpy", "torch" or None; got {backend!r}.')
-    on_cpu = device.startswith("cpu")
+    on_cpu = device in ("cpu", "cpu:0")
     if backend == "numpy" and not on_cpu:
         raise InputError(f'backend="numpy" cannot run on device={device!r}. Use backend="torch".')
     if on_cpu and backend != "torch":
@@ -27,4 +24,4 @@ def choose_backend(backend: Any, device: Any) -> Backend:
         raise InputError(str(error)) from error
     from .on_torch import TorchBackend
 
-    return TorchBackend(device)
+    return TorchBackend("cpu" if on_cpu else device)

@@ -22,23 +22,51 @@ class DeviceMemoryError(InputError, torch.cuda.OutOfMemoryError):
     """Also torch's own error, for callers who catch that and fall back."""
 
 
+def _usable_gpu(name: str) -> torch.device:
+    """Return the device with its index, so that a whole fit stays on the one that is current now."""
+    try:
+        device = torch.device(name)
+    except RuntimeError:
+        device = None
+    if device is None or device.type in ("cpu", "meta") or str(device) != name:
+        raise InputError(
+            f'device must be "cpu", "cuda", a numbered GPU such as "cuda:1", or another of torch\'s devices '
+            f'such as "xpu"; got {name!r}.'
+        )
+    driver: Any = getattr(torch, device.type, None)  # such as torch.cuda
+    count = driver.device_count() if hasattr(driver, "device_count") else 0
+    if (device.index or 0) >= count:
+        raise InputError(
+            f"device={name!r} asks for a GPU that is not there: torch {torch.__version__} finds {count} "
+            f'{device.type.upper()} device(s). Use device="cpu", or a build of torch for this GPU.'
+        )
+    if device.index is None:
+        device = torch.device(device.type, getattr(driver, "current_device", lambda: 0)())
+    try:
+        torch.zeros(1, dtype=torch.float64, device=device)
+    except (TypeError, RuntimeError) as error:
+        fault = f"cannot be used: {str(error).splitlines()[0].rstrip('.')}"
+        if _NO_MEMORY.search(fault):
+            raise DeviceMemoryError(f'device={name!r} has no free memory. Use device="cpu".') from error
+        if re.search("float64|fp64|double", fault, re.IGNORECASE):  # as on Apple's mps
+            fault = "has no float64, and in float32 the causal order can come out wrong"
+        raise InputError(f'device={name!r} {fault}. Use device="cpu".') from error
+    return device
+
+
 class TorchBackend(Backend):
     xp = torch
     factors_in_place = False
 
     def __init__(self, device: str) -> None:
-        self._device = torch.device(device)
-        if self._device.type == "cuda" and (self._device.index or 0) >= torch.cuda.device_count():
-            raise InputError(
-                f"device={device!r} asks for a GPU that is not there: torch {torch.__version__} finds "
-                f'{torch.cuda.device_count()} CUDA device(s). Use device="cpu", or a CUDA build of torch.'
-            )
+        self._device = torch.device(device) if device == "cpu" else _usable_gpu(device)
 
     def free_bytes(self) -> int | None:
-        if self._device.type != "cuda":
+        driver, device = getattr(torch, self._device.type), self._device
+        if not hasattr(driver, "mem_get_info"):
             return None
-        cached = torch.cuda.memory_reserved(self._device) - torch.cuda.memory_allocated(self._device)
-        return int(torch.cuda.mem_get_info(self._device)[0] + cached)
+        cached = driver.memory_reserved(device) - driver.memory_allocated(device)
+        return int(driver.mem_get_info(device)[0] + cached)
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
@@ -48,18 +76,15 @@ class TorchBackend(Backend):
             is_memory = isinstance(error, torch.cuda.OutOfMemoryError) or _NO_MEMORY.search(str(error))
             if not is_memory or isinstance(error, DeviceMemoryError):
                 raise
-            remedy = 'use device="cpu"' if self._device.type == "cuda" else 'use backend="numpy"'
+            remedy = 'use backend="numpy"' if self._device.type == "cpu" else 'use device="cpu"'
             raise DeviceMemoryError(
                 f"torch ran out of memory on {self._device}. Free some, select fewer columns, or {remedy}."
             ) from error
 
     def keeps_float32(self) -> bool:
-        on_gpu = self._device.type == "cuda"
-        try:
-            autocast = torch.is_autocast_enabled(self._device.type)
-        except TypeError:  # before torch 2.4
-            autocast = torch.is_autocast_enabled() if on_gpu else torch.is_autocast_cpu_enabled()
-        matmul = getattr(torch.backends.cuda if on_gpu else torch.backends.mkldnn, "matmul", None)
+        kind = self._device.type
+        autocast = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
+        matmul = getattr(torch.backends.cuda if kind == "cuda" else torch.backends.mkldnn, "matmul", None)
         # Once this newer setting has been used, reading the older one is an error.
         precision = getattr(matmul, "fp32_precision", None) or torch.get_float32_matmul_precision()
         return not autocast and precision in ("none", "ieee", "highest")
@@ -70,7 +95,7 @@ class TorchBackend(Backend):
             whole_steps = all(step >= 0 and step % values.itemsize == 0 for step in values.strides)
             shareable = values.flags.writeable and values.flags.aligned and whole_steps
             values = torch.from_numpy(values if shareable else values.copy())
-        return values.to(device=self._device, dtype=getattr(torch, dtype))
+        return values.to(self._device).to(getattr(torch, dtype))  # the device it leaves may lack the dtype
 
     def get(self, array: Array) -> NDArray[Any]:
         return np.asarray(array.cpu().numpy())
@@ -148,7 +173,8 @@ class TorchBackend(Backend):
     def cholesky(self, matrix: Array) -> Array | None:
         # torch returns column-major factors, so the transposed upper one is row-major.
         upper, info = torch.linalg.cholesky_ex(matrix.T, upper=True)
-        return None if info.item() else upper.T
+        # CUDA can report success on NaN, which then reaches the diagonal.
+        return upper.T if (info == 0) & upper.diagonal().isfinite().all() else None
 
     def cholesky_solve(self, lower: Array, right: Array) -> Array:
         return torch.cholesky_solve(right.reshape(len(right), -1), lower.T, upper=True).reshape(right.shape)
