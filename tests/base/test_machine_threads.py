@@ -15,9 +15,9 @@ from triopt_plugin._fit.pipeline import Pipeline
 @pytest.fixture
 def workers(monkeypatch):
     """Pretend to have three cores, and record the threads that fit resamples."""
-    seen, refit = set(), Pipeline.refit
+    seen, read = set(), Pipeline.read
     monkeypatch.setattr(threads, "cores", lambda: 3)
-    monkeypatch.setattr(Pipeline, "refit", lambda *a: seen.add(threading.get_ident()) or refit(*a))
+    monkeypatch.setattr(Pipeline, "read", lambda *a: seen.add(threading.get_ident()) or read(*a))
     return seen
 
 

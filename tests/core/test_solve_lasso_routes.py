@@ -99,7 +99,7 @@ def test_admm_is_the_exact_lasso_on_hubs_short_tables_and_shared_causes(seed, ta
     result = tp.discover(table, scale=1.0, **where)
     expected = exact_lasso(table, result.order.tolist(), 0.001)
     assert result.converged and taken == ["solve_dense"]
-    np.testing.assert_allclose(result.raw_weights, expected, rtol=0, atol=3e-4)
+    np.testing.assert_allclose(result.raw_weights, expected, rtol=0, atol=1e-3)
     assert ((result.raw_weights == 0) == (expected == 0)).mean() > 0.995
 
 

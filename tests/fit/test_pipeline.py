@@ -49,7 +49,7 @@ def test_no_stage_changes_its_arguments(name, lambda1, knowledge):
     options, source = Options(lambda1=lambda1, max_iter=300), open_input(TABLES[name], None)
     table, constraints = read_table(source, options.arrays, None, False), resolve(knowledge, source.columns)
     if name != "ill-conditioned":
-        unchanged(kernel_order, "sherman-morrison", table, constraints, options.for_order)
+        unchanged(kernel_order, "sherman-morrison", table.gram, table.rows, constraints, options.for_order)
     ordered = unchanged(stein_order, table.gram, constraints, options.for_order)
     assert ordered.gram.lost_precision == (name == "ill-conditioned")
     factor = ordered.gram.factor(ordered.order) if table.gram.full_rank else None

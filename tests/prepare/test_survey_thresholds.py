@@ -7,7 +7,7 @@ import pytest
 import triopt_plugin as tp
 from oracles import allow_warnings
 from triopt_plugin._data.blocks import Blocks
-from triopt_plugin._data.observations import find_gaps
+from triopt_plugin._data.observations import find_missing
 from triopt_plugin._prepare.options import TableOptions
 from triopt_plugin._prepare.survey import survey
 
@@ -38,7 +38,7 @@ def test_two_equal_values_in_a_short_table_are_no_pile():
 def test_one_far_value_beside_a_gap_does_not_make_the_gaps_selective():
     rows = noise(2000).to_numpy().T.copy()
     rows[0, ::100], rows[1, 0] = np.nan, 1000
-    assert not find_gaps(rows, Blocks.of_sizes([1, 1])).selective.any()
+    assert not find_missing(rows, Blocks.of_sizes([1, 1])).selective.any()
 
 
 @pytest.mark.parametrize(("n", "passed"), [(25, False), (35, True)])

@@ -9,7 +9,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 MOST_LINES = 12_000
-ON_FIRST_USE = ["_auto", "_cli", "_files", "_plot", "_report", "_search", "_prepare", "_results.effects"]
+ON_FIRST_USE = ["_auto", "_cli", "_files", "_plot", "_report", "_results.effects"]
+ON_FIRST_USE += ["_compare.compare", "_prepare.plan", "_search.refine"]
 TABLE = "import numpy as np; X = np.random.default_rng(0).normal(size=(500, 20)).cumsum(axis=1)"
 CALLS = {
     "discover": "import triopt_plugin as tp; tp.discover(X).edges()",
@@ -33,16 +34,10 @@ def test_the_papers_method_leaves_the_rest_unloaded(caller):
     assert "triopt_plugin._core.order" in modules
     assert sum(modules.values()) < MOST_LINES
     assert not [name for name in ON_FIRST_USE if f"triopt_plugin.{name}" in modules]
-    assert "triopt_plugin._compare.compare" not in modules
-
-
-def test_the_core_loads_nothing_but_the_base():
-    modules = loaded_by("from triopt_plugin._core import Gram, triopt; triopt(Gram.of_rows(X))")
-    assert {name.split(".")[1] for name in modules if "." in name} == {"_base", "_core"}
 
 
 def test_imports_run_down_the_layers():
-    """The layers are listed in pyproject.toml."""
+    """They are listed in pyproject.toml. Only _base is below _core."""
     script = "import sys, importlinter.cli as cli; sys.exit(cli.lint_imports(no_cache=True))"
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0 and "0 broken" in done.stdout, done.stdout

@@ -74,7 +74,7 @@ def notebook_html(headline: str, graph: Graph, provenance: Provenance) -> str:
 def _shared(graph: Graph, provenance: Provenance, most_edges: int) -> dict[str, Any]:
     return {
         "graph": graph,
-        "account": provenance,
+        "provenance": provenance,
         "verdict": verdict(graph, provenance),
         "failed": [check for check in provenance.checks if check.is_trouble],
         "warnings": warnings_in(provenance),
