@@ -1,7 +1,7 @@
 """Prior knowledge: as the user states it, and as masks over a table's columns that are free of conflicts."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,11 @@ class Knowledge:
         Groups of columns, earliest first. Nothing in a later tier causes anything in an earlier one,
         directly or through other columns. Columns in no tier are free.
     forbidden : list of (source, target)
-        Edges that must be absent. The reverse edge stays allowed.
+        Edges that must be absent. The reverse edge stays allowed. Bans that leave a group of columns no
+        way back to the others, as those of a sink do, shape the order as tiers would.
     required : list of (source, target)
-        Edges that must be present. They are neither penalised nor thresholded.
+        Edges that must be present. They are neither penalised nor thresholded. A set, ``{a, b}``, is an
+        undirected edge: the two are joined, and the fit chooses the direction.
     forbid_within_tiers : list of int
         Positions in ``tiers``, counted from 0, of tiers whose members have no edges among them.
     randomized : list
@@ -34,7 +36,7 @@ class Knowledge:
 
     tiers: tuple[tuple[Name, ...], ...]
     forbidden: tuple[tuple[Name, Name], ...]
-    required: tuple[tuple[Name, Name], ...]
+    required: tuple[tuple[Name, Name] | frozenset[Name], ...]
     forbid_within_tiers: tuple[int, ...]
     randomized: tuple[Name, ...]
     outcomes: tuple[Name, ...]
@@ -67,14 +69,37 @@ def _items(name: str, value: Any) -> list[Any]:
     return [] if value is None else as_list(name, value)
 
 
-def _edges(name: str, value: Any) -> tuple[tuple[Name, Name], ...]:
+def _edges(name: str, value: Any) -> tuple[Any, ...]:
     edges = []
     for item in _items(name, value):
         pair = item if type(item) is tuple else as_list(f"Each {name} edge", item)
         if len(pair) != 2:
             raise InputError(f"Each {name} edge must be a (source, target) pair; got {item!r}.")
-        edges.append((pair[0], pair[1]))
+        is_undirected = name == "required" and isinstance(item, set | frozenset)
+        edges.append(frozenset(pair) if is_undirected else (pair[0], pair[1]))
     return tuple(edges)
+
+
+def has_undirected(knowledge: Knowledge) -> bool:
+    return any(isinstance(edge, frozenset) for edge in knowledge.required)
+
+
+def directed_along(order: Ints, knowledge: Knowledge, columns: Sequence[Name]) -> Knowledge:
+    """Return the knowledge with each undirected edge required in the direction of ``order``."""
+    ranks = np.argsort(order)[_positions(knowledge, columns)[-3]].reshape(-1, 2)
+    required = (
+        tuple(edge)[:: 1 if first < second else -1]
+        for edge, (first, second) in zip(knowledge.required, ranks.tolist(), strict=True)
+    )
+    return replace(knowledge, required=tuple(required))  # type: ignore[arg-type]
+
+
+def _positions(knowledge: Knowledge, columns: Sequence[Name]) -> list[Ints]:
+    """Find each tier, the ends of forbidden and of required edges, the randomized and the outcomes."""
+    ends = [[end for edge in edges for end in edge] for edges in (knowledge.forbidden, knowledge.required)]
+    groups = [*knowledge.tiers, *ends, knowledge.randomized, knowledge.outcomes]
+    found = ColumnIndex(columns).find_all([key for group in groups for key in group], "knowledge")
+    return np.split(found, np.cumsum([len(group) for group in groups[:-1]]))
 
 
 @dataclass(frozen=True)
@@ -120,14 +145,17 @@ class Constraints:
         return order[peeled[::-1]]
 
 
-def resolve(knowledge: Knowledge | None, columns: Sequence[Name]) -> Constraints | None:
-    """Match knowledge to columns. Unknown names and contradictions are refused."""
+def resolve(
+    knowledge: Knowledge | None, columns: Sequence[Name], order_is_given: bool = False
+) -> Constraints | None:
+    """Match knowledge to columns. Unknown names and contradictions are refused.
+
+    Within an order that the user gave, a ban only removes its edge. An undirected edge is left for
+    ``directed_along``, unless the other rules allow it just one direction.
+    """
     if knowledge is None or knowledge == Knowledge():
         return None
-    ends = [[end for edge in edges for end in edge] for edges in (knowledge.forbidden, knowledge.required)]
-    groups = [*knowledge.tiers, *ends, knowledge.randomized, knowledge.outcomes]
-    found = ColumnIndex(columns).find_all([key for group in groups for key in group], "knowledge")
-    *tiers, banned, needed, assigned, last = np.split(found, np.cumsum([len(group) for group in groups[:-1]]))
+    *tiers, banned, needed, assigned, last = _positions(knowledge, columns)
     randomized, outcomes = (np.isin(np.arange(len(columns)), group) for group in (assigned, last))
     for j in np.flatnonzero(randomized & outcomes)[:1]:
         raise InputError(f"{columns[j]!r} is randomized, so it has no cause and cannot be an outcome.")
@@ -145,10 +173,14 @@ def resolve(knowledge: Knowledge | None, columns: Sequence[Name]) -> Constraints
     forbidden[:, randomized] = True
     forbidden[outcomes] |= ~outcomes
     np.fill_diagonal(forbidden, False)
+    needed = needed.reshape(-1, 2)
+    undirected = np.array([isinstance(edge, frozenset) for edge in knowledge.required], dtype=bool)
+    needed = np.where((undirected & forbidden[*needed.T])[:, None], needed[:, ::-1], needed)
+    needed = needed[~undirected | forbidden.T[*needed.T]]
     required = np.zeros_like(forbidden)
-    required[needed[::2], needed[1::2]] = True
+    required[*needed.T] = True
 
-    for i, j in needed.reshape(-1, 2)[forbidden[needed[::2], needed[1::2]]][:1]:
+    for i, j in needed[forbidden[*needed.T]][:1]:
         if randomized[j]:
             reason = "leads into a randomized column"
         elif outcomes[i] and not outcomes[j]:
@@ -161,9 +193,38 @@ def resolve(knowledge: Knowledge | None, columns: Sequence[Name]) -> Constraints
             reason = "is also forbidden"
         raise InputError(f"The required edge {columns[i]!r} -> {columns[j]!r} {reason}.")
     if len(needed):
-        _require_acyclic(needed.reshape(-1, 2), tiers, columns)
+        _require_acyclic(needed, tiers, columns)
     before = _with_first(_with_first(before | required, randomized).T, outcomes).T
+    if len(banned) and not order_is_given:
+        before |= _implied_order(before | ~(forbidden | before.T))
     return Constraints(before, forbidden, required, randomized, outcomes)
+
+
+def _implied_order(allowed: Bools) -> Bools:
+    """Return the allowed edges that lie on no cycle of allowed edges.
+
+    They join the strongly connected components, so every allowed DAG has an order that follows them all.
+    The components come from Kosaraju's two passes, which need no sparse copy of a nearly full mask.
+    """
+    finished = [node for _, node in _depth_first(allowed, range(len(allowed)))]
+    component = np.zeros(len(allowed), dtype=int)
+    for root, node in _depth_first(np.ascontiguousarray(allowed.T), reversed(finished)):
+        component[node] = root
+    return allowed & (component[:, None] != component)
+
+
+def _depth_first(edges: Bools, roots: Iterable[int]) -> Iterator[tuple[int, int]]:
+    """Yield each node when the search is done with it, after the root from which it was reached."""
+    unseen = np.ones(len(edges), dtype=bool)
+    for root in roots:
+        path = [root] if unseen[root] else []
+        while path:
+            unseen[path[-1]] = False
+            following = edges[path[-1]] & unseen
+            if following.any():
+                path.append(int(following.argmax()))
+            else:
+                yield root, path.pop()
 
 
 def _with_first(before: Bools, first: Bools) -> Bools:
