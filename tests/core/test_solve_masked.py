@@ -15,7 +15,7 @@ def backend(where):
 @pytest.mark.parametrize("size", [2, 16, 17, 64, 75])
 @pytest.mark.parametrize("shortened", [False, True])
 def test_each_regression_gets_the_inverse_of_its_own_block(size, shortened, backend, monkeypatch):
-    monkeypatch.setattr(panels, "_PANEL", 16)
+    monkeypatch.setattr(backend, "band", 16)
     rng = np.random.default_rng(size)
     covariance = np.cov(rng.standard_normal((size, 3 * size)))
     factor = backend.put(np.tril(np.linalg.inv(np.linalg.cholesky(covariance))))

@@ -30,6 +30,7 @@ class Backend(Protocol):
     """
 
     xp: Any  # numpy or torch, for element-wise functions that are spelt alike in both
+    band: int  # rows or regressions that are worked on at a time
     factors_in_place: bool  # otherwise ``cholesky`` and ``cholesky_inverse`` need room for copies
 
     def free_bytes(self) -> int | None:
@@ -67,11 +68,11 @@ class Backend(Protocol):
     def pick(self, array: Array, index: Array) -> Array:
         """Return ``array[index]`` for an index from ``argmin``. It may be a view."""
 
-    def eliminator(self, lower: Array, diagonal: Array, vectors: Array) -> Callable[[int, Array], None]:
-        """Return a step of a pivoted Cholesky factorisation, given its number and an index from ``argmin``.
+    def pivoted_cholesky(self, lower: Array, steps: int, choose: Callable[[Array], Array]) -> Array:
+        """Return the first rows of the factor of a complex symmetric matrix, given its ``lower`` triangle.
 
-        The matrix, real or complex, is the symmetric one with that ``lower`` triangle. A step writes its row
-        of ``vectors``, takes the squares off ``diagonal``, and makes the pivot's entry there infinite.
+        At each step, ``choose`` sees the diagonal of the Schur complement, which is infinite at the earlier
+        pivots, and returns the next pivot as an index from ``argmin``.
         """
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
@@ -134,6 +135,7 @@ def _row_by_row(a: Array, b: Array, alpha: float, c: Array, beta: float) -> Arra
 
 class NumpyBackend(Backend):
     xp = np
+    band = BAND
     factors_in_place = True
 
     def put(self, values: Any, dtype: str = "float64") -> Array:
@@ -169,30 +171,25 @@ class NumpyBackend(Backend):
     def pick(self, array: Array, index: Array) -> Array:
         return array[index]
 
-    def eliminator(self, lower: Array, diagonal: Array, vectors: Array) -> Callable[[int, Array], None]:
+    def pivoted_cholesky(self, lower: Array, steps: int, choose: Callable[[Array], Array]) -> Array:
         # On a small table the steps take a fifth of a fit, so all that can be is done ahead.
-        rows, columns, cells, size = list(vectors), vectors.T, vectors.ravel(), len(lower)
-        gemv, root = (
-            blas.get_blas_funcs("gemv", [lower]),
-            cmath.sqrt if lower.dtype.kind == "c" else math.sqrt,
-        )
-        gone = complex(math.inf, math.inf) if lower.dtype.kind == "c" else math.inf
-
-        def eliminate(step: int, index: Array) -> None:
-            index, vector = int(index), rows[step]
-            scale = 1 / root(diagonal.item(index))
+        size, diagonal, gone = len(lower), lower.diagonal().copy(), complex(math.inf, math.inf)
+        vectors = np.zeros((steps, size), complex)
+        columns, cells = vectors.T, vectors.ravel()
+        for step, vector in enumerate(vectors):
+            index = int(choose(diagonal))
+            scale = 1 / cmath.sqrt(diagonal.item(index))
             vector[:] = lower[index]
             vector[index:] = lower[index:, index]
             if step:
                 # vector = scale * (vector - vectors[:step].T @ vectors[:step, index]). Keywords would cost
                 # more than the product, so that column of ``cells`` is given by its offset and its stride.
-                gemv(-scale, columns[:, :step], cells, scale, vector, index, size, 0, 1, 0, True)
+                blas.zgemv(-scale, columns[:, :step], cells, scale, vector, index, size, 0, 1, 0, True)
             else:
                 vector *= scale
             np.subtract(diagonal, vector * vector, diagonal)
             diagonal[index] = gone
-
-        return eliminate
+        return vectors
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector[index] = value

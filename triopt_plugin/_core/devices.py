@@ -3,9 +3,7 @@
 from typing import Any
 
 from .._base.errors import InputError, need
-from .backend import BAND, NUMPY, Backend
-
-__all__ = ["BAND", "NUMPY", "Backend", "choose_backend"]
+from .backend import NUMPY, Backend
 
 
 def choose_backend(backend: Any, device: Any) -> Backend:

@@ -14,7 +14,7 @@ import numpy as np
 from .._base.arguments import default_names
 from .._base.errors import DataWarning, Unusable, listing, shorten
 from .._base.types import Array, Bools, Floats, Ints, Name
-from .backend import BAND, NUMPY, Backend
+from .backend import NUMPY, Backend
 
 # Rounding in the cross-products is magnified by a column's variance over its residual variance.
 # Up to this ratio, weights keep about four decimals.
@@ -153,8 +153,8 @@ class Gram:
         counts = backend.put(np.array([np.ones(size), blocks]))
         totals, sums = backend.zeros((2, size)), backend.zeros((size, 2))
         with np.errstate(all="ignore"):
-            for start in range(0, size, BAND):
-                stop = start + BAND
+            for start in range(0, size, backend.band):
+                stop = start + backend.band
                 squares = inverse[start:stop, :stop] ** 2
                 totals[:, :stop] += backend.product(counts[:, start:stop], squares)
                 sums[start:stop] = backend.product(squares, scales[:stop])

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arguments import default_names
 from .._base.types import Array, Ints, Name
-from .backend import BAND, Backend
+from .backend import Backend
 from .gram import Gram
 from .knowledge import Constraints
 
@@ -23,15 +23,16 @@ def _name_ranks(names: list[Name]) -> Ints:
 
 
 class LeafPicker:
-    """Keeps track of which column each slot of a shrinking problem holds. Nothing here waits for a GPU."""
+    """Keeps track of which column each slot of a shrinking problem holds. A pick does not wait for a GPU."""
 
     def __init__(self, gram: Gram, constraints: Constraints | None) -> None:
         self._gram, self._constraints, self._backend = gram, constraints, gram.backend
         size = gram.size
         self._name_rank = _name_ranks(gram.columns)
         self._tie_breaker = self._backend.put(1 + _TIE * (1 - self._name_rank / size))
-        self._columns = self._backend.put(np.arange(size), "int64")
-        self._leaves: list[Array] = []
+        self._columns = np.arange(size)
+        self._picked: list[Array] = []  # slots, on the device, since the problem last shrank
+        self._leaves: list[int] = []  # columns, from before that
         self._waiting = None
         if constraints and constraints.before.any():
             before = constraints.before
@@ -42,20 +43,30 @@ class LeafPicker:
         """Take the slot with the lowest score, among those that nothing left has to follow."""
         keys = scores * self._tie_breaker
         if self._waiting is not None:
-            keys += self._waiting[self._columns] * _BLOCKED
-        slot = self._backend.argmin(keys)
-        self._leaves.append(self._columns[slot])
+            keys += self._waiting * _BLOCKED
+        self._picked.append(slot := self._backend.argmin(keys))
         if self._waiting is not None:
-            self._waiting -= self._backend.pick(self._earlier, self._leaves[-1])
+            self._waiting -= self._backend.pick(self._earlier, slot)
         return slot
 
-    def keep(self, slots: Array) -> None:
-        """Follow the caller in shrinking to ``slots``."""
-        self._columns, self._tie_breaker = self._columns[slots], self._tie_breaker[slots]
+    def shrink(self) -> Array:
+        """Drop the slots that were picked. Return the others, on the device, for the caller to keep."""
+        picked = self._backend.positions(self._picked)
+        self._leaves += self._columns[picked].tolist()
+        others = np.delete(np.arange(len(self._columns)), picked)
+        slots = self._backend.put(others, "int64")
+        self._picked, self._columns, self._tie_breaker = [], self._columns[others], self._tie_breaker[slots]
+        if self._waiting is not None:
+            self._waiting, self._earlier = self._waiting[slots], self._backend.submatrix(self._earlier, slots)
+        return slots
+
+    @property
+    def columns_left(self) -> Ints:
+        return self._columns
 
     def order(self) -> Ints:
-        """Return the picked columns, causes first."""
-        order = self._backend.positions(self._leaves[::-1])
+        """Return the columns, causes first, once all are picked."""
+        order = np.array([*self._leaves, *self._columns[self._backend.positions(self._picked)]])[::-1].copy()
         if len(order) < 2:
             return order
         # Two last columns of equal variance, as in any standardised table, tie exactly. Their scores carry
@@ -79,19 +90,12 @@ def block_length(size: int) -> int:
     return min(max(112, size // 40), size)
 
 
-def other_slots(size: int, leaves: list[Array], picker: LeafPicker, backend: Backend) -> Ints:
-    """Return the slots that are left after a block, and have the picker shrink to them."""
-    slots = np.delete(np.arange(size), backend.positions(leaves))
-    picker.keep(backend.put(slots, "int64"))
-    return slots
-
-
-def downdated(lower: Array, vectors: Array, slots: Ints, backend: Backend) -> Array:
+def downdated(lower: Array, vectors: Array, slots: Array, backend: Backend) -> Array:
     """Return what is left of the matrix, in place: fresh memory can cost more than the product."""
-    size, index = len(slots), backend.put(slots, "int64")
+    size = len(slots)
     kept = lower.reshape(-1)[: size * size].reshape(size, size)
-    for start in range(0, size, BAND):
-        stop = start + BAND
-        rows = lower[index[start:stop], : stop + len(lower) - size]
-        kept[start:stop, :stop] = backend.take_columns(rows, index[:stop])
-    return backend.add_gram(kept, backend.take_columns(vectors, index), -1.0)
+    for start in range(0, size, backend.band):
+        stop = start + backend.band
+        rows = lower[slots[start:stop], : stop + len(lower) - size]
+        kept[start:stop, :stop] = backend.take_columns(rows, slots[:stop])
+    return backend.add_gram(kept, backend.take_columns(vectors, slots), -1.0)

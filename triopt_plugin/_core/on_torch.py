@@ -13,7 +13,6 @@ from .._base.errors import InputError
 from .._base.types import Array
 from .backend import Backend
 
-_BAND = 256  # wider than on the CPU, since each call to a GPU has a cost of its own
 # The CPU's allocator, the driver and cuBLAS each raise a plain RuntimeError.
 _NO_MEMORY = re.compile("out of memory|can't allocate memory|not enough memory|ALLOC_FAILED")
 
@@ -56,6 +55,7 @@ def _usable_gpu(name: str) -> torch.device:
 
 class TorchBackend(Backend):
     xp = torch
+    band = 256  # wider than for numpy, since each call to a GPU has a cost of its own
     factors_in_place = False
 
     def __init__(self, device: str) -> None:
@@ -118,19 +118,22 @@ class TorchBackend(Backend):
     def pick(self, array: Array, index: Array) -> Array:
         return array.index_select(0, index).squeeze(0)
 
-    def eliminator(self, lower: Array, diagonal: Array, vectors: Array) -> Callable[[int, Array], None]:
-        places = torch.arange(len(lower), device=self._device)
-        parts = torch.view_as_real(diagonal) if diagonal.is_complex() else diagonal
-
-        def eliminate(step: int, index: Array) -> None:
-            row = torch.where(
-                places < index, self.pick(lower, index), lower.index_select(1, index).squeeze(1)
-            )
-            row -= self.pick(vectors[:step].T, index) @ vectors[:step]
-            diagonal.sub_(torch.mul(row, self.pick(diagonal, index).rsqrt(), out=vectors[step]).square())
-            self.fill(parts, index, torch.inf)
-
-        return eliminate
+    def pivoted_cholesky(self, lower: Array, steps: int, choose: Callable[[Array], Array]) -> Array:
+        # A step is too small to fill a GPU, so its cost is its five launches. The square roots wait for the
+        # end (the LDL form), and all that a step reads is stacked, so that one column of the stack holds it.
+        size = len(lower)
+        stack = self.zeros((size + 1 + steps, size), "complex128")
+        matrix, diagonal, multipliers = stack[:size], stack[size], stack[size + 1 :]
+        diagonal.copy_(self.mirror(matrix.copy_(lower)).diagonal())
+        taken, both_parts = self.zeros((steps, len(stack)), "complex128"), torch.view_as_real(diagonal)
+        rows, pivots, shares = taken[:, :size], taken[:, size, None], taken[:, size + 1 :]
+        for step, row in enumerate(rows):
+            index = choose(diagonal)
+            torch.index_select(stack, 1, index, out=taken[step, :, None])
+            row.addmv_(rows[:step].T, shares[step, :step], alpha=-1)
+            diagonal.addcmul_(row, torch.div(row, pivots[step], out=multipliers[step]), value=-1)
+            self.fill(both_parts, index, torch.inf)
+        return rows * pivots.rsqrt()
 
     def fill(self, vector: Array, index: Array, value: float) -> None:
         vector.index_fill_(0, index, value)
@@ -157,14 +160,14 @@ class TorchBackend(Backend):
 
     def add_gram(self, total: Array, rows: Array, alpha: float = 1.0) -> Array:
         # torch has no symmetric product, so skip the upper triangle band by band.
-        for start in range(0, len(total), _BAND):
-            stop = start + _BAND
+        for start in range(0, len(total), self.band):
+            stop = start + self.band
             total[start:stop, :stop].addmm_(rows[:, start:stop].T, rows[:, :stop], alpha=alpha)
         return total
 
     def mirror(self, matrix: Array) -> Array:
-        for start in range(0, len(matrix), _BAND):
-            band = slice(start, start + _BAND)
+        for start in range(0, len(matrix), self.band):
+            band = slice(start, start + self.band)
             corner = matrix[band, band]
             corner.copy_(corner.tril() + corner.tril(-1).T)
             matrix[:start, band] = matrix[band, :start].T
@@ -185,7 +188,7 @@ class TorchBackend(Backend):
     def invert_lower(self, lower: Array) -> Array:
         # By halves, since a solve against the whole identity would do three times the work.
         size = len(lower)
-        if size <= _BAND:
+        if size <= self.band:
             identity = torch.eye(size, dtype=lower.dtype, device=self._device)
             return lower.copy_(torch.linalg.solve_triangular(lower, identity, upper=False, left=False))
         half = size // 2

@@ -21,10 +21,10 @@ from .._base.memory import require_room_for_kernel
 from .._base.progress import progress_bar
 from .._base.types import Array, Ints
 from .algorithm import ETA, PERIOD, Choices, algorithm_1
-from .backend import BAND, Backend
+from .backend import Backend
 from .gram import MAX_INFLATION, Gram, refuse_dependence
 from .knowledge import Constraints
-from .leaves import LeafPicker, block_length, downdated, other_slots
+from .leaves import LeafPicker, block_length, downdated
 
 PERIODS = {"kernel": 1, "sherman-morrison": PERIOD}
 _TINY = 2.0**-40  # h, whose square is lost in rounding
@@ -77,17 +77,13 @@ def _peel_in_blocks(
         return False
     matrix = _paired(matrix, ridge, backend)
     while True:
-        size, steps = len(matrix), block_length(len(matrix))
-        diagonal = backend.copy(matrix.diagonal())
-        vectors = backend.zeros((steps, size), "complex128")
-        scores, eliminate, leaves = diagonal.imag, backend.eliminator(matrix, diagonal, vectors), []
-        for step in range(steps):
-            leaves.append(leaf := picker.pick(scores))  # step 2
-            eliminate(step, leaf)  # steps 3 and 1
+        steps = block_length(len(matrix))
+        # Step 2 picks each pivot by the diagonal of A. The factorisation does steps 3 and 1.
+        vectors = backend.pivoted_cholesky(matrix, steps, lambda diagonal: picker.pick(diagonal.imag))
         advance(steps)
-        if steps == size:
+        if steps == len(matrix):
             return True
-        matrix = downdated(matrix, vectors, other_slots(size, leaves, picker, backend), backend)
+        matrix = downdated(matrix, vectors, picker.shrink(), backend)
 
 
 def _precision(covariance: Array, ridge: float, backend: Backend) -> Array | None:
@@ -104,8 +100,8 @@ def _precision(covariance: Array, ridge: float, backend: Backend) -> Array | Non
 def _paired(precision: Array, ridge: float, backend: Backend) -> Array:
     """Return the lower triangle of ``P + i h A``."""
     pair = backend.zeros(precision.shape, "complex128")
-    for start in range(0, len(pair), BAND):
-        rows, stop = slice(start, start + BAND), start + BAND
+    for start in range(0, len(pair), backend.band):
+        rows, stop = slice(start, start + backend.band), start + backend.band
         pair.real[rows, :stop] = band = backend.copy(precision[rows, :stop])
         pair.imag[rows, :stop] = backend.product(
             precision[rows], precision[:stop].T, alpha=-ridge * _TINY, c=band, beta=_TINY
@@ -149,14 +145,14 @@ def _peel_wide(gram: Gram, ridge: float, picker: LeafPicker, advance: Advance) -
     so those are left to the caller.
     """
     backend, xp, pick = gram.backend, gram.backend.xp, gram.backend.pick
-    thin, left = backend.copy(gram.thin.T), np.arange(gram.size)
+    thin = backend.copy(gram.thin.T)
     rank = thin.shape[1]
-    while (steps := min(rank // 2 + 1, len(left) - 2 * rank, len(left) // 8 + 1)) > 0:
+    while (steps := min(rank // 2 + 1, len(thin) - 2 * rank, len(thin) // 8 + 1)) > 0:
         if (inverse := _inverse_kernel(thin, ridge, backend)) is None:
             break
-        scores, leaves = (backend.product(thin, inverse) ** 2).sum(1), []
+        scores = (backend.product(thin, inverse) ** 2).sum(1)
         for _ in range(steps):
-            leaves.append(leaf := picker.pick(scores))
+            leaf = picker.pick(scores)
             u = pick(thin, leaf)[None, :]
             v = backend.product(u, inverse)
             alpha = 1 - (u * v).sum()
@@ -165,9 +161,8 @@ def _peel_wide(gram: Gram, ridge: float, picker: LeafPicker, advance: Advance) -
             backend.fill(scores, leaf, np.inf)
             inverse = backend.product(v.T / alpha, v, 1.0, inverse)
         advance(steps)
-        slots = other_slots(len(left), leaves, picker, backend)
-        thin, left = thin[backend.put(slots, "int64")], left[slots]
-    return backend.submatrix(gram.matrix, backend.put(left, "int64"))
+        thin = thin[picker.shrink()]
+    return backend.submatrix(gram.matrix, backend.put(picker.columns_left, "int64"))
 
 
 def _inverse_kernel(columns: Array, ridge: float, backend: Backend) -> Array | None:
@@ -218,9 +213,7 @@ class _GuardedChoices(Choices):
 
     def argmax(self, s: Array) -> int:
         leaf = int(self._picker.pick(-s))
-        others = self._backend.put(np.delete(np.arange(len(s)), leaf), "int64")
-        self._picker.keep(others)
-        self._mix = (-s[others]) ** -0.5
+        self._mix = (-s[self._picker.shrink()]) ** -0.5
         self._advance(1)
         return leaf
 

@@ -21,7 +21,6 @@ _SINGLE_PRECISION_TOL = 2e-6  # the tightest tolerance that float32 can meet
 _USUAL_ITERATIONS = 25  # of the iterative routes
 # Where units make a weight tiny, it is also held to this many times the tolerance in units of noise.
 NOISE_UNITS = 10.0
-_PANEL = 128  # regressions solved together, at the least
 
 
 @dataclass(frozen=True)
@@ -194,7 +193,7 @@ def panels(
     ``factor`` is an inverse Cholesky factor, whose columns are multiplied by ``scales``.
     """
     size = len(limits)
-    length = math.ceil(size / math.ceil(size / min(max(_PANEL, size // 16), 512)))
+    length = math.ceil(size / math.ceil(size / min(max(backend.band, size // 16), 512)))
     length += -length % 16  # matrix products are a quarter faster on whole vectors
     # Double buffering: each head is built beside the last, since allocating can cost more than the product.
     last = (size - 1) // length * length
