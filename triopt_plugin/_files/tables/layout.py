@@ -95,13 +95,9 @@ def find_layout(file: InputFile, head: Head) -> FileLayout:
 def _empty_column(rows: list[Row], middle: int, width: int) -> int | None:
     """Find the empty column between a table and a few notes to its right."""
     wider = [row for row in rows if row.width > width and sum(map(bool, row.cells[:width])) > 1]
-    gaps = (
-        j
-        for j in range(width, max((row.width for row in wider), default=0))
-        if not any(r.at(j) for r in wider)
-    )
-    gap = next(gaps, None)
-    # Notes stand together near the top. Cells all the way down are a column with gaps.
+    places = range(width, max((row.width for row in wider), default=0))
+    gap = next((j for j in places if not any(row.at(j) for row in wider)), None)
+    # Notes stand together near the top. Cells all the way down are a column with missing values.
     if gap is None or sum(row.width > gap and row.line >= middle for row in wider) > 2:
         return None
     return gap
@@ -110,30 +106,48 @@ def _empty_column(rows: list[Row], middle: int, width: int) -> int | None:
 def _names(file: InputFile, header: Row, spaced_line: str, data: list[Row], width: int) -> dict[int, str]:
     cells = header.cells[: header.width]
     if spaced_line and len(cells) > width:
-        aligned = re.split(r"\s{2,}|\t", spaced_line.strip().removeprefix("#").strip())
-        cells = cells[1:] if cells[0] == "#" and len(cells) == width + 1 else aligned
-        if len(cells) not in (width, width - 1):
-            problem = (
-                f"there are {header.width} names for {width} columns. Put quotes around names with spaces."
-            )
-            raise file.error(problem, header.line)
-    if cells[0].startswith("# ") and data and re.fullmatch(r"-?\d\.\d{18}e.\d+", data[0].cells[0]):
-        cells[0] = cells[0][2:]  # numpy.savetxt
-    if all(_QUOTED.fullmatch(cell) for cell in cells if cell):
-        cells = [cell[1:-1] for cell in cells]
-    if (len(cells) == width - 1 and len(header.cells) != width) or (spaced_line and len(cells) == width - 1):
-        labels = [row.cells[0] for row in data if row.width > 1]
-        if len(set(labels)) < len(labels) or any(is_number(x) and not x.isdigit() for x in labels):
-            raise file.error(f"there are {len(cells)} names for {width} columns.", header.line)
+        cells = _aligned_names(file, header, spaced_line, width)
+    cells = _without_quotes(_without_numpy_comment(cells, data))
+    if len(cells) == width - 1 and (spaced_line or len(header.cells) != width):
+        _require_row_names(file, header, data, width)
         cells = ["", *cells]  # R leaves its row names out of the header
+    return _columns_of_data(file, cells + [""] * (min(width, len(header.cells)) - len(cells)), data)
+
+
+def _aligned_names(file: InputFile, header: Row, line: str, width: int) -> list[str]:
+    """Between spaces, there are more words than columns: one is a leading #, or wider spaces part names."""
+    if header.cells[0] == "#" and header.width == width + 1:
+        return header.cells[1 : header.width]
+    cells = re.split(r"\s{2,}|\t", line.strip().removeprefix("#").strip())
+    if len(cells) not in (width, width - 1):
+        problem = f"there are {header.width} names for {width} columns. Put quotes around names with spaces."
+        raise file.error(problem, header.line)
+    return cells
+
+
+def _without_numpy_comment(cells: list[str], data: list[Row]) -> list[str]:
+    """``numpy.savetxt`` puts "# " before the names, and is known by its 18 decimals."""
+    is_numpy = data and re.fullmatch(r"-?\d\.\d{18}e.\d+", data[0].cells[0])
+    return [cells[0].removeprefix("# "), *cells[1:]] if is_numpy else cells
+
+
+def _without_quotes(cells: list[str]) -> list[str]:
+    return [cell[1:-1] for cell in cells] if all(_QUOTED.fullmatch(cell) for cell in cells if cell) else cells
+
+
+def _require_row_names(file: InputFile, header: Row, data: list[Row], width: int) -> None:
+    """A header may be one name short only if the first column labels the rows."""
+    labels = [row.cells[0] for row in data if row.width > 1]
+    if len(set(labels)) < len(labels) or any(is_number(x) and not x.isdigit() for x in labels):
+        raise file.error(f"there are {width - 1} names for {width} columns.", header.line)
+
+
+def _columns_of_data(file: InputFile, cells: list[str], data: list[Row]) -> dict[int, str]:
+    """Leave out row labels and empty columns, and name the columns that have no name."""
     names: dict[int, str] = {}
-    index_found = False
-    for j, name in enumerate(cells + [""] * (min(width, len(header.cells)) - len(cells))):
-        if (
-            j == 0
-            and name.lower() in _NAMED_ROW_LABELS
-            and name not in ",".join(file.options.columns + file.options.exclude)
-        ):
+    asked_for, index_found = ",".join(file.options.columns + file.options.exclude), False
+    for j, name in enumerate(cells):
+        if j == 0 and name.lower() in _NAMED_ROW_LABELS and name not in asked_for:
             file.note(f"Skipped the column {name!r}, as row labels.")
         elif name and (names or not _ROW_LABELS.fullmatch(name)):
             names[j] = name
