@@ -51,6 +51,7 @@ def auto(
     seasons: Any = "auto",
     seed: int = Options.seed,
     device: str = Options.device,
+    effort: float = Options.effort,
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Discovery:
@@ -96,6 +97,8 @@ def auto(
         The same seed gives the same result.
     device : str
         "cpu", "cuda", or a numbered GPU such as "cuda:1".
+    effort : float
+        How long the search tries to leave a local optimum. More never gives a worse score.
     time_limit : float, optional
         Seconds after which a search returns its best graph so far.
     progress : bool

@@ -51,6 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_arguments(add)
     text = "the number of hidden factors; 0 seeks none (default auto)"
     add("--factors", type=_count_or_auto, default=Options.factors, metavar="N", help=text)
+    text = "how long to try to leave a local optimum"
+    add("--effort", type=float, default=Options.effort, metavar="X", help=text)
     add("--time-limit", type=float, metavar="X", help="seconds for the search")
     add_shared_arguments(add)
     add_reading_arguments(parser)
@@ -122,6 +124,7 @@ def _fit(table: FileTable, arguments: argparse.Namespace) -> WeightedGraph:
     options: dict[str, Any] = {
         "refine": "auto",
         "factors": arguments.factors,
+        "effort": arguments.effort,
         **shared_options(arguments, table),
     }
     if arguments.bootstrap is None:
