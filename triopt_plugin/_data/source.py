@@ -26,6 +26,7 @@ class Source(ABC):
     # A source that prepares its table says here what a fit has to know. They are read after the first pass.
     steps: Sequence[str] = ()  # what was done to the table, a sentence each
     effective_rows: int | None = None  # what the moments are worth as evidence, if less than their count
+    together: Floats | None = None  # with missing values: the share of rows that hold each pair of terms
     lagged: Sequence[int] = ()  # columns that hold other columns' past values
     origins: Sequence[tuple[int, int]] = ()  # for each column, the present one that it repeats, and its lag
     has_short_series = False  # whose centring ties each row to the past of the others
