@@ -36,7 +36,7 @@ def remembered(method: Method) -> Method:
 
     @wraps(method)
     def answer(self: Any, *arguments: Any) -> Any:
-        answers, key = vars(self).setdefault("_answers", {}), (method, *arguments)
+        answers, key = vars(self).setdefault("_answers", {}), (method.__name__, *arguments)
         if key not in answers:
             answers[key] = method(self, *arguments)
         return answers[key]

@@ -39,6 +39,10 @@ class Paths:
         system.indices, system.indptr = system.indices.astype(np.intc), system.indptr.astype(np.intc)
         self._factors = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
 
+    def __reduce__(self) -> tuple[type[Paths], tuple[sparse.csr_array, Ints]]:
+        """scipy's factors cannot be pickled or copied, so a copy makes its own."""
+        return Paths, (self.weights, self.order)
+
     def downstream(self, changes: Floats) -> Floats:
         """Return how far every node moves, for each row of changes to the nodes' noise."""
         return self._solve(changes, "T")
