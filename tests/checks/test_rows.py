@@ -8,6 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 import triopt_plugin as tp
+from benchmarks import alarms
 from oracles import allow_warnings
 
 pytestmark = allow_warnings
@@ -73,3 +74,43 @@ def test_the_count_of_copies_is_that_of_pandas_and_the_advice_works(door):
     table = pd.DataFrame(rng.permutation(np.vstack([table, table[:250]])))
     assert int(re.search(r"\d+", check(table, door).finding)[0]) == table.duplicated().sum() == 250
     assert check(table.drop_duplicates(), door).passed
+
+
+@pytest.mark.parametrize(("n", "d", "summed"), [(200, 4, 2), (1000, 30, 12), (2000, 60, 60), (30_000, 6, 3)])
+@pytest.mark.parametrize("noise", ["gaussian", "exponential"])
+def test_a_table_sorted_by_a_weighted_sum_passes(n, d, summed, noise):
+    for seed in range(4):
+        table = tp.simulate(n, d, noise=noise, seed=seed)[0]
+        total = table[:, :summed] @ np.random.default_rng(seed).uniform(-1, 1, summed)
+        assert check(table[np.argsort(total)]).passed
+
+
+def test_ratings_sorted_by_their_total_pass():
+    rng = np.random.default_rng(0)
+    items = np.digitize(rng.normal(size=(800, 1)) + rng.normal(size=(800, 10)), [-1.5, -0.5, 0.5, 1.5])
+    assert check(items[np.argsort(-items.sum(axis=1), kind="stable")]).passed
+
+
+@pytest.mark.parametrize("arms", [2, 3, 5])
+@pytest.mark.parametrize("scores", [1, 12])
+def test_a_trial_saved_by_arm_and_baseline_passes(arms, scores):
+    for seed in range(5):
+        assert check(alarms.trial(seed, 900, arms, scores).table).passed
+
+
+def test_arms_that_are_words_pass():
+    table = pd.DataFrame(alarms.trial(1).table).add_prefix("x")
+    table["x0"] = table["x0"].map({0: "placebo", 1: "low", 2: "high"})
+    assert check(table, tp.auto, categories=True).passed
+
+
+@pytest.mark.parametrize("slope", [1.5, 5, 30])
+@pytest.mark.parametrize("d", [3, 40])
+def test_a_shared_trend_is_no_sort(slope, d):
+    rng = np.random.default_rng(0)
+    rise = np.linspace(0, 3 * slope, 600)[:, None] * rng.uniform(0.5, 1, d)
+    assert not check(rise + rng.normal(size=(600, d))).passed
+
+
+def test_series_that_drift_are_no_sort():
+    assert not check(np.random.default_rng(0).normal(0.8, 1, size=(600, 5)).cumsum(axis=0)).passed

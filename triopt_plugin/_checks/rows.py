@@ -22,6 +22,8 @@ _LEAST_SHARE = 0.1  # of the rows. Fewer copies hardly overstate the evidence
 _TESTED_COLUMNS = 8  # those that look worst in the screen
 _FEWEST_ROWS = 20  # to tell anything: in the table, for a knot of a spline, or to show a sort
 _MOST_KNOTS = 12  # of the spline in a column that the table is sorted by
+_MOST_SUMMED = 200  # columns, to bound the time of the look for a sum that the table is sorted by
+_REWEIGHTINGS, _LEAST_RISE = 5, 0.7  # of all that such a sum moves, since its weights are estimated
 _HARMLESS_INFLATION = 1.5  # of a correlation's variance. Then under 1% of unrelated pairs get an edge
 _PLAIN_EVIDENCE = 25  # five standard errors, squared
 
@@ -122,8 +124,8 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
     passed = Check(
         INDEPENDENT_ROWS, True, "No row resembles its neighbours much. Shuffled batches would not show."
     )
-    tested = _suspects(table, probe, np.flatnonzero(~is_past))
-    values = _centred(table, sample, tested)
+    suspects = _suspects(table, probe, np.flatnonzero(~is_past))
+    values = _centred(table, sample, tested := suspects[:_TESTED_COLUMNS])
     if copies := count_copies(sample, table.active[~is_past], values, table.summary.count):
         finding = (
             f"At least {copies:,} rows are copies of others in every fitted column, so the evidence for "
@@ -139,8 +141,10 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
         return passed
 
     # Sorting a table harms nothing, nor does a panel's own clock, and a column's past is in the model.
-    given, groups = as_given(table, tested, sample.rows)
-    keys, trends = _sort_keys(given.T, groups, values)
+    possible = suspects[: max(_TESTED_COLUMNS, min(len(sample) // 10, _MOST_SUMMED))]
+    given, groups = as_given(table, possible, sample.rows)
+    keys, trends = _sort_keys(given.T, groups, filled(_centred(table, sample, possible), 0.0))
+    keys = [key for key in keys if key < len(tested)]
     with np.errstate(all="ignore"):
         evidence = np.atleast_2d(n * np.corrcoef(values) ** 2)  # for each pair, about a squared t statistic
     others = np.setdiff1d(np.arange(len(tested)), keys)
@@ -192,35 +196,72 @@ def _centred(table: Table, sample: Sample, columns: Ints) -> Floats:
 
 
 def _suspects(table: Table, probe: Floats, columns: Ints) -> Ints:
-    """Return the columns whose neighbouring rows are most alike, the most first."""
+    """Sort the columns by how alike their neighbouring rows are, the most first."""
     centred = probe[: len(probe) // 2 * 2] - table.summary.mean[table.active]
     likeness = np.einsum("ij,ij->j", centred[::2], centred[1::2])
     likeness = abs(likeness) / (np.einsum("ij,ij->j", centred, centred) + 1e-300)
     likeness += (probe[2:] >= probe[:-2]).all(axis=0) | (probe[2:] <= probe[:-2]).all(axis=0)
-    return columns[np.argsort(-likeness[columns], kind="stable")[:_TESTED_COLUMNS]]
+    return columns[np.argsort(-likeness[columns], kind="stable")]
 
 
 def _sort_keys(given: Floats, groups: Floats, centred: Floats) -> tuple[list[int], list[Floats]]:
     """Return the rows of ``given`` that the table is sorted by, and functions of each that span its trends.
 
-    A key only rises or only falls, missing values aside, where the groups and all earlier keys are tied.
+    Each key is in order where the groups and all earlier keys are tied. The last may be a weighted sum.
     """
     keys: list[int] = []
     trends, steps, tied = [], np.diff(given), groups[1:] == groups[:-1]
     tied |= tied.mean() < 1 / 3  # groups whose rows are not together are no key
-    # Of several that only rise, a clock is the one with the fewest values.
-    while sorted_by := [k for k, own in enumerate(steps[:, tied]) if (own > 0).any() != (own < 0).any()]:
-        if tied.sum() < _FEWEST_ROWS:
-            break
+    while tied.sum() >= _FEWEST_ROWS:
+        sorted_by = [k for k, own in enumerate(given) if _is_in_order(own, tied)]
+        if not sorted_by:
+            weights = _rising_sum(steps[:, tied])
+            return keys, trends + ([] if weights is None else _trends(weights @ centred, tied))
+        # Of several that only rise, a clock is the one with the fewest values.
         keys.append(key := min(sorted_by, key=lambda k: len(np.unique(given[k]))))
-        # Within a few long runs, such as the arms of a trial, each has trends of its own.
-        starts = np.flatnonzero(~tied) + 1
-        for run in np.split(np.arange(given.shape[1]), starts if len(starts) < _MOST_KNOTS else []):
-            basis = _spline_basis(centred[key, run])
-            trends.append(np.zeros((len(basis) + 1, given.shape[1])))
-            trends[-1][:, run] = np.vstack([basis, np.ones(len(run))])
+        trends += _trends(centred[key], tied)
         tied &= steps[key] == 0
     return keys, trends
+
+
+def _is_in_order(column: Floats, tied: Bools) -> bool:
+    """Say whether a column only rises, only falls, or has a few long runs, as the arms of a trial do."""
+    steps = np.diff(column)[tied]
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if not (rises and falls):
+        return bool(rises or falls)
+    changes, parts = rises + falls, np.count_nonzero(~tied) + 1  # in each part, a value may have one run
+    return bool(changes <= len(steps) / _FEWEST_ROWS and changes <= (len(np.unique(column)) - 1) * parts)
+
+
+def _rising_sum(steps: Floats) -> Floats | None:
+    """Return weights under which the columns' sum hardly ever falls from a row to the next, if there are any.
+
+    Reweighted least squares finds the sum that moves least on its way to a rise of 1. Without a sort, even
+    a steep trend moves many times as far, since each row has noise of its own.
+    """
+    steps = steps[:, np.isfinite(steps).all(axis=0)]
+    if steps.shape[1] < max(_FEWEST_ROWS, 4 * len(steps)):
+        return None
+    scales = abs(steps).sum(axis=1) + 1e-300
+    steps, sizes = steps / scales[:, None], np.ones(steps.shape[1])
+    for _ in range(_REWEIGHTINGS):
+        weights = np.linalg.lstsq(steps / sizes @ steps.T, steps.sum(axis=1), rcond=1e-13)[0]
+        moves = weights @ steps
+        if moves.sum() > _LEAST_RISE * abs(moves).sum():
+            return np.asarray(weights / scales)
+        sizes = abs(moves) + abs(moves).mean() / 10 + 1e-300
+    return None
+
+
+def _trends(key: Floats, tied: Bools) -> list[Floats]:
+    """Within a few long runs, such as the arms of a trial, a key has trends of its own."""
+    starts, trends = np.flatnonzero(~tied) + 1, []
+    for run in np.split(np.arange(len(key)), starts if len(starts) < _MOST_KNOTS else []):
+        basis = _spline_basis(key[run])
+        trends.append(np.zeros((len(basis) + 1, len(key))))
+        trends[-1][:, run] = np.vstack([basis, np.ones(len(run))])
+    return trends
 
 
 def _spline_basis(key: Floats) -> Floats:
