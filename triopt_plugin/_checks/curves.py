@@ -1,4 +1,4 @@
-"""A quick look for a strong curved effect, for the fits that do not test their residuals in full.
+"""Finds effects that are plainly curved.
 
 Under the linear model a residual is independent of the other residuals, and of the columns before it. A curve
 makes it follow the size of one of them. Every pair is screened on a few rows, and suspects on the sample.
@@ -16,6 +16,7 @@ from .sampled import filled, probe_rows, standardised
 from .values import Check
 
 _STRONG = 0.3  # a correlation: the curve explains about a tenth of the residual's variance
+_MARGIN = 2 * _STRONG**2  # what such a curve in a Gaussian cause adds to the squared third moment
 
 
 @np.errstate(all="ignore")
@@ -43,7 +44,7 @@ def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
         sums[(0, 1), (cause, effect)] = 1
         used = np.flatnonzero(sums.any(axis=0))
         pair = sums[:, used] @ filled(sample.take(table.active[used]), mean[used]).T
-        if _curvature(*pair) > max(_STRONG, chance / np.sqrt(len(sample))) and not _is_mixture(pair):
+        if curvature(*pair) > max(_STRONG, chance / np.sqrt(len(sample))):
             pairs[min(cause, effect), max(cause, effect)] = None
     return [curved_pairs(list(pairs), table.gram.columns)] if pairs else []
 
@@ -59,20 +60,29 @@ def curved_pairs(pairs: Sequence[Sequence[int]], names: list[Name]) -> Check:
     return Check("linear effects", False, finding, advice, columns=tuple(names[j] for j in np.unique(pairs)))
 
 
-def _curvature(cause: Floats, effect: Floats) -> float:
-    """Correlate the effect with a parabola in the cause, beside a line. By ranks, which tame wild rows."""
+def curvature(cause: Floats, effect: Floats) -> float:
+    """Correlate the effect with a parabola in the cause, beside a line. By ranks, which tame wild rows.
+
+    Return 0 if a linear model could do that, as it does with skewed noise and an edge the wrong way round.
+    """
+    seen = np.isfinite(cause + effect)
+    cause, effect = standardised(np.array([cause[seen], effect[seen]]))
+    if _may_be_linear(cause, effect):
+        return 0.0
     x, y = standardised(np.array([_ranks(cause), _ranks(effect)])) / np.sqrt(len(cause))
     basis, upper = np.linalg.qr(standardised(np.array([cause, x, x * x])).T / np.sqrt(len(cause)))
     return float(abs(basis[:, 2] @ y)) if abs(upper[2, 2]) > 1e-6 else 0.0  # two values make no curve
 
 
-def _is_mixture(pair: Floats) -> bool:
-    """Say whether a rotation straightens the pair, as with skewed noise and an edge the wrong way round."""
-    first, second = np.linalg.qr(standardised(pair.copy()).T)[0].T
-    turned = [np.cos(angle) * first + np.sin(angle) * second for angle in np.arange(24) * np.pi / 24]
-    across = np.roll(turned, 12, axis=0)  # each at a right angle to its own
-    bends = np.array([*map(_curvature, turned, across)])
-    return bool(np.maximum(bends[:12], bends[12:]).min() < _STRONG / 2)
+def _may_be_linear(x: Floats, y: Floats) -> bool:
+    """Say whether two standardised columns bend no more than two sums of the same noise terms can.
+
+    Let r be the standardised residual of y given x. By Cauchy and Schwarz, ``E[x^2 r]^2`` is then at most x's
+    excess kurtosis less its squared skewness, for any infinitely divisible noise, such as gamma or Gumbel.
+    """
+    residual, squares = y - np.mean(x * y) * x, x * x
+    room = np.mean(squares**2) - 3 - np.mean(squares * x) ** 2 + _MARGIN
+    return bool(np.mean(squares * residual) ** 2 <= room * np.mean(residual**2))
 
 
 def _ranks(values: Floats) -> Floats:
