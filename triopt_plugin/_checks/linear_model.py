@@ -16,8 +16,8 @@ from .._core.knowledge import Constraints
 from .._data.observations import FEWEST_ROWS, Observations
 from .._data.sample import even_keys
 from .._data.table import Table
-from .._graph.directions import ancestors, parent_sets
-from .curves import curved_pairs
+from .._graph.directions import parent_sets
+from .curves import curvature, curved_pairs
 from .sampled import standardised
 from .values import LINEAR_MODEL, Check
 
@@ -81,18 +81,6 @@ class Residuals(NamedTuple):
         (strength, error), independent = self.dependence(), np.zeros_like(self.dag)
         independent[np.ix_(self.columns, self.columns)] = (strength > 0) & (strength < _SIGN * error)
         return independent & self.dag
-
-    def curvature(self, cause: int, effect: int) -> float:
-        """Correlate one column's residual with another's distance from its mean.
-
-        Return 0 if a path leads the other way, since they are then related in any case.
-        """
-        pair = np.array([self.rows[self.terms[cause]], self.values[effect]])
-        pair = pair[:, np.isfinite(pair[0]) & (True if self.known is None else self.known[effect])]
-        if self.columns[effect] in ancestors(self.dag, self.columns[cause]) or pair.shape[1] < FEWEST_ROWS:
-            return 0.0
-        sizes, values = _sizes_and_values(pair, None)
-        return float(abs(np.einsum("i,i", sizes[0], values[1])) / pair.shape[1])
 
 
 def residuals_of(
@@ -231,7 +219,9 @@ def check_linear_model(
     # A column that is mostly its parents' work shows little of a curve in its residual, so look again.
     significant = np.argwhere(np.triu(strength > chance)).tolist()
     for i, j in sorted(significant, key=lambda pair: -strength[pair[0], pair[1]])[:_SECOND_LOOKS]:
-        strength[i, j] = max(strength[i, j], residuals.curvature(i, j), residuals.curvature(j, i))
+        own = residuals.values[[i, j]]
+        own = own if residuals.known is None else np.where(residuals.known[[i, j]], own, np.nan)
+        strength[i, j] = max(strength[i, j], *map(curvature, residuals.rows[residuals.terms[[j, i]]], own))
     strong = np.argwhere(np.triu(strength > np.maximum(2 * chance, _STRONG_DEPENDENCE))).tolist()
     if not strong:
         return ModelTest(
