@@ -171,6 +171,7 @@ class Modelled(BlockSource):
             start = None if self._start is None else self._start / scales
             estimate = model.fit(start, max(rounds, 20), self.time_limit, advance)
         self.covariance, means = estimate.covariance * scales, centres + estimate.means * scale
+        self.together = missingness.together() / n
         self.effective_rows = max(
             min(missingness.worth, int(missingness.together().min() * missingness.freedom / n)), 3
         )
