@@ -56,7 +56,7 @@ def with_a_late_root():
 
 
 def test_a_ban_on_edges_into_a_root_does_not_lose_its_edges_in_silence(with_a_late_root):
-    knowledge = tp.Knowledge(forbidden=[(name, "root") for name in "xab"])
+    knowledge = tp.Knowledge(forbidden=[("x", "root")])
     result = tp.discover(with_a_late_root, knowledge=knowledge)
     assert named_edges(result) == {("a", "b")}
     assert "forbids 'x' -> 'root'" in result.checks.finding["edges found"]

@@ -9,7 +9,7 @@ import pytest
 from scipy.signal import lfilter
 
 import triopt_plugin as tp
-from oracles import allow_warnings, named_edges, plugin
+from oracles import allow_warnings, named_edges
 
 NAMES = ["equal noise", "enough rows", "independent rows", "outliers", "independent noise"]
 DOORS = {"plain": tp.discover, "refined": lambda t: tp.discover(t, refine=True), "auto": tp.auto}
@@ -61,10 +61,11 @@ def test_one_column_in_other_units_is_named(column, factor):
 
 
 @pytest.mark.parametrize("shape", [(100, 80), (100, 45), (60, 25), (20, 5)])
-def test_too_few_rows_warn_before_the_solver_starts(shape):
+def test_too_few_rows_warn_before_the_solver_starts(monkeypatch, shape):
     assert f"n = {shape[0]}, d = {shape[1]}" in warning_of("enough rows", *fitted(tp.discover, noise(*shape)))
-    with plugin(solvers={"slow": lambda problem, order: 1 / 0}), pytest.raises(tp.AssumptionWarning):
-        tp.discover(noise(*shape), solver="slow")
+    monkeypatch.setattr("triopt_plugin._builtin.lasso", lambda *arguments: 1 / 0)
+    with pytest.raises(tp.AssumptionWarning):
+        tp.discover(noise(*shape))
     assert fitted(tp.auto, noise(*shape))[0].adjacency.sum() <= 3
 
 
@@ -156,8 +157,11 @@ def test_rows_that_repeat_by_chance_pass(levels, width):
 
 
 def test_a_ban_that_empties_the_graph_warns_and_auto_turns_the_edge():
-    x, e = noise(2000, 2).T
-    table, knowledge = pd.DataFrame({"x": x, "age": x + e}), tp.Knowledge(forbidden=[("x", "age")])
+    x, e, other = noise(2000, 3).T
+    table, knowledge = (
+        pd.DataFrame({"x": x, "age": x + e, "other": other}),
+        tp.Knowledge(forbidden=[("x", "age")]),
+    )
     text = warning_of("edges found", *fitted(tp.discover, table, knowledge=knowledge))
     assert "forbids 'x' -> 'age'" in text
     for seed in range(5):

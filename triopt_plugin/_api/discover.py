@@ -1,6 +1,6 @@
 """``discover`` and ``causal_order``, the entry points to the published method and to the search."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ from .._base.arguments import as_positions
 from .._base.errors import emit
 from .._base.types import Ints, Name
 from .._checks.values import warnings_of
-from .._core.knowledge import Knowledge
+from .._core.knowledge import Knowledge, directed_along, has_undirected
 from .._data.objections import all_objections
 from .._data.opening import open_input
 from .._data.source import Source
@@ -21,11 +21,11 @@ from .._results.discovery import Discovery
 def discover(
     data: Any,
     columns: Iterable[Name] | None = None,
-    ordering: str | Iterable[Name] = Options.ordering,
-    solver: str = Options.solver,
+    ordering: str | Iterable[Name] | Callable[..., Any] = Options.ordering,
+    solver: str | Callable[..., Any] = Options.solver,
     *,
     eta: float = Options.eta,
-    lambda1: float = Options.lambda1,
+    lambda1: float | str = Options.lambda1,
     epsilon: float = Options.epsilon,
     w_threshold: float | None = None,
     scale: float | str = Options.scale,
@@ -42,6 +42,7 @@ def discover(
     time_limit: float | None = None,
     drop_incomplete: bool = False,
     factors: int | str = Options.factors,
+    max_parents: int | None = None,
 ) -> Discovery:
     """Learn a weighted DAG from a table: a causal order, then a convex fit masked to that order.
 
@@ -51,14 +52,16 @@ def discover(
         One row for each sample. It is never changed.
     columns : list, optional
         Names. By default a DataFrame's own, else X1, X2, ...
-    ordering : str or list
-        A registered ordering, or a known order as names or indices, causes first.
-    solver : str
-        A registered solver.
+    ordering : str, list or function
+        A registered ordering; a known order as names or indices, causes first; or a function that takes a
+        ``Problem`` and returns column indices.
+    solver : str or function
+        A registered solver, or a function that takes a ``Problem`` and an order and returns weights.
     eta : float
         The ridge of the ordering's kernel.
-    lambda1 : float
-        Weight of the sparsity penalty.
+    lambda1 : float or "auto"
+        Weight of the sparsity penalty. "auto" chooses it by the extended BIC, and ``w_threshold`` too unless
+        that is given. The result's ``selection`` shows what was tried.
     epsilon : float
         0 for the L1 penalty; above 0 for the paper's smooth ``sqrt(w^2 + epsilon^2)``.
     w_threshold : float, optional
@@ -93,6 +96,8 @@ def discover(
         Drop rows with a missing or infinite value, instead of refusing the table.
     factors : int or "auto"
         With ``refine="auto"``, the number of hidden factors. 0 seeks none.
+    max_parents : int, optional
+        The most edges into any column. The convex fit keeps the largest weights, and is solved again on them.
 
     Raises
     ------
@@ -107,7 +112,7 @@ def discover(
 
 def causal_order(
     data: Any,
-    ordering: str = Options.ordering,
+    ordering: str | Callable[..., Any] = Options.ordering,
     eta: float = Options.eta,
     scale: float | str = Options.scale,
     *,
@@ -137,7 +142,13 @@ def fit_source(source: Source, options: Options, warn: Warn) -> Discovery:
         from .._auto.steps import automatic_method as method
 
     with options.arrays.explaining_errors():
-        return method(Pipeline(source.columns, options), source, once_each(warn))
+        pipeline, stated = Pipeline(source.columns, options), options.knowledge
+        if not (stated and has_undirected(stated)):
+            return method(pipeline, source, once_each(warn))
+        # A first fit gives the undirected edges their directions, and a second requires them.
+        first = method(pipeline, source, lambda notes: None)
+        directed = replace(options, knowledge=directed_along(first._fit.order, stated, source.columns))
+        return method(Pipeline(source.columns, directed), source, once_each(warn))._as_stated_for(first)
 
 
 def once_each(warn: Warn) -> Warn:

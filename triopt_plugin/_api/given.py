@@ -41,7 +41,6 @@ from .._results.matching import from_host, has_both_ways, nodes_and_edges, place
 from .auto import fit_prepared, opened, settings_of
 
 _METHOD = "The graph was given, and its weights were fitted by least squares."
-_ADVICE = "Add the edges that make sense to you, and test again. suggestions() ranks them."
 _NEW_COLLIDER = (
     "The undirected edges of the graph cannot all be directed without a new collider, so it stands for no "
     "one class of DAGs. One choice of directions was tested. To test another, direct those edges yourself."
@@ -202,10 +201,10 @@ def _fit_drawn(drawn: Drawn, source: Source, options: Options, warn: Warn) -> Di
     state = replace(state, graph=replace(state.graph, weights=weights, notes=notes))
     state = with_votes(state, state.score()) if task.table.experiments else state
     state = replace(state, test=state.test_model())
-    listed = tuple(map(_reworded, [*checks.listed(), *late_checks(state, order, learned=False)]))
+    listed = tuple(map(_reworded, [*checks.listed(), *late_checks(state, order)]))
     fit = fit_of(state, pipeline)
-    fit = replace(fit, provenance=replace(fit.provenance, method=_METHOD, checks=listed))
-    result = Discovery(with_effect_inputs(fit, task.table), 0.0)._tested(_ADVICE)
+    fit = replace(fit, provenance=replace(fit.provenance, method=_METHOD, checks=listed, call="fit_graph"))
+    result = Discovery(with_effect_inputs(fit, task.table), 0.0)._judged()
     warn([*task.table.notes, *notes, *warnings_of(*result._provenance.checks)])
     return result
 

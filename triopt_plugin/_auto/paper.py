@@ -6,6 +6,7 @@ from .._checks.equal_noise import HEAVY_KURTOSIS, equal_up_to_chance, noise_alon
 from .._checks.lost_edges import clear_weights
 from .._fit.finished import PAPERS_FIT
 from .._fit.pipeline import Pipeline
+from .._fit.selection import trials_of
 from .._search.families.search import votes
 from .._search.families.shape import Shape
 from .families import NON_GAUSSIANITY
@@ -16,16 +17,16 @@ _KURTOSIS_MARGIN = 1.2  # for the error of its estimate
 
 
 def fit(state: State, pipeline: Pipeline) -> State:
-    return replace(state, graph=pipeline.solve(state.task, state.graph.order)).noting(PAPERS_FIT)
+    graph = pipeline.solve(state.task, state.graph.order)
+    return replace(state, graph=graph, options=state.options.tuned(trials_of(graph))).noting(PAPERS_FIT)
 
 
 def fit_if_suited(state: State, pipeline: Pipeline, objection: str) -> State | str:
     """Return the fit, or else what speaks against it. The cheap objections come first."""
     task, order, masks = state.task, state.graph.order, state.task.constraints
     if len(order) < 2:
-        return replace(fit(state, pipeline), test=state.test_model()).noting(
-            reason="There is nothing to relate."
-        )
+        test = state.test_model() if len(order) else state.test
+        return replace(fit(state, pipeline), test=test).noting(reason="There is nothing to relate.")
     if state.options.factors not in (0, "auto"):
         return "it allows for no hidden factor"
     if task.table.experiments:
@@ -47,7 +48,7 @@ def fit_if_suited(state: State, pipeline: Pipeline, objection: str) -> State | s
             return "its order needs an edge that knowledge forbids"
         free = ~(banned | masks.required[sources, targets])
         sources, targets, sizes = sources[free], targets[free], sizes[free]
-    if (sizes <= state.options.threshold(searched=False)).any():
+    if state.options.lambda1 != "auto" and (sizes <= state.options.threshold(searched=False)).any():
         return "its threshold would cut weights that are clearly not zero"
     state = fit(state, pipeline)
     if not state.dag[sources, targets].all():

@@ -14,7 +14,6 @@ import numpy as np
 
 from .._base.types import Ints
 from .._checks.interactions import effects_add_up
-from .._checks.lost_edges import edges_found
 from .._checks.table import constant_sums
 from .._checks.values import Check
 from .._data.source import Source
@@ -91,17 +90,12 @@ def _search(state: State, chosen: Collection[str] | None, rows_depend: bool) -> 
     return replace(state, test=test)
 
 
-def late_checks(state: State, first_order: Ints, learned: bool = True) -> list[Check]:
-    """Return the checks that need the graph. Only one that was ``learned`` is blamed for having no edges."""
-    task, threshold = state.task, state.options.threshold(state.searched)
+def late_checks(state: State, first_order: Ints) -> list[Check]:
+    """Return the checks that need both the graph and the rows."""
+    task = state.task
     return [
         state.test.overall,
         *state.test.pairs,
-        *(
-            edges_found(state.graph, task.factor, task.constraints, threshold, state.searched)
-            if learned
-            else ()
-        ),
         *constant_sums(task.table, task.factor, first_order),
         *effects_add_up(state.observations, state.dag, task.constraints),
     ]

@@ -23,11 +23,11 @@ from .._graph.directions import descendants, parent_sets
 from .._search.families.edge_costs import edge_costs
 from .._search.families.score import FamilyScore, log_share
 from .._search.families.shape import TINY
+from .lost_edges import LEAST_CORRELATION
 from .values import GRAPH_FITS, Check
 
 _LEVEL = 0.01  # of the test of the whole graph, and of those of all its pairs together
 _SUPPORT_LEVEL = 0.05  # the usual one, for the test of a single edge
-_LEAST_CORRELATION = 0.1  # enough rows would reject every real graph for less
 _MOST_NAMED = 3  # pairs or edges, so that a finding stays a few lines long
 
 
@@ -118,7 +118,7 @@ class GraphTest:
         elif indices["p_value"] < _LEVEL:
             texts.append(
                 f"That rejects an exact fit, but no missing edge is both clear and above a partial "
-                f"correlation of {_LEAST_CORRELATION}."
+                f"correlation of {LEAST_CORRELATION}."
             )
         else:
             texts.append("No pair without an edge contradicts the graph.")
@@ -170,7 +170,7 @@ class GraphTest:
         found = []
         for change in self._additions(~descendants(self._dag).T):
             chance = (sizes[change.source] * sizes[change.target] - 1) / n  # what further dummies add
-            is_large = change.partial_correlation**2 - chance > _LEAST_CORRELATION**2
+            is_large = change.partial_correlation**2 - chance > LEAST_CORRELATION**2
             if is_large and self._p_value(change) < (_LEVEL if rejects else _LEVEL / df):
                 found.append(change)
         return _best_first(found)

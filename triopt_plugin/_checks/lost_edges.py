@@ -1,19 +1,24 @@
 """Finds relations that are clearly in the data, but not in the graph."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .._base.types import Floats, Ints
+from .._base.errors import shorten
+from .._base.types import Bools, Floats, Ints, Name
 from .._core.algorithm import THRESHOLD
 from .._core.backend import BAND
-from .._core.gram import Factor
+from .._core.gram import Factor, Gram
 from .._core.knowledge import Constraints
-from .._core.solve.masked import Solved
 from .values import Check
 
-NAME = "edges found"
+NAMES = NAME, KNOWLEDGE_FITS, ENOUGH_PARENTS = "edges found", "knowledge fits", "enough parents"
 _MARGIN = 12.0  # on a squared t statistic, above the largest that chance would give
+LEAST_CORRELATION = 0.1  # enough rows would reject every real graph for less
+_MOST_SUSPECTS = 20
 DENSE = 2.5  # edges for each column. A graph that stands in for a latent factor has more
 _OFTEN_STUCK_UNDER = 50  # columns, under which a search with the right factors can lose to a dense graph
 
@@ -41,41 +46,87 @@ def clear_weights(factor: Factor, order: Ints, least_correlation: float = 0.0) -
     return sources, targets, sizes
 
 
-def edges_found(
-    solved: Solved, factor: Factor | None, constraints: Constraints | None, threshold: float, searched: bool
-) -> list[Check]:
-    """Return a failed check if a clear relation has no edge. ``factor`` is along the paper's order."""
-    lost = _empty_graph(solved, constraints, threshold, searched)
-    if lost is None and not searched and factor is not None and constraints:
-        lost = _lost_to_knowledge(solved, factor, constraints, threshold)
+@dataclass(frozen=True)
+class Cut:
+    """A graph as its user gets it. Every index is of a term, so a category has one for each dummy."""
+
+    gram: Gram  # each term has its column's name
+    owners: Ints  # the column of each term
+    order: Ints
+    weights: Floats  # before the threshold
+    threshold: float
+    constraints: Constraints | None
+    searched: bool
+    known_factor: Factor | None  # along the order, if the fit has one at hand
+
+    @cached_property
+    def factor(self) -> Factor | None:
+        can_factor = self.gram.full_rank and self.gram.size > 1
+        return self.known_factor or (self.gram.factor(self.order) if can_factor else None)
+
+
+def edges_found(cut: Cut) -> list[Check]:
+    """Return a failed check if a clear relation has no edge."""
+    lost = _empty_graph(cut)
+    if lost is None and not cut.searched and cut.constraints and cut.factor:
+        lost = _lost_to_knowledge(cut, cut.factor, cut.constraints)
     return [lost] if lost else []
 
 
-def _empty_graph(
-    solved: Solved, constraints: Constraints | None, threshold: float, searched: bool
-) -> Check | None:
+def kept_apart(cut: Cut, barred: Bools, are_dependent: Callable[[int, int], bool]) -> list[tuple[int, int]]:
+    """Return pairs of columns that are clearly related, where ``barred`` rules out the edge for it.
+
+    A wrong order makes its own relations, by conditioning on colliders, so ``are_dependent`` has to confirm
+    each. Only the strongest few are put to it.
+    """
+    if not barred.any() or cut.factor is None:
+        return []
+    sources, targets, sizes = clear_weights(cut.factor, cut.order, LEAST_CORRELATION)
+    ranked = np.argsort(-sizes * np.sqrt(cut.gram.variances[sources] / cut.gram.variances[targets]))
+    pairs = zip(cut.owners[sources[ranked]].tolist(), cut.owners[targets[ranked]].tolist(), strict=True)
+    suspects = list(dict.fromkeys(pair for pair in pairs if barred[pair]))
+    return [pair for pair in suspects[:_MOST_SUSPECTS] if are_dependent(*pair)]
+
+
+def no_edge_allowed(pairs: list[tuple[int, int]], names: list[Name], most_parents: int | None) -> list[Check]:
+    """Return a failed check for the pairs that a cap on the parents keeps apart, or else knowledge."""
+    if not pairs:
+        return []
+    named = shorten([f"{names[i]!r} and {names[j]!r}" for i, j in pairs], 3, "; ")
+    if most_parents:
+        name, cause, advice = ENOUGH_PARENTS, f"max_parents={most_parents}", "Raise max_parents."
+    else:
+        name, cause = KNOWLEDGE_FITS, "The knowledge"
+        advice = "Allow such an edge, or add the pair's common cause to the table."
+    finding = f"{cause} keeps apart columns that stay clearly related given their neighbours: {named}."
+    return [Check(name, False, finding, advice, columns=tuple(names[j] for j in np.unique(pairs)))]
+
+
+def _empty_graph(cut: Cut) -> Check | None:
     """Fail if there are no edges although some columns are clearly related."""
-    weights, gram, size = solved.weights, solved.gram, solved.gram.size
+    weights, gram, size, constraints = cut.weights, cut.gram, cut.gram.size, cut.constraints
     if size < 2 or gram.n_rows < 5 or (constraints and constraints.required.any()):
         return None
     largest = max(weights.max(), -weights.min())
-    if largest > threshold or np.isnan(largest):  # a category's edge has no weight
+    if largest > cut.threshold or np.isnan(largest):  # a category's edge has no weight
         return None
     spread = np.sqrt(gram.variances)
-    correlation = np.triu(abs(gram.on_host) / spread / spread[:, None], 1)
+    correlation = np.triu(abs(gram.on_host) / spread / spread[:, None], 1) * (
+        cut.owners[:, None] != cut.owners
+    )
     if constraints:
         correlation[constraints.forbidden & constraints.forbidden.T] = 0
-    i, j = sorted(divmod(int(correlation.argmax()), size), key=solved.order.tolist().index)
+    i, j = sorted(divmod(int(correlation.argmax()), size), key=cut.order.tolist().index)
     related = max(correlation[i, j], correlation[j, i])
     # Well past the largest Fisher z that this many independent pairs would show.
     if related < np.tanh((2 * np.sqrt(np.log(size)) + 3) / np.sqrt(gram.n_rows - 3)):
         return None
     first, second = repr(gram.columns[i]), repr(gram.columns[j])
     if constraints and constraints.forbidden[i, j]:
-        reason, advice = _banned(first, second, searched)
+        reason, advice = _banned(first, second, cut.searched)
     elif largest > 0:
-        reason, advice = _cut(f"the largest weight, {largest:.2g},", threshold, searched)
-    elif searched:
+        reason, advice = _cut(f"the largest weight, {largest:.2g},", cut.threshold, cut.searched)
+    elif cut.searched:
         reason = "no edge gains as much as it costs."
         advice = "If you are sure of an edge, list it as required in knowledge=."
     else:
@@ -86,25 +137,24 @@ def _empty_graph(
     return Check(NAME, False, finding, advice)
 
 
-def _lost_to_knowledge(
-    solved: Solved, factor: Factor, constraints: Constraints, threshold: float
-) -> Check | None:
+def _lost_to_knowledge(cut: Cut, factor: Factor, constraints: Constraints) -> Check | None:
     """Fail if knowledge cost the paper's fit a strong relation, although it allows an edge for it.
 
     With equal noise and the right order, a weight w has a partial correlation of at most w / sqrt(1 + w^2).
     So the threshold cuts a stronger relation only if the order or the units are wrong.
     """
+    threshold = cut.threshold
     weight = max(threshold, THRESHOLD)  # a weaker relation is not missed, however low the threshold
-    sources, targets, sizes = clear_weights(factor, solved.order, weight / math.hypot(1, weight))
+    sources, targets, sizes = clear_weights(factor, cut.order, weight / math.hypot(1, weight))
     banned = constraints.forbidden[sources, targets]
     # A weight near the threshold may fall under it by chance, or by the penalty.
-    cut = (sizes < 0.9 * threshold) & ~banned & ~constraints.required[sources, targets]
-    lost = (abs(solved.weights[sources, targets]) <= threshold) & (
-        cut | (banned & ~constraints.forbidden[targets, sources])
+    under = (sizes < 0.9 * threshold) & ~banned & ~constraints.required[sources, targets]
+    lost = (abs(cut.weights[sources, targets]) <= threshold) & (
+        under | (banned & ~constraints.forbidden[targets, sources])
     )
     if not lost.any():
         return None
-    gram, sources, targets = solved.gram, sources[lost], targets[lost]
+    gram, sources, targets = cut.gram, sources[lost], targets[lost]
     strength = abs(gram.on_host[sources, targets]) / np.sqrt(
         gram.variances[sources] * gram.variances[targets]
     )
@@ -113,7 +163,7 @@ def _lost_to_knowledge(
     if constraints.forbidden[i, j]:
         reason, advice = _banned(first, second, searched=False)
     else:
-        reason, advice = _cut(f"its weight, {abs(solved.weights[i, j]):.2g},", threshold, searched=False)
+        reason, advice = _cut(f"its weight, {abs(cut.weights[i, j]):.2g},", threshold, searched=False)
     more = f" The graph lacks {len(sources):,} such relations in all." if len(sources) > 1 else ""
     finding = f"No edge joins {first} and {second}, although they are strongly related: {reason}{more}"
     return Check(
@@ -124,7 +174,10 @@ def _lost_to_knowledge(
 def _banned(first: str, second: str, searched: bool) -> tuple[str, str]:
     reason = f"the order has {first} first, and knowledge forbids {first} -> {second}."
     other_way = "" if searched else ", or use tp.auto"
-    return reason, f"A ban does not move the order. Put {second} in an earlier tier{other_way}."
+    return (
+        reason,
+        f"This ban alone does not move the order. Put {second} in an earlier tier of knowledge={other_way}.",
+    )
 
 
 def _cut(subject: str, threshold: float, searched: bool) -> tuple[str, str]:

@@ -26,7 +26,8 @@ _BANDS = 64  # regressions that stand for them all
 # The penalty takes lambda1 times its precision off a weight, and more through those that err along with it.
 _SHRINKAGE = 3.0
 _SEARCH_ADVICE = "Add rows, or keep fewer columns. Expect weak edges to be missing, and some to be false."
-_PAPER_ADVICE = "Add rows, or use tp.auto or refine=True, which give far fewer false edges."
+_OR_SELECT = 'lambda1="auto", '
+_PAPER_ADVICE = f"Add rows, or use {_OR_SELECT}tp.auto or refine=True, which give far fewer false edges."
 # The parts' variances over that of their sum. Whole percentages reach it if they vary by 2 points.
 _LEAST_INFLATION = 50
 _FEWEST_IN_EXPERIMENT = 12  # rows. Centring fewer would itself make them depend on each other
@@ -45,6 +46,20 @@ def enough_rows(gram: Gram, searching: bool) -> Check:
     else:
         return Check(NAME, True, f"There are enough rows for the columns {shape}.")
     return Check(NAME, False, finding, advice)
+
+
+def enough_for_lasso(
+    size: Check, equal: Check, factor: Factor | None, lambda1: float, threshold: float
+) -> Check:
+    """The paper's threshold may need more rows than the rule of thumb, ``size``, asks."""
+    if size.passed and equal.passed and factor and threshold:
+        return enough_for_threshold(factor, threshold, lambda1) or size
+    return size
+
+
+def after_selection(size: Check) -> Check:
+    """Do not advise what the user has done."""
+    return replace(size, advice=size.advice.replace(_OR_SELECT, ""))
 
 
 def enough_for_threshold(factor: Factor, threshold: float, lambda1: float) -> Check | None:
@@ -145,12 +160,14 @@ class TableChecks(NamedTuple):
         return [self.size, self.rows, *self.rare]
 
     def with_graph(self, table: Table, dag: Bools, order: Ints) -> "TableChecks":
-        """Clear the outliers that leave this graph as it is."""
-        return self._replace(outliers=outliers(table, self.outlying, (dag, order)))
+        """Clear the outliers that leave this graph as it is. Their columns show that the graph was needed."""
+        check = outliers(table, self.outlying, (dag, order))
+        cleared = tuple(table.gram.columns[cells.column] for cells in self.outlying)
+        return self._replace(outliers=replace(check, columns=cleared) if check.passed else check)
 
 
 def check_table(table: Table, searching: bool) -> TableChecks:
-    size, probe = enough_rows(table.gram, searching), probe_rows(table)
+    size, probe = enough_rows(table.gram, searching), probe_rows(table) if len(table.active) else None
     rare = [*rows_are_samples(table), *_long_enough_series(table)]
     outlying = [] if probe is None else outlier_cells(table, probe)
     if not table.experiments:

@@ -29,9 +29,22 @@ class Check:
 NOT_ASKED = Check(LINEAR_MODEL, None, 'tp.auto and refine="auto" run this check.')
 
 
+def search_settled(finding: str, effort: float) -> list[Check]:
+    """Return a failed check if the search said that its independent runs ended far apart."""
+    advice = f"A better graph may exist. Search for longer, with effort={max(4 * effort, 1):g} or more."
+    return [Check("search settled", False, finding, advice)] if finding else []
+
+
 def warnings_of(*checks: Check) -> list[Warning]:
     """Return one warning for each failed check that applies to the method."""
     return [AssumptionWarning(f"{check.finding} {check.advice}") for check in checks if check.is_trouble]
+
+
+class FunctionName(str):
+    """Stands in a fit's settings for the user's function, which could be neither saved nor always pickled."""
+
+    def __repr__(self) -> str:
+        return str(self)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,11 +16,11 @@ from .._files.tables import FileTable, split_names
 from .._fit.options import Options
 from .output import add_output_arguments, check_output_flags, check_output_names, write_outputs
 from .reading import add_reading_arguments, reading_table, report
-from .terminal import shows_progress
+from .terminal import say, shows_progress
 
 _NUMBERS = {
     "w_threshold": "keep weights larger than this in size (default 0.3, or 0 with --refine)",
-    "lambda1": "weight of the sparsity penalty",
+    "lambda1": "weight of the sparsity penalty; auto chooses it and the threshold from the table",
     "epsilon": "above 0, smooth the penalty as the paper does",
     "eta": "ridge of the ordering's kernel",
     "tol": "the solver's tolerance",
@@ -30,7 +30,7 @@ _NUMBERS = {
 }
 
 
-def _scale(text: str) -> str | float:
+def number_or_auto(text: str) -> str | float:
     return text if text == "auto" else float(text)
 
 
@@ -68,8 +68,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, text in _NUMBERS.items():
         default = getattr(Options, name)
         text += "" if default is None else " (default %(default)s)"
-        add(f"--{name.replace('_', '-')}", type=float, default=default, metavar="X", help=text)
-    add("--scale", type=_scale, default="auto", metavar="X", help="divide the table by this (default auto)")
+        kind = number_or_auto if name == "lambda1" else float
+        add(f"--{name.replace('_', '-')}", type=kind, default=default, metavar="X", help=text)
+    add(
+        "--scale",
+        type=number_or_auto,
+        default="auto",
+        metavar="X",
+        help="divide the table by this (default auto)",
+    )
+    add("--max-parents", type=int, metavar="N", help="the most edges into any column")
     add("--max-iter", type=int, default=Options.max_iter, metavar="N", help="default %(default)s")
     add("--backend", choices=["numpy", "torch"])
     add_reading_arguments(parser)
@@ -85,12 +93,14 @@ def run(arguments: argparse.Namespace) -> int:
             if arguments.bootstrap is None
             else bootstrap(table, arguments.bootstrap, **options)
         )
+    if graph._fit.selection:
+        say("chose --lambda1 {:g} --w-threshold {:g}".format(*graph._fit.tuning))
     write_outputs(graph, arguments)
     return 0
 
 
 def _options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
-    passed_on = (*_NUMBERS, "ordering", "solver", "scale", "refine", "max_iter", "backend")
+    passed_on = (*_NUMBERS, "ordering", "solver", "scale", "refine", "max_iter", "max_parents", "backend")
     options = {name: getattr(arguments, name) for name in passed_on}
     if arguments.order:
         options["ordering"] = split_names(arguments.order, table.all_names)

@@ -14,11 +14,11 @@ from .._data.jackknife import MOST_TERMS, JackknifeScheme, RowBlocks
 from .._data.regression import Regressions
 from .._data.table import Table
 from .._results.fit import EffectInputs, Fit, run_length
-from .options import Options
+from .options import Options, named
+from .selection import trials_of
 
 PAPERS_FIT, LINEAR_SEARCH = "paper's fit", "linear search"  # the names of steps, which saved fits hold
-_PAPERS_METHOD = "The paper's method: an order by score matching, then a convex fit."
-_SEARCH = "A search for the best-scoring graph."
+_PAPERS_METHOD = "The paper's method"
 _MOST_QUICK_TERMS = 20  # the blocks of more would double the time of the paper's fit
 
 
@@ -39,8 +39,15 @@ def plain_fit(
         weights = np.zeros((len(columns),) * 2)
         weights[np.ix_(table.active, table.active)] = graph.weights
     variances = table.terms.covariance.diagonal() if table.terms else table.gram.variances
+    trials, choice = trials_of(graph), ""
+    if trials:
+        used = options.tuned(trials)
+        choice = (
+            f" Of {len(trials)} settings, lambda1={used.lambda1:g} with w_threshold={used.w_threshold:g} has "
+            "the best extended BIC."
+        )
     provenance = Provenance(
-        method=_SEARCH if searched else _PAPERS_METHOD,
+        method=_method(options, searched) + choice,
         steps=tuple(table.source.steps),
         notes=tuple(map(str, [*table.notes, *graph.notes])),
         settings=options.chosen(),
@@ -55,7 +62,7 @@ def plain_fit(
         n_iter=graph.n_iter,
         steps=steps,
         searched=searched,
-        fallback="knowledge" if options.for_search.keep_order else "none",
+        fallback="knowledge" if options.has_known_order else "none",
         constraints=constraints,
         blocks=Blocks.of_sizes(sizes.tolist()),
         regressions=Regressions.of(graph.gram),
@@ -64,7 +71,23 @@ def plain_fit(
         loadings=np.zeros((len(variances), 0)),
         provenance=provenance,
         encoding=table.encoding,
+        selection=trials,
     )
+
+
+def _method(options: Options, searched: bool) -> str:
+    """Name the stages that ran."""
+    if options.has_papers_order:
+        order = "an order by score matching"
+    else:
+        order = "the given order" if options.has_known_order else f"the ordering {named(options.ordering)!r}"
+    cap = f" Each column's parents are capped at {options.max_parents}." if options.max_parents else ""
+    if searched:
+        start = "" if options.has_papers_order else f", {'in' if options.has_known_order else 'from'} {order}"
+        return f"A search for the best-scoring graph{start}.{cap}"
+    if options.solver != Options.solver:
+        return f"Two stages: {order}, then the solver {named(options.solver)!r}.{cap}"
+    return f"{_PAPERS_METHOD if options.has_papers_order else 'Two stages'}: {order}, then a convex fit.{cap}"
 
 
 def with_effect_inputs(fit: Fit, table: Table) -> Fit:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from .._checks.curves import curved_effects
-from .._checks.lost_edges import edges_found
 from .._checks.table import constant_sums
 from .._checks.values import NOT_ASKED
 from .._core.solve.masked import Solved
@@ -34,10 +33,9 @@ def search_method(pipeline: Pipeline, source: Source, warn: Warn) -> Discovery:
 
 
 def _checked(pipeline: Pipeline, start: Start, graph: Solved, step: str, warn: Warn) -> Discovery:
-    task, searched = start.task, step != PAPERS_FIT
+    task = start.task
     late = [
         NOT_ASKED,
-        *edges_found(graph, task.factor, task.constraints, pipeline.options.threshold(searched), searched),
         *constant_sums(task.table, task.factor, start.order),
         *curved_effects(task.table, graph.weights, graph.order),
     ]

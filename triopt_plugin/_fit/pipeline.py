@@ -2,32 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arguments import ColumnIndex
-from .._base.errors import InputError, listing
+from .._base.errors import InputError, TriOptWarning, listing
 from .._base.types import Ints, Name
 from .._checks.equal_noise import equal_noise, noise_along
-from .._checks.table import TableChecks, check_table, enough_for_threshold
-from .._checks.values import GRAPH_FITS, Check, warnings_of
+from .._checks.table import TableChecks, after_selection, check_table, enough_for_lasso
+from .._checks.values import Check, search_settled, warnings_of
 from .._core.gram import factored
 from .._core.knowledge import Constraints, resolve
 from .._core.order import Ordered
 from .._core.solve.masked import Solved
 from .._data.source import Source
 from .._data.table import read_table
-from .._plugins.problem import Task, run_ordering, run_solver
+from .._plugins.problem import Task, on_varying_columns, run_ordering, run_solver
 from .._plugins.registry import registry
 from .._results.discovery import Discovery
 from .._results.fit import Fit
 from .finished import plain_fit, with_effect_inputs
-from .options import Options
+from .options import Options, named
+from .selection import Solve, select, with_few_parents
 
 Warn = Callable[[list[Warning]], None]
-
-_IF_FORCED = "Forbid fewer edges in knowledge=, or test the graph with tp.fit_graph, which suggests changes."
 
 
 class Start(NamedTuple):
@@ -52,13 +52,19 @@ class Pipeline:
 
     def __init__(self, columns: list[Name], options: Options) -> None:
         self._columns, self.options = columns, options
-        self._constraints = resolve(options.knowledge, columns)
-        self._solver = registry().find("solver", options.solver)
+        self._constraints = resolve(options.knowledge, columns, order_is_given=options.has_known_order)
+        self._solver = _stage("solver", options.solver)
         self._given: Ints | None = None
-        if isinstance(options.ordering, str):
-            self._ordering = registry().find("ordering", options.ordering)
-        else:
+        if options.has_known_order:
             self._given = _given_order(options.ordering, columns, self._constraints)
+        else:
+            self._ordering = _stage("ordering", options.ordering)
+        if self._constraints and options.max_parents:
+            for j in np.flatnonzero(self._constraints.required.sum(axis=0) > options.max_parents)[:1]:
+                raise InputError(
+                    f"The knowledge requires more parents of {columns[j]!r} than max_parents="
+                    f"{options.max_parents} allows."
+                )
 
     def start(self, source: Source, warn: Warn) -> Start:
         """Read the table, check it, and find its order."""
@@ -68,10 +74,10 @@ class Pipeline:
             warn([*task.table.notes, *warnings_of(*checks.early())])
         task, order = self.ordered(task)
         equal = equal_noise(task.table, noise_along(task.factor, order), checks.outliers)
-        return Start(task, order, checks, equal)
+        return Start(task, order, checks, replace(equal, applies=self.options.has_papers_order))
 
     def read(self, source: Source) -> Task:
-        options, constraints = self.options, self._constraints
+        options = self.options
         table = read_table(
             source,
             options.arrays,
@@ -79,13 +85,7 @@ class Pipeline:
             options.drop_incomplete,
             options.sampling(len(self._columns)),
         )
-        if constraints and len(table.active) < len(self._columns):
-            lost = constraints.required.copy()
-            lost[np.ix_(table.active, table.active)] = False
-            for i, j in np.argwhere(lost)[:1]:
-                edge = f"{self._columns[i]!r} -> {self._columns[j]!r}"
-                raise InputError(f"The required edge {edge} has a constant column at one end.")
-            constraints = constraints.select(table.active)
+        constraints = on_varying_columns(self._constraints, table)
         return Task(table, table.gram, constraints, options.for_order, options.for_solver, options.seed)
 
     def ordered(self, task: Task) -> tuple[Task, Ints]:
@@ -96,7 +96,7 @@ class Pipeline:
         elif len(active) < 2:
             found = Ordered(np.arange(len(active)), task.gram)
         else:
-            found = run_ordering(self.options.ordering, self._ordering, task)
+            found = run_ordering(named(self.options.ordering), self._ordering, task)
         gram, factor = factored(found.gram, found.order)
         return replace(task, gram=gram, factor=factor), found.order
 
@@ -104,7 +104,11 @@ class Pipeline:
         """Fit the weights within an order."""
         if len(order) < 2:
             return Solved.empty(order, task.gram)
-        return run_solver(self.options.solver, self._solver, task, order)
+        options = self.options
+        solve: Solve = partial(run_solver, named(options.solver), self._solver, order=order)
+        if options.max_parents:
+            solve = partial(with_few_parents, solve, options.max_parents)
+        return select(solve, task, options.w_threshold) if options.lambda1 == "auto" else solve(task)
 
     def search(self, task: Task, order: Ints) -> Solved:
         """Search for the graph with the best score, starting from an order."""
@@ -113,11 +117,12 @@ class Pipeline:
         return refine(task.gram, order, task.factor, task.constraints, self.options.for_search)
 
     def rows_for_paper(self, start: Start) -> Check:
-        """The paper's threshold may need more rows than the rule of thumb asks."""
-        size, factor, threshold = start.checks.size, start.task.factor, self.options.threshold(searched=False)
-        if size.passed and start.equal_noise.passed and factor and threshold:
-            return enough_for_threshold(factor, threshold, self.options.lambda1) or size
-        return size
+        """Say if there are enough rows for Algorithm 2, as far as can be told before it runs."""
+        size, options = start.checks.size, self.options
+        if isinstance(options.lambda1, str):
+            return after_selection(size)
+        factor = start.task.factor if options.solver == Options.solver else None
+        return enough_for_lasso(size, start.equal_noise, factor, options.lambda1, options.threshold(False))
 
     def fit_of(self, task: Task, graph: Solved, steps: tuple[str, ...]) -> Fit:
         """Return what a result keeps of a graph, before any check."""
@@ -126,30 +131,22 @@ class Pipeline:
 
     def finish(self, start: Start, fit: Fit, graph: Solved, late: list[Check], warn: Warn) -> Discovery:
         """Add the checks to a fit. The ``late`` ones are those that needed its graph."""
-        table, threshold = start.task.table, self.options.threshold(fit.searched)
-        dag = Discovery(fit, threshold)._kept
+        table, options, threshold = start.task.table, self.options, fit.tuning[1]
+        dag = Discovery(fit, 0.0 if fit.searched else threshold)._kept
         dag = dag if len(table.active) == len(dag) else dag[np.ix_(table.active, table.active)]
-        checks = start.checks.with_graph(table, dag, graph.order)
-        equal = replace(start.equal_noise, applies=not fit.searched and self._given is None)
-        warn([*graph.notes, *warnings_of(checks.outliers, *late, equal)])
-
-        fit = replace(fit, provenance=replace(fit.provenance, checks=(equal, *checks.listed(), *late)))
+        equal = replace(start.equal_noise, applies=start.equal_noise.applies and not fit.searched)
+        checks = (equal, *start.checks.with_graph(table, dag, graph.order).listed(), *late)
+        checks += tuple(search_settled(graph.unsettled, options.effort))
+        unused = _unused_stages(options) if fit.searched else []
+        notes = (*fit.provenance.notes, *map(str, unused))
+        fit = replace(fit, provenance=replace(fit.provenance, checks=checks, notes=notes))
         if equal.applies and equal.passed:
             fit = replace(fit, fallback=equal.name)
         result = Discovery(with_effect_inputs(fit, table), threshold)
-        if self._is_forced(result):
-            result = result._tested(_IF_FORCED)
-            warn(warnings_of(*(check for check in result._provenance.checks if check.name == GRAPH_FITS)))
+        result = result._judged(None if fit.searched else start.task.factor)
+        others = (check for check in result._provenance.checks if check.name != equal.name)
+        warn([*graph.notes, *unused, *warnings_of(*others, equal)])
         return result
-
-    def _is_forced(self, result: Discovery) -> bool:
-        """Say whether bans, and not the data, account for most of the pairs that have no edge."""
-        knowledge, masks = self.options.knowledge, self._constraints
-        if not (knowledge and knowledge.forbidden and masks):
-            return False
-        free = ~result._exogenous
-        missing = np.triu(~(result._kept | result._kept.T) & (free | free[:, None]), 1)
-        return bool(2 * (missing & masks.forbidden & masks.forbidden.T).sum() > missing.sum())
 
     def whole_order(self, task: Task, order: Ints) -> Ints:
         """Put the constant columns back: first, unless the user said otherwise."""
@@ -160,6 +157,19 @@ class Pipeline:
             return order
         whole = np.concatenate([np.setdiff1d(np.arange(len(self._columns)), active), active[order]])
         return self._constraints.repair(whole) if self._constraints else whole
+
+
+def _stage(kind: str, given: Any) -> Any:
+    """Return the user's own function, or else the one that is registered by this name."""
+    return given if callable(given) else registry().find(kind, given)
+
+
+def _unused_stages(options: Options) -> list[Warning]:
+    """A search takes the place of Algorithm 2, and so of all that was given for it."""
+    given = [f"solver={named(options.solver)!r}"] * (options.solver != Options.solver)
+    given += ['lambda1="auto"'] * (options.lambda1 == "auto")
+    advice = "Leave out refine= to use it."
+    return [TriOptWarning(f"{item} was not used, since a search chose the edges. {advice}") for item in given]
 
 
 def _given_order(ordering: Any, columns: list[Name], constraints: Constraints | None) -> Ints:

@@ -1,18 +1,22 @@
 """What orderings and solvers are given, and the contracts that their answers are held to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
-from .._base.errors import PluginError
+from .._base.arguments import number, whole_number
+from .._base.errors import InputError, PluginError
 from .._base.types import Bools, Floats, Ints, Name
+from .._core.algorithm import LAMBDA
+from .._core.backend import NUMPY
 from .._core.gram import Factor, Gram
-from .._core.knowledge import Constraints
+from .._core.knowledge import Constraints, Knowledge, resolve
 from .._core.order import Ordered, OrderSettings
 from .._core.solve.masked import Solved, SolveSettings
-from .._data.table import Table
+from .._data.opening import open_input
+from .._data.table import Table, read_table
 
 
 class Problem(Protocol):
@@ -29,6 +33,22 @@ class Problem(Protocol):
     max_iter: int
     tol: float
     seed: int
+
+    @staticmethod
+    def from_table(
+        data: Any,
+        columns: Iterable[Name] | None = None,
+        *,
+        knowledge: Knowledge | None = None,
+        lambda1: float = LAMBDA,
+        seed: int = 0,
+    ) -> "Problem":
+        """Return what ``discover`` hands to a stage for these arguments, to test that stage by itself."""
+        solving, seed = SolveSettings(number("lambda1", lambda1)), whole_number("seed", seed, 0)
+        source = open_input(data, columns)
+        table = read_table(source, NUMPY, None, drop_incomplete=False)
+        masks = on_varying_columns(resolve(knowledge, source.columns), table)
+        return cast(Problem, Task(table, table.gram, masks, OrderSettings(), solving, seed))
 
     @property
     def covariance(self) -> Floats:
@@ -111,6 +131,18 @@ class Task:
 
     def _no_edges(self) -> Bools:
         return np.zeros((self.gram.size, self.gram.size), dtype=bool)
+
+
+def on_varying_columns(constraints: Constraints | None, table: Table) -> Constraints | None:
+    """Return the masks without the constant columns, which no required edge may touch."""
+    names, active = table.source.columns, table.active
+    if constraints is None or len(active) == len(names):
+        return constraints
+    lost = constraints.required.copy()
+    lost[np.ix_(active, active)] = False
+    for i, j in np.argwhere(lost)[:1]:
+        raise InputError(f"The required edge {names[i]!r} -> {names[j]!r} has a constant column at one end.")
+    return constraints.select(active)
 
 
 def run_ordering(name: str, ordering: Callable[..., Any], task: Task) -> Ordered:

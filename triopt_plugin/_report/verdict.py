@@ -11,7 +11,7 @@ from .._checks.lost_edges import may_hide_factors
 from .._checks.values import EQUAL_NOISE, LINEAR_MODEL, Check, Provenance
 from .._graph.value import Graph, Pag
 
-OF_THE_GRAPH = (LINEAR_MODEL, EQUAL_NOISE, lost_edges.NAME)  # checks, as against those of the rows
+OF_THE_GRAPH = (LINEAR_MODEL, EQUAL_NOISE, lost_edges.NAME, lost_edges.ENOUGH_PARENTS)  # not of the rows
 _FEW_ROWS_A_COLUMN = 20
 MOST_NAMED = 5  # pairs of columns, in a summary
 _MOST_IN_TIERS = 15  # columns in a line that the user is to edit

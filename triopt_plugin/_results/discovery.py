@@ -12,11 +12,13 @@ from .._base.arguments import as_positions, number
 from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints
 from .._checks.values import GRAPH_FITS, Provenance
+from .._core.gram import Factor
 from .._core.knowledge import Constraints
 from .._data.blocks import Blocks
 from .._graph.cpdag import cpdag
 from .._graph.value import labels
 from .fit import Fit
+from .judged import after_a_cut, checks_of
 from .weighted import WeightedGraph
 
 if TYPE_CHECKING:
@@ -122,18 +124,32 @@ class Discovery(Assessed):
         provenance = replace(self._provenance, call=call, settings=settings)
         return Discovery(replace(self._fit, provenance=provenance), self.w_threshold)
 
-    def _tested(self, advice: str) -> Discovery:
-        """Return the same fit with the check "graph fits", which comes first."""
-        check = self._graph_test().check([self.columns[j] for j in self._varying], advice)
-        if self._fit.targets:
-            lenient = " The test is lenient: it sees a pair only in rows where no experiment moved either."
-            check = replace(check, finding=check.finding + lenient)
-        provenance = replace(self._provenance, checks=(check, *self._provenance.checks))
-        return Discovery(replace(self._fit, provenance=provenance), self.w_threshold)
-
     def with_threshold(self, w_threshold: float) -> Discovery:
-        """Return the same fit cut at another threshold. A category's edges have no weight, and stay."""
-        return Discovery(self._fit, number("w_threshold", w_threshold), recut=True)
+        """Return the same fit cut at another threshold. A category's edges have no weight, and stay.
+
+        Its ``checks`` are those of the new graph, but for any that would need the rows again.
+        """
+        return Discovery(self._fit, number("w_threshold", w_threshold), recut=True)._judged()
+
+    def _as_stated_for(self, first: Discovery) -> Discovery:
+        """Return this refit with the knowledge of the ``first`` fit. The directions it added are ours."""
+        fit, none = self._fit, np.zeros_like(self._kept)
+        masks = first._fit.constraints or Constraints(none, none, none)
+        required = fit.constraints.required if fit.constraints else none
+        ours = frozenset((i, j) for i, j in np.argwhere(required & ~masks.required).tolist())
+        fit = replace(
+            fit,
+            constraints=replace(masks, required=required),
+            directed_by={name: edges - ours for name, edges in fit.directed_by.items()},
+            unsupported=frozenset(edge for edge in ours if not first._kept[edge]),
+            provenance=replace(fit.provenance, settings=first._provenance.settings),
+        )
+        return Discovery(fit, self.w_threshold)._judged()
+
+    def _judged(self, factor: Factor | None = None) -> Discovery:
+        """Return the same fit with the checks of this graph. Every result ends here, however it was made."""
+        provenance = replace(self._fit.provenance, checks=checks_of(self, factor))
+        return Discovery(replace(self._fit, provenance=provenance), self.w_threshold, self._recut)
 
     @cached_property
     def noise_variances(self) -> Floats:
@@ -170,9 +186,23 @@ class Discovery(Assessed):
     @property
     def _open_pattern(self) -> Bools:
         """The edges, with both cells set only where no evidence at all settles the direction."""
-        if self._fit.fallback != "none":
-            return self._kept
-        return [self._observational_pattern, *self._patterns_by_evidence.values()][-1]
+        pattern = [self._observational_pattern, *self._patterns_by_evidence.values()][-1]
+        pattern = pattern if self._fit.fallback == "none" else self._kept
+        return pattern if self._made_up is None else pattern | self._made_up.T
+
+    @cached_property
+    def _made_up(self) -> Bools | None:
+        """Mark the edges that the graph which the data gave leaves open, or lacks. None if it is this graph.
+
+        To cut the graph of a search, or to add an edge, makes colliders that the data does not have.
+        """
+        fit, threshold = self._fit, 0.0 if self._fit.searched else self.w_threshold
+        if threshold == self.w_threshold and not fit.unsupported:
+            return None
+        found = Discovery(replace(fit, unsupported=frozenset()), threshold)
+        for edge in fit.unsupported:
+            found._kept[edge] = False
+        return np.asarray(self._kept & (found._open_pattern.T | ~found._kept))
 
     @cached_property
     def _patterns_by_evidence(self) -> dict[str, Bools]:
@@ -193,9 +223,10 @@ class Discovery(Assessed):
 
     @property
     def _provenance(self) -> Provenance:
-        return (
-            replace(self._fit.provenance, recut_at=self.w_threshold) if self._recut else self._fit.provenance
-        )
+        provenance, tested_at = self._fit.provenance, 0.0 if self._fit.searched else self._fit.tuning[1]
+        if self.w_threshold != tested_at and (Discovery(self._fit, tested_at)._kept != self._kept).any():
+            provenance = replace(provenance, checks=tuple(map(after_a_cut, provenance.checks)))
+        return replace(provenance, recut_at=self.w_threshold) if self._recut else provenance
 
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
         return self._open_pattern[targets, sources]
@@ -214,6 +245,8 @@ class Discovery(Assessed):
             grounds[self._observational_pattern[targets, sources] & ~pattern[targets, sources]] = name
         if fit.fallback != "knowledge":
             grounds[~reversible] = "structure"
+        if self._made_up is not None:
+            grounds[self._made_up[sources, targets]] = "none"
         if tested := fit.directed_by.get("experiment"):
             edges = zip(sources.tolist(), targets.tolist(), strict=True)
             grounds[[edge in tested for edge in edges]] = "experiment"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .._base.types import Floats, Ints, Name
 from .._checks.values import INDEPENDENT_ROWS, Provenance
+from .._core.algorithm import LAMBDA, THRESHOLD
 from .._core.knowledge import Constraints
 from .._data.blocks import Blocks
 from .._data.jackknife import BLOCKS, FEWEST_BLOCKS, RowBlocks
@@ -20,6 +21,16 @@ class Target(NamedTuple):
     experiment: Name
     column: int
     given: bool  # by the user; otherwise it was found in the data
+
+
+class Trial(NamedTuple):
+    """A pair of settings that ``lambda1="auto"`` tried."""
+
+    lambda1: float
+    w_threshold: float
+    edges: int
+    score: float  # lower is better
+    chosen: bool = False
 
 
 class SetEffects(NamedTuple):
@@ -61,6 +72,9 @@ class Fit:
     provenance: Provenance
     encoding: Mapping[str, Any] = field(default_factory=dict)  # from the user's rows to terms; fit for JSON
 
+    selection: tuple[Trial, ...] = ()
+    unsupported: frozenset[tuple[int, int]] = frozenset()  # required with no direction, and not in the data
+
     # Only ``auto`` and ``fit_graph`` set these.
     targets: tuple[Target, ...] = ()
     # Edges that could be reversed but for some evidence, by the name of that evidence, the strongest first.
@@ -74,6 +88,13 @@ class Fit:
     @property
     def row_blocks(self) -> RowBlocks | None:
         return self.effect_inputs.row_blocks if self.effect_inputs else None
+
+    @property
+    def tuning(self) -> tuple[float, float]:
+        """The penalty and the threshold that it was fitted with, whether given or chosen."""
+        settings, threshold = self.provenance.settings, 0.0 if self.searched else THRESHOLD
+        given = settings.get("lambda1", LAMBDA), settings.get("w_threshold", threshold)
+        return next((trial[:2] for trial in self.selection if trial.chosen), given)
 
 
 def lags_of(fit: Fit) -> int:

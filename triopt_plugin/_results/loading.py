@@ -26,7 +26,9 @@ def load(path: str | PathLike[str]) -> Discovery | Bootstrap:
         (sources, targets), rank = result._ends, np.argsort(result._fit.order)
         require(bool((rank[sources] < rank[targets]).all()), "the order of the columns")
         if "bootstrap" not in document:
-            return result
+            return (
+                result._judged() if result._recut else result
+            )  # early releases saved the checks of the uncut
         saved = document["bootstrap"]
         tally = EdgeTally.from_document(saved["tally"], len(result.columns))
         confidence, min_frequency = float(saved["confidence"]), float(saved["min_frequency"])

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Ints
-from .._checks.values import Check, Provenance
+from .._checks.values import Check, FunctionName, Provenance
 from .._core.knowledge import Constraints
 from .._data.blocks import Blocks
 from .._data.jackknife import RowBlocks
 from .._data.regression import Regressions
 from .._prepare.encoding import Encoder
 from .._report.summary import RowLabels, without_rows
-from .fit import EffectInputs, Fit, SetEffects, Target, lags_of
+from .fit import EffectInputs, Fit, SetEffects, Target, Trial, lags_of
 
 # The fields whose key in a file is not their name.
 _KEYS = {"provenance": "account", "discrete": "coarse", "data_warnings": "doubts", "applies": "bears"}
@@ -29,10 +29,13 @@ def fit_document(fit: Fit) -> dict[str, Any]:
         "directed_by": {name: _pairs(sorted(edges)) for name, edges in fit.directed_by.items()},
         "constraints": fit.constraints and _fields(fit.constraints),
         "set_aside": _pairs(sorted(fit.set_aside)),
+        "unsupported": _pairs(sorted(fit.unsupported)),
         "coarse": list(fit.discrete),
         "blocks": fit.blocks.sizes,
         "regressions": _fields(fit.regressions),
         "targets": [list(target) for target in fit.targets],
+        "selection": [list(trial) for trial in fit.selection],
+        "functions": [key for key, value in fit.provenance.settings.items() if type(value) is FunctionName],
         "account": _provenance_document(fit.provenance),
         "encoding": dict(fit.encoding),
         "effect_inputs": fit.effect_inputs and _inputs_document(fit.effect_inputs),
@@ -76,9 +79,14 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
         means=array(document["means"], "f", (terms,)),
         loadings=array(document["loadings"], "f", (terms, None)),
         targets=targets,
-        provenance=_provenance_from(document["account"]),
+        provenance=_provenance_from(document["account"], document.get("functions", ())),
+        selection=tuple(
+            Trial(float(penalty), float(threshold), int(edges), float(score), bool(chosen))
+            for penalty, threshold, edges, score, chosen in document.get("selection", ())
+        ),
         encoding=dict(document["encoding"]),
         set_aside=_edges(document.get("set_aside", _pairs([])), width),
+        unsupported=_edges(document.get("unsupported", _pairs([])), width),
         discrete=tuple(map(int, document.get("coarse", ()))),
         effect_inputs=(inputs := document.get("effect_inputs")) and _inputs_from(inputs, blocks),
     )
@@ -132,10 +140,11 @@ def _provenance_document(provenance: Provenance) -> dict[str, Any]:
     }
 
 
-def _provenance_from(document: Mapping[str, Any]) -> Provenance:
+def _provenance_from(document: Mapping[str, Any], functions: list[str]) -> Provenance:
     fields = _by_name(document)
     fields["checks"] = tuple(Check(**_by_name(check)) for check in fields["checks"])
     fields["settings"] = fields["settings"] | dict.fromkeys(fields.pop("labelled_rows"), RowLabels())
+    fields["settings"] |= {name: FunctionName(fields["settings"][name]) for name in functions}
     provenance = Provenance(**fields)
     texts = [provenance.method, provenance.reason, *provenance.steps, *provenance.notes]
     texts += [*provenance.findings, *provenance.data_warnings]

@@ -23,6 +23,7 @@ from .._base.types import Floats, Ints
 from .._checks.values import Provenance
 from .._graph.value import Graph, labels
 from .causal import CausalGraph
+from .fit import Trial
 from .model import factor_names
 
 if TYPE_CHECKING:
@@ -115,6 +116,14 @@ class WeightedGraph(CausalGraph):
                 "given": np.array([target.given for target in targets], dtype=bool),
             }
         )
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """A row for each ``lambda1`` and ``w_threshold`` that ``lambda1="auto"`` tried; otherwise no rows.
+
+        ``edges`` counts the graph's edges, ``score`` is its extended BIC, and the lowest is ``chosen``.
+        """
+        return pd.DataFrame(self._fit.selection, columns=list(Trial._fields)).astype(Trial.__annotations__)
 
     def summary(self) -> str:
         """Say what was done to the table, which method was used and why, and which checks failed."""

@@ -47,7 +47,7 @@ def find_pag(
     order = order_of(dag)
     certain = _shown_by_experiments([edge for edge in known_causes if dag[edge]], acted_on)
     if constraints:
-        certain |= {(a, b) for a, b in np.argwhere(constraints.required & dag).tolist()}
+        certain |= {(a, b) for a, b in np.argwhere(constraints.required & constraints.before & dag).tolist()}
     before, forbidden = (constraints.before, constraints.forbidden) if constraints else (None, None)
     triangles = Triangles(dag, IndependenceTest(covariance, n_rows, blocks), alpha)
     one_way = set(known_causes)

@@ -61,6 +61,17 @@ class IndependenceTest:
             statistics = rows * np.maximum(with_a + with_b - with_neither - with_both, 0)
         return np.where((signs > 0).all(axis=0) & (rows > 0), chdtrc(sizes[a] * sizes[b], statistics), 0.0)
 
+    def are_inseparable(self, a: int, b: int, dag: Bools, alpha: float) -> bool:
+        """Say whether two columns stay dependent given either's parents, and any of their near neighbours."""
+        near = np.flatnonzero((dag[:, [a, b]] | dag[[a, b]].T).any(axis=1)).tolist()
+        if len(near) > _MOST_NEIGHBOURS:
+            ranked = np.argsort(-self.strengths(a, near) * self.strengths(b, near), kind="stable")
+            near = [near[k] for k in ranked[:_MOST_NEIGHBOURS]]
+        subsets = np.arange(2 ** len(near))[:, None] >> np.arange(len(near)) & 1 > 0
+        parents = (set(np.flatnonzero(dag[:, end]).tolist()) for end in (a, b))
+        bases = [set[int](), *(own.difference(near) for own in parents)]
+        return all(self.p_values(a, b, base, near, subsets).max() < alpha for base in bases)
+
     def strengths(self, a: int, others: Sequence[int]) -> Floats:
         """Return the largest correlation in size between column a and each of the others."""
         own, theirs = self._blocks.terms([a]), self._blocks.terms(others)
