@@ -256,8 +256,8 @@ class Discovery(Assessed):
 
     @cached_property
     def _estimator(self) -> Estimator:
+        from .effects.adjustment import Precedence
         from .effects.estimator import Estimator
-        from .effects.precedence import Precedence
 
         return Estimator(Precedence(self._model, self._directions, self._value(with_evidence=True)))
 
