@@ -13,6 +13,7 @@ import torch
 
 import second_device
 from triopt_plugin._cli.main import main
+from triopt_plugin._core import on_torch
 
 matplotlib.use("Agg")
 
@@ -34,6 +35,15 @@ def device(request):
     if torch.cuda.is_available():
         return "cuda"
     return request.getfixturevalue("simulated") if second_device.IS_POSSIBLE else "cpu"
+
+
+@pytest.fixture
+def cuda(request, monkeypatch):
+    """For entry points that can name only CUDA: without a GPU, "cuda" reaches the simulated device."""
+    if not torch.cuda.is_available():
+        name, usable = request.getfixturevalue("simulated"), on_torch._usable_gpu
+        monkeypatch.setattr(on_torch, "_usable_gpu", lambda asked: usable(asked.replace("cuda", name)))
+    return "cuda"
 
 
 @pytest.fixture(params=["numpy", "device"])

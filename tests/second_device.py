@@ -86,6 +86,10 @@ class DeviceTensor(torch.Tensor):
             return self.detach().cpu().numpy()
         raise TypeError(f"can't convert {self.device} device type tensor to numpy. Use Tensor.cpu() first.")
 
+    def new_tensor(self, values):
+        """torch would read the index from a guard, which a device in Python cannot keep."""
+        return torch.tensor(values, dtype=self.dtype, device=self.device)
+
     def tolist(self):
         return self.cpu().tolist()
 

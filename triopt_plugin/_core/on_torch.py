@@ -39,9 +39,9 @@ def _usable_gpu(name: str) -> torch.device:
             f"device={name!r} asks for a GPU that is not there: torch {torch.__version__} finds {count} "
             f'{device.type.upper()} device(s). Use device="cpu", or a build of torch for this GPU.'
         )
-    if device.index is None:
-        device = torch.device(device.type, getattr(driver, "current_device", lambda: 0)())
     try:
+        if device.index is None:
+            device = torch.device(device.type, getattr(driver, "current_device", lambda: 0)())
         torch.zeros(1, dtype=torch.float64, device=device)
     except (TypeError, RuntimeError) as error:
         fault = f"cannot be used: {str(error).splitlines()[0].rstrip('.')}"
@@ -60,6 +60,11 @@ class TorchBackend(Backend):
 
     def __init__(self, device: str) -> None:
         self._device = torch.device(device) if device == "cpu" else _usable_gpu(device)
+
+    def __str__(self) -> str:
+        driver = getattr(torch, self._device.type)
+        model = driver.get_device_name(self._device) if hasattr(driver, "get_device_name") else "unnamed"
+        return f"{self._device} ({model})"
 
     def free_bytes(self) -> int | None:
         driver, device = getattr(torch, self._device.type), self._device
