@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ._api.bootstrap import bootstrap
     from ._api.given import fit_graph
     from ._compare.compare import compare
+    from ._compare.scoring import score
     from ._compare.simulate import simulate
     from ._files.graphs import read_graph
     from ._files.knowledge import read_knowledge
@@ -37,6 +38,7 @@ _MODULE_OF = {
     "plot_comparison": "._plot.comparison",
     "read_graph": "._files.graphs",
     "read_knowledge": "._files.knowledge",
+    "score": "._compare.scoring",
     "simulate": "._compare.simulate",
 }
 
@@ -72,6 +74,7 @@ __all__ = [
     "read_knowledge",
     "register",
     "remove_plugin",
+    "score",
     "simulate",
 ]
 

@@ -61,7 +61,8 @@ def _register() -> None:
 
 
 def _read_graph(graph: Any) -> "pd.DataFrame | None":
-    """Accept a ``GeneralGraph``, or what ``pc`` and ``ges`` wrap theirs in."""
+    """Accept a ``GeneralGraph``, or what ``pc``, ``ges`` and ``fci`` wrap theirs in."""
+    graph = graph[0] if isinstance(graph, tuple) and graph else graph
     graph = graph.get("G") if isinstance(graph, dict) else getattr(graph, "G", graph)
     module = sys.modules.get("causallearn.graph.GeneralGraph")
     if module is None or not isinstance(graph, module.GeneralGraph):

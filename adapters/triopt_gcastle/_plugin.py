@@ -60,17 +60,25 @@ def _register() -> None:
 def _learn(name: str, data: Any, **options: Any) -> Any:
     learner = getattr(import_module("castle.algorithms"), name)(**options)
     learner.learn(data)
-    return np.asarray(learner.causal_matrix)
+    return learner
 
 
 def _read_graph(graph: Any) -> "pd.DataFrame | None":
-    common = sys.modules.get("castle.common")
-    if common is None or not isinstance(graph, common.Tensor) or graph.shape != (len(graph),) * 2:
+    """Accept a ``Tensor``, or a fitted learner, whose weights then go with its edges."""
+    if (common := sys.modules.get("castle.common")) is None:
+        return None
+    learner, graph = (graph, graph.causal_matrix) if isinstance(graph, common.BaseLearner) else (None, graph)
+    if not isinstance(graph, common.Tensor) or graph.shape != (len(graph),) * 2:
         return None
     import pandas as pd
 
-    names = getattr(graph, "columns", None)
-    return pd.DataFrame(np.asarray(graph), index=names, columns=names)
+    cells, names = np.asarray(graph), getattr(graph, "columns", None)
+    weights = np.asarray(getattr(learner, "weight_causal_matrix", 0))  # they are from before the threshold
+    if weights.shape == cells.shape and np.nan_to_num(weights)[cells != 0].all():
+        cells = np.where(cells != 0, weights, 0)
+    elif np.isin(cells, (-1, 0, 1)).all() and not (cells * cells.T < 0).any():
+        cells = ((cells != 0) | (cells.T == -1)).astype(int)  # for MetricsDAG, -1 is an undirected edge
+    return pd.DataFrame(cells, index=names, columns=names)
 
 
 def _scores(truth: Any, estimate: Any, like_for_like: Any) -> dict[str, float]:
@@ -79,6 +87,8 @@ def _scores(truth: Any, estimate: Any, like_for_like: Any) -> dict[str, float]:
 
     if not truth.any():
         raise ValueError("MetricsDAG cannot score against a truth with no edges")
+    if (truth & truth.T).any():
+        raise ValueError("MetricsDAG cannot score against a truth that joins a pair both ways")
     # It would count an undirected edge twice. Once, in the direction of the truth, is its own rule for SHD.
     undirected = (estimate & estimate.T).astype(bool)
     keep = truth.astype(bool) | np.triu(truth.T == 0)

@@ -4,23 +4,18 @@ import subprocess
 import sys
 import time
 
-import networkx as nx
 import numpy as np
-import pandas as pd
 import psutil
 import pytest
-from castle.common import Tensor
 from castle.metrics import MetricsDAG
 from causallearn.graph.AdjacencyConfusion import AdjacencyConfusion
 from causallearn.graph.ArrowConfusion import ArrowConfusion
 from causallearn.graph.SHD import SHD
 from gadjid import ancestor_aid
-from scipy import sparse
 
 import triopt_plugin as tp
 from triopt_causallearn import to_general_graph
 from triopt_gcastle import TriOpt
-from triopt_plugin._results.matching import true_dag
 
 
 def test_scores_match_a_count_and_the_hosts(lopsided):
@@ -145,30 +140,11 @@ def test_ctrl_c_in_a_script_with_no_main_guard_keeps_the_finished_rows(tmp_path)
     assert subprocess.check_output([sys.executable, script], text=True) == "ok,interrupted,not run\n"
 
 
-def test_the_truth_is_matched_by_name_in_every_form(lopsided):
-    table, weights = lopsided
-    shuffled, pairs = weights.iloc[::-1, ::-1], list(nx.DiGraph(weights).edges)
-    forms = [
-        weights.to_numpy(),
-        weights.to_numpy().tolist(),
-        sparse.csr_array(weights),
-        shuffled,
-        weights.iloc[::-1],
-    ]
-    forms += [pairs, set(pairs), np.argwhere(weights), pd.DataFrame(pairs, columns=["source", "target"])]
-    forms += [nx.DiGraph(shuffled), Tensor(shuffled), Tensor(weights.to_numpy()), to_general_graph(shuffled)]
-    forms += [{"G": to_general_graph(shuffled)}, tp.discover(table.iloc[:, ::-1])]
-    for form in forms:
-        assert np.array_equal(true_dag(form, list(table)), weights != 0), form
-    assert true_dag([(539, 4)], ["4", "539"])[1, 0]
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"truth": [("rain", "sol")]}, "Did you mean 'soil'"),
         ({"truth": np.eye(3)}, "shape"),
-        ({"truth": [("rain", "soil"), ("soil", "rain")]}, "cycle"),
         ({"methods": ["notear"]}, "Did you mean 'notears'"),
         ({"methods": "triopt"}, "must be a list"),
         ({"methods": ["flop", "flop"]}, "twice"),

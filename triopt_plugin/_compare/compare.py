@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,9 +22,12 @@ from .._data import usable
 from .._data.blocks import Blocks
 from .._data.opening import open_input
 from .._data.regression import Regressions
-from .._graph.cpdag import extension, topological_order
+from .._graph.cpdag import extension
 from .._plugins.hooks import Method
 from .._plugins.registry import registry
+
+if TYPE_CHECKING:
+    from .._results.matching import Structure
 
 DEFAULT_METHODS = ("triopt", "notears", "golem", "dagma")
 SHOWN_INDICES = ("bic", "rmsea", "srmr")
@@ -53,8 +56,9 @@ def compare(
     Parameters
     ----------
     data : array or DataFrame
-    truth : matrix, edge list, networkx graph or a host's graph, optional
-        The true DAG, matched to the columns by name. Without it, the table shows how far the methods agree.
+    truth : matrix, edge list, networkx graph, host's graph, text or path, optional
+        The true graph, matched to the columns by name. It may be a CPDAG, or have cycles. Without it, the
+        table shows how far the methods agree.
     methods : list or dict
         A list holds registered names, or your own learners. A dict maps each row's label to its options (when
         the label is a registered name), to a name, to ``(name, options)``, or to a learner. A learner is a
@@ -78,7 +82,7 @@ def compare(
         A row for each method. ``status`` is "ok", "timeout", "crashed", "cyclic", "unavailable",
         "interrupted" or "not run", and ``note`` explains. Ctrl-C returns the rows so far.
     """
-    from .._results.matching import true_dag
+    from .._results.matching import structure_of
 
     limits = (
         number("time_limit", time_limit, positive=True),
@@ -86,7 +90,7 @@ def compare(
     )
     indices = switch("indices", indices)
     chosen, source = _with_threads(_chosen(methods), threads), open_input(data, columns)
-    true_edges = None if truth is None else true_dag(truth, source.columns)
+    true_graph = None if truth is None else structure_of(truth, source.columns, "truth")
     table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
     usable.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
     emit(map(TriOptWarning, usable.dropped_rows(summary)))
@@ -102,7 +106,7 @@ def compare(
         np.save(data_file := str(Path(folder) / "data.npy"), np.ascontiguousarray(table))
         for label, method in chosen.items():
             try:
-                edges = _run(method, data_file, source.columns, true_edges, limits, rows[label])
+                edges = _run(method, data_file, source.columns, true_graph, limits, rows[label])
                 if edges is not None:
                     graphs[label] = edges
             except KeyboardInterrupt:
@@ -168,14 +172,14 @@ def _run(
     method: Method,
     data_file: str,
     columns: list[Name],
-    truth: Bools | None,
+    truth: Structure | None,
     limits: tuple[float, float],
     row: dict[str, Any],
 ) -> Bools | None:
     """Fill in ``row``, and return the method's edges if it gave a graph."""
     from .fitting import fit_method
     from .processes import Crashed, TimedOut, run_apart
-    from .scoring import score
+    from .scoring import scores_apart
 
     if reason := method.unavailable():
         row |= {"status": "unavailable", "note": reason}
@@ -190,21 +194,19 @@ def _run(
         remedy = f"; {method.install or 'pip install the missing package'}" if missing else ""
         row |= {"status": "unavailable" if missing else "crashed", "note": f"{error}{remedy}"}
         return None
-    edges = answer.edges
-    row |= {"kind": answer.kind, "seconds": answer.seconds, "peak_memory_mb": answer.peak_memory_mb}
-    row["threads"] = answer.threads
-    row["edges"] = int(np.triu(edges | edges.T).sum())
-    directed = edges if answer.kind == "dag" else edges & ~edges.T
-    if edges.diagonal().any() or topological_order(directed) is None:
+    graph = answer.graph
+    row |= {"seconds": answer.seconds, "peak_memory_mb": answer.peak_memory_mb, "threads": answer.threads}
+    row |= {"kind": method.kind if graph.kind == "cyclic" else graph.kind, "edges": graph.n_edges}
+    if graph.kind == "cyclic":
         row |= {"status": "cyclic", "note": "the answer has a directed cycle, so it was not scored"}
         return None
-    notes = [_CPDAG_NOTE] * (answer.kind == "cpdag" and truth is not None) + answer.warnings
+    notes = [_CPDAG_NOTE] * (graph.kind == "cpdag" and truth is not None) + answer.warnings
     if truth is not None:
-        scores, skipped = score(answer, truth, limits[1])
+        scores, skipped = scores_apart(graph, truth, limits[1])
         row |= scores
         notes += skipped
     row |= {"status": "ok", "note": "; ".join(notes)}
-    return edges
+    return graph.edges
 
 
 def _add_indices(table: Floats, graphs: dict[str, Bools], rows: dict[str, dict[str, Any]]) -> None:
@@ -227,13 +229,10 @@ def _note(row: dict[str, Any], text: str) -> None:
 def _table(
     rows: dict[str, dict[str, Any]], graphs: dict[str, Bools], scored: bool, indices: bool
 ) -> pd.DataFrame:
-    from .scoring import OWN_SCORES, scorers
+    from .scoring import score_names
 
     if scored:
-        extra = [
-            *OWN_SCORES,
-            *sorted((name for names, *_ in scorers() for name in names), key=lambda n: n.split("_")[0]),
-        ]
+        extra = score_names()
     else:
         extra = [f"agreement_{label}" for label in rows]
         skeletons = {label: edges | edges.T for label, edges in graphs.items()}

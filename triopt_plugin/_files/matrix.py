@@ -63,15 +63,15 @@ def matrix_in(file: InputFile, rows: list[Row]) -> Matrix:
     return Matrix(numbers_in(file, body, int(labelled), count), names, side if labelled else None, corner)
 
 
-def stored_matrix(file: InputFile) -> Matrix:
-    """Read a matrix from .npy or Parquet."""
-    if file.kind not in ("npy", "parquet"):
-        raise file.error("a matrix is read from text, a workbook, Parquet or .npy.")
-    if file.kind == "npy" and (array := np.load(file.path)).dtype.names is None:
+def stored_matrix(file: InputFile, name: str = "x") -> Matrix:
+    """Read a matrix from Parquet or .npy, or the one with this name from .npz."""
+    if file.kind not in ("npy", "npz", "parquet"):
+        raise file.error("a matrix is read from text, a workbook, Parquet, .npy or .npz.")
+    if file.kind != "parquet" and (array := np.asarray(file.array(name))).dtype.names is None:
         if array.ndim != 2 or array.dtype.kind not in "biuf":
             raise file.error(f"this is no matrix of numbers; its shape is {array.shape}.")
         return Matrix(array.astype(float))
-    frame = pd.DataFrame(array) if file.kind == "npy" else file.frame()
+    frame = file.frame() if file.kind == "parquet" else pd.DataFrame(array)
     if frame.dtypes.iloc[0].kind == "O":
         frame = frame.set_index(frame.columns[0])
     return Matrix(frame.to_numpy(dtype=float), list(map(str, frame.columns)), list(map(str, frame.index)))

@@ -19,7 +19,9 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
-from .._base.errors import InputError, need
+import numpy as np
+
+from .._base.errors import InputError, listing, need
 from .._base.lazy import pd
 from .sheets import WORKBOOKS, sheet_text
 
@@ -118,15 +120,22 @@ class ReadOptions:
 
 
 class InputFile:
-    """A file that can be opened many times. ``notes`` collects what was skipped or guessed."""
+    """A file that can be opened many times. ``notes`` collects what was skipped or guessed.
 
-    def __init__(self, path: str | PathLike[str], options: ReadOptions) -> None:
+    With ``text``, that is the content, and ``path`` only names it in messages.
+    """
+
+    def __init__(self, path: str | PathLike[str], options: ReadOptions, text: str | None = None) -> None:
         self.options, self.path = options, Path(path)
         self.name = "standard input" if str(path) == "-" else str(path)
         self.notes: list[str] = []
         self.notes_reported = 0
         self._encoding: str | None = None
-        self._sheet_text: str | None = None
+        self._text, self.kind, self.is_sheet = text, "text", False
+        self.array_names: list[str] = []  # in an .npz file
+        self.has_order = False  # it holds a graph whose nodes stand in a table's order, as a matrix's do
+        if text is not None:
+            return
         with self.reading():
             if str(path) == "-":
                 self._spool(sys.stdin.buffer)
@@ -137,12 +146,8 @@ class InputFile:
             self._open = opener_for(self._start())
             self.kind = self._find_kind()
             if self.kind in WORKBOOKS:
-                self._sheet_text = sheet_text(self.path, self.kind, options.sheet, self.note)
-                self.kind = "text"
-
-    @property
-    def is_sheet(self) -> bool:
-        return self._sheet_text is not None
+                self._text = sheet_text(self.path, self.kind, options.sheet, self.note)
+                self.kind, self.is_sheet = "text", True
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', line {line}' if line else ''}: {problem}")
@@ -167,8 +172,8 @@ class InputFile:
 
     def text(self, whole: bool = False) -> IO[str]:
         """Open as text. Unless ``whole``, the encoding is judged on the start, where a table's names are."""
-        if self._sheet_text is not None:
-            return io.StringIO(self._sheet_text, newline="")
+        if self._text is not None:
+            return io.StringIO(self._text, newline="")
         if self._encoding is None:
             with self._open(self.path, "rb") as stream:
                 self._encoding = self._detect(stream.read(-1 if whole else _HEAD_BYTES))
@@ -179,6 +184,18 @@ class InputFile:
     def frame(self) -> "pd.DataFrame":
         """Read the whole of a small Parquet file."""
         return need("pyarrow.parquet", "Reading Parquet").read_table(self.path).to_pandas()
+
+    def array(self, name: str) -> Any:
+        """Read an .npy file, or one array of an .npz file: gCastle's has rows as x, and a truth as y."""
+        if self.kind == "npy":
+            return np.load(self.path, mmap_mode="r")
+        if name not in self.array_names and (len(self.array_names) > 1 or self.array_names[0] in ("x", "y")):
+            raise self.error(
+                f"this .npz file has no array {name!r}, only {listing(self.array_names)}. "
+                "Save the rows as x and the true graph as y, as gCastle does."
+            )
+        with np.load(self.path) as arrays:
+            return arrays[name if name in arrays else self.array_names[0]]
 
     def lines(self, content: str) -> list[str]:
         """Read the whole of a small file as lines of text. A code fence around them is left blank."""
@@ -216,10 +233,17 @@ class InputFile:
             return kind
         if workbook := workbook_in(self.path):
             return workbook
+        with zipfile.ZipFile(self.path) as archive:
+            names = archive.namelist()
+        if names and all(name.endswith(".npy") for name in names):
+            self.array_names = [name.removesuffix(".npy") for name in names]
+            return "npz"
+        if self.name.lower().endswith(".triopt"):
+            raise self.error("this is a saved fit. Open it with tp.load, or save its graph as .csv.")
         raise self.error("this is a zip archive, not an xlsx or ods workbook. Unpack it first.")
 
     def _not_text(self, what: str = "a binary file") -> InputError:
-        known = "text, a workbook, Parquet, .npy, .h5ad, Stata, SPSS or SAS"
+        known = "text, a workbook, Parquet, .npy, .npz, .h5ad, Stata, SPSS or SAS"
         return self.error(f"this is {what}, not {known}. Save the table as one of those.")
 
     def _detect(self, data: bytes) -> str:

@@ -1,38 +1,139 @@
-"""Reads a graph: an edge list, an adjacency matrix, arrows, GraphML, DOT, or DAGitty's or Tetrad's text."""
+"""Reads a graph: an edge list, a matrix, arrows, GraphML, GML, DOT, or DAGitty's or Tetrad's text."""
 
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from os import PathLike
-from typing import TYPE_CHECKING
 from xml.etree import ElementTree
+
+import networkx as nx
 
 from ..._base.errors import InputError, TriOptWarning, emit, listing
 from ..._base.types import Name
+from ..._prepare.time.lags import lag_name, split_lag
 from ..matrix import stored_matrix
 from ..opening import InputFile, ReadOptions
 from . import arrows, dot
-from .lists import from_matrix, from_rows, is_saved
-from .value import DEEPEST_NESTING, TOO_DEEP, Found
+from .lists import from_matrix, from_rows, has_header, is_saved
+from .value import DEEPEST_NESTING, TOO_DEEP
 
-if TYPE_CHECKING:
-    import networkx as nx
+_GML = re.compile(r'(?:\s|#[^\n]*+|\w+[ \t]+(?:"[^"]*+"|[\d.]++))*+graph\s*\[\s*\w+\b(?!\s*=)')
+# x[t - 1] and x(t-1), or Tetrad's x:1
+_LAG = re.compile(r"(.+?)(?:\s*[\[(]\s*t\s*(?:[-\u2212\u2013]\s*(\d+)\s*)?[\])]|:(\d+))")
 
 
-def from_graphml(file: InputFile, text: str, columns: list[str]) -> "nx.DiGraph":
-    import networkx as nx
+def read_graph(path: str | PathLike[str], columns: Iterable[Name] | None = None) -> nx.DiGraph:
+    """Read what ``save`` writes, GML, DOT, DAGitty's text, lines like ``a -> b``, an edge list or a matrix.
 
+    Names come back as text. ``columns``, the names of the table, helps to tell a header from an edge.
+    """
+    file = InputFile(path, ReadOptions())
+    graph = graph_in(file, [] if columns is None else [str(name) for name in columns])
+    emit(map(TriOptWarning, file.notes))
+    return graph
+
+
+def graph_in(file: InputFile, columns: list[str]) -> nx.DiGraph:
+    with file.reading():
+        return respelled(file, _as_written(file, columns), columns)
+
+
+def respelled(file: InputFile, graph: nx.DiGraph, columns: Sequence[Name]) -> nx.DiGraph:
+    """Rename the nodes that differ from a column, or from a lag of one, only in how they are written."""
+    if not (meant := _spellings(graph, columns)):
+        return graph
+    file.note(f"Took {listing(meant)} in {file.name} to mean {listing(meant.values())}.")
+    return nx.relabel_nodes(graph, meant)
+
+
+def _spellings(nodes: Iterable[Name], columns: Sequence[Name]) -> dict[Name, Name]:
+    def key(name: Name) -> str:
+        return unicodedata.normalize("NFKC", str(name)).casefold()
+
+    alike, known = Counter(map(key, columns)), {str(name): name for name in columns}
+    column_of = {key(name): name for name in columns if alike[key(name)] == 1}
+    meant: dict[Name, Name] = {}
+    for node in (node for node in nodes if isinstance(node, str) and split_lag(node)[0] not in known):
+        if node not in known and key(node) in column_of:
+            meant[node] = column_of[key(node)]
+        elif node not in known and (lag := _LAG.fullmatch(key(node))) and lag[1] in column_of:
+            meant[node] = lag_name(column_of[lag[1]], int(lag[2] or lag[3] or 0))
+    return meant
+
+
+def _as_written(file: InputFile, columns: list[str]) -> nx.DiGraph:
+    if file.kind in ("npy", "npz"):
+        return from_matrix(file, stored_matrix(file, "y"), columns).graph()
+    lines = file.lines("graphs")
+    text = "".join(lines).rstrip(" \t\r\n\x1a")
+    if is_saved(lines) or has_header(lines):
+        return from_rows(file, lines, columns).graph()
+    if text.lstrip().startswith("<") and "<graphml" in text:
+        return from_networkx(file, _from_graphml(file, text.lstrip()), columns)
+    if _GML.match(text):
+        return from_networkx(file, _from_gml(file, text), columns)
+    if arrows.is_dagitty(text):
+        return arrows.from_dagitty(file, text, columns).graph()
+    if dot.is_dot(text):
+        return dot.from_dot(file, text, columns).graph()
+    if arrows.is_tetrad(text):
+        return arrows.from_tetrad(file, lines, columns)
+    if (graph := _as_bare_dagitty(file, text, columns)) is not None:
+        return graph
+    if arrows.has_arrows(lines, columns):
+        return arrows.from_arrows(file, lines, columns).graph()
+    return from_rows(file, lines, columns).graph()
+
+
+def _as_bare_dagitty(file: InputFile, text: str, columns: list[str]) -> nx.DiGraph | None:
+    """Read DAGitty's code with no ``dag { }`` around it. Spaces split its names, so all must be columns."""
+    code, known = f"dag {{ {text}\n}}", set(columns)
+    if re.search(r"(->|<-|--) *\{|\} *(->|<-|--)", text) and not any(
+        "{" in name for name in columns
+    ):  # it has groups
+        return arrows.from_dagitty(file, code, columns).graph()
+    # It would take `a -> b, c` for one edge and a lone node, which the writer may not mean.
+    if re.search("->|<-|--", text) and "," not in re.sub(r'"[^"]*"|\[[^\]]*\]|(#|//).*', "", text):
+        with suppress(InputError):
+            graph = arrows.from_dagitty(file, code, columns).graph()
+            others = {node for node in graph if node not in known and split_lag(node)[0] not in known}
+            if graph.edges and not others - _spellings(others, columns).keys():
+                return graph
+    return None
+
+
+def from_networkx(file: InputFile, graph: nx.Graph, columns: Sequence[Name]) -> nx.DiGraph:
+    """Return a directed copy, whose nodes take their ``name`` or ``label`` if those are the table's names."""
+    if not graph.is_directed() and graph.number_of_edges():
+        file.note(f"Read the edges of {file.name} both ways, since it is an undirected graph.")
+    graph, known = nx.DiGraph(graph), set(columns)
+    for key in ("name", "label"):  # where igraph and yEd keep the names
+        names = {node: name for node, name in graph.nodes(data=key) if isinstance(name, str)}
+        if known.isdisjoint(graph) and len(known.intersection(names.values())) == len(graph):
+            return nx.relabel_nodes(graph, names)
+    return graph
+
+
+def _from_gml(file: InputFile, text: str) -> nx.Graph:
     try:
-        graph = nx.DiGraph(nx.parse_graphml(_with_groups_marked(file, text)))
+        graph = nx.parse_gml(text, label=None)
+    except (nx.NetworkXError, RecursionError, TypeError, AttributeError) as error:
+        raise file.error(f"this is not valid GML: {error}") from error
+    names = {node: str(own.get("label", own.get("name", node))) for node, own in graph.nodes(data=True)}
+    if len(set(names.values())) < len(names):
+        raise file.error("two nodes of this GML file have the same label.")
+    return nx.relabel_nodes(graph, names)
+
+
+def _from_graphml(file: InputFile, text: str) -> nx.Graph:
+    try:
+        return nx.parse_graphml(_with_groups_marked(file, text))
     except (SyntaxError, KeyError, nx.NetworkXError) as error:
         raise file.error(f"this is not valid GraphML: {error}") from error
     except RecursionError as error:
         raise file.error("its XML elements are nested too deeply.") from error
-    for key in ("name", "label"):  # where igraph and yEd keep the names
-        names = dict(graph.nodes(data=key))
-        if set(columns).isdisjoint(graph) and len(set(columns).intersection(names.values())) == len(graph):
-            return nx.relabel_nodes(graph, names)
-    return graph
 
 
 def _with_groups_marked(file: InputFile, text: str) -> str:
@@ -53,69 +154,6 @@ def _with_groups_marked(file: InputFile, text: str) -> str:
     return ElementTree.tostring(root, "unicode")
 
 
-def read_graph(path: str | PathLike[str], columns: Iterable[Name] | None = None) -> "nx.DiGraph":
-    """Read what ``save`` writes, DOT, DAGitty's text, lines such as ``a -> b``, an edge list or a matrix.
-
-    Names come back as text. ``columns``, the names of the table, helps to tell a header from an edge.
-    """
-    file = InputFile(path, ReadOptions())
-    graph = graph_in(file, [] if columns is None else [str(name) for name in columns])
-    emit(map(TriOptWarning, file.notes))
-    return graph
-
-
-def graph_in(file: InputFile, columns: list[str]) -> "nx.DiGraph":
-    import networkx as nx
-
-    with file.reading():
-        graph = _as_written(file, columns)
-    # A name that differs from one column only in case, or in how it is stored, means that column.
-    alike = Counter(map(_key, columns))
-    column_of = {_key(name): name for name in columns if alike[_key(name)] == 1}
-    known = set(columns)
-    meant = {name: column_of[_key(name)] for name in graph if name not in known and _key(name) in column_of}
-    if not meant:
-        return graph
-    file.note(f"Took {listing(meant)} in {file.name} to mean {listing(meant.values())}.")
-    return nx.relabel_nodes(graph, meant)
-
-
-def graph_in_text(text: str) -> "nx.DiGraph":
-    """Read DAGitty's model code, with or without the ``dag { }`` around it."""
+def graph_in_text(text: str) -> nx.DiGraph:
     whole = text if arrows.is_dagitty(text) else f"dag {{ {text}\n}}"
-    return _graph(arrows.from_dagitty(whole, lambda why, line: InputError(f"graph, line {line}: {why}")))
-
-
-def _key(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
-
-
-def _as_written(file: InputFile, columns: list[str]) -> "nx.DiGraph":
-    if file.kind == "npy":
-        return _graph(from_matrix(file, stored_matrix(file), columns))
-    lines = file.lines("graphs")
-    text = "".join(lines).strip(" \t\r\n\x1a")
-    if is_saved(lines):
-        return _graph(from_rows(file, lines, columns))
-    if text.startswith("<") and "<graphml" in text:
-        return from_graphml(file, text, columns)
-    if arrows.is_dagitty(text):
-        return _graph(arrows.from_dagitty("".join(lines).rstrip("\x1a"), file.error))
-    if dot.is_dot(text):
-        return _graph(dot.from_dot(file, text, columns))
-    if arrows.is_tetrad(text):
-        return _graph(arrows.from_tetrad(file, lines))
-    if arrows.has_arrows(lines, columns):
-        return _graph(arrows.from_arrows(file, lines, columns))
-    return _graph(from_rows(file, lines, columns))
-
-
-def _graph(found: Found) -> "nx.DiGraph":
-    import networkx as nx
-
-    graph = nx.DiGraph()
-    graph.add_nodes_from(found.nodes)
-    graph.add_edges_from((a, b, {} if weight is None else {"weight": weight}) for a, b, weight in found.edges)
-    if not found.has_undirected and any(graph.has_edge(b, a) for a, b in graph.edges):
-        graph.graph["has_feedback"] = True  # which tells it from a CPDAG
-    return graph
+    return arrows.from_dagitty(InputFile("graph", ReadOptions(), text), whole, []).graph()

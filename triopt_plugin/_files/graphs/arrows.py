@@ -1,59 +1,76 @@
 """Graphs that are written with arrows: bare lists of them, Tetrad's graph text and DAGitty's model code."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import product
 
-from ..._base.errors import InputError
+import networkx as nx
+
+from ..._base.errors import listing
 from ..._base.types import Name
 from ..numbers import value_of
 from ..opening import InputFile
-from .value import Found
+from .value import MARK, Found
 
 _ARROW = re.compile(r"((?<!\S)(?:o-+[>o]|<-+o|--+)(?!\S)|<?(?:-+|=+)>|<-+|[→⟶←⟵↔])")
 _NUMBER = r"[-+\u2212]?\d*[.,]?\d+(?:[eE][-+]?\d+)?"
 # In `a -> b (0.5)` the brackets only set the weight apart. In `a -> b: (0.5)` they make it negative.
+# In `a -> b[2]` they are part of the name.
 _WEIGHT = re.compile(
-    rf"(.*?)(?:\s*[:,;\t]\s*(\({_NUMBER}\)|{_NUMBER}-?)|\s*[(\[]\s*({_NUMBER})\s*[)\]]?"
+    rf"(.*?)(?:\s*[:,;\t]\s*(\({_NUMBER}\)|{_NUMBER}-?)|(?:\s+|(?=.*\d[.,]\d))[(\[]\s*({_NUMBER})\s*[)\]]?"
     r"|\s+([-+\u2212]?\d*[.,]\d+))"
 )
 _AROUND = " \t\u00a0,;\x1a"
 _COMMENT = r"(?://|\#)[^\n]*+|/\*.*?\*/"
 _QUOTED = r'"(?:[^"\\]|\\.)*+"|“[^”]*+”'
 _START = re.compile(rf"(?:\s|{_COMMENT})*+(?:strict\s+)?(?:p?dag|mag|pag)\b[^{{}}\n,;>]*\s*\{{", re.I | re.S)
+_ROLE = r"(?:exposure|outcome|latent|unobserved|adjusted|selected|source|target|[eolua])\b"
+_SETTING = rf"\w+\s*=\s*(?:{_QUOTED}|[-+]?[\w.]+)"
+_ATTRIBUTES = rf"\[(?:[\s,;]|{_SETTING}|{_ROLE})*+\]"
 _TOKEN = re.compile(
-    rf"""(?P<skip> [\s,]+ | {_COMMENT}
-        | (?:graph\s*)?\[(?:{_QUOTED}|[^\]"])*+\] | \w+\s*=\s*(?:{_QUOTED}|[\w.]+) )
+    rf"""(?P<skip> [\s,]+ | {_COMMENT} | (?:graph\s*)?{_ATTRIBUTES} | {_SETTING} )
     | (?P<arrow> [<@]?-+[>@]? | [→←↔] )
-    | (?P<name> {_QUOTED} | (?:[^-\s{{}}\[\];,"<>=@→←↔]|-(?=\w))++ (?:\[t-\d+\])? )
+    | (?P<name> {_QUOTED} | (?:[^-\s{{}}\[\];,"<>=@→←↔]|-(?=\w))++ ) (?P<brackets> \[[^\]\n]*+\] )?
     | .""",
     re.VERBOSE | re.DOTALL,
 )
+_TETRAD_HEADING = re.compile(r"(graph(?: \w+){1,2}|[\w -]*triples(?: \(.*\))?):", re.IGNORECASE)
+# After an edge: whether it is direct and unconfounded, and the share of resamples that had each kind.
+_TETRAD_PROPERTIES = re.compile(r"(?:\s+(?:dd|pd|nl|pl)\b|\s+\[[^\]]*\]:\s*[\d.,][^\t]*)+$")
 
 
 def is_tetrad(text: str) -> bool:
-    return bool(re.search(r"^\s*Graph (Nodes|Edges):", text, re.MULTILINE | re.IGNORECASE))
+    return bool(re.search(r"^\s*Graph\s+(Nodes|Edges):", text, re.MULTILINE | re.IGNORECASE))
 
 
-def from_tetrad(file: InputFile, lines: list[str]) -> Found:
-    found, section = Found([], []), ""
-    for number, line in enumerate((line.strip().rstrip("\x1a") for line in lines), 1):
-        if heading := re.fullmatch(r"Graph (\w+)( \w+)?:", " ".join(line.split()), re.IGNORECASE):
-            section = heading[0].lower()
+def from_tetrad(file: InputFile, lines: list[str], columns: list[str]) -> nx.DiGraph:
+    """Attributes and triples say nothing of the edges. A latent node gets the attribute ``latent``."""
+    found, section, sections, listed = Found(file), "", set(), []
+    for number, line in enumerate((line.rstrip("\x1a").strip() for line in lines), 1):
+        if _TETRAD_HEADING.fullmatch(heading := " ".join(line.split()).lower()):
+            if (section := heading) in sections & {"graph nodes:", "graph edges:"}:
+                raise file.error("a second graph starts here. Give each its own file.", number)
+            sections.add(section)
         elif line and section == "graph nodes:":
-            found.nodes.extend(
-                name.strip() for name in line.split(";" if ";" in line else ",") if name.strip()
-            )
+            listed += filter(None, map(str.strip, line.split(";" if ";" in line else ",")))
         elif line and section == "graph edges:":
-            edge = re.fullmatch(r"(?:\d+\.\s+)?(\S+)\s+(-->|<--|---)\s+(\S+)(\s.*)?", line)
-            if not edge:
-                raise file.error(f"{line!r} is not a directed edge such as 'a --> b'.", number)
-            found.edges.extend([(edge[1], edge[3], None)] * (edge[2] != "<--"))
-            found.edges.extend([(edge[3], edge[1], None)] * (edge[2] != "-->"))
-            if edge[2] == "---":
-                found = found._replace(has_undirected=True)
-                file.note(f"Read the undirected edges of {file.name} both ways.")
-    return found
+            edge = re.split(rf"\s+({MARK})\s+", re.sub(r"^\d+\.\s+(?![-<o]-)", "", line), maxsplit=1)
+            if len(edge) != 3 or re.search(rf"\s({MARK})\s", end := _TETRAD_PROPERTIES.sub("", edge[2])):
+                raise file.error(f"{line!r} is not one edge such as 'a --> b'.", number)
+            found.join(edge[0], edge[1], end, line=number)
+        elif line and ((not section.endswith("attributes:") and "triples" not in section) or "-->" in line):
+            file.note(f"Skipped line {number} of {file.name}, outside its nodes and edges ({line[:40]!r}).")
+    named = {*found.nodes, *columns}
+    latent = {name: name[1:-1] for name in listed if re.fullmatch(r"\(.+\)", name) and name not in named}
+    nodes = [latent.get(name, name) for name in listed]
+    if listed and (unlisted := sorted(map(str, set(found.nodes) - set(nodes)))):
+        file.note(f"{file.name} has edges at {listing(unlisted)}, which its list of nodes lacks.")
+    if found.has_undirected:
+        file.note(f"Read the undirected edges of {file.name} both ways.")
+    found.nodes[:0] = nodes
+    graph = found.graph()
+    graph.add_nodes_from(latent.values(), latent=True)
+    return graph
 
 
 def _statements(lines: list[str]) -> list[tuple[int, str]]:
@@ -69,7 +86,7 @@ def has_arrows(lines: list[str], columns: list[str]) -> bool:
 
 
 def from_arrows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
-    found, known = Found([], []), set(columns)
+    found, known = Found(file), set(columns)
     for number, line in _statements(lines):
         chains = re.split(r"[;,]", line)
         for chain in chains if all(map(_is_chain, chains)) else [line]:
@@ -82,12 +99,9 @@ def from_arrows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
             names = [_name(file, number, part, known, len(parts) == 1) for part in parts[::2]]
             found.nodes.extend(name for name in names if name)
             for left, arrow, right in zip(names, parts[1::2], names[1:], strict=False):
-                if not re.fullmatch(r"[-=]+>|<-+|[→⟶←⟵]", arrow):
-                    raise file.error(f"{line!r} is not a directed edge such as 'a -> b'.", number)
-                ends = (right, left) if arrow[0] in "<←⟵" else (left, right)
-                found.edges.append((*ends, value_of(weight[2] or weight[3] or weight[4]) if weight else None))
-    found.edges[:] = [edge for edge in found.edges if edge[2] != 0]
-    return found
+                value = value_of(weight[2] or weight[3] or weight[4]) if weight else None
+                found.join(left, arrow, right, value, number)
+    return found.without_zeros()
 
 
 def _is_chain(text: str) -> bool:
@@ -112,23 +126,23 @@ def is_dagitty(text: str) -> bool:
     return bool(_START.match(text))
 
 
-def from_dagitty(text: str, error: Callable[[str, int], InputError]) -> Found:
-    """Positions, and roles such as "exposure", are skipped. An undirected edge is set both ways."""
+def from_dagitty(file: InputFile, text: str, columns: list[str]) -> Found:
+    """Positions, and roles such as "exposure", are skipped. Other brackets are part of a name."""
     start = _START.match(text)
     assert start is not None
-    found, has_undirected = Found([], []), False
-    left: list[str] = []  # the last node or group, and the arrow that follows it
+    found, known, line, counted = Found(file), set(columns), 1, 0
+    left: list[Name] = []  # the last node or group, and the arrow that follows it
     arrow, groups = "", [(0, left, "")]  # for each open brace: its first node, and what led up to it
     for token in _TOKEN.finditer(text, start.end()):
-        word, right = token[0], None
-
-        def refusal(problem: str, place: int = token.start()) -> InputError:
-            return error(problem, text.count("\n", 0, place) + 1)
-
         if token["skip"]:
             continue
+        word, right = token[0], None
+        line, counted = line + text.count("\n", counted, token.start()), token.start()
         if token["name"] and groups:
-            right = [re.sub(r'\\(["\\])', r"\1", word[1:-1]) if word[0] in '"“' else word]
+            name, brackets = token["name"], token["brackets"] or ""
+            name = re.sub(r'\\(["\\])', r"\1", name[1:-1]) if name[0] in '"“' else name
+            is_role = name + brackets not in known and re.fullmatch(_ATTRIBUTES, brackets)
+            right = [name if is_role else name + brackets]
             found.nodes.extend(right)
         elif token["arrow"] and left and not arrow:
             arrow = word
@@ -141,23 +155,16 @@ def from_dagitty(text: str, error: Callable[[str, int], InputError]) -> Found:
         elif word == ";" and not arrow:
             left = []
         else:
-            raise refusal(f"this is not DAGitty's model code, at {word!r}.")
+            shown = text[token.start() :].partition("\n")[0].strip()[:30]
+            raise file.error(f"this is not DAGitty's model code, at {shown!r}.", line)
         if right is None:
             continue
         for a, b in product(left, right) if arrow else ():
-            if not re.fullmatch("-+>|<-+|--+|[→←]", arrow):
-                raise refusal(
-                    f"{a!r} {arrow} {b!r} is no edge of a DAG. To let the two be correlated, join them by "
-                    "-> or by --, which leaves the direction open."
-                )
-            found.edges.extend(
-                [(a, b, None)] * (arrow[0] not in "<←") + [(b, a, None)] * (arrow[-1] not in ">→")
-            )
-            has_undirected |= arrow[0] == arrow[-1] == "-"
+            found.join(a, arrow, b, line=line)
         left, arrow = right, ""
     if groups:
-        raise error("a brace is never closed.", text.count("\n") + 1)
-    return found._replace(has_undirected=has_undirected)
+        raise file.error("a brace is never closed.", text.count("\n") + 1)
+    return found
 
 
 def dagitty_text(nodes: Iterable[Name], edges: Iterable[tuple[Name, Name]]) -> str:

@@ -1,38 +1,40 @@
-"""Reads Graphviz's DOT, through pydot's parser."""
+"""Reads Graphviz's DOT, by recursive descent. pydot's parser takes seconds for a thousand edges."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import product
-from typing import Any
 
-from ..._base.errors import need, shorten
+from ..._base.errors import InputError, shorten
 from ..numbers import value_of
 from ..opening import InputFile
-from .value import DEEPEST_NESTING, TOO_DEEP, Edge, Found
+from .value import DEEPEST_NESTING, TOO_DEEP, Found
 
-_COMMENTS = r"(?:\s|//[^\n]*+|#[^\n]*+|/\*.*?\*/)*+"
-_ID = r'(?:"(?:[^"\\]|\\.)*+"|[\w.]*+|<[^{]*>)'
+_COMMENTS = r"(?:\s++|//[^\n]*+|#[^\n]*+|/\*.*?\*/)*+"
+_QUOTED = r'"(?:[^"\\]++|\\.)*+"'
 _START = re.compile(
-    rf"{_COMMENTS}(?:strict\b{_COMMENTS})?(digraph|graph)\b{_COMMENTS}{_ID}{_COMMENTS}\{{",
+    rf"{_COMMENTS}(?:strict\b{_COMMENTS})?(digraph|graph)\b{_COMMENTS}"
+    rf"(?:{_QUOTED}|[\w.]*+|<[^{{]*>){_COMMENTS}\{{",
     re.DOTALL | re.IGNORECASE,
 )
-_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|//[^\n]*|#[^\n]*|/\*.*?(?:\*/|\Z)|[^{}"</#]+', re.DOTALL)
+_WORD = r"(?:(?<!\w)-(?=[\d.]))?(?:[\w.]++|[^\0-\x7f\s]|(?<=\d[eE])[-+](?=\d))++"
+_TOKEN = re.compile(rf"{_COMMENTS}(?:({_QUOTED}|{_WORD})|(-[->]|.|\Z))", re.DOTALL)
 _ANGLE_BRACKET = re.compile("[<>]")
+_NAME, _END = "name", ""  # kinds of token; any other is its own text
+_KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
 _Attributes = dict[str, str]
 
 
 def is_dot(text: str) -> bool:
-    return bool(_START.match(text) or re.match(r"(strict\s+)?digraph\b[^\n,;]*\s*\{", text))
+    return bool(_START.match(text) or re.match(r"\s*(strict\s+)?digraph\b[^\n,;]*\s*\{", text))
 
 
 def from_dot(file: InputFile, text: str, columns: list[str]) -> Found:
-    graph, groups = _parse(file, text)
-    walk = _Walk(groups)
-    walk.visit(graph.obj_dict, {"dir": "forward" if graph.get_type().lower() == "digraph" else "none"})
-    names = walk.names(set(columns))
-    edges: list[Edge] = []
-    both_ways = []
-    for tail, head, attributes in walk.edges:
+    parser, *others = _graphs_in(file, text)
+    if others:
+        file.note(f"Read the first of the {len(others) + 1} graphs in {file.name}.")
+    names = parser.names(set(columns))
+    found, both_ways = Found(file, list(names.values())), []
+    for tail, head, attributes in parser.edges:
         a, b, effect = names[tail], names[head], attributes.get("effect")
         direction = attributes["dir"].lower()
         at_head = attributes.get("arrowhead", "normal") if direction in ("forward", "both") else "none"
@@ -41,145 +43,143 @@ def from_dot(file: InputFile, text: str, columns: list[str]) -> Found:
             continue
         if direction == "both" and "odot" in (at_head, at_tail):
             raise file.error(f"the edge between {a!r} and {b!r} has a circle, so its direction is unknown.")
-        pairs = [(a, b)] if at_head != "none" else [(b, a)]
-        if (at_head == "none") == (at_tail == "none"):
-            pairs = [(a, b), (b, a)]
-            both_ways.append(f"{a!r} and {b!r}")
-        edges += [(source, target, value_of(effect) if effect else None) for source, target in pairs]
+        mark = "--" if (at_head == "none") == (at_tail == "none") else "<-" if at_head == "none" else "->"
+        found.join(a, mark, b, value_of(effect) if effect else None)
+        both_ways += [f"{a!r} and {b!r}"] * (mark == "--")
     if both_ways:
         file.note(
             f"Read the edges of {file.name} that have no one direction both ways: {shorten(both_ways)}."
         )
-    return Found(list(names.values()), edges, bool(both_ways))
+    return found
 
 
-def _parse(file: InputFile, text: str) -> tuple[Any, dict[str, Any]]:
-    """Return the graph, and by their stand-ins the groups that were cut out of it."""
-    # Not graph_from_dot_data, which prints its errors and ignores what follows a graph.
-    parser = need("pydot.dot_parser", "Reading DOT")
-    is_old = hasattr(parser, "graph_definition")
-    if is_old and re.search(r"\}\s*-[->]|-[->]\s*(\{|subgraph\b)", text):  # it would lose edges
-        raise ImportError("Reading edges of groups in DOT needs pydot 4. Run: pip install --upgrade pydot")
-    grammar = parser.graph_definition() if is_old else parser.graphparser
-
-    def parse(part: str, first_line: int) -> Any:
-        getattr(parser, "top_graphs", []).clear()  # where pydot 3.0 keeps the graphs that it read before
-        try:
-            return grammar.parse_string(part, parse_all=True)
-        except need("pyparsing", "Reading DOT").ParseBaseException as error:
-            line = first_line + error.lineno - 1
-            shown = text.split("\n")[line - 1].strip()[:60]
-            raise file.error(f"this is not valid DOT, at {shown!r}.", line) from error
-        except RecursionError as error:
-            raise file.error("an HTML label in it is nested too deeply.") from error
-
-    outer, bodies = _cut_groups(file, text)
-    groups = {name: parse(f"digraph {{{body}}}", line)[0].obj_dict for name, (body, line) in bodies.items()}
-    graphs = parse(outer, 1)
-    if len(graphs) > 1:
-        file.note(f"Read the first of the {len(graphs)} graphs in {file.name}.")
-    return graphs[0], groups
+def _graphs_in(file: InputFile, text: str) -> Iterator["_Graph"]:
+    tokens = _Tokens(file, text)
+    while tokens.kind != _END:
+        tokens.accept("strict")
+        tokens.take("graph" if tokens.kind == "graph" else "digraph")
+        graph = _Graph(tokens)
+        graph.group({}, 0)
+        yield graph
 
 
-def _cut_groups(file: InputFile, text: str) -> tuple[str, dict[str, tuple[str, int]]]:
-    """Replace the body of each group with one node that stands in for it.
+class _Tokens:
+    """Holds the next token's ``kind`` and text. Quoted text and HTML labels are names."""
 
-    pydot's time doubles with each level of nesting, so it is given one level at a time. Return the outermost
-    text, and each stand-in's body with the line that it starts on. Every part keeps its lines.
-    """
-    bodies: dict[str, tuple[str, int]] = {}
-    open_parts: list[tuple[list[str], int]] = [([], 1)]
-    position, line = 0, 1
-    while position < len(text):
-        token = _next_token(text, position)
-        position, line = position + len(token), line + token.count("\n")
-        if token == "}" and len(open_parts) > 1:
-            parts, first_line = open_parts.pop()
-            body = "".join(parts)
-            if len(open_parts) > 1:
-                bodies[name := f'"\0{len(bodies)}"'] = body, first_line  # no file that we read holds a NUL
-                body = name + "\n" * (line - first_line)
-            open_parts[-1][0].append(body)
-        open_parts[-1][0].append(token)
-        if token == "{":
-            open_parts.append(([], line))
-            if len(open_parts) - 2 > DEEPEST_NESTING:
-                raise file.error(TOO_DEEP, line)
-    if len(open_parts) > 1:
-        raise file.error("this is not valid DOT: a brace is never closed.", open_parts[-1][1])
-    return "".join(open_parts[0][0]), bodies
+    def __init__(self, file: InputFile, text: str) -> None:
+        self._file, self._source = file, text
+        self.kind, self._text, self.start, self._end = _END, "", 0, 0
+        self.take(_END)
 
+    def take(self, kind: str) -> str:
+        """Return the text of the next token, which must be of this kind, and move past it."""
+        if self.kind != kind:
+            line = self._source.split("\n")[self._source.count("\n", 0, self.start)]
+            raise self.error(f"this is not valid DOT, at {line.strip()[:60]!r}.", self.start)
+        taken, token = self._text, _TOKEN.match(self._source, self._end)
+        assert token is not None
+        (name, sign), self._end = token.groups(), token.end()
+        self.start = self._end - len(name or sign)
+        if name is None:
+            self.kind, self._text = self._html_label() if sign == "<" else (sign, sign)
+        elif name[0] == '"':
+            self.kind, self._text = _NAME, name[1:-1].replace('\\"', '"').replace("\\\n", "")
+        else:
+            self.kind, self._text = name.lower() if name.lower() in _KEYWORDS else _NAME, name
+        return taken
 
-def _next_token(text: str, start: int) -> str:
-    """Return a brace, or else text in which no brace counts: a string, a comment or an HTML label."""
-    if text[start] == "<":
+    def accept(self, *kinds: str) -> str:
+        return self.take(self.kind) if self.kind in kinds else ""
+
+    def name(self) -> str:
+        name = self.take(_NAME)
+        while self.accept("+"):
+            name += self.take(_NAME)
+        return name
+
+    def error(self, problem: str, place: int) -> InputError:
+        return self._file.error(problem, self._source.count("\n", 0, place) + 1)
+
+    def _html_label(self) -> tuple[str, str]:
         depth = 0
-        for bracket in _ANGLE_BRACKET.finditer(text, start):
-            depth += 1 if bracket[0] == "<" else -1
-            if not depth:
-                return text[start : bracket.end()]
-        return text[start:]
-    found = _TOKEN.match(text, start)
-    return found[0] if found else text[start]
+        for bracket in _ANGLE_BRACKET.finditer(self._source, self.start):
+            if not (depth := depth + (1 if bracket[0] == "<" else -1)):
+                self._end = bracket.end()
+                return _NAME, self._source[self.start + 1 : bracket.start()]
+        return "<", "<"
 
 
-def _text(token: object) -> str:
-    text = str(token)
-    return text[1:-1].replace('\\"', '"') if text[:1] + text[-1:] in ('""', "<>") else text
+class _Graph:
+    """Takes in the statements in their order, on which the defaults for edges depend."""
 
-
-class _Walk:
-    """Goes through the statements in their order, on which the defaults for edges depend."""
-
-    def __init__(self, stand_ins: Mapping[str, Any]) -> None:
-        self._stand_ins = stand_ins
-        self.labels: dict[str, str | None] = {}  # of every node
+    def __init__(self, tokens: _Tokens) -> None:
+        self._tokens = tokens
+        self._labels: dict[str, str | None] = {}  # of every node
         self.edges: list[tuple[str, str, _Attributes]] = []
         self._groups: dict[str, list[str]] = {}
 
-    def visit(self, graph: Mapping[str, Any], defaults: _Attributes) -> list[str]:
-        """Take in a graph or a group, and return its nodes."""
-        members = self._groups.setdefault(graph["name"], []) if graph["name"] else []
-        for kind, statement in _statements(graph):
-            attributes = {_text(key): _text(value) for key, value in statement["attributes"].items()}
-            if kind == "subgraphs":
-                members += self.visit(statement, defaults)
-            elif kind == "edges":
-                tails, heads = (self._ends(end, defaults) for end in statement["points"])
-                self.edges += [(a, b, defaults | attributes) for a, b in product(tails, heads)]
-                members += tails + heads
-            elif statement["name"] in self._stand_ins:
-                members += self.visit(self._stand_ins[statement["name"]], defaults)
-            elif statement["name"].lower() == "edge":
-                defaults = defaults | attributes
-            elif statement["name"].lower() not in ("node", "graph"):
-                members += (node := self._ends(statement["name"], defaults))
-                self.labels[node[0]] = attributes.get("label", self.labels[node[0]])
+    def group(self, defaults: _Attributes, depth: int) -> list[str]:
+        """Read a name if there is one, and the statements between braces. Return their nodes."""
+        tokens, defaults = self._tokens, dict(defaults)
+        members = self._groups.setdefault(tokens.name(), []) if tokens.kind == _NAME else []
+        opening = tokens.start
+        if depth > DEEPEST_NESTING:
+            raise tokens.error(TOO_DEEP, opening)
+        tokens.take("{")
+        while not tokens.accept("}"):
+            if tokens.kind == _END:
+                raise tokens.error("this is not valid DOT: a brace is never closed.", opening)
+            if tokens.accept("edge"):
+                defaults |= self._attributes()
+            elif tokens.accept("node", "graph"):
+                self._attributes()
+            elif not tokens.accept(";"):
+                members += self._statement(defaults, depth)
         return list(dict.fromkeys(members))
 
-    def _ends(self, end: Any, defaults: _Attributes) -> list[str]:
-        if not isinstance(end, str):
-            return self.visit(end, defaults)
-        without_port = re.match(r'"(?:[^"\\]|\\.)*"|<.*>|[^:]*', end, re.DOTALL)
-        node = _text(without_port[0] if without_port else end)
-        self.labels.setdefault(node, None)
-        return [node]
+    def _statement(self, defaults: _Attributes, depth: int) -> list[str]:
+        ends, directions = [self._ends(defaults, depth)], []
+        while arrow := self._tokens.accept("->", "--"):
+            directions.append({"dir": "forward" if arrow == "->" else "none"})
+            ends.append(self._ends(defaults, depth))
+        attributes = self._attributes()
+        for tails, direction, heads in zip(ends, directions, ends[1:], strict=False):
+            self.edges += [(a, b, direction | defaults | attributes) for a, b in product(tails, heads)]
+        if not directions and "label" in attributes:
+            self._labels |= dict.fromkeys(ends[0], attributes["label"])
+        return [node for nodes in ends for node in nodes]
+
+    def _ends(self, defaults: _Attributes, depth: int) -> list[str]:
+        """Read a group, or a list of nodes. A setting such as ``rank=same`` has none."""
+        tokens = self._tokens
+        if tokens.accept("subgraph") or tokens.kind == "{":
+            return self.group(defaults, depth + 1)
+        nodes: list[str] = []
+        while not nodes or tokens.accept(","):
+            nodes.append(tokens.name())
+            if tokens.accept("="):
+                tokens.name()
+                return nodes[:-1]
+            self._labels.setdefault(nodes[-1], None)
+            while tokens.accept(":"):  # a port, which says where on the node an edge is drawn
+                tokens.name()
+        return nodes
+
+    def _attributes(self) -> _Attributes:
+        tokens, attributes = self._tokens, {}
+        while tokens.accept("["):
+            while not tokens.accept("]"):
+                key = tokens.name()
+                tokens.take("=")
+                attributes[key] = tokens.accept(*_KEYWORDS) or tokens.name()
+                tokens.accept(",", ";")
+        return attributes
 
     def names(self, known: set[str]) -> dict[str, str]:
         """Name the nodes by their labels where their own names only number them, as causal-learn's do."""
-        labels = {node: label or node for node, label in self.labels.items()}
-        numbered = all(re.fullmatch(r"\d+", node) and label for node, label in self.labels.items())
+        labels = {node: label or node for node, label in self._labels.items()}
+        numbered = all(re.fullmatch(r"\d+", node) and label for node, label in self._labels.items())
         fitting = len(known.intersection(labels.values())) - len(known.intersection(labels))
         if len(set(labels.values())) == len(labels) and (fitting > 0 or (numbered and not fitting)):
             return labels
         return {node: node for node in labels}
-
-
-def _statements(graph: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    found = [
-        (kind, one)
-        for kind in ("nodes", "edges", "subgraphs")
-        for same in graph[kind].values()
-        for one in same
-    ]
-    return iter(sorted(found, key=lambda pair: pair[1].get("sequence") or 0))

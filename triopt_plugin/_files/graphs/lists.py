@@ -1,18 +1,21 @@
 """Reads an edge list or an adjacency matrix, and tells them from each other and from text that is neither."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arguments import default_names
 from ..._base.errors import listing, shorten
+from ..._base.types import Floats, Name
 from ..export import CSV_HEADER, unguard
 from ..matrix import Matrix, matrix_in
-from ..numbers import COMMA, POINT, ColumnForm, is_number, is_text
+from ..numbers import COMMA, POINT, ColumnForm, is_number, is_text, value_of
 from ..opening import InputFile
 from ..rows import SPACES, Row, find_dialect, later_rows, line_span, split_rows
-from .value import Found
+from .value import MARK, Found
 
 _HEADERS = [
     *[("source", "target"), ("from", "to"), ("cause", "effect"), ("parent", "child"), ("src", "dst")],
@@ -44,13 +47,44 @@ def from_matrix(file: InputFile, matrix: Matrix, columns: list[str]) -> Found:
     for names in (sources, targets):
         if len(set(names)) < len(names) or not all(names):
             raise file.error("the names in this matrix are repeated or missing.")
-    nodes = [*targets, *sources]
-    transposed = re.match(r"(to|target|effect|child)\b", matrix.corner, re.IGNORECASE)
-    if transposed:
-        values, sources, targets = values.T, targets, sources
-    file.note(f"Read {file.name} as a matrix, with sources in {'columns' if transposed else 'rows'}.")
-    cells = np.argwhere(np.nan_to_num(values))
-    return Found(nodes, [(sources[i], targets[j], float(values[i, j])) for i, j in cells], True)
+    apart = np.array(sources)[:, None] != np.array(targets)
+    if 0 < len(blank := np.argwhere(np.isnan(values) & apart)) < ((values == 0) & apart).sum():
+        cells = [f"row {sources[i]!r}, column {targets[j]!r}" for i, j in blank]
+        file.note(f"Took the few empty cells of {file.name} as no edge: {shorten(cells, 3, '; ')}.")
+    side = "columns" if targets_in_rows(matrix.corner) else "rows"
+    file.note(f"Read {file.name} as a matrix, with sources in {side}.")
+    return from_cells(file, np.nan_to_num(values), sources, targets, matrix.corner)
+
+
+def targets_in_rows(corner: str) -> bool:
+    return bool(re.match(r"(to|target|effect|child)\b", corner, re.IGNORECASE))
+
+
+def from_cells(
+    file: InputFile, values: Floats, rows: Sequence[Name], columns: Sequence[Name], corner: str = ""
+) -> Found:
+    """Read a matrix of weights, or of the codes that hosts give to the ends of edges."""
+    found, file.has_order = Found(file, [*columns, *rows], has_undirected=True), rows == columns
+    codes = set(np.unique(values[values != 0]).tolist())
+    has_both_ends = rows == columns and np.array_equal(values != 0, values.T != 0) and not values.trace()
+    if has_both_ends and codes <= {-1, 1, 2, 3} and (-1 in codes or (values != values.T).any()):
+        # causal-learn has -1 at [i, j] for a tail at i, 1 for an arrowhead and 2 for a circle.
+        for i, j in np.argwhere((values > 1) | ((values == 1) & (values.T == 1)))[:1]:
+            raise file.error(
+                f"this looks like a PAG in the codes of causal-learn or pcalg, and the edge between "
+                f"{rows[i]!r} and {rows[j]!r} is neither --> nor ---. Give a DAG or a CPDAG, as 0 and 1."
+            )
+        file.note(f"Read {file.name} in causal-learn's codes, where -1 at [i, j] is a tail at i.")
+        values = (values == -1).astype(float)
+    elif -1 in codes and codes <= {-1, 1}:
+        file.note(
+            f"Read each -1 in {file.name} as a directed edge with a negative sign. If it marks an undirected "
+            "edge, as for gCastle's MetricsDAG, put 1 in both of its cells instead."
+        )
+    if targets_in_rows(corner):
+        values, rows, columns = values.T, columns, rows
+    found.edges += [(rows[i], columns[j], float(values[i, j])) for i, j in np.argwhere(values).tolist()]
+    return found
 
 
 def _without_margins(file: InputFile, matrix: Matrix) -> Matrix:
@@ -83,6 +117,10 @@ def is_saved(lines: list[str]) -> str | None:
     return next((mark for mark in ",\t" if lines and lines[0].startswith(mark.join(CSV_HEADER))), None)
 
 
+def has_header(lines: list[str]) -> bool:
+    return bool(lines and header_fields(re.split(r"[,;\t]", lines[0].replace('"', ""))))
+
+
 def from_rows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
     known = set(columns)
     # In our own files every space and quote in a name is meant.
@@ -96,20 +134,27 @@ def from_rows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
     if not rows:
         raise file.error("there is no graph in it.")
     _require_both_ends(file, rows, known)
-    fields = _named_fields(rows, known) or _known_fields(rows, known)
-    if fields is None and _is_matrix(rows):
+    is_square = _is_two_by_two(rows, known)
+    fields = None if is_square else _named_fields(rows, known) or _known_fields(rows, known)
+    if is_square or (fields is None and _is_matrix(rows)):
+        _require_whole_rows(file, rows)
         return from_matrix(file, matrix_in(file, rows), columns)
     fields = fields or _guessed_fields(file, rows, separator)
     if 1 < fields.start < len(rows):
         file.note(f"Read the edges of {file.name} from line {rows[fields.start].line} on.")
     found = _edges(file, rows[fields.start :], fields, known)
     # An edge that was required is saved whatever its weight.
-    if fields.start and "std_weight" in rows[fields.start - 1].cells:
-        return found
-    edges = [edge for edge in found.edges if edge[2] != 0]
-    if absent := len(found.edges) - len(edges):
-        file.note(f"Took the {absent:,} row{'s' * (absent > 1)} of {file.name} with weight 0 as no edge.")
-    return Found(found.nodes, edges)
+    return found if fields.start and "std_weight" in rows[fields.start - 1].cells else found.without_zeros()
+
+
+def _require_whole_rows(file: InputFile, rows: list[Row]) -> None:
+    """Refuse a row that stops early, in a matrix that writes out its zeros and is no triangle."""
+    body = [row for row in rows if any(value_of(cell) == 0 for cell in row.cells[1:])]
+    lengths = Counter(len(row.cells) for row in body)
+    for length, count in lengths.most_common(1):
+        for row in body if 2 * count > len(body) else ():
+            if len(row.cells) < length and row is not rows[0]:
+                raise file.error(f"this row has {len(row.cells)} cells, and most have {length}.", row.line)
 
 
 def _plain(line: str) -> str:
@@ -136,18 +181,29 @@ def _require_both_ends(file: InputFile, rows: list[Row], known: set[str]) -> Non
             raise file.error(f"this edge list has no column {lost!r}.", header.line)
 
 
+def header_fields(header: Iterable[Name]) -> tuple[int, int, int] | None:
+    """Return the places of the source, the target and the weight, if these words head an edge list."""
+    cells = [str(cell).strip().lower() for cell in header]
+    weight = next((cells.index(name) for name in _WEIGHTS if name in cells), len(cells))
+    ends = ((cells.index(a), cells.index(b), weight) for a, b in _HEADERS if a in cells and b in cells)
+    return next(ends, None)
+
+
+def mark_in(cells: Iterable[object]) -> str:
+    """Return the mark of an edge, if a cell beside its ends holds one, as in a saved PAG."""
+    marks = (cell.strip() for cell in cells if isinstance(cell, str) and re.fullmatch(MARK, cell.strip()))
+    return next((mark for mark in marks if mark not in ("-", "--")), "->")  # those are signs, or blanks
+
+
 def _named_fields(rows: list[Row], known: set[str]) -> _Fields | None:
     for k, row in enumerate(rows[:30]):
-        cells = [cell.strip().lower() for cell in row.cells]
-        for source, target in _HEADERS:
-            if source in cells and target in cells and not (k and known.issuperset(row.cells[:2])):
-                if len(cells) > 3 and all(map(is_number, rows[-1].cells[1:])) and len(rows) == k + len(cells):
-                    continue  # a matrix, two of whose nodes have these names
-                shift = int(bool(cells[0]) and rows[-1].width > len(cells))  # R's row names
-                weight = next((cells.index(name) for name in _WEIGHTS if name in cells), len(cells))
-                return _Fields(
-                    k + 1, cells.index(source) + shift, cells.index(target) + shift, weight + shift, True
-                )
+        width = len(row.cells)
+        if (places := header_fields(row.cells)) and not (k and known.issuperset(row.cells[:2])):
+            if width > 3 and all(map(is_number, rows[-1].cells[1:])) and len(rows) == k + width:
+                continue  # a matrix, two of whose nodes have these names
+            shift = int(bool(row.cells[0].strip()) and rows[-1].width > width)  # R's row names
+            source, target, weight = (place + shift for place in places)
+            return _Fields(k + 1, source, target, weight, True)
     return None
 
 
@@ -166,6 +222,15 @@ def _known_fields(rows: list[Row], known: set[str]) -> _Fields | None:
             if known.intersection([row.at(a), row.at(b)]) and known.issuperset([last.at(a), last.at(b)]):
                 return _Fields(k, a, b, b + 1, True)
     return None
+
+
+def _is_two_by_two(rows: list[Row], known: set[str]) -> bool:
+    """Tell the smallest matrix from two edges between nodes that are numbers, by its diagonal of zeros."""
+    cells = [cell for row in rows[-2:] for cell in row.cells[: row.width]]
+    if len(cells) != 4 or len(rows) > 3 or rows[0].width != 2 or header_fields(rows[0].cells):
+        return False
+    is_square = all(map(is_number, cells)) and value_of(cells[0]) == value_of(cells[3]) == 0
+    return is_square and (len(rows) == 2 or is_text(rows[0].at(0))) and not known.issuperset(cells)
 
 
 def _is_matrix(rows: list[Row]) -> bool:
@@ -208,23 +273,33 @@ def _guessed_fields(file: InputFile, rows: list[Row], separator: str) -> _Fields
 
 
 def _edges(file: InputFile, rows: list[Row], fields: _Fields, known: set[str]) -> Found:
-    found, unread = Found([], []), []
+    found, unread = Found(file), []
     form = ColumnForm.of_numbers(row.at(fields.weight).strip() for row in rows)
     if form.describe():
         file.note(f"Read {form.describe()} in the weights of {file.name}.")
+    length = max((len(row.cells) for row in rows), default=0)
     for row in rows:
         ends, weight = [unguard(row.at(j)) for j in (fields.source, fields.target)], row.at(fields.weight)
         source, target = (end.strip() if end not in known and end.strip() in known else end for end in ends)
         if not source.strip():
             raise file.error("this edge has no source.", row.line)
-        found.nodes.extend([source, target] if target else [source])
         if target:
+            mark = mark_in(
+                cell for j, cell in enumerate(row.cells) if j not in (fields.source, fields.target)
+            )
             value = form.read(weight.strip(), COMMA if weight.rfind(",") > weight.rfind(".") else POINT)
-            found.edges.append((source, target, value))
-            if value is None and weight.strip():
+            found.join(source, mark, target, value, row.line)
+            if value is None and weight.strip() not in ("", mark):
                 unread.append(f"line {row.line} ({weight[:30]!r})")
-        elif source not in known and (known or not fields.sure):
-            file.note(f"Took {source!r}, alone on line {row.line} of {file.name}, as a node with no edges.")
+        else:
+            found.nodes.append(source)
+            is_short = len(row.cells) < length  # a saved node has a full row of empty cells
+            if is_short or (source not in known and (known or not fields.sure)):
+                file.note(
+                    f"Took {source!r}, alone on line {row.line} of {file.name}, as a node with no edges."
+                )
+    if rows and 1 < rows[-1].width == len(rows[-1].cells) < min((row.width for row in rows[:-1]), default=0):
+        file.note(f"Line {rows[-1].line} of {file.name} has fewer cells than the others. Is it cut short?")
     if unread:
         file.note(f"Kept these edges of {file.name} with no weight, as it is no number: {shorten(unread)}.")
     return found

@@ -25,7 +25,12 @@ from .text import TextTable
 
 __all__ = ["FileTable", "open_table", "split_names", "table_at"]
 
-_STORED: dict[str, Any] = {"parquet": ParquetTable, "npy": ArrayTable, "h5ad": AnnDataTable}
+_STORED: dict[str, Any] = {
+    "parquet": ParquetTable,
+    "npy": ArrayTable,
+    "npz": ArrayTable,
+    "h5ad": AnnDataTable,
+}
 
 
 def tetrad_rows(file: InputFile, head: Head) -> list[Row] | None:

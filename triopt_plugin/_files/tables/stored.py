@@ -1,4 +1,4 @@
-"""Tables whose files declare the type of each column: .npy, Parquet, Stata, SPSS, SAS and AnnData's .h5ad."""
+"""Tables whose files declare the type of each column: .npy, .npz, Parquet, Stata, SPSS, SAS and .h5ad."""
 
 from __future__ import annotations
 
@@ -87,7 +87,9 @@ class StoredTable(RowTable):
 
 class ArrayTable(StoredTable):
     def __init__(self, file: InputFile) -> None:
-        self._array = np.load(file.path, mmap_mode="r")
+        self._array = file.array("x")
+        if len(file.array_names) > 1:
+            file.note(f"Read the rows from the array 'x', of {listing(file.array_names)}.")
         fields = self._array.dtype.names if self._array.ndim == 1 else None
         if not fields and self._array.ndim != 2:
             checked_shape(self._array.shape)
