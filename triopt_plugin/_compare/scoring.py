@@ -85,9 +85,9 @@ def _shared_names(estimate: Any, truth: Any) -> list[Name]:
     return true + extra
 
 
-def scorers(more: bool = False) -> list[Scorer]:
+def scorers(more: bool = False, of_hosts: bool = True) -> list[Scorer]:
     """List each scorer's columns, function and reason to be unavailable. Every host's quickest come first."""
-    hosts = [registry().find("host", name) for name in registry().names("host")]
+    hosts = [registry().find("host", name) for name in registry().names("host") if of_hosts]
     lists = [[(names, score, host.unavailable()) for names, score in host.scorers.items()] for host in hosts]
     reason = None if find_spec("gadjid") else "pip install gadjid"
     lists.append([(("ancestor_aid", "normalised_aid"), _aid, reason)])
@@ -101,7 +101,12 @@ def score_names(more: bool = False) -> list[str]:
 
 
 def scores_apart(
-    estimate: Structure, truth: Structure, time_limit: float, run: Any = run_apart, more: bool = False
+    estimate: Structure,
+    truth: Structure,
+    time_limit: float,
+    run: Any = run_apart,
+    more: bool = False,
+    of_hosts: bool = True,
 ) -> tuple[dict[str, float], list[str]]:
     """Return the scores, and notes on any that were skipped. ``more`` adds ``MORE_SCORES``."""
     found, true = _like_for_like(estimate, truth)
@@ -114,7 +119,7 @@ def scores_apart(
     notes = [f"the {what} has a cycle, so the scores that need a DAG are left out" for what in cyclic]
     waiting = []
     undefined = [_aid, _sid] if cyclic else [_sid] * ("cpdag" in (estimate.kind, truth.kind))
-    for names, function, reason in scorers(more):
+    for names, function, reason in scorers(more, of_hosts):
         if reason and function not in undefined:
             notes.append(f"skipped {_brief(names)}: {reason}")
         elif function not in undefined:

@@ -168,6 +168,8 @@ def _unwrapped(graph: Any) -> Any:
         return _unwrapped(graph.causal_matrix)
     if hasattr(graph, "adjacency_matrix_"):  # LiNGAM has causes in the columns
         return np.asarray(graph.adjacency_matrix_).T
+    if hasattr(graph, "detach"):  # a tensor of torch's, on any device
+        return graph.detach().cpu().numpy()
     if hasattr(graph, "to_networkx"):
         return graph.to_networkx()
     return graph.to_pandas() if hasattr(graph, "to_pandas") else graph

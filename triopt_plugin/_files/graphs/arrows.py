@@ -54,8 +54,10 @@ def from_tetrad(file: InputFile, lines: list[str], columns: list[str]) -> nx.DiG
         elif line and section == "graph nodes:":
             listed += filter(None, map(str.strip, line.split(";" if ";" in line else ",")))
         elif line and section == "graph edges:":
-            edge = re.split(rf"\s+({MARK})\s+", re.sub(r"^\d+\.\s+(?![-<o]-)", "", line), maxsplit=1)
-            if len(edge) != 3 or re.search(rf"\s({MARK})\s", end := _TETRAD_PROPERTIES.sub("", edge[2])):
+            edge = re.split(rf"\s+(?!-\s)({MARK})\s+", re.sub(r"^\d+\.\s+(?![-<o]-)", "", line), maxsplit=1)
+            if len(edge) != 3 or re.search(
+                rf"\s(?!-\s)({MARK})\s", end := _TETRAD_PROPERTIES.sub("", edge[2])
+            ):
                 raise file.error(f"{line!r} is not one edge such as 'a --> b'.", number)
             found.join(edge[0], edge[1], end, line=number)
         elif line and ((not section.endswith("attributes:") and "triples" not in section) or "-->" in line):

@@ -230,7 +230,8 @@ def _is_two_by_two(rows: list[Row], known: set[str]) -> bool:
     if len(cells) != 4 or len(rows) > 3 or rows[0].width != 2 or header_fields(rows[0].cells):
         return False
     is_square = all(map(is_number, cells)) and value_of(cells[0]) == value_of(cells[3]) == 0
-    return is_square and (len(rows) == 2 or is_text(rows[0].at(0))) and not known.issuperset(cells)
+    is_telling = is_text(rows[0].at(0)) if len(rows) == 3 else len(known) == 2 or cells[0] in cells[1:3]
+    return is_square and is_telling and not known.issuperset(cells)
 
 
 def _is_matrix(rows: list[Row]) -> bool:
