@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.special import chdtrc
 
 from .._base.machine import stop_if_abandoned
 from .._base.types import Bools, Floats, Ints
@@ -23,6 +24,7 @@ from .._data.blocks import Blocks
 
 _MOST_ROTATIONS = 100
 _MOST_ROUNDS = 40
+_MISFIT_LEVEL = 0.05
 _SMALLEST_VARIANCE = 1e-9  # of a standardised term, as a ridge and as a floor
 
 
@@ -154,6 +156,16 @@ class FactorModel:
         except np.linalg.LinAlgError:
             return False
         return True
+
+    def fits_alone(self, deviance: float) -> bool:
+        """Say whether the graph, whose ``deviance`` with no factors is given, passes a likelihood ratio test.
+
+        The ratio has Bartlett's correction for few rows.
+        """
+        n, size = self._moments.n_rows, len(self._moments.spreads)
+        saturated = n * (np.linalg.slogdet(self._moments.among(np.arange(size)))[1] + size)
+        freedom = size * (size + 1) // 2 - len(self._terms)
+        return bool(chdtrc(freedom, (deviance - saturated) * (1 - size / (3 * n))) > _MISFIT_LEVEL)
 
     def residual_components(self, count: int) -> tuple[Floats, Floats]:
         """With no factors, return the residuals' top eigenvalues, and the effects of their components."""

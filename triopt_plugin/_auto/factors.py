@@ -90,7 +90,10 @@ class FactorSearch:
             if not (count := self._standing_out(without)):
                 return None
             best = self._from_scratch(count)
-        elif dag.sum() <= DENSE * len(order) and without.model.residual_components(1)[0][0] <= self._bound:
+        elif without.model.residual_components(1)[0][0] <= self._bound and (
+            # A dense graph can absorb factors, but they leave a little dependence in all its other pairs.
+            dag.sum() <= DENSE * len(order) or without.model.fits_alone(without.estimate.deviance)
+        ):
             return None
         while time.monotonic() < self._deadline and (better := self._with_more(best)):
             best = better
