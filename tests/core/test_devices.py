@@ -56,7 +56,7 @@ def test_the_default_fit_costs_what_the_page_says(n, d, simulated):
     table = tp.simulate(n, d)[0]
     with second_device.counting() as costs:
         found = tp.discover(table, device=simulated)
-    print(dict(costs))
+    print(dict(costs))  # noqa: T201 (for docs/gpu.md)
     expected = tp.discover(table)
     assert np.array_equal(found.order, expected.order) and np.array_equal(found.adjacency, expected.adjacency)
     assert d < 1000 or costs["launches"] <= LAUNCHES_OF_RELEASE / 2

@@ -113,3 +113,8 @@ def test_the_command_line(command, device, cli, tmp_path):
     found = cli(*command, file, "--device", device)
     assert found.code == 0
     assert found.edges() == pytest.approx(cli(*command, file).edges(), abs=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"lambda1": "auto"}, {"max_parents": 1}])
+def test_settings_that_fit_more_than_once(options, device):
+    assert_same(tp.discover(TABLE, device=device, **options), tp.discover(TABLE, **options))

@@ -16,6 +16,7 @@ from .._base.memory import fits_at_once, require_memory
 from .._base.progress import progress_bar
 from .._base.types import Array, Ints, Name
 from .._core.backend import NUMPY, Backend
+from .._core.knowledge import directed_along, has_undirected
 from .._data.objections import Objections, all_objections
 from .._data.opening import open_input
 from .._data.source import Resample, Source, gathered
@@ -219,9 +220,8 @@ def fit_bootstrap(
     else:
         estimate, resampler = _strict(data, columns, settings)
 
-    pipeline = Pipeline(
-        estimate.columns, dataclasses.replace(settings, tol=options.get("tol", _RESAMPLE_TOL))
-    )
+    settings = _as_chosen(settings, estimate)
+    pipeline = Pipeline(estimate.columns, replace(settings, tol=options.get("tol", _RESAMPLE_TOL)))
     fit = partial(_fit_resample, pipeline, resampler, estimate)
     draws = resampler.draws(settings.seed, n_resamples)
     tally, failures, unconverged = EdgeTally(interval_depth(n_resamples, confidence)), [], 0
@@ -244,9 +244,17 @@ def fit_bootstrap(
     return Bootstrap(estimate, tally, confidence, min_frequency)
 
 
+def _as_chosen(settings: Options, estimate: Discovery) -> Options:
+    """Resamples keep what the whole table chose: the penalty, and the direction of undirected knowledge."""
+    settings = settings.tuned(estimate._fit.selection)
+    if (stated := settings.knowledge) and has_undirected(stated):
+        return replace(settings, knowledge=directed_along(estimate._fit.order, stated, estimate.columns))
+    return settings
+
+
 def _threads(estimate: Discovery, settings: Options) -> int:
     """Searches run side by side. The convex fit has the cores through BLAS, and a plugin may need a lock."""
-    ours = not isinstance(settings.ordering, str) or settings.ordering == Options.ordering
+    ours = settings.has_known_order or settings.ordering == Options.ordering
     if estimate._fit.searched and ours and settings.arrays is NUMPY:
         return fits_at_once(len(estimate.columns), estimate.n_rows)
     return 1
