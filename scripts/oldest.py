@@ -8,7 +8,7 @@ from pathlib import Path
 
 from environments import ROOT, TORCH, Environment
 
-TOOLS = ["igraph", "polars", "pytest", "pytest-timeout", "pytest-xdist", "scikit-learn", "xlwt"]
+TOOLS = ["igraph", "polars", "pytest", "pytest-timeout", "pytest-xdist", "xlwt"]
 # These run other projects' newest methods, a browser or the docs, and need what only .venv has.
 NOT_CORE = ["tests/compare", "tests/project", "tests/report"]
 
