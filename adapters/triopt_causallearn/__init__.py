@@ -1,15 +1,16 @@
-"""TriOpt as a causal-learn search: ``from triopt_causallearn import triopt, triopt_fci``."""
+"""TriOpt in causal-learn: ``triopt`` for ``ges``, ``triopt_fci`` for ``fci``, ``TriOpt`` for LiNGAM."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._estimator import TriOpt
     from ._fci import triopt_fci
     from ._graphs import from_general_graph, to_general_graph
     from ._search import triopt
 
-__all__ = ["from_general_graph", "to_general_graph", "triopt", "triopt_fci"]
-_MODULES = {"triopt": "._search", "triopt_fci": "._fci"}
+__all__ = ["TriOpt", "from_general_graph", "to_general_graph", "triopt", "triopt_fci"]
+_MODULES = {"TriOpt": "._estimator", "triopt": "._search", "triopt_fci": "._fci"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,18 +1,23 @@
 """A stand-in for causal-learn's ``fci``."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from causallearn.graph.Edge import Edge
+from causallearn.graph.Endpoint import Endpoint
 from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
 import triopt_plugin as tp
 
-from ._pag import to_pag_graph
-from ._search import check_keywords, names_and_knowledge
+from ._graphs import to_general_graph
+from ._search import check_keywords, names_and_knowledge, own_words
 
+_ENDS = {"-": Endpoint.TAIL, "o": Endpoint.CIRCLE, "<": Endpoint.ARROW, ">": Endpoint.ARROW}
 _REMEDIES = {
     "dataset": "Here it is called data.",
     "depth": "Leave it out: it starts from a search for a DAG, not from conditioning sets of growing size.",
@@ -78,7 +83,8 @@ def triopt_fci(
     check_keywords("triopt_fci", options, _REMEDIES)
     node_names, knowledge = names_and_knowledge(data, node_names, background_knowledge)
     options = {"refine": "auto", "progress": verbose or show_progress, **options}
-    result = tp.discover(data, node_names, knowledge=knowledge, factors=factors, **options)
+    with own_words("triopt_fci(data, {})"):
+        result = tp.discover(data, node_names, knowledge=knowledge, factors=factors, **options)
     if factors == "auto" and (count := result.factors.shape[1]):
         warnings.warn(
             f"Took out {count} hidden factor{'s' * (count > 1)} behind many columns. Columns with no edge in "
@@ -87,4 +93,66 @@ def triopt_fci(
             tp.TriOptWarning,
             stacklevel=2,
         )
-    return to_pag_graph(result.pag(alpha=alpha), result.columns)
+    return _as_from_fci(result.pag(alpha=alpha), result.columns)
+
+
+def _as_from_fci(table: pd.DataFrame, columns: list[Any]) -> tuple[GeneralGraph, list[Edge]]:
+    place = {name: j for j, name in enumerate(columns)}
+    rows = [(place[a], place[b], mark) for a, b, mark in table[["source", "target", "mark"]].to_numpy(object)]
+    directed = np.zeros((len(columns),) * 2, dtype=bool)
+    for a, b, mark in rows:
+        directed[a, b] = mark == "-->"
+    graph = to_general_graph(directed, columns)  # which fills the table of ancestors
+    graph.set_pag(True)
+    for j, node in enumerate(graph.nodes):
+        node.add_attribute("id", j)
+    paths, edges = _Paths(rows), []
+    for a, b, mark in rows:
+        at_a, at_b = _ENDS[mark[0]], _ENDS[mark[-1]]
+        graph.graph[a, b], graph.graph[b, a] = at_a.value, at_b.value
+        edges.append(edge := Edge(graph.nodes[a], graph.nodes[b], at_a, at_b))
+        if mark == "-->":
+            edge.properties.append(Edge.Property.pd if paths.has_detour(a, b) else Edge.Property.dd)
+            edge.properties.append(Edge.Property.nl if paths.is_visible(a, b) else Edge.Property.pl)
+    return graph, edges
+
+
+class _Paths:
+    """The host's own ``get_color_edges`` finds the same, but prints, and takes minutes on a large graph."""
+
+    def __init__(self, rows: list[tuple[int, int, str]]) -> None:
+        self._marks: dict[int, dict[int, str]] = defaultdict(dict)  # [a][b], as read from a to b
+        for a, b, mark in rows:
+            self._marks[a][b] = mark
+            self._marks[b][a] = {"-->": "<--", "o->": "<-o"}.get(mark, mark)
+
+    def has_detour(self, source: int, target: int) -> bool:
+        """Say whether another path may lead from ``source`` to ``target``."""
+        seen, waiting = {target}, [target]
+        for node in waiting:
+            for other, mark in self._marks[node].items():
+                if mark[-1] == ">" or other in seen or (node, other) == (target, source):
+                    continue
+                if other == source:
+                    return True
+                seen.add(other)
+                waiting.append(other)
+        return False
+
+    def is_visible(self, source: int, target: int) -> bool:
+        """Say whether the edge can have no hidden confounder (Zhang, 2008).
+
+        That needs a node which is apart from the target, and points into the source: directly, or by a path
+        of colliders that are all parents of the target.
+        """
+        beside_target, seen, waiting = self._marks[target], {source, target}, [source]
+        for node in waiting:
+            for other, mark in self._marks[node].items():
+                if mark[0] != "<" or other in seen:
+                    continue
+                if other not in beside_target:
+                    return True
+                if mark == "<->" and beside_target[other] == "<--":
+                    seen.add(other)
+                    waiting.append(other)
+        return False

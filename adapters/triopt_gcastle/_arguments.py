@@ -1,7 +1,12 @@
-"""The keywords of gCastle's ``Notears`` and ``GOLEM``: which carry over, and why the others do not."""
+"""gCastle's words: the keywords of ``Notears`` and ``GOLEM`` that carry over, and advice in their terms."""
 
 import difflib
 import inspect
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import triopt_plugin as tp
@@ -11,7 +16,9 @@ class Default(float):
     """A default that can be told from the same number passed in. gCastle's GUI hides a default of None."""
 
 
-_ALIASES = {"lambda_1": "lambda1", "graph_thres": "w_threshold", "knowledge": "priori_knowledge"}
+ALIASES = {"lambda_1": "lambda1", "graph_thres": "w_threshold", "knowledge": "priori_knowledge"}
+_DISCOVER = inspect.signature(tp.discover).parameters
+DEFAULTS = {name: p.default for name, p in _DISCOVER.items() if name not in ("data", "columns")}
 _NO_USE = {
     **dict.fromkeys(("h_tol", "rho_max", "lambda_2"), "TriOpt's graph is acyclic by construction"),
     **dict.fromkeys(
@@ -19,37 +26,62 @@ _NO_USE = {
         "TriOpt's fit is convex, and runs until it is within tol",
     ),
 }
+_WORDS = {
+    r"tp\.auto(?= or refine=True)": 'TriOpt(refine="auto")',
+    "refine=True": "TriOpt(refine=True)",
+    r"tp\.": "triopt_plugin.",
+    r"(tiers? \w+) knowledge=": r"\1 priori_knowledge=triopt_plugin.Knowledge(tiers=...)",
+    "knowledge=": "priori_knowledge=",
+    'device="cpu"': 'device_type="cpu"',
+}
 
 
-def carry_over(named: dict[str, Any], keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the learner's named arguments with gCastle's spellings applied, and options for ``discover``."""
-    named, options = dict(named), dict(keywords)
-    for alias, name in _ALIASES.items():
-        if alias in options:
-            if named[name] is not None and not isinstance(named[name], Default):
-                raise tp.InputError(f"{alias} is another name for {name}. Give only one of them.")
-            named[name] = options.pop(alias)
-    if isinstance(named["w_threshold"], str):  # Notears takes loss_type second
-        raise tp.InputError(f"w_threshold must be a number; got {named['w_threshold']!r}. Pass keywords.")
-    if (loss := options.pop("loss_type", "l2")) != "l2":
-        raise tp.InputError(f'loss_type must be "l2", since TriOpt fits by least squares; got {loss!r}.')
-    if not options.pop("equal_variances", True):
-        named["refine"] = named["refine"] or True
-    options = {k: value for k, value in options.items() if value is not None or not k.endswith("_init")}
-    if faults := [fault for name in options if (fault := _fault(name))]:
-        raise tp.InputError(" ".join(faults))
-    return named, options
-
-
-def _fault(name: str) -> str | None:
-    known = inspect.signature(tp.discover).parameters
-    if name in _NO_USE:
+def fault(name: str, value: Any) -> str:
+    """Say why the learner cannot have this setting, if it cannot."""
+    if name in _NO_USE and not (name.endswith("_init") and value is None):
         return f"Remove {name}: {_NO_USE[name]}."
-    if name in ("data", "columns"):
-        return f"Pass {name} to learn()."
     if name == "device":
         return "In place of device, pass device_type and device_ids."
+    if name == "loss_type" and value != "l2":
+        return f'loss_type must be "l2", since TriOpt fits by least squares; got {value!r}.'
+    if name == "w_threshold" and isinstance(value, str):  # Notears takes loss_type second
+        return f"w_threshold must be a number; got {value!r}. Pass keywords."
+    return ""
+
+
+def unknown(name: str) -> str:
+    """Say that a keyword is neither gCastle's nor ours, if it is not."""
+    known = [*DEFAULTS, *ALIASES, *_NO_USE, "loss_type", "equal_variances"]
     if name in known:
-        return None
+        return ""
+    if name in ("data", "columns"):
+        return f"Pass {name} to learn()."
     near = difflib.get_close_matches(name, [*known, "device_type", "device_ids", "priori_knowledge"], n=1)
     return f"TriOpt has no argument {name}." + (f" Did you mean {near[0]}?" if near else "")
+
+
+@contextmanager
+def own_words() -> Iterator[None]:
+    """Reword the advice in warnings and errors.
+
+    Only the main thread replaces ``warnings.showwarning``, so that fits in a pool cannot leave it replaced.
+    """
+    show, is_main = warnings.showwarning, threading.current_thread() is threading.main_thread()
+    if is_main:
+        warnings.showwarning = lambda note, *place: show(_reworded(note), *place)
+    try:
+        yield
+    except (tp.InputError, tp.TriOptWarning) as error:
+        raise _reworded(error).with_traceback(error.__traceback__) from error.__cause__
+    finally:
+        if is_main:
+            warnings.showwarning = show
+
+
+def _reworded(note: Any) -> Any:
+    text = str(note)
+    for ours, theirs in _WORDS.items():
+        text = re.sub(rf"(?<!\S){ours}", theirs, text)
+    if text == str(note) or not isinstance(note, tp.InputError | tp.TriOptWarning):
+        return note
+    return tp.InputError(text) if isinstance(note, tp.InputError) else type(note)(text)

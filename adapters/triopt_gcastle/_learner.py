@@ -1,6 +1,6 @@
 """The learner."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Any
 
@@ -11,19 +11,23 @@ from castle.common.priori_knowledge import PrioriKnowledge
 
 import triopt_plugin as tp
 
-from ._arguments import Default, carry_over
+from ._arguments import ALIASES, DEFAULTS, Default, fault, own_words, unknown
 
 _PAPER_PENALTY, _PAPER_THRESHOLD = Default(1e-3), Default(0.3)
 _MATRICES = ("_causal_matrix", "weight_causal_matrix")
+_NAMED = ("lambda1", "w_threshold", "eta", "epsilon", "ordering", "refine", "seed")
+_OPTIONS = DEFAULTS.keys() - {*_NAMED, *ALIASES, "device"}  # the rest of what goes to discover
 
 
 class TriOpt(BaseLearner):
     """TriOpt, with the interface of gCastle's ``Notears``.
 
+    Every argument is also an attribute, under each of its names. Setting it is the same as passing it.
+
     Parameters
     ----------
-    lambda1 : float
-        Weight of the L1 penalty.
+    lambda1 : float or "auto"
+        Weight of the L1 penalty. "auto" chooses it from the data, and an unset threshold too.
     w_threshold : float
         Keep the weights that are larger than this in size. Left unset, it is 0 when refining.
     eta, epsilon, ordering, refine, seed
@@ -45,13 +49,15 @@ class TriOpt(BaseLearner):
     result : triopt_plugin.Discovery
     """
 
+    loss_type, equal_variances = "l2", True
+
     def __init__(
         self,
-        lambda1: float = _PAPER_PENALTY,
+        lambda1: float | str = _PAPER_PENALTY,
         w_threshold: float | None = _PAPER_THRESHOLD,
         eta: float = 0.9,
         epsilon: float = 0.0,
-        ordering: str | Iterable[Any] = "stein",
+        ordering: str | Iterable[Any] | Callable[..., Any] = "stein",
         refine: bool | str = False,
         seed: int = 0,
         device_type: str = "cpu",
@@ -60,28 +66,59 @@ class TriOpt(BaseLearner):
         **options: Any,
     ) -> None:
         super().__init__()
-        named: dict[str, Any] = {"lambda1": lambda1, "w_threshold": w_threshold, "refine": refine}
-        named, self.options = carry_over(named | {"priori_knowledge": priori_knowledge}, options)
-        self.lambda1 = float(lambda1) if named["lambda1"] is _PAPER_PENALTY else named["lambda1"]
-        self.refine, self.priori_knowledge = named["refine"], named["priori_knowledge"]
-        unset = self.refine and named["w_threshold"] is _PAPER_THRESHOLD
-        self.w_threshold = None if unset else named["w_threshold"]
+        named = {"lambda1": lambda1, "w_threshold": w_threshold, "priori_knowledge": priori_knowledge}
+        for alias, name in ALIASES.items():
+            if alias in options and not isinstance(named[name], Default | None):
+                raise tp.InputError(f"{alias} is another name for {name}. Give only one of them.")
+        if faults := [
+            text for name, value in options.items() if (text := unknown(name) or fault(name, value))
+        ]:
+            raise tp.InputError(" ".join(faults))
+        self.options: dict[str, Any] = {}
         self.eta, self.epsilon, self.ordering, self.seed = eta, epsilon, ordering, seed
         self.device_type, self.device_ids = device_type, device_ids
+        for name, value in (named | {"refine": refine} | options).items():
+            setattr(self, name, value)
         if self._device() != "cpu":
             # gCastle's learners refuse a missing GPU when they are made. One column is enough to find out.
-            tp.causal_order(np.arange(3.0)[:, None], device=self._device())
+            with own_words():
+                tp.causal_order(np.arange(3.0)[:, None], device=self._device())
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        name = ALIASES.get(name, name)
+        if text := fault(name, value):
+            raise tp.InputError(text)
+        if name in _OPTIONS:  # in a new dict, since a shallow copy of the learner shares the old one
+            name, value = "options", vars(self).get("options", {}) | {name: value}
+        if name in ("refine", "w_threshold"):  # what they mean is worked out when they are read
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, float(value) if value is _PAPER_PENALTY else value)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _OPTIONS:
+            return self.options.get(name, DEFAULTS[name])
+        return super().__getattribute__(ALIASES.get(name, name))
+
+    @property
+    def refine(self) -> Any:
+        return vars(self)["refine"] or not self.equal_variances
+
+    @property
+    def w_threshold(self) -> Any:
+        """None, if it was left unset and the method has a threshold of its own."""
+        value = vars(self)["w_threshold"]
+        if not isinstance(value, Default):
+            return value
+        return None if self.refine or isinstance(self.lambda1, str) else float(value)
 
     def learn(self, data: Any, columns: Iterable[Any] | None = None, **kwargs: Any) -> None:
         """Learn the graph. As in gCastle, a DataFrame's own names win and other keywords are ignored."""
         labels = _labels(data, columns)
-        knowledge, undirected = _knowledge(self.priori_knowledge, labels)
-        result = self._discover(data, labels, knowledge)
-        if knowledge and undirected:
-            rank = {result.columns[j]: position for position, j in enumerate(result.order)}
-            ends = ((edge if labels else [result.columns[j] for j in edge]) for edge in undirected)
-            required = [*knowledge.required, *(sorted(edge, key=rank.__getitem__) for edge in ends)]
-            result = self._discover(data, labels, tp.Knowledge(None, knowledge.forbidden, required))
+        settings = {name: getattr(self, name) for name in _NAMED} | self.options
+        knowledge = _knowledge(self.priori_knowledge, labels)
+        with own_words():
+            result = tp.discover(data, labels, knowledge=knowledge, device=self._device(), **settings)
         alike = len({type(name) for name in result.columns}) == 1  # else pandas turns 1 beside 0.5 into 1.0
         names = pd.Index(result.columns, dtype=None if alike else object, tupleize_cols=False)
         self.result = result
@@ -100,13 +137,6 @@ class TriOpt(BaseLearner):
         self.__dict__.update(rest)
         for name, (values, index, columns) in tensors.items():
             setattr(self, name, Tensor(values, index=index, columns=columns))
-
-    def _discover(self, data: Any, labels: Any, knowledge: tp.Knowledge | None) -> tp.Discovery:
-        names = ("lambda1", "w_threshold", "eta", "epsilon", "ordering", "refine", "seed")
-        settings = {name: getattr(self, name) for name in names}
-        return tp.discover(
-            data, labels, knowledge=knowledge, device=self._device(), **settings, **self.options
-        )
 
     def _device(self) -> str:
         if self.device_type not in ("cpu", "gpu"):
@@ -135,10 +165,9 @@ def _labels(data: Any, columns: Any) -> Any:
     return list(own) if own is not None and len(own) == shape[1] else list(range(shape[1]))
 
 
-def _knowledge(prior: Any, labels: Any) -> tuple[tp.Knowledge | None, list[list[Any]]]:
-    """Return the directed rules, and the pairs that must be joined one way or the other."""
+def _knowledge(prior: Any, labels: Any) -> tp.Knowledge | None:
     if prior is None or isinstance(prior, tp.Knowledge):
-        return prior, []
+        return prior
     if not isinstance(prior, PrioriKnowledge):
         raise tp.InputError(
             f"priori_knowledge must be a PrioriKnowledge or a tp.Knowledge; got {type(prior).__name__}."
@@ -153,11 +182,9 @@ def _knowledge(prior: Any, labels: Any) -> tuple[tp.Knowledge | None, list[list[
     for mask, edges in ((required, prior.required_edges), (forbidden, prior.forbidden_edges)):
         for i, j in edges:
             mask[i, j] = True
-    loose = joined & joined.T & ~required & ~required.T
-    required |= loose & forbidden.T
-    loose &= ~forbidden & ~forbidden.T
+    undirected = np.triu(joined & joined.T & ~required & ~required.T)
 
     def named(mask: Any) -> list[list[Any]]:
         return [[names[i], names[j]] for i, j in np.argwhere(mask).tolist()]
 
-    return tp.Knowledge(forbidden=named(forbidden), required=named(required)), named(np.triu(loose))
+    return tp.Knowledge(None, named(forbidden), [*named(required), *map(set, named(undirected))])

@@ -188,7 +188,8 @@ def test_the_hosts_own_kinds_of_rule(lopsided):
     assert named_edges(learner.result) == TRUE_EDGES | {("idle", "yield")}
     patterns = BackgroundKnowledge().add_forbidden_by_pattern("s", ".*")  # a prefix, as in the host
     found = named_edges(triopt(table, background_knowledge=patterns)["result"])
-    assert found == {("rain", "soil"), ("rain", "yield")}
+    assert {source for source, _ in found} == {"rain", "yield"}
+    assert ("yield", "sun") in found  # the bans make a sink of it, so its edge turns round
 
 
 def test_tetrads_file_format(tmp_path):

@@ -1,4 +1,4 @@
-"""Bans that imply an order shape it."""
+"""Bans that imply an order shape it, and an undirected edge implies none."""
 
 from itertools import combinations, permutations
 
@@ -57,3 +57,22 @@ def test_tiers_given_as_bans_give_the_same_graph(cuts, refine, where):
 def test_a_lone_ban_leaves_the_order_alone(lopsided):
     known = tp.Knowledge(forbidden=[("rain", "soil")])
     assert list(tp.causal_order(lopsided[0], knowledge=known)) == list(tp.causal_order(lopsided[0]))
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda table, known: tp.auto(table.assign(same=1), knowledge=known),
+        lambda table, known: tp.auto(table, knowledge=known, lags=1),
+    ],
+    ids=["a column left out", "lags"],
+)
+def test_auto_joins_an_undirected_pair_and_claims_no_direction(lopsided, fit):
+    edges = fit(lopsided[0][:500], tp.Knowledge(required=[{"idle", "sun"}])).edges(details=True)
+    assert [{a, b} for a, b in zip(edges["source"], edges["target"], strict=True)].count({"idle", "sun"}) == 1
+    assert "knowledge" not in set(edges["evidence"])
+
+
+def test_a_given_order_is_not_refused_for_what_bans_imply(lopsided):
+    known = tp.Knowledge(forbidden=[(1, k) for k in range(5)])
+    assert not tp.discover(lopsided[0], ordering=[1, 4, 3, 0, 2], knowledge=known).adjacency[1].any()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 from .._base.arguments import ColumnIndex
 from .._base.errors import DataWarning, InputError, listing
@@ -42,7 +43,7 @@ def implied_knowledge(knowledge: Knowledge | None, plan: Plan) -> tuple[Knowledg
     if columns == plan.raw.columns and not calendar:
         return knowledge, ()
     known, steps = _on_fitted_columns(knowledge or Knowledge(), plan)
-    placed = {name for tier in known.tiers for name in tier} | {target for _, target in known.required}
+    placed = {name for tier in known.tiers for name in tier} | {target for _, target in _directed(known)}
     placed.update(known.outcomes)
     if leading := [name for name in calendar if known.tiers and name in known.tiers[0]]:
         edges = ((past, name) for past in columns[present:] for name in leading)
@@ -59,23 +60,29 @@ def implied_knowledge(knowledge: Knowledge | None, plan: Plan) -> tuple[Knowledg
     return _with_first_tier(known, calendar, columns[:present], columns[present:]), steps
 
 
+def _directed(knowledge: Knowledge) -> list[tuple[Name, Name]]:
+    return [edge for edge in knowledge.required if isinstance(edge, tuple)]
+
+
 def _on_fitted_columns(knowledge: Knowledge, plan: Plan) -> tuple[Knowledge, tuple[str, ...]]:
     """Turn positions into names, and a rule about a dummy into one about its category."""
     given, fitted = plan.known_names(), plan.fitted_names()
     given += lag_names(given, plan.lags)
     design = (knowledge.randomized, knowledge.outcomes)
-    parts = (knowledge.tiers, design, knowledge.forbidden, knowledge.required)
+    parts: Any = (knowledge.tiers, design, knowledge.forbidden, knowledge.required)
     keys = [key for part in parts for group in part for key in group]
     names = [given[j] for j in ColumnIndex(given).find_all(keys, "knowledge").tolist()]
     found = iter(names)
-    tiers, roles, *rules = ([[next(found) for _ in group] for group in part] for part in parts)
+    # Each keeps its type, since an undirected edge is a set.
+    tiers, roles, *rules = ([type(group)(next(found) for _ in group) for group in part] for part in parts)
     *tiers, randomized, outcomes = (
         list(dict.fromkeys(fitted[name] for name in group if name in fitted)) for group in tiers + roles
     )
     forbidden, required = (
         [
-            (fitted[a], fitted[b])
-            for a, b in edges
+            type(edge)((fitted[a], fitted[b]))
+            for edge in edges
+            for a, b in [edge]
             if a in fitted and b in fitted and (a == b or fitted[a] != fitted[b])
         ]
         for edges in rules
@@ -84,7 +91,7 @@ def _on_fitted_columns(knowledge: Knowledge, plan: Plan) -> tuple[Knowledge, tup
     return Knowledge(tiers, forbidden, required, knowledge.forbid_within_tiers, randomized, outcomes), steps
 
 
-def _ignored(names: list[Name], roles: list[list[Name]], plan: Plan) -> tuple[str, ...]:
+def _ignored(names: list[Name], roles: list[Any], plan: Plan) -> tuple[str, ...]:
     """Tiers often list every column, even a constant. The design and required edges need theirs."""
     verdicts, advice = plan.verdicts, left_out_advice(plan) if names else {}
     needed = {plan.raw.columns[j] for j in verdicts.left_out if verdicts.needs(j)} | set(chain(*roles))
@@ -100,7 +107,7 @@ def _ignored(names: list[Name], roles: list[list[Name]], plan: Plan) -> tuple[st
 def _with_first_tier(known: Knowledge, calendar: list[Name], now: list[Name], past: list[Name]) -> Knowledge:
     """Add a tier of columns that have no causes."""
     lagged = set(past)
-    for source, target in known.required:
+    for source, target in _directed(known):
         if target in lagged:
             raise InputError(f"The required edge {source!r} -> {target!r} leads into the past.")
     tiers = [[name for name in tier if name not in lagged] for tier in known.tiers]
