@@ -15,7 +15,7 @@ from .._base.types import Bools
 from .._checks.linear_model import check_linear_model
 from .._graph.cpdag import cpdag
 from .._graph.directions import parent_sets
-from .._search.families.edge_costs import MISFIT_SHARE, edge_costs, remnant_shares, well_supported
+from .._search.families.edge_costs import MISFIT_SHARE, edge_costs, well_supported
 from .._search.families.score import FamilyScore, log_share
 from .._search.families.search import FamilySearch, votes
 from .._search.families.shape import CurvedShape, Shape
@@ -149,11 +149,8 @@ def _supported(state: State) -> State:
 def keep_strong_edges(state: State) -> State:
     """Search with splines, and with costs that grow with the rows. The failed test stands."""
     observations, n, known = state.observations, state.task.n_rows, directed_by_knowledge(state)
-    # Edges at discrete columns already cost enough for their remnants.
-    shares = MISFIT_SHARE * ~(observations.discrete | observations.discrete[:, None])
-    if known.any():  # knowledge vouches for the direction, so such an edge need only be clearly there
-        remnants = remnant_shares(observations, np.ones_like(observations.discrete))
-        shares[known] = np.maximum(remnants[known], 2 * state.penalty / n)
+    # An edge at a discrete column already costs enough. One that knowledge directs need only be significant.
+    shares = MISFIT_SHARE * ~(observations.discrete | observations.discrete[:, None] | known)
     if masks := state.task.constraints:  # no misfit makes a randomized column seem to have an effect
         shares[masks.randomized] = 0
     rows = observations.choose_rows(max(_SPLINE_CELLS // max(int(state.dag.sum()), 1), _FEWEST_SPLINE_ROWS))

@@ -21,17 +21,18 @@ def edge_costs(observations: Observations, penalty: float) -> Floats:
     discrete, sizes, n = observations.discrete, observations.blocks.sizes, observations.regressions.n_rows
     if not discrete.any():
         return np.broadcast_to(penalty, (len(discrete),) * 2)
-    costs = np.maximum(penalty, n * remnant_shares(observations, discrete) * (discrete | discrete[:, None]))
+    costs = np.maximum(penalty, n * _remnant_shares(observations) * (discrete | discrete[:, None]))
     return np.asarray(costs + (np.outer(sizes, sizes) - 1) * math.log(n))
 
 
-def remnant_shares(observations: Observations, middles: Bools) -> Floats:
-    """Return the share of a variance that paths through a third column among ``middles`` could leave."""
-    covariance = observations.gram.on_host
+def _remnant_shares(observations: Observations) -> Floats:
+    """Return the share of a variance that paths through a third, discrete column could leave."""
+    covariance, middles = observations.gram.on_host, observations.discrete
     variances = covariance.diagonal()
     squares = covariance[:, middles] ** 2 / (variances[:, None] * variances[middles])
     squares[np.flatnonzero(middles), np.arange(middles.sum())] = 0
-    paths = np.sqrt(NUMPY.product(squares, squares.T))  # the norm of the products of two correlations
+    # For each pair, the norm of the products of two correlations.
+    paths = np.sqrt(NUMPY.mirror(NUMPY.add_gram(np.zeros(covariance.shape), squares.T)))
     return np.asarray(np.minimum(_SHARE_PER_PATH * paths, _LARGEST_SHARE))
 
 
