@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from os import PathLike
-from os.path import isfile
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -17,14 +14,12 @@ from .._auto.families import with_votes
 from .._auto.implied_knowledge import named_ranks
 from .._auto.state import State
 from .._auto.steps import fit_of, late_checks
-from .._base.arguments import default_names
 from .._base.errors import AssumptionWarning, InputError
 from .._base.types import Bools, Name
 from .._checks.table import check_table
 from .._checks.values import LINEAR_MODEL, Check, warnings_of
 from .._core.knowledge import Constraints, Knowledge
 from .._data.source import Source
-from .._files.graphs import graph_in_text, read_graph
 from .._files.graphs.arrows import dagitty_text
 from .._fit.finished import with_effect_inputs
 from .._fit.options import Options
@@ -37,7 +32,7 @@ from .._prepare.survey import survey
 from .._prepare.time.lags import lag_names, split_lag
 from .._prepare.time_patterns import with_time_effects
 from .._results.discovery import Discovery
-from .._results.matching import from_host, has_both_ways, nodes_and_edges, places_of
+from .._results.matching import network_of, places_of
 from .auto import fit_prepared, opened, settings_of
 
 _METHOD = "The graph was given, and its weights were fitted by least squares."
@@ -53,18 +48,9 @@ class Drawn(NamedTuple):
 
     @classmethod
     def of(cls, graph: Any, columns: list[Name]) -> Drawn:
-        if isinstance(graph, str) and re.search(r"[{\n]|->|<-|--", graph) and not isfile(graph):
-            graph = graph_in_text(graph)
-        elif isinstance(graph, str | PathLike):
-            graph = read_graph(graph, columns)
-        graph = getattr(graph, "causal_matrix", graph)  # of a learner of gCastle's
-        nodes, edges = nodes_and_edges(graph, columns, "graph")
-        # causal-learn calls its nodes X1, X2, ... unless it is told the names.
-        is_unnamed = from_host(graph) is not graph and tuple(nodes) == default_names(len(columns))
-        if is_unnamed and not set(nodes) <= set(columns):
-            names = dict(zip(nodes, columns, strict=True))
-            nodes, edges = columns, [(names[a], names[b]) for a, b in edges]
-        pairs = set(edges) if has_both_ways(graph) else set()
+        network = network_of(graph, columns, "graph")
+        nodes, edges = list(network), list(network.edges)
+        pairs = set() if network.graph.get("has_feedback") else set(edges)
         _require_acyclic([(a, b) for a, b in edges if a == b or (b, a) not in pairs])
         if not nodes:
             raise InputError('graph is empty. Give its edges, as in [("rain", "soil")].')
@@ -132,8 +118,9 @@ def fit_graph(
     data, columns
         The table, as for ``auto``.
     graph : list of (source, target), matrix, networkx graph, result, host's graph, text or path
-        Text is DAGitty's, as in ``"dag { rain -> soil }"``, and a path is for ``read_graph``. An edge that a
-        matrix sets both ways is undirected, so a CPDAG stands for its class. A node may be a lag, ``x[t-1]``.
+        Text is read as a file would be, as in ``"dag { rain -> soil }"`` or ``"rain -> soil"``, and a path is
+        for ``read_graph``. An edge that a matrix sets both ways is undirected, so a CPDAG stands for its
+        class. A node may be a lag, ``x[t-1]``.
     knowledge : Knowledge, optional
         The graph has to obey it, and so do the suggestions.
     groups, lags, categories, experiments, targets, time, trend, seasons, seed, device, progress

@@ -51,12 +51,6 @@ class CausalGraph(ABC):
     @abstractmethod
     def _hidden(self) -> HiddenCauses: ...
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out the private caches. They hold factorisations that do not pickle, and are soon remade."""
-        cached = (k for k in vars(self) if isinstance(getattr(type(self), k, None), cached_property))
-        private = {name for name in cached if name.startswith("_")}
-        return {name: value for name, value in vars(self).items() if name not in private}
-
     def total_effects(self) -> pd.DataFrame:
         """Return the effect of each row's column on each column, summed over all directed paths.
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arguments import as_positions, number
 from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints
-from .._checks.values import GRAPH_FITS, Provenance
+from .._checks.values import GRAPH_FITS, Check, Provenance
 from .._core.gram import Factor
 from .._core.knowledge import Constraints
 from .._data.blocks import Blocks
@@ -148,8 +148,15 @@ class Discovery(Assessed):
 
     def _judged(self, factor: Factor | None = None) -> Discovery:
         """Return the same fit with the checks of this graph. Every result ends here, however it was made."""
-        provenance = replace(self._fit.provenance, checks=checks_of(self, factor))
-        return Discovery(replace(self._fit, provenance=provenance), self.w_threshold, self._recut)
+        fit = self._fit
+        checks = checks_of(fit, self.w_threshold, self._kept, self._exogenous, self._graph_fits, factor)
+        fit = replace(fit, provenance=replace(fit.provenance, checks=checks))
+        return Discovery(fit, self.w_threshold, self._recut)
+
+    def _graph_fits(self, advice: str) -> Check:
+        check = self._graph_test().check([self.columns[j] for j in self._varying], advice)
+        lenient = " The test is lenient: it sees a pair only in rows where no experiment moved either."
+        return replace(check, finding=check.finding + lenient) if self._fit.targets else check
 
     @cached_property
     def noise_variances(self) -> Floats:

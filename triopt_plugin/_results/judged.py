@@ -1,9 +1,7 @@
 """The checks that depend on a result's edges. They need only its moments, so any graph can have its own."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,26 +12,37 @@ from .._checks.values import EQUAL_NOISE, GRAPH_FITS, LINEAR_MODEL, Check
 from .._core.gram import Factor, Gram
 from .fit import Fit
 
-if TYPE_CHECKING:
-    from .discovery import Discovery
-
 _IF_GIVEN = "Add the edges that make sense to you, and test again. suggestions() ranks them."
 _IF_FORCED = "Forbid fewer edges in knowledge=, or test the graph with tp.fit_graph, which suggests changes."
 _LEVEL = 1e-4  # of each test of a pair that was kept apart
 
 
-def checks_of(result: Discovery, factor: Factor | None) -> tuple[Check, ...]:
-    """Return the fit's checks, with these made afresh. A ``factor`` along the order saves making one."""
-    fit = result._fit
+def checks_of(
+    fit: Fit,
+    threshold: float,
+    edges: Bools,
+    exogenous: Bools,
+    graph_fits: Callable[[str], Check],
+    factor: Factor | None,
+) -> tuple[Check, ...]:
+    """Return the fit's checks, with these made afresh.
+
+    ``graph_fits`` tests the whole graph, given the advice. A ``factor`` along the order saves making one.
+    """
     checks = [check for check in fit.provenance.checks if check.name not in (GRAPH_FITS, *lost_edges.NAMES)]
     if fit.provenance.call == "fit_graph":
-        return (_graph_fits(result, _IF_GIVEN), *checks)
-    cut = _cut(fit, result.w_threshold, factor)
+        return (graph_fits(_IF_GIVEN), *checks)
+    cut = _cut(fit, threshold, factor)
     if not fit.searched:
         checks = [_enough_rows(fit, cut) if check.name == table.NAME else check for check in checks]
-    if _is_forced(result):
-        return (_graph_fits(result, _IF_FORCED), *checks, *edges_found(cut))
-    return (*checks, *edges_found(cut), *_rules_rejected(result, cut))
+    checks += edges_found(cut)
+    if not (fit.constraints or "max_parents" in fit.provenance.settings):
+        return tuple(checks)
+    missing = ~(edges | edges.T | (exogenous & exogenous[:, None]))  # no graph is meant to join two lags
+    np.fill_diagonal(missing, False)
+    if _is_forced(fit, missing):
+        return (graph_fits(_IF_FORCED), *checks)
+    return (*checks, *_rules_rejected(fit, cut, edges, missing))
 
 
 def after_a_cut(check: Check) -> Check:
@@ -63,46 +72,30 @@ def _enough_rows(fit: Fit, cut: Cut) -> Check:
     return table.after_selection(size) if fit.selection else size
 
 
-def _is_forced(result: Discovery) -> bool:
+def _is_forced(fit: Fit, missing: Bools) -> bool:
     """Say whether bans, and not the data, account for most of the pairs that have no edge."""
-    knowledge, masks = result._fit.provenance.settings.get("knowledge"), result._fit.constraints
+    knowledge, masks = fit.provenance.settings.get("knowledge"), fit.constraints
     if not (knowledge and knowledge.forbidden and masks):
         return False
-    missing = _missing(result)
     return bool(2 * (missing & masks.forbidden & masks.forbidden.T).sum() > missing.sum())
 
 
-def _missing(result: Discovery) -> Bools:
-    """Mark the pairs that have no edge, both ways round. No graph is meant to join two lags."""
-    free = ~result._exogenous
-    missing = ~(result._kept | result._kept.T) & (free | free[:, None])
-    np.fill_diagonal(missing, False)
-    return missing
-
-
-def _graph_fits(result: Discovery, advice: str) -> Check:
-    check = result._graph_test().check([result.columns[j] for j in result._varying], advice)
-    lenient = " The test is lenient: it sees a pair only in rows where no experiment moved either."
-    return replace(check, finding=check.finding + lenient) if result._fit.targets else check
-
-
-def _rules_rejected(result: Discovery, cut: Cut) -> list[Check]:
+def _rules_rejected(fit: Fit, cut: Cut, edges: Bools, missing: Bools) -> list[Check]:
     """Fail where the user's bans, or cap on the parents, leave a clear relation with no edge."""
-    fit, checks = result._fit, []
-    masks, most = fit.constraints, fit.provenance.settings.get("max_parents")
+    masks, most, checks = fit.constraints, fit.provenance.settings.get("max_parents"), []
 
     def are_dependent(a: int, b: int) -> bool:
         from .pag.independence import IndependenceTest
 
         test = IndependenceTest(fit.regressions.covariance, fit.regressions.n_rows, fit.blocks)
-        return test.are_inseparable(a, b, result._kept, _LEVEL)
+        return test.are_inseparable(a, b, edges, _LEVEL)
 
     if masks:
         # Under the paper's fit, ``edges_found`` has the one-way bans. A design may tie two treatments.
         banned = masks.forbidden if fit.searched else masks.forbidden & masks.forbidden.T
-        banned = banned & _missing(result) & ~(masks.randomized & masks.randomized[:, None])
+        banned = banned & missing & ~(masks.randomized & masks.randomized[:, None])
         checks += no_edge_allowed(kept_apart(cut, banned, are_dependent), fit.columns, None)
     if most:
-        capped = _missing(result) & (result._kept.sum(axis=0) >= most) & (~masks.forbidden if masks else True)
+        capped = missing & (edges.sum(axis=0) >= most) & (~masks.forbidden if masks else True)
         checks += no_edge_allowed(kept_apart(cut, capped, are_dependent), fit.columns, most)
     return checks

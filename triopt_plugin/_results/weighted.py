@@ -217,9 +217,9 @@ class WeightedGraph(CausalGraph):
     def plot_against(self, truth: Any, *, ax: Axes | None = None) -> Axes:
         """Draw which edges are right, reversed, extra and missing. ``truth`` is as for ``compare``."""
         from .._plot.graphs import plot_against
-        from .matching import true_dag
+        from .matching import structure_of
 
-        return plot_against(self._value(), true_dag(truth, self.columns), ax)
+        return plot_against(self._value(), structure_of(truth, self.columns, "truth").edges, ax)
 
     def _test_results(self) -> tuple[Any, ...]:
         """Return what a report shows of a test of the graph, if there was one."""
