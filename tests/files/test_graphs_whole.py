@@ -1,11 +1,13 @@
 """A reader of graphs drops nothing that it does not understand."""
 
+import itertools
+
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pydot
 import pytest
-from reading import FIELD, assert_same, binary, read, saved
+from reading import FIELD, assert_same, binary, read, saved, small_blocks
 
 import triopt_plugin as tp
 
@@ -84,8 +86,9 @@ def test_all_that_tetrad_writes(tmp_path):
         ('graph [ node [ id 0 label "a" ] edge [ source 0 target 1 ] ]', "not valid GML"),
         ('graph [ node [ id 0 label "a" ] node [ id 1 label "a" ] ]', "same label"),
         (binary(lambda file: np.savez(file, x=np.eye(2))), "no array 'y', only 'x'"),
+        (",a,b\na,0,inf\nb,0,0\n", "infinite"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_is_not_understood_is_refused(tmp_path, text, message):
     with pytest.raises(tp.InputError, match=message):
@@ -130,6 +133,17 @@ def test_the_smallest_graph(tmp_path, content, columns):
     assert edges_in(tmp_path, content, columns) == {("b", "a")}
 
 
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("columns", [None, ["X1", "X2", "X3"]])
+def test_every_matrix_of_three_nodes(tmp_path, header, columns):
+    names = ["X1", "X2", "X3"]
+    for cells in itertools.product((0, 1), repeat=6):
+        (matrix := np.zeros((3, 3), dtype=int))[~np.eye(3, dtype=bool)] = cells
+        frame = pd.DataFrame(matrix, names, names)
+        text = frame.to_csv(index=False, header=header)
+        assert edges_in(tmp_path, text, columns) == set(nx.DiGraph(frame).edges), text
+
+
 def test_two_edges_between_numbers_are_no_matrix(tmp_path):
     assert edges_in(tmp_path, "0,1\n2,0\n", [0, 1, 2]) == {("0", "1"), ("2", "0")}
     assert edges_in(tmp_path, "from,to\n0,1\n2,0\n") == edges_in(tmp_path, "0 1\n2 0\n") != set()
@@ -159,6 +173,48 @@ def test_dot_is_read_as_pydot_writes_it(tmp_path, seed):
 
 
 def test_the_rest_of_dots_grammar(tmp_path):
-    text = 'digraph { a, b -> "lo" + "ng" [x=1; y=2][z=3] "cut \\\nshort" -- -1.5 subgraph s {p} q -> subgraph s {} }'
+    text = 'digraph { a, b -> "lo" + "ng" [x=1; y=2][z=3] "cut \\\nshort" -- -1.5 '
+    text += "subgraph s {p} q -> subgraph s {} }"
     undirected = {("cut short", "-1.5"), ("-1.5", "cut short")}
     assert edges_in(tmp_path, text) == {("a", "long"), ("b", "long"), ("q", "p"), *undirected}
+
+
+def test_names_alone_are_no_edge(tmp_path):
+    with pytest.raises(tp.InputError, match="no matrix below"):
+        edges_in(tmp_path, "a,b,c\n", "abc")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "a -> b // first\rb -> c\r",
+        "digraph {\r// a chain\ra -> b -> c\r}",
+        ",,,,\n,,a,b,c\n,a,0,1,0\n,b,0,0,1\n,c,0,0,0\n",
+        ",,a,b\n,,b,c\n",
+    ],
+)
+def test_old_line_ends_and_margins_lose_nothing(tmp_path, content):
+    assert edges_in(tmp_path, content, "abc") == {("a", "b"), ("b", "c")}
+
+
+def test_nodes_named_as_a_header_are_nodes(tmp_path):
+    for text in ("digraph { a; source; target; source -> target }", "source; target; source -> target"):
+        assert edges_in(tmp_path, text, ["a", "source", "target"]) == {("source", "target")}
+
+
+@pytest.mark.parametrize("separator", ",\t; ")
+@pytest.mark.parametrize("line", [7, 61])
+def test_a_tables_row_that_is_cut_short_is_named(tmp_path, monkeypatch, separator, line):
+    small_blocks(monkeypatch)
+    lines = FIELD.to_csv(index=False, sep=separator).splitlines()
+    whole = read(tmp_path, "\n".join([*lines[:9], "# next batch", "", *lines[9:]]))[1]
+    lines[line - 1] = lines[line - 1].rpartition(separator)[0]
+    frame, notes = read(tmp_path, "\n".join(lines))
+    assert f"cut short: line {line}." in notes and "cut short" not in whole
+    assert np.argwhere(frame.isna()).tolist() == [[line - 2, 2]]
+
+
+@pytest.mark.parametrize("after", ["", "requiredirect\na b\n"])
+def test_half_a_group_of_knowledge_is_refused(tmp_path, after):
+    with pytest.raises(tp.InputError, match=r"line 5: .* only the first"):
+        tp.read_knowledge(saved(tmp_path, f"/knowledge\nforbiddengroup\na\nb\nc d\n{after}"))

@@ -117,6 +117,7 @@ def scores_apart(
 
     cyclic = [what for what, graph in (("estimate", estimate), ("truth", truth)) if graph.kind == "cyclic"]
     notes = [f"the {what} has a cycle, so the scores that need a DAG are left out" for what in cyclic]
+    notes += ["the truth joins some pairs both ways, and was read as a CPDAG"] * (truth.kind == "cpdag")
     waiting = []
     undefined = [_aid, _sid] if cyclic else [_sid] * ("cpdag" in (estimate.kind, truth.kind))
     for names, function, reason in scorers(more, of_hosts):

@@ -12,7 +12,7 @@ from .._base.types import Name
 from .._core.knowledge import Knowledge
 from .numbers import MISSING
 from .opening import InputFile, ReadOptions
-from .rows import SPACES, Row, find_dialect, line_span, split_rows
+from .rows import SPACES, Row, find_dialect, line_span, loosely, split_rows
 
 _SECTIONS = ("addtemporal", "forbiddirect", "requiredirect", "forbiddengroup", "requiredgroup")
 _EXPERIMENT_NAMES = {"experiment", "condition", "intervention", "perturbation", "treatment", "guide", "label"}
@@ -47,9 +47,12 @@ def knowledge_in(file: InputFile, columns: list[Name], ignore: list[Name]) -> Kn
     flags: dict[int, str] = {}
     edges: dict[str, list[tuple[Name, Name]]] = {"f": [], "r": []}
     section, sources = "", None
-    for line, _, words in rows:
+    unpaired = "a group takes a line of causes and then a line of effects, and this one has only the first."
+    for k, (line, _, words) in enumerate(rows):
         if len(words) == 1 and words[0].lower() in ("/knowledge", *_SECTIONS):
-            section, sources = words[0].lower(), None
+            if sources is not None:
+                raise file.error(unpaired, rows[k - 1].line)
+            section = words[0].lower()
         elif section == "addtemporal" and (tier := re.fullmatch(r"(\d+)([*-]*)", words[0])):
             tiers.setdefault(int(tier[1]), []).extend(names.expand(words[1:]))
             flags[int(tier[1])] = flags.get(int(tier[1]), "") + tier[2]
@@ -66,6 +69,8 @@ def knowledge_in(file: InputFile, columns: list[Name], ignore: list[Name]) -> Kn
             if section in _SECTIONS:
                 expected = "a tier number and names" if section == "addtemporal" else "two names"
             raise file.error(f"expected {expected}; got {' '.join(words)[:60]!r}.", line)
+    if sources is not None:
+        raise file.error(unpaired, rows[-1].line)
     if not section:
         raise file.error("there is no knowledge in it.")
     numbers = sorted(tiers)
@@ -100,12 +105,8 @@ class _Names:
             pattern = ".*".join(map(re.escape, word.split("*")))
             return [name for text, name in self._by_text.items() if re.fullmatch(pattern, text)] or [word]
         # Tetrad itself replaces the spaces in a name with dots.
-        key = word.casefold()
-        alike = [
-            name
-            for text, name in self._by_text.items()
-            if key in (text.casefold(), text.casefold().replace(" ", "."))
-        ]
+        keys = {name: loosely(name) for name in self._by_text.values()}
+        alike = [name for name, key in keys.items() if loosely(word) in (key, key.replace(" ", "."))]
         if len(alike) != 1:
             return [word]
         self._file.note(f"Took {word!r} in the knowledge to mean the column {alike[0]!r}.")

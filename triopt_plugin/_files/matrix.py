@@ -1,7 +1,6 @@
 """Reads a matrix of numbers, with names above it, beside it, in both places or in neither."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from .._base.lazy import pd
 from .._base.types import Floats
 from .numbers import COMMA, MISSING, POINT, ColumnForm, is_number, is_text
 from .opening import InputFile
-from .rows import Row, line_span
+from .rows import Row, line_span, loosely, without_margin
 
 
 @dataclass
@@ -24,7 +23,7 @@ class Matrix:
         """Put the rows in the order of the columns and drop their labels, if both name the same things."""
         if self.labels is None or self.names is None:
             return Matrix(self.values, self.names or self.labels, None, self.corner)
-        for key in (str, _loosely):
+        for key in (str, _as_in_r):
             position = {key(label): i for i, label in enumerate(self.labels)}
             if len(position) == len(self.labels) and sorted(position) == sorted(map(key, self.names)):
                 rows = [position[key(name)] for name in self.names]
@@ -32,9 +31,9 @@ class Matrix:
         return Matrix(self.values, self.names, None, self.corner) if _counts(self.labels) else self
 
 
-def _loosely(name: str) -> str:
+def _as_in_r(name: str) -> str:
     """R changes the names above a table, but not those beside it."""
-    return re.sub(r"^x(?=\d)|\W|_", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"^x(?=\d)|\W|_", "", loosely(name))
 
 
 def _counts(cells: list[str]) -> bool:
@@ -57,7 +56,7 @@ def matrix_in(file: InputFile, rows: list[Row]) -> Matrix:
     corner = ""
     if names and (not names[0] or (len(names) >= width and (labelled or len(names) == len(body) + 1))):
         corner, names, labelled = names[0], names[1:], True
-    elif width == len(names or set(side)) + 1:
+    elif width == len(names or side) + 1 and (names or len(set(side)) == len(side)):
         labelled = True
     count = len(names) if names else width - labelled
     return Matrix(numbers_in(file, body, int(labelled), count), names, side if labelled else None, corner)
@@ -82,10 +81,7 @@ def _header_and_body(file: InputFile, rows: list[Row]) -> tuple[Row | None, list
         numbers, words = sum(map(is_number, row.cells)), sum(map(is_text, row.cells[1:]))
         return numbers > words
 
-    widest = [row for row in rows if row.width > 1] or rows
-    margin = min((next(j for j, cell in enumerate(row.cells) if cell) for row in widest), default=0)
-    margin += any(row.at(margin + 1) == "Unnamed: 0" for row in rows)  # pandas wrote its index twice
-    rows = [row._replace(cells=row.cells[margin:]) for row in rows if row.width > margin]
+    rows = without_margin(rows)
     found = [k for k, row in enumerate(rows) if holds_numbers(row) and row.width > 1]
     if not found:
         raise file.error("there is no matrix of numbers in it.")

@@ -1,9 +1,13 @@
-"""Splits lines of text into cells."""
+"""Splits lines of text into cells, and finds the column that a cell names."""
 
 import csv
 import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._base.types import Name
 from .numbers import is_number
 from .opening import InputFile
 from .sheets import LINE_BREAK
@@ -66,6 +70,25 @@ def without_last(lines: list[str], count: int | None) -> list[str]:
     """Drop ``count`` lines from the end, and any blank lines after them."""
     end = next((k for k in range(len(lines), 0, -1) if lines[k - 1].strip(" \t\r\n\x1a")), 0)
     return lines[: max(end - count, 0)] if count else lines
+
+
+def without_margin(rows: list[Row]) -> list[Row]:
+    """Drop the empty columns to the left of a table."""
+    widest = [row for row in rows if row.width > 1] or rows
+    margin = min((next(j for j, cell in enumerate(row.cells) if cell) for row in widest), default=0)
+    margin += any(row.at(margin + 1) == "Unnamed: 0" for row in rows)  # pandas wrote its index twice
+    return [row._replace(cells=row.cells[margin:]) for row in rows if row.width > margin] if margin else rows
+
+
+def loosely(name: Name) -> str:
+    """Return a name without its case, or the way that its accents are stored."""
+    return unicodedata.normalize("NFKC", str(name)).casefold()
+
+
+def by_loose_name(columns: Sequence[Name]) -> dict[str, Name]:
+    """Map that form to each column that shares it with no other."""
+    alike = Counter(map(loosely, columns))
+    return {loosely(name): name for name in columns if alike[loosely(name)] == 1}
 
 
 def line_span(lines: list[int]) -> str:

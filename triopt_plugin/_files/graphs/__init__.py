@@ -1,8 +1,6 @@
 """Reads a graph: an edge list, a matrix, arrows, GraphML, GML, DOT, or DAGitty's or Tetrad's text."""
 
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from os import PathLike
@@ -15,6 +13,7 @@ from ..._base.types import Name
 from ..._prepare.time.lags import lag_name, split_lag
 from ..matrix import stored_matrix
 from ..opening import InputFile, ReadOptions
+from ..rows import by_loose_name, loosely
 from . import arrows, dot
 from .lists import from_matrix, from_rows, has_header, is_saved
 from .value import DEEPEST_NESTING, TOO_DEEP
@@ -49,16 +48,14 @@ def respelled(file: InputFile, graph: nx.DiGraph, columns: Sequence[Name]) -> nx
 
 
 def _spellings(nodes: Iterable[Name], columns: Sequence[Name]) -> dict[Name, Name]:
-    def key(name: Name) -> str:
-        return unicodedata.normalize("NFKC", str(name)).casefold()
-
-    alike, known = Counter(map(key, columns)), {str(name): name for name in columns}
-    column_of = {key(name): name for name in columns if alike[key(name)] == 1}
+    known, column_of = set(map(str, columns)), by_loose_name(columns)
     meant: dict[Name, Name] = {}
-    for node in (node for node in nodes if isinstance(node, str) and split_lag(node)[0] not in known):
-        if node not in known and key(node) in column_of:
-            meant[node] = column_of[key(node)]
-        elif node not in known and (lag := _LAG.fullmatch(key(node))) and lag[1] in column_of:
+    for node in nodes:
+        if not isinstance(node, str) or node in known or split_lag(node)[0] in known:
+            continue
+        if loosely(node) in column_of:
+            meant[node] = column_of[loosely(node)]
+        elif (lag := _LAG.fullmatch(loosely(node))) and lag[1] in column_of:
             meant[node] = lag_name(column_of[lag[1]], int(lag[2] or lag[3] or 0))
     return meant
 
@@ -67,8 +64,8 @@ def _as_written(file: InputFile, columns: list[str]) -> nx.DiGraph:
     if file.kind in ("npy", "npz"):
         return from_matrix(file, stored_matrix(file, "y"), columns).graph()
     lines = file.lines("graphs")
-    text = "".join(lines).rstrip(" \t\r\n\x1a")
-    if is_saved(lines) or has_header(lines):
+    text = re.sub(r"\r\n?", "\n", "".join(lines)).rstrip(" \t\n\x1a")
+    if is_saved(lines):
         return from_rows(file, lines, columns).graph()
     if text.lstrip().startswith("<") and "<graphml" in text:
         return from_networkx(file, _from_graphml(file, text.lstrip()), columns)
@@ -80,6 +77,8 @@ def _as_written(file: InputFile, columns: list[str]) -> nx.DiGraph:
         return dot.from_dot(file, text, columns).graph()
     if arrows.is_tetrad(text):
         return arrows.from_tetrad(file, lines, columns)
+    if has_header(lines):  # its rows may hold marks such as -->
+        return from_rows(file, lines, columns).graph()
     if (graph := _as_bare_dagitty(file, text, columns)) is not None:
         return graph
     if arrows.has_arrows(lines, columns):

@@ -14,7 +14,7 @@ from ..export import CSV_HEADER, unguard
 from ..matrix import Matrix, matrix_in
 from ..numbers import COMMA, POINT, ColumnForm, is_number, is_text, value_of
 from ..opening import InputFile
-from ..rows import SPACES, Row, find_dialect, later_rows, line_span, split_rows
+from ..rows import SPACES, Row, find_dialect, later_rows, line_span, split_rows, without_margin
 from .value import MARK, Found
 
 _HEADERS = [
@@ -22,6 +22,7 @@ _HEADERS = [
     *[("regulator", "target"), ("tf", "target"), ("source", "destination"), ("node1", "node2")],
 ]
 _WEIGHTS = ("weight", "coefficient", "coef", "edge", "value")
+_MARK = re.compile(rf"\s*(?!--?\s*$)({MARK})\s*$")  # one or two dashes are a sign, or a blank
 _NO_NAME = re.compile(r"^[{\[<]|[{};=]$|\w{2}[.!?:]$|[{}]|(\S+\s+){6}")
 
 
@@ -35,7 +36,9 @@ def from_matrix(file: InputFile, matrix: Matrix, columns: list[str]) -> Found:
     elif sources and targets and square and (odd := sorted(set(sources) ^ set(targets))):
         file.note(f"These names in {file.name} label only a row or only a column: {listing(odd)}.")
     # An empty cell is no edge, but only where labels show that the matrix is whole.
-    if (not sources and not square) or np.isinf(values).any() or (not targets and np.isnan(values).any()):
+    if np.isinf(values).any():
+        raise file.error("a cell of this matrix is infinite.")
+    if (not sources and not square) or (not targets and np.isnan(values).any()):
         raise file.error(
             f"this is neither an edge list nor a full square matrix; its shape is {values.shape}."
         )
@@ -118,7 +121,8 @@ def is_saved(lines: list[str]) -> str | None:
 
 
 def has_header(lines: list[str]) -> bool:
-    return bool(lines and header_fields(re.split(r"[,;\t]", lines[0].replace('"', ""))))
+    first = "".join(lines[:1]).replace('"', "")
+    return bool(header_fields(re.split(r"[,;\t]", first)) and not re.search("->|<-|--", first))
 
 
 def from_rows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
@@ -130,9 +134,11 @@ def from_rows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
     else:
         lines = [_plain(line) for line in lines]
         dialect = find_dialect(file, lines)
-        separator, rows = dialect.separator, dialect.split(lines)
+        separator, rows = dialect.separator, without_margin(dialect.split(lines))
     if not rows:
         raise file.error("there is no graph in it.")
+    if len(rows) == 1 and rows[0].width > 2 and known.issuperset(filter(None, rows[0].cells)):
+        raise file.error("there are names in it, but no matrix below them.")
     _require_both_ends(file, rows, known)
     is_square = _is_two_by_two(rows, known)
     fields = None if is_square else _named_fields(rows, known) or _known_fields(rows, known)
@@ -191,8 +197,7 @@ def header_fields(header: Iterable[Name]) -> tuple[int, int, int] | None:
 
 def mark_in(cells: Iterable[object]) -> str:
     """Return the mark of an edge, if a cell beside its ends holds one, as in a saved PAG."""
-    marks = (cell.strip() for cell in cells if isinstance(cell, str) and re.fullmatch(MARK, cell.strip()))
-    return next((mark for mark in marks if mark not in ("-", "--")), "->")  # those are signs, or blanks
+    return next((mark[1] for cell in cells if isinstance(cell, str) and (mark := _MARK.match(cell))), "->")
 
 
 def _named_fields(rows: list[Row], known: set[str]) -> _Fields | None:
@@ -214,8 +219,6 @@ def _known_fields(rows: list[Row], known: set[str]) -> _Fields | None:
         or last.width > 4
         or (len(known) == 3 and all(map(is_number, last.cells)) and last.width > 2)
     ):
-        return None
-    if not last.cells[0] and len(rows) == 1:  # the names of a matrix, and no more
         return None
     for k, row in enumerate(rows[:30]):
         for a, b in ((0, 1), (1, 2), (0, 2)):  # the last is Cytoscape's, with the kind of edge between

@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from ..._base.errors import InputError
+from ..._base.errors import InputError, shorten
 from ..._base.lazy import pd
 from ..._base.types import Bools, Name
 from ..._data.words import MISSING_TEXT
@@ -24,6 +24,7 @@ from .layout import FileLayout, Head, find_layout, find_style, needs_exact_parse
 from .pieces import Piece
 
 _LINES_JUDGED = 100  # the most that notes below a table take
+_DATA = re.compile(r"(?!\s*(#|//))\D*\d")
 _PROSE = re.compile(r"[#!*†©(].*\w|.*[^\W\d]:(\s|$)|.*\s=\s")
 
 
@@ -37,6 +38,7 @@ class Body:
         self._held: list[str] = []
         self._lines_given = layout.skip
         self.has_quotes = False
+        self.short_lines: list[int] = []  # those with a number in them, and too few cells
         for _ in range(layout.skip):
             stream.readline()
 
@@ -48,6 +50,7 @@ class Body:
             lines, self._held = self._held[:-keep], self._held[-keep:]
         if not lines:
             lines, self._held = self._without_footer(self._held), []
+        self._note_short(lines)
         self._lines_given += len(lines)
         text = "".join(lines).replace("\r\n", "\n").replace("\r", "\n").replace("\x1a", "")
         self.has_quotes = self.has_quotes or self._layout.dialect.quote in text
@@ -55,6 +58,14 @@ class Body:
 
     def __iter__(self) -> Iterator[str]:
         return self._stream
+
+    def _note_short(self, lines: list[str]) -> None:
+        """pandas fills a short line with missing values, and does not say so."""
+        separator, quote, _ = self._layout.dialect
+        for number, line in enumerate(lines, self._lines_given + 1):
+            count = len(line.split()) if separator == SPACES else line.count(separator) + 1
+            if count < self._layout.width and not line.count(quote) % 2 and _DATA.match(line):
+                self.short_lines.append(number)
 
     def _without_footer(self, lines: list[str]) -> list[str]:
         lines = without_last(lines, self._file.options.skip_footer)
@@ -208,6 +219,9 @@ class TextTable(RowTable):
                 chunk.index = chunk.index.to_numpy(dtype=int) + offset + np.cumsum(breaks) - breaks
                 offset += int(breaks.sum())
                 yield chunk
+        if body.short_lines:
+            lines = shorten([f"line {number}" for number in body.short_lines], 5)
+            self.file.note(f"Read the last cells as missing where a row is cut short: {lines}.")
 
     def _next_chunk(self, chunks: Iterator[pd.DataFrame], offset: int) -> pd.DataFrame | None:
         try:
