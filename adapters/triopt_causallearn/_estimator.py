@@ -88,16 +88,13 @@ class TriOpt(DirectLiNGAM, BaseEstimator):
         rows = validate_data(self, X, dtype=float, ensure_all_finite=False, ensure_min_samples=2)
         own = X.columns if isinstance(X, pd.DataFrame) else getattr(self, "feature_names_in_", None)
         table, paths = rows if own is None else pd.DataFrame(rows, columns=own, copy=False), None
-        columns, prior = names_and_knowledge(table, options.pop("columns"), options.pop("prior_knowledge"))
+        columns, prior = options.pop("columns"), options.pop("prior_knowledge")
+        columns, prior = names_and_knowledge(table, columns, prior, options)
         if not isinstance(prior, tp.Knowledge | None):
             paths = _ruled_out(prior, rows.shape[1])
             prior = _as_knowledge(paths, tp.Moments(table[:2], columns, drop_incomplete=True).columns)
-        if prior is not None:
-            if options["knowledge"] is not None:
-                raise tp.InputError("knowledge is another name for prior_knowledge. Give only one of them.")
-            options["knowledge"] = prior
         with own_words("TriOpt({})", {"knowledge": "prior_knowledge"}):
-            self.result_ = result = tp.discover(table, columns, **options)
+            self.result_ = result = tp.discover(table, columns, knowledge=prior, **options)
         if paths is not None:
             _warn_of_paths(result, paths)
         self._adjacency_matrix, self._causal_order = result.weights.T.copy(), [*map(int, result.order)]

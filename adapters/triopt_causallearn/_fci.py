@@ -81,7 +81,7 @@ def triopt_fci(
         if options.get(name) == -1:  # fci's word for no limit, which is what happens here
             del options[name]
     check_keywords("triopt_fci", options, _REMEDIES)
-    node_names, knowledge = names_and_knowledge(data, node_names, background_knowledge)
+    node_names, knowledge = names_and_knowledge(data, node_names, background_knowledge, options)
     options = {"refine": "auto", "progress": verbose or show_progress, **options}
     with own_words("triopt_fci(data, {})"):
         result = tp.discover(data, node_names, knowledge=knowledge, factors=factors, **options)

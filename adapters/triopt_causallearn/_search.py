@@ -95,7 +95,7 @@ def triopt(
             raise tp.InputError(f"maxP must be a number, 1 or more; got {maxP!r}.")
         _rename(options, "maxP", "max_parents", math.floor(maxP))
     X = _table(X, cov, n)
-    node_names, knowledge = names_and_knowledge(X, node_names, background_knowledge)
+    node_names, knowledge = names_and_knowledge(X, node_names, background_knowledge, options)
     options |= {"lambda1": lambda1, "w_threshold": w_threshold, "refine": refine, "device": device}
     with own_words("triopt(X, {})" if cov is None else "triopt(cov=cov, n=n, {})"):
         result = tp.discover(X, node_names, knowledge=knowledge, **options)
@@ -199,14 +199,18 @@ def own_words(call: str, names: dict[str, str] = _CALLED) -> Iterator[None]:
 
 def check_keywords(function: str, options: dict[str, Any], remedies: dict[str, str]) -> None:
     """Refuse what ``discover`` does not take, and the names that have a remedy."""
-    remedies = {name: f"Here it is called {own}." for name, own in _CALLED.items()} | remedies
+    remedies = {"columns": "Here it is called node_names."} | remedies
     for name in sorted(options.keys() - (inspect.signature(tp.discover).parameters.keys() - remedies.keys())):
         remedy = remedies.get(name, f"Leave it out; help({function}) lists those that it has.")
         raise tp.InputError(f"{function} has no argument {name}. {remedy}")
 
 
-def names_and_knowledge(X: Any, node_names: Any, prior: Any) -> tuple[Any, tp.Knowledge | None]:
-    """Return the two as ``discover`` takes them."""
+def names_and_knowledge(X: Any, node_names: Any, prior: Any, options: dict[str, Any]) -> tuple[Any, Any]:
+    """Return the two as ``discover`` takes them. ``knowledge=`` works too, as a result's advice names it."""
+    if (alias := options.pop("knowledge", None)) is not None:
+        if prior is not None:
+            raise tp.InputError("knowledge= is another name for the prior knowledge. Give only one of them.")
+        prior = alias
     if not isinstance(prior, BackgroundKnowledge):
         return node_names, prior
     names = None if node_names is None else list(node_names)

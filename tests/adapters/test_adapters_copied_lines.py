@@ -65,7 +65,11 @@ def test_what_carries_over_takes_effect(lopsided, theirs, ours):
         (lambda: TriOpt(device="cpu"), "device_type"),
         (lambda: TriOpt(columns=["a"]), "learn"),
         (lambda: triopt(np.eye(3), standardize=True), "no argument standardize"),
-        (lambda: triopt(np.eye(3), knowledge=tp.Knowledge()), "background_knowledge"),
+        (
+            lambda: triopt(np.eye(3), knowledge=tp.Knowledge(), background_knowledge=tp.Knowledge()),
+            "only one",
+        ),
+        (lambda: triopt(np.eye(3), columns=list("abc")), "node_names"),
     ],
 )
 def test_the_rest_is_refused_by_name(make, message):

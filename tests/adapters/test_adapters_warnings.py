@@ -122,3 +122,14 @@ def test_a_ban_directs_an_undirected_edge(lopsided, banned):
     learner = TriOpt(priori_knowledge=prior)
     learner.learn(lopsided[0])
     assert learner.causal_matrix[banned[::-1]]
+
+
+def test_the_knowledge_that_a_result_advises_works_in_every_host(lopsided):
+    table, learner = lopsided[0], TriOpt(refine=True)
+    learner.learn(table)
+    caution = learner.result.effect("soil", "rain")["caution"].item()
+    advised = eval(f"dict({re.search(r'knowledge=tp.Knowledge[^)]*[)]', caution)[0]}, refine=True)")
+    (learner := TriOpt(**advised)).learn(table)
+    estimator = triopt_causallearn.TriOpt(**advised).fit(table)
+    for result in (learner.result, triopt(table, **advised)["result"], estimator.result_):
+        assert result.effect("soil", "rain")["settled"].item()
