@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -57,7 +58,7 @@ def as_positions(indices: Ints, columns: Sequence[Name]) -> Ints:
 def number(name: str, value: Any, *, positive: bool = False, at_most: float = math.inf) -> float:
     """Return ``value`` as a finite float that is not negative."""
     real = isinstance(value, Real) and not isinstance(value, bool)
-    if not real or not math.isfinite(value) or not 0 <= value <= at_most or (positive and value == 0):
+    if not real or not 0 <= value <= min(at_most, sys.float_info.max) or (positive and value == 0):
         bounds = "above 0" if positive else "at least 0"
         bounds += f" and at most {at_most:g}" if at_most < math.inf else ""
         raise InputError(f"{name} must be a finite number, {bounds}; got {value!r}.")

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -57,51 +60,94 @@ def to_table(data: Any, columns: Any) -> tuple[Any, list[Name]]:
             raise InputError("data holds complex numbers; only real ones can be fitted.")
         return table.detach().to_dense(), names
     if table.dtype.kind not in "biuf":
-        return pd.DataFrame(table), names
+        return as_array_or_frame(pd.DataFrame(table)), names
     if isinstance(table, np.ma.MaskedArray):
         table = np.ma.filled(table.astype(float), np.nan)
     return np.asarray(table), names
 
 
 def own_names(table: Any) -> Any:
-    """Return the labels that a frame or a labelled array carries, or None."""
-    if isinstance(table, np.ndarray):
-        labels = getattr(table, "columns", None)
-        return labels if labels is not None and table.shape[1:] == (len(labels),) else None
-    if type(table).__name__ == "LazyFrame":
-        return table.collect_schema().names()
-    return getattr(table, "columns", None)
+    """Return the labels that a pandas frame or a labelled array carries, or None."""
+    labels = getattr(table, "columns", None)
+    return labels if labels is not None and table.shape[1:] == (len(labels),) else None
 
 
 def as_array_or_frame(data: Any) -> Any:
-    """Return an array, a tensor, a sparse matrix or a pandas frame, with text and categories as they are."""
-    if isinstance(data, np.ndarray):
-        return pd.DataFrame(data) if data.dtype.names and data.ndim == 1 else data
-    if is_frame(data) or hasattr(data, "detach") or sparse.issparse(data):
-        return data
-    if package_of(data) == "polars" and type(data).__name__ == "LazyFrame":
-        data = data.collect()
-    if package_of(data) == "polars" and hasattr(data, "get_columns"):
-        checked_shape(data.shape)
-        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
-    if package_of(data) == "pyarrow" and hasattr(data, "column_names"):
-        return data.to_pandas()
+    """Return an array, a tensor, a sparse matrix, or a pandas frame of columns as ``as_cells`` gives them."""
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise InputError(f"data must be a table, not a path ({data!r}). Read it first, or use `triopt auto`.")
+    if package_of(data) == "polars" and hasattr(data, "lazy"):
+        data = data.lazy().collect().to_dict()
+    elif package_of(data) == "pyarrow" and hasattr(data, "column_names"):
+        data = data.to_pandas()
+    elif isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
+        data = {name: data[name] for name in data.dtype.names}
+    with _refusing("data"):
+        table = _from_collection(data)
+    if is_frame(table) and (others := [j for j, own in enumerate(table.dtypes) if own.kind not in "biuf"]):
+        table = table.copy(deep=False)
+        for j in others:
+            table.isetitem(j, as_cells(table.iloc[:, j]))
+    return table
+
+
+def _from_collection(data: Any) -> Any:
+    if isinstance(data, np.ndarray) or is_frame(data) or hasattr(data, "detach") or sparse.issparse(data):
+        return data
+    kinds = set(map(type, data)) if isinstance(data, list | tuple) else set()
+    if kinds and all(issubclass(kind, Mapping) for kind in kinds):
+        return pd.DataFrame(list(map(dict, data)))
+    convert: Any = np.ma.array if np.ma.MaskedArray in kinds else np.asarray
     try:
-        if isinstance(data, dict):
-            return pd.DataFrame(data)
-        array = np.asarray(data)
+        if isinstance(data, Mapping):
+            return pd.DataFrame({name: _for_pandas(column) for name, column in data.items()})
+        array = convert(data)
     except ValueError as error:
         raise InputError("data must be a 2-D table, but its rows or columns differ in length.") from error
     # numpy turns a whole list into text for the sake of one cell; keep the cells to name the column.
-    return np.array(data, dtype=object) if array.dtype.kind in "US" else array
+    return convert(data, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _from_polars(column: Any) -> Any:
-    if type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_numpy(), column.dtype.categories.to_list(), ordered=True)
-    return column.to_numpy()
+def _for_pandas(column: Any) -> Any:
+    """Unwrap a column of another library, with its time zone and its levels."""
+    if hasattr(column, "detach"):  # a tensor, which may be on a GPU or carry a gradient
+        return column.detach().tolist()
+    if package_of(column) == "pyarrow" and hasattr(column, "to_pandas"):
+        return column.to_pandas().array
+    if package_of(column) != "polars":
+        return column.to_flat_index() if isinstance(column, pd.MultiIndex) else column
+    kind = type(column.dtype).__name__
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
+    if kind in ("Enum", "Categorical"):
+        levels = column.dtype.categories.to_list() if kind == "Enum" else None
+        return pd.Categorical(column.to_numpy(), levels, ordered=kind == "Enum")
+    return (column.cast(float) if kind.endswith("Int128") else column).to_numpy()
+
+
+def as_cells(column: Any) -> pd.Series:
+    """Return a column of any library with pandas' own types for dates, durations and categories."""
+    with _refusing(f"The column {column.name!r}" if isinstance(column, pd.Series) else "A list"):
+        cells = pd.Series(_for_pandas(column), copy=False)
+        if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind not in "biufU":
+            return cells.array.__arrow_array__().to_pandas().set_axis(cells.index).rename(cells.name)
+        if cells.dtype != object:
+            return cells
+        if pd.api.types.infer_dtype(cells).startswith(("mixed", "unknown")):
+            cells = cells.mask([cell is np.ma.masked for cell in cells])
+        is_time = pd.api.types.infer_dtype(cells.dropna()).startswith(("datetime", "timedelta"))
+        return cells.mask(cells.isna(), pd.NaT).infer_objects() if is_time else cells
+
+
+@contextmanager
+def _refusing(what: str) -> Iterator[None]:
+    """Such values are huge integers and fractions, and Decimal's signalling NaN."""
+    try:
+        yield
+    except ArithmeticError as error:
+        raise InputError(
+            f"{what} has a value that cannot be a float. Correct it, or make it missing."
+        ) from error
 
 
 def frame_numbers(frame: pd.DataFrame, names: list[Name]) -> Array:
@@ -115,9 +161,14 @@ def frame_numbers(frame: pd.DataFrame, names: list[Name]) -> Array:
         raise not_numbers(kinds)
     values = np.empty(frame.shape, order="F")
     for j, column in enumerate(series):
-        cells = column.astype(object) if column.dtype.kind == "O" else column
-        values[:, j] = cells.to_numpy(dtype=float, na_value=np.nan)
+        values[:, j] = _floats(column, names[j])
     return values
+
+
+def _floats(column: pd.Series, name: Name) -> Floats:
+    cells = column.astype(object) if column.dtype.kind == "O" else column
+    with _refusing(f"The column {name!r}"):
+        return np.asarray(cells.to_numpy(dtype=float, na_value=np.nan))
 
 
 def not_numbers(kinds: dict[Name, str]) -> ColumnError:
@@ -128,7 +179,7 @@ def not_numbers(kinds: dict[Name, str]) -> ColumnError:
 
 def other_kind(column: pd.Series) -> str | None:
     """Say what a column holds if it is not numbers."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or "dictionary" in str(column.dtype):
+    if isinstance(column.dtype, pd.CategoricalDtype):
         return "category"
     if column.dtype.kind in "biuf":
         return None
@@ -154,16 +205,19 @@ class Coding:
     labels: Sequence[str] = ()  # the name of each code
 
     def __call__(self, cells: pd.Series) -> Floats:
+        """Return NaN for a cell that is missing, or that this cannot read."""
+        if self.kind == "levels":
+            return codes_of(cells, self.codes)
+        if other_kind(cells) is None:
+            return _floats(cells, cells.name)
+        if self.kind == "seconds" and cells.dtype.kind == "m":
+            return _floats(cells.dt.total_seconds(), cells.name)
+        places, texts = distinct_texts(cells)
+        numbers = parsed(texts)
         if self.kind == "seconds":
-            return np.asarray(
-                pd.to_timedelta(cells).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
-            )
-        if self.kind == "numbers":
-            places, texts = distinct_texts(cells)
-            return np.asarray(parsed(texts)[places])
-        places, distinct = pd.factorize(cells.astype(object))
-        found = [self.codes.get(str(cell), self.codes.get(level_key(cell), np.nan)) for cell in distinct]
-        return np.asarray(np.array([*found, np.nan])[places])
+            durations = pd.to_timedelta(texts.mask(~np.isnan(numbers)).str.upper(), errors="coerce")
+            numbers = np.fmax(numbers, self(durations))
+        return np.asarray(numbers[places])
 
 
 @dataclass(frozen=True)
@@ -195,6 +249,26 @@ def label_text(cell: Any) -> str:
 def level_key(cell: Any) -> str:
     """Levels that differ only in case or padding are the same level."""
     return label_text(cell).casefold()
+
+
+def codes_of(cells: pd.Series, codes: Mapping[str, int]) -> Floats:
+    """Look each cell up by its own text, or else as another spelling of a label. NaN is for the rest."""
+    known = {_meaning(label): code for label, code in codes.items()} | dict(codes)
+    places, distinct = pd.factorize(cells.astype(object))
+    keys = ((spell(cell) for spell in (str, label_text, level_key, _meaning)) for cell in distinct)
+    found = [next((known[key] for key in own if key in known), np.nan) for own in keys]
+    return np.asarray(np.array([*found, np.nan])[places])
+
+
+def _meaning(cell: Any) -> object:
+    """Return the number or the date that a label spells, so that 1, "1.0" and True are one level."""
+    text = level_key(cell)
+    with suppress(ArithmeticError):
+        if (number := Decimal({"true": "1", "false": "0"}.get(text, text))).is_finite():
+            return number
+    with suppress(ValueError):
+        return datetime.fromisoformat(text.upper())
+    return text
 
 
 def distinct_texts(cells: pd.Series) -> tuple[Ints, pd.Series]:

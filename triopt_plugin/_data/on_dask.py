@@ -15,7 +15,7 @@ from .._base.memory import free_bytes
 from .._base.types import Array, Floats, Name
 from .._core.backend import NUMPY, Backend
 from . import input
-from .convert import checked_shape, to_numbers, to_table
+from .convert import as_array_or_frame, checked_shape, to_numbers, to_table
 from .input import Block, Input
 from .jackknife import BLOCKS, JackknifeScheme
 from .running_moments import positions_of
@@ -124,7 +124,7 @@ def _lined_up(partition: Any, labels: list[Name]) -> Any:
 def _joined(band: list[Any]) -> Block:
     join = np.ma.hstack if isinstance(band[0], np.ma.MaskedArray) else np.hstack
     block = band[0] if len(band) == 1 else join(band)
-    return block if isinstance(block, pd.DataFrame) else to_table(block, None)[0]
+    return as_array_or_frame(block) if isinstance(block, pd.DataFrame) else to_table(block, None)[0]
 
 
 def _on_band(leaf: Callable[..., Any], band: list[Any], names: list[Name], number: int, argument: Any) -> Any:

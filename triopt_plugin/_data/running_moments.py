@@ -9,7 +9,7 @@ from .._base.errors import InputError, listing
 from .._base.lazy import is_frame
 from .._base.types import Floats, Name
 from .._core.backend import NUMPY
-from .convert import own_names, to_numbers
+from .convert import as_array_or_frame, own_names, to_numbers
 from .summary import FULL_DIGITS, Summary, merge, summarise
 from .usable import require_complete
 
@@ -56,8 +56,8 @@ class Moments:
 
     def update(self, chunk: Any) -> "Moments":
         """Add rows, and return ``self``. A chunk that is refused changes nothing."""
-        values, names = to_numbers(chunk)
-        labels = names if _is_labelled(chunk) else None
+        values, names = to_numbers(table := as_array_or_frame(chunk))
+        labels = None if own_names(table) is None else names
         if self._columns is not None and len(names) != len(self._columns):
             raise InputError(f"This chunk has {len(names)} columns; the moments have {len(self._columns)}.")
         expected = self._labels or (self._columns if set(self._columns or ()) == set(names) else None)
@@ -112,11 +112,6 @@ class Moments:
 
     def __repr__(self) -> str:
         return f"Moments({self.count:,} rows, {len(self.columns):,} columns)"
-
-
-def _is_labelled(chunk: Any) -> bool:
-    has_fields = isinstance(chunk, np.ndarray) and chunk.dtype.names
-    return bool(has_fields) or isinstance(chunk, dict) or own_names(chunk) is not None
 
 
 def positions_of(wanted: list[Name], present: list[Name]) -> list[int]:

@@ -12,7 +12,7 @@ from .._base.arguments import ColumnIndex
 from .._base.errors import DataWarning, InputError
 from .._base.lazy import pd
 from .._base.types import Bools, Ints, Name
-from .._data.convert import label_text
+from .._data.convert import as_cells, label_text
 from .._data.input import Block, Input, cells_of
 from .._data.words import may_be_time
 from .terms.additive import free_effects
@@ -117,19 +117,13 @@ def _lists_columns(value: Any, raw: Input) -> bool:
 
 
 def _one_for_each_row(argument: str, value: Any, raw: Input) -> pd.Series:
-    if isinstance(value, pd.Series):
-        same_rows = raw.index is not None and len(value) == len(raw.index) and value.index.is_unique
-        return value.loc[raw.index] if same_rows and raw.index.isin(value.index).all() else value
-    if hasattr(value, "detach"):  # a tensor, which may be on a GPU or carry a gradient
-        value = value.detach().tolist()
-    labels = value if isinstance(value, list | tuple) else np.asarray(value)
-    if (
-        labels.ndim != 1
-        if isinstance(labels, np.ndarray)
-        else not all(isinstance(x, Hashable) for x in labels)
-    ):
+    is_series = isinstance(value, pd.Series) and value.index.is_unique
+    if is_series and raw.index is not None and len(value) == len(raw.index):
+        value = value.loc[raw.index] if raw.index.isin(value.index).all() else value
+    is_listed = isinstance(value, list | tuple)
+    if not (all(isinstance(x, Hashable) for x in value) if is_listed else np.ndim(value) == 1):
         raise InputError(f"{argument} must name a column, or be one label for each row.")
-    return pd.Series(labels)
+    return as_cells(value)
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,8 @@ def judge_text(raw: Input, skipped: set[int], verdicts: Verdicts) -> None:
             verdicts.dates.append(j)
         elif kind not in ("text", "category"):
             verdicts.left_out[j] = f"values of type {kind}"
-        elif levels := _ordered_levels(cells):
-            code_in_order(j, levels, verdicts)
+        elif kind == "category" and cells.cat.ordered and len(cells.cat.categories):
+            code_in_order(j, list(map(str, cells.cat.categories)), verdicts)
         else:
             found = _CellCounts(cells, numeric=kind == "text")
             found.add(cells)
@@ -105,14 +105,6 @@ class _CellCounts:
             verdicts.unordered.add(j)
         else:
             verdicts.left_out[j] = "names or free text"
-
-
-def _ordered_levels(cells: pd.Series) -> list[str]:
-    if not isinstance(cells.dtype, pd.CategoricalDtype):
-        if not getattr(getattr(cells.dtype, "pyarrow_dtype", None), "ordered", False):
-            return []
-        cells = cells.array.__arrow_array__().to_pandas()
-    return [str(level) for level in cells.cat.categories] if cells.cat.ordered else []
 
 
 def is_calendar(raw: Input, j: int, verdicts: Verdicts, is_series: bool) -> bool:

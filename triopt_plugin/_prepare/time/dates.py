@@ -5,21 +5,25 @@ The count leaves out the days and hours that a series never has, such as weekend
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from ..._base.lazy import pd
 from ..._base.types import Floats, Ints, Name
-from ..._data.convert import distinct_texts, parsed
+from ..._data.convert import as_cells, distinct_texts, parsed
 from ..._data.words import is_date, part_of_date
 
 HOUR, DAY = 3600, 86400
 MOSTLY = 0.9  # the share of a column that must agree with a reading of it
 SMALLEST_DATE = 10_000  # as days since 1900, seconds since 1970, or 20240131
 NUMBERS, TIMES_OF_DAY = "numbers", "times of day"
+_ZONED = "dates in the zone "  # a form that ends in the zone's name
 _TIME = (
     r"^(?P<day>.*?)(?:t|\b)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?[a-z]{0,4} ?(?:(?P<zone>[+-]\d\d?):?(?P<zone_minute>\d\d)?)?"
@@ -69,7 +73,7 @@ def read_times(blocks: Iterable[pd.Series], name: Name | None, form: str | None 
     if list(texts) == [NUMBERS]:
         local, form = _from_numbers(value, name, form)
         return Times(local, zone, form)
-    if len(texts) < 2 and texts.isin(["", TIMES_OF_DAY]).all():
+    if len(texts) < 2 and all(text in ("", TIMES_OF_DAY) or text.startswith(_ZONED) for text in texts):
         return Times(value, zone, texts[0]) if len(texts) else None
     for pattern, tidy in _TIDYING.items():
         texts = texts.str.replace(pattern, tidy, regex=True)
@@ -81,6 +85,16 @@ def read_times(blocks: Iterable[pd.Series], name: Name | None, form: str | None 
     best, *tied = (readings[own] + value for own in ranked if merits[own] == merits[ranked[0]])
     rivals = (other for other in tied if not np.array_equal(other, best, equal_nan=True))
     return Times(best, zone, ranked[0], next(rivals, None))
+
+
+def in_zone_of(form: str, cells: pd.Series) -> pd.Series:
+    """Show times that state their offset from UTC on the wall clock of the zone that ``form`` names."""
+    first = "".join(map(str, cells.dropna()[:1]))
+    if form.startswith(_ZONED) and re.search(r":\d\d.*(Z|[+-]\d\d:?\d\d)$", first):
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):  # as for a fixed offset, which has no name
+            zone = ZoneInfo(form.removeprefix(_ZONED))
+            return pd.to_datetime(cells, utc=True, format="ISO8601").dt.tz_convert(zone)
+    return cells
 
 
 def joined(parts: list[Times], names: list[Name | None]) -> Floats | None:
@@ -105,26 +119,22 @@ def joined(parts: list[Times], names: list[Name | None]) -> Floats | None:
 
 def _split(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
     """Return each cell's day if it is text, the seconds to add to that, and its zone."""
-    if isinstance(cells.dtype, pd.CategoricalDtype):
-        cells = pd.Series(np.asarray(cells))
+    if isinstance((cells := as_cells(cells)).dtype, pd.CategoricalDtype):
+        cells = as_cells(np.asarray(cells))
     if isinstance(cells.dtype, pd.PeriodDtype):
         cells = cells.dt.start_time
     zone, kind = np.zeros(len(cells)), cells.dtype.kind
-    if kind == "M" and "time" in str(cells.dtype):  # Arrow's plain dates are read as text
+    form = NUMBERS if kind in "biuf" else ""
+    if kind == "M":
         local = _seconds(cells.dt.tz_localize(None))
-        zone = np.nan_to_num(
-            local - _seconds(pd.to_datetime(cells, utc=True, cache=False).dt.tz_localize(None))
-        )
+        if cells.dt.tz:
+            zone, form = np.nan_to_num(local - _seconds(cells.dt.tz_convert(None))), f"{_ZONED}{cells.dt.tz}"
     elif kind in "biufm":
         local = (cells.dt.total_seconds() if kind == "m" else cells).to_numpy(dtype=float, na_value=np.nan)
     else:
         return _split_text(cells)
-    days = pd.Index([NUMBERS if kind in "biuf" else ""], dtype=object)
-    return (
-        pd.Categorical.from_codes(np.isfinite(local) - 1, days),
-        np.where(np.isinf(local), np.nan, local),
-        zone,
-    )
+    days = pd.Categorical.from_codes(np.isfinite(local) - 1, pd.Index([form], dtype=object))
+    return days, np.where(np.isinf(local), np.nan, local), zone
 
 
 def _split_text(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
@@ -154,7 +164,7 @@ def _split_text(cells: pd.Series) -> tuple[pd.Categorical, Floats, Floats]:
 
 def _readings(texts: pd.Series, form: str | None) -> Iterator[tuple[str, Floats]]:
     probe = texts[:: len(texts) // 8 + 1]
-    for own in _FORMS if form not in _FORMS else [str(form)]:
+    for own in _FORMS if form not in _FORMS else dict.fromkeys([str(form), _FORMS[0]]):
         # A day with no year is put in a leap year, where every day exists.
         year, full = ("", own) if set(own) & set("YyG") else ("2000 ", f"%Y {own}")
         if pd.to_datetime(year + probe, format=full, errors="coerce").notna().any():
