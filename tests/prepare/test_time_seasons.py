@@ -158,5 +158,6 @@ def test_explain_and_predict_allow_for_the_time_of_each_row(form, tmp_path):
     # A gap is filled with what is usual at that time.
     filled = result.predict(table.iloc[899:901].assign(c=np.nan))["c"]
     np.testing.assert_allclose(filled, (table["c"] - noise["c"].to_numpy()).iloc[899:901], atol=0.4)
-    with pytest.warns(tp.TriOptWarning, match="time of some rows is unknown"):
+    unknown = pytest.warns(tp.TriOptWarning, match="time of some rows is unknown")
+    with pytest.raises(tp.InputError, match="the rows lack 'when'") if form == "column" else unknown:
         result.explain(table[["a", "b", "c"]].to_numpy()[:2], "b")

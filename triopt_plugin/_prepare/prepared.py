@@ -208,7 +208,6 @@ class Prepared(Source):
         }
 
     def _time_encoding(self) -> dict[str, Any]:
-        """See ``RowTimes``, which reads this."""
         plan, effects, index = self.plan, self.plan.time_effects, self.plan.raw.index
         time = dict(plan.timeline.encoding)
         if effects:

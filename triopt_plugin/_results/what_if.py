@@ -9,9 +9,11 @@ import numpy as np
 
 from .._base.errors import AssumptionWarning, InputError, emit, listing
 from .._base.lazy import pd
-from .._base.types import Floats, Name
+from .._base.types import Bools, Floats, Name
+from .._data.convert import as_cells
 from .._graph.directions import Directions
 from .._graph.value import labels
+from .._prepare.given_rows import GivenRows
 from .._report.verdict import OF_THE_GRAPH
 from .effects.adjustment import Adjustment
 from .effects.overview import counted
@@ -29,19 +31,23 @@ class WhatIf:
                 "effect() and total_effect() work without them."
             )
 
-    def predict(self, rows: Any, do: Mapping[Name, Any] | None) -> pd.DataFrame:
+    def predict(self, data: Any, do: Mapping[Name, Any] | None) -> pd.DataFrame:
         """Move each row as far as the set columns push it, and leave its noise as it is."""
         if not isinstance(do, Mapping | None):
             raise InputError(
                 f"do must map columns to values, as in do={{{self._fit.columns[0]!r}: 1}}; got {do!r}."
             )
-        rows = self._encoder.as_rows(rows)
-        values = self._fit.means + self._encoder.offsets(None) if rows is None else self._completed(rows)[0]
+        values, index = self._fit.means[None], None
+        if data is not None:
+            rows = GivenRows(self._encoder, data)
+            if np.isnan(rows.terms[:, : self._model.time_axis.width]).any():
+                rows.require_labels("Filling in missing values")
+            values, index = self._completed(rows)[0], rows.index
         if do:
             columns = self._model.find(list(do), "do")
             terms, (paths, nodes) = self._fit.blocks.terms(columns), self._model.window
             settings = [
-                self._setting(j, _lined_up(value, rows), len(values))
+                self._setting(j, _lined_up(value, index), len(values))
                 for j, value in zip(columns, do.values(), strict=True)
             ]
             effects = paths.cut(nodes[terms]).downstream(paths.unit_rows(nodes[terms]))[:, nodes]
@@ -53,25 +59,21 @@ class WhatIf:
         frame = self._encoder.frame(values)
         shares = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind == "f" and self._is_two_texts(j)]
         frame.columns.name = ", ".join(counted(self._model, j) for j in shares) or None
-        if isinstance(rows, pd.DataFrame):
-            frame.index = rows.index
-        return frame
+        return frame if index is None else frame.set_axis(index)
 
     def explain(self, row: Any, outcome: Name) -> pd.DataFrame:
         """Split the outcome's distance from its mean into each column's residual times its total effect."""
         fit, paths, blocks = self._fit, self._model.paths, self._fit.blocks
-        (j,), row = self._model.find([outcome], "outcome"), self._encoder.as_rows(row)
+        (j,) = self._model.find([outcome], "outcome")
         if blocks.sizes[j] != 1:
             kind = "a category" if blocks.sizes[j] else "constant"
             raise InputError(f"{outcome!r} is {kind}, so it has no distance from a mean to explain.")
-        values, means, is_missing = self._completed(row)
-        if len(values) != 1 and not (len(values) and self._model.time_axis.lags):
-            raise InputError(f"explain takes one row, such as table.loc[7]; got {len(values):,}.")
-        values, means, is_missing = (
-            values[-1],
-            means[-1],
-            is_missing[-1],
-        )  # with lags, the earlier rows are its past
+        rows = GivenRows(self._encoder, row)
+        if (length := len(rows.terms)) != 1 and not (length and self._model.time_axis.lags):
+            raise InputError(f"explain takes one row, such as table.loc[7]; got {length:,}.")
+        rows.require_labels("explain")
+        # With lags, the earlier rows are its past.
+        values, means, is_missing = (part[-1] for part in self._completed(rows))
         residuals = (values - means) - (values - means) @ self._model.weights
         noise = self._model.noise_variances()
         factors = _factor_scores(residuals, fit.loadings, noise)
@@ -128,22 +130,18 @@ class WhatIf:
         for j, found in zip(outcomes, adjustment.on_columns(outcomes), strict=True):
             effects[:, blocks.terms([j])] = found.estimate[:, -blocks.sizes[j] :]
 
-    def _completed(self, rows: Any) -> tuple[Floats, Floats, Any]:
+    def _completed(self, rows: GivenRows) -> tuple[Floats, Floats, Bools]:
         """Return the rows' terms, their groups' means, and a mask of the missing, which are imputed."""
-        values = np.array(self._encoder.terms(rows), dtype=float)
-        if self._encoder.lacks_group(rows):
+        if (rows.groups < 0).any():
             text = "A row names none of the fit's groups, so its group's means are counted as its own noise."
             emit([AssumptionWarning(text)])
-        if self._encoder.times(rows).lacks_time:
+        if rows.lacks_time:
             text = (
                 "The time of some rows is unknown, so their trend and seasons are counted as their own "
                 "noise. Pass rows with the table's dates or index."
             )
             emit([AssumptionWarning(text)])
-        means, is_missing = (
-            np.broadcast_to(self._fit.means + self._encoder.offsets(rows), values.shape),
-            np.isnan(values),
-        )
+        values, means, is_missing = rows.terms.copy(), self._fit.means + rows.offsets(), np.isnan(rows.terms)
         if is_missing.any():
             patterns, which = np.unique(is_missing, axis=0, return_inverse=True)
             for k, missing in enumerate(patterns):
@@ -159,14 +157,12 @@ class WhatIf:
         name = self._fit.columns[column]
         if not self._fit.blocks.sizes[column]:
             raise InputError(f"{name!r} is constant, so the table says nothing about setting it.")
-        cells = (
-            list(value) if isinstance(value, list | np.ndarray | pd.Series) and np.ndim(value) else [value]
-        )
+        cells = as_cells(value if np.ndim(value) == 1 else [value])
         if len(cells) not in (1, n_rows):
             raise InputError(
                 f"do has {len(cells):,} values of {name!r} for {n_rows:,} rows. Give one, or one a row."
             )
-        terms = np.array([self._encoder.value(column, cell) for cell in cells], dtype=float)
+        terms = self._encoder.terms(column, self._encoder.codes(column, cells))
         if not np.isfinite(terms).all():
             raise InputError(f"do sets {name!r} to a missing or infinite value.")
         return np.broadcast_to(terms, (n_rows, self._fit.blocks.sizes[column]))
@@ -182,20 +178,16 @@ class WhatIf:
             emit([AssumptionWarning(text)])
 
 
-def _lined_up(value: Any, rows: Any) -> Any:
+def _lined_up(value: Any, index: pd.Index | None) -> Any:
     """Match a Series to the rows by its index, as pandas would."""
-    if (
-        not isinstance(value, pd.Series)
-        or not isinstance(rows, pd.DataFrame)
-        or value.index.equals(rows.index)
-    ):
+    if not isinstance(value, pd.Series) or index is None or value.index.equals(index):
         return value
-    if not (value.index.is_unique and rows.index.isin(value.index).all()):
+    if not (value.index.is_unique and index.isin(value.index).all()):
         raise InputError(
             "A Series in do is matched to the rows by its index, which must hold each of their labels once. "
             "To match by position, pass its to_numpy()."
         )
-    return value.reindex(rows.index)
+    return value.reindex(index)
 
 
 def _factor_scores(residuals: Floats, loadings: Floats, noise: Floats) -> Floats:

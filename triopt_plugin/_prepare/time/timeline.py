@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from itertools import combinations
 from typing import Any
@@ -15,7 +15,19 @@ from ..._base.types import Bools, Floats, Ints, Name
 from ..._data.input import HEAD_ROWS, Input, cells_of
 from ..._data.words import is_date, is_year, may_be_time, part_of_date
 from ..layout import Labels, RowCounts, find_labels
-from .dates import DAY, HOUR, MOSTLY, NUMBERS, TIMES_OF_DAY, Clock, Times, find_clock, joined, read_times
+from .dates import (
+    DAY,
+    HOUR,
+    MOSTLY,
+    NUMBERS,
+    TIMES_OF_DAY,
+    Clock,
+    Times,
+    find_clock,
+    in_zone_of,
+    joined,
+    read_times,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +80,32 @@ def read_timeline(
     return Timeline()
 
 
+def saved_timeline(saved: Mapping[str, Any], columns: list[Any], series: Ints) -> Timeline | None:
+    """Read other rows by a timeline's encoding. None if the ``columns`` are absent, or tell no such times."""
+    read, clock = {}, Clock(**saved["clock"])
+    for cells, name, form in zip(columns, saved["columns"], saved["forms"], strict=True):
+        times = None if cells is None else read_times([in_zone_of(form, cells)], name, form)
+        # Plain numbers under another name may be anything, such as the numbers of the rows.
+        if not times or (form == NUMBERS) != (times.form == NUMBERS):
+            return None
+        if form == NUMBERS and name not in (None, str(cells.name)):
+            return None
+        read[Labels("time", name)] = times
+    if not read or (local := joined(list(read.values()), saved["columns"])) is None:
+        return None
+    century = (
+        36_525 * DAY * any("%y" in own.form for own in read.values())
+    )  # few rows cannot tell 1960 from 2060
+    local = np.where(local > clock.origin + 0.99 * century, local - century, local)
+    return _Reading(read, local, series, clock).timeline(lags=False)
+
+
 class _Reading:
     """How the rows of each series follow each other, by one clock."""
 
-    def __init__(self, read: dict[Labels, Times], local: Floats, series: Ints) -> None:
+    def __init__(
+        self, read: dict[Labels, Times], local: Floats, series: Ints, clock: Clock | None = None
+    ) -> None:
         self._labels, self._series = list(read), series
         self._parts = parts = list(read.values())
         self.is_date = len(parts) > 1 or parts[0].form not in (NUMBERS, TIMES_OF_DAY)
@@ -90,7 +124,7 @@ class _Reading:
         self.repeats = len(self._repeated)
         intervals = _moves(local[self._rows])[follows]
         intervals, is_dated = intervals[intervals > 0], self.is_date or parts[0].form != NUMBERS
-        self.clock = find_clock(local[rows], intervals, is_dated) if len(intervals) else None
+        self.clock = clock or (find_clock(local[rows], intervals, is_dated) if len(intervals) else None)
 
     def __str__(self) -> str:
         return " and ".join(map(str, self._labels))
@@ -145,6 +179,7 @@ class _Reading:
             "clock": asdict(clock),
             "columns": [None if own.name is None else str(own.name) for own in self._labels],
             "forms": [own.form for own in self._parts],
+            "is_irregular": bool(self.back or (moves > 1).any()),
         }
         # Other rows cannot be placed by labels that came beside the table, or by a time of day alone.
         if first.form == TIMES_OF_DAY or any(own.name is None and not own.is_index for own in self._labels):

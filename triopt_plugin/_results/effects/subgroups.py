@@ -10,9 +10,11 @@ from ..._base.arguments import suggestion
 from ..._base.errors import InputError, listing
 from ..._base.lazy import pd
 from ..._base.types import Bools, Floats, Ints, Name
-from ..._data.convert import distinct_texts, label_text
+from ..._data.convert import codes_of, distinct_texts, label_text, parsed
 from ..._data.jackknife import FEWEST_BLOCKS, JackknifeScheme
 from ..._data.regression import Regressions, dependent_terms
+from ..._data.words import yes_and_no
+from ..._prepare.given_rows import GivenRows
 from ..._prepare.terms.groups import group_sums
 from ..fit import run_length
 from ..model import LinearModel
@@ -26,58 +28,57 @@ _MOST_VALUES = 10  # a column of numbers that has more is cut into quarters
 class Subgroups:
     """The user's rows, split by a column."""
 
-    def __init__(self, model: LinearModel, rows: Any, by: Name, cause: int) -> None:
-        rows = model.encoder.as_rows(rows)
-        cells, names = model.encoder.cells(rows), list(map(str, model.fit.columns))
-        if str(by) not in cells:
-            hint = suggestion(by, cells) or f" They have {listing(cells)}."
+    def __init__(self, model: LinearModel, data: Any, by: Name, cause: int) -> None:
+        rows, names = GivenRows(model.encoder, data), list(map(str, model.fit.columns))
+        if (cells := rows.cells.get(str(by))) is None:
+            hint = suggestion(by, rows.cells) or f" They have {listing(rows.cells)}."
             raise InputError(f"by has {by!r}, which is not a column of the rows.{hint}")
         self.column = names.index(str(by)) if str(by) in names else None
-        self.values = model.encoder.terms(rows) - model.encoder.offsets(rows)
-        self.groups = model.encoder.groups(rows)
-        self.codes, self.levels = _split(cells[str(by)])
+        self.values, self.groups = rows.adjusted("by="), rows.series
+        has_levels = self.column is not None and len(model.encoder.levels(self.column)) > 0
+        if self.column is not None and not has_levels and cells.dtype.kind not in "biuf":
+            cells = pd.Series(model.encoder.codes(self.column, cells))
+        self.codes, self.levels = _split(cells, has_levels)
         if not len(self.levels):
             raise InputError(f"by has {by!r}, which holds no value in these rows.")
-        if self.column == cause and (
-            len(model.encoder.levels(cause)) or cells[str(by)].nunique() <= _MOST_VALUES
-        ):
+        if self.column == cause and (has_levels or cells.nunique() <= _MOST_VALUES):
             raise InputError(
                 f"{by!r} has too few values for a slope in each quarter. A category has an effect for each "
                 f"level without by=, and categories=[{by!r}] fits it as one."
             )
-        self.codes[~_rows_that_count(model, cells, cause)] = -1
+        self.codes[~_rows_that_count(model, rows, cause)] = -1
 
 
-def _split(cells: pd.Series) -> tuple[Ints, pd.Index]:
+def _split(cells: pd.Series, has_levels: bool) -> tuple[Ints, pd.Index]:
     """Return each row's subgroup, -1 for none, and their names."""
+    if cells.dtype.kind not in "biuf" and not isinstance(cells.dtype, pd.CategoricalDtype):
+        places, texts = distinct_texts(cells)
+        if texts.nunique() > _MOST_VALUES and not has_levels and not np.isnan(parsed(texts.dropna())).any():
+            cells = pd.Series(parsed(texts)[places])
+        else:  # spellings of one level go by the first
+            alike = pd.factorize(texts.map(yes_and_no(texts.dropna()) or str, na_action="ignore"))[0][places]
+            cells = cells.groupby(alike).transform("first").mask(alike < 0)
     if cells.dtype.kind in "iuf":
         cells = cells.replace([np.inf, -np.inf], np.nan)
-        if cells.nunique() > _MOST_VALUES:
-            cells = pd.qcut(cells, 4, duplicates="drop")
-    elif not isinstance(cells.dtype, pd.CategoricalDtype):  # spellings of one level go by the first
-        places, texts = distinct_texts(cells)
-        cells = (
-            cells.groupby(pd.factorize(texts)[0][places])
-            .transform("first")
-            .mask(texts.isna().to_numpy()[places])
-        )
+        if cells.nunique() > _MOST_VALUES and not has_levels:
+            cells = pd.qcut(cells.astype(float), 4, duplicates="drop")
     codes, levels = pd.factorize(cells, sort=True)
     return codes, pd.Index(list(levels))
 
 
-def _rows_that_count(model: LinearModel, cells: dict[str, pd.Series], cause: int) -> Bools:
+def _rows_that_count(model: LinearModel, rows: GivenRows, cause: int) -> Bools:
     """The effect of a column that experiments set comes from their rows alone."""
-    fit, length = model.fit, len(next(iter(cells.values())))
+    fit = model.fit
     by_experiment = fit.effect_inputs and fit.effect_inputs.set_effects
     if not by_experiment or cause not in by_experiment.columns:
-        return np.ones(length, dtype=bool)
-    if (name := str(fit.provenance.settings.get("experiments"))) not in cells:
+        return np.ones(len(rows.terms), dtype=bool)
+    if (name := str(fit.provenance.settings.get("experiments"))) not in rows.cells:
         raise InputError(
             f"Experiments set {fit.columns[cause]!r}, so by= has to know their rows. Give experiments= as "
             "the name of a column, and keep that column in the rows."
         )
-    labels = {label_text(own.experiment) for own in fit.targets if own.column == cause and own.given}
-    return np.array([label_text(cell) in labels for cell in cells[name].tolist()], dtype=bool)
+    labels = {label_text(own.experiment): 0 for own in fit.targets if own.column == cause and own.given}
+    return ~np.isnan(codes_of(rows.cells[name], labels))
 
 
 class SubgroupAdjustment(Adjustment):
