@@ -29,15 +29,16 @@ def set_effects(fit: Fit, experiments: Experiments, observational: Floats) -> Se
     with np.errstate(all="ignore"):  # what the rows cannot tell is NaN
         control = _Moments(readouts @ observational, observational[blocks.starts[columns]])
         for k, j in enumerate(columns):
-            rows = experiments.values[:, column_of_row == j]
+            rows = experiments.values[:, np.flatnonzero(column_of_row == j)]
             rows = rows[:, np.isfinite(rows[blocks.starts[j]])]
             if rows.shape[1] < _FEWEST_ROWS:
                 continue
             cause, parents = rows[[blocks.starts[j]]], blocks.terms(np.flatnonzero(fit.weights[:, j]))
-            within, by_parents = _slopes(readouts @ rows, cause), _slopes(rows[parents], cause)
+            outcomes = readouts @ rows
+            within, by_parents = _slopes(outcomes, cause), _slopes(rows[parents], cause)
             if (by_parents[0] ** 2 > _CLEAR**2 * by_parents[1]).any():  # it was pushed, not set
                 within[:] = np.nan
-            pooled = _pooled(within, _Moments(readouts @ rows, cause).against(control, k))
+            pooled = _pooled(within, _Moments(outcomes, cause).against(control, k))
             if np.isfinite(pooled).any():
                 found[j] = pooled[0], np.sqrt(pooled[1]), rows.shape[1] - 2
     if not found:
@@ -46,7 +47,9 @@ def set_effects(fit: Fit, experiments: Experiments, observational: Floats) -> Se
 
 
 def _centred(values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return each row's count and mean, and the rows less their means with 0 at a gap."""
+    """Return each row's count and mean, and the rows less their means with 0 where missing."""
+    if values.size and np.isfinite(means := values.mean(axis=1)).all():  # several times as fast
+        return np.full(len(values), values.shape[1]), means, values - means[:, None]
     counts = np.isfinite(values).sum(axis=1)
     means = np.nansum(values, axis=1) / counts
     return counts, means, np.nan_to_num(values - means[:, None])
