@@ -70,7 +70,7 @@ def test_the_interval_is_the_same_in_any_order_and_units_and_from_any_source(tmp
 def test_no_block_is_so_small_that_it_gives_a_row_away(n):
     table, options, _ = hard_table("clean", 0, n)
     blocks = tp.auto(table, **options)._fit.row_blocks
-    assert blocks is None if n == 60 else blocks.products[:, 0, 0].min() >= 5
+    assert blocks is None if n == 60 else blocks.triangles[:, 0, 0].min() >= 5
 
 
 def test_without_blocks_the_caution_says_what_is_assumed():

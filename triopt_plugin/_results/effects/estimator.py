@@ -78,7 +78,7 @@ class Response:
         blocks, count = self._fit.blocks, self._steps + 1
         variances = np.zeros((count, self._from_cause.shape[1], len(self._readouts)))
         freedom, row_blocks = self._fit.regressions.n_rows, self._fit.row_blocks
-        deviations = np.zeros((len(row_blocks.products), *variances.shape)) if row_blocks else None
+        deviations = np.zeros((len(row_blocks.triangles), *variances.shape)) if row_blocks else None
         for column in np.unique(blocks.owners[np.flatnonzero(self._on_outcome.any(axis=(0, 1)))]).tolist():
             terms, parents = blocks.terms([column]), self._parents(column)
             rows = np.arange(count)[:, None] - self._time_axis.term_lags[parents]
