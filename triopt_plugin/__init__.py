@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from ._api.auto import auto
     from ._api.bootstrap import bootstrap
     from ._api.given import fit_graph
+    from ._compare.benchmark import benchmark
     from ._compare.compare import compare
+    from ._compare.datasets import grid
     from ._compare.scoring import score
-    from ._compare.simulate import simulate
+    from ._compare.simulate import simulate, sortability
     from ._files.graphs import read_graph
     from ._files.knowledge import read_knowledge
     from ._plot.comparison import plot_comparison
@@ -30,16 +32,19 @@ if TYPE_CHECKING:
 # These are imported on first use, so that ``discover`` loads only what it runs.
 _MODULE_OF = {
     "auto": "._api.auto",
+    "benchmark": "._compare.benchmark",
     "bootstrap": "._api.bootstrap",
     "Bootstrap": "._results.bootstrap",
     "compare": "._compare.compare",
     "fit_graph": "._api.given",
+    "grid": "._compare.datasets",
     "load": "._results.loading",
     "plot_comparison": "._plot.comparison",
     "read_graph": "._files.graphs",
     "read_knowledge": "._files.knowledge",
     "score": "._compare.scoring",
     "simulate": "._compare.simulate",
+    "sortability": "._compare.simulate",
 }
 
 _bundle(_builtin, "built-in")
@@ -62,11 +67,13 @@ __all__ = [
     "TriOptWarning",
     "add_plugin",
     "auto",
+    "benchmark",
     "bootstrap",
     "causal_order",
     "compare",
     "discover",
     "fit_graph",
+    "grid",
     "hookimpl",
     "load",
     "plot_comparison",
@@ -76,6 +83,7 @@ __all__ = [
     "remove_plugin",
     "score",
     "simulate",
+    "sortability",
 ]
 
 

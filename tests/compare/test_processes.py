@@ -4,6 +4,7 @@ import io
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 
 import triopt_plugin as tp
 from triopt_plugin._cli import compare as command
+from triopt_plugin._compare import fitting
 from triopt_plugin._compare.fitting import fit_method
 
 TWO_CORES = pytest.mark.skipif(
@@ -22,7 +24,7 @@ TWO_CORES = pytest.mark.skipif(
 
 def answer(method, table, tmp_path):
     np.save(tmp_path / "data.npy", table.to_numpy())
-    return list(fit_method(method, tmp_path / "data.npy", list(table)))[1]
+    return list(fit_method(method, str(tmp_path / "data.npy"), list(table), {}))[1]
 
 
 @TWO_CORES
@@ -117,7 +119,7 @@ def test_a_learner_that_was_given_no_names_answers_by_position(lopsided, tmp_pat
         lambda data, columns: tp.discover(data[:, [4, 3, 1, 0]], [columns[j] for j in (4, 3, 1, 0)]),
     ]
     for learner in learners:
-        assert np.array_equal(answer(tp.Method(fit=learner), table, tmp_path).edges, truth)
+        assert np.array_equal(answer(tp.Method(fit=learner), table, tmp_path).graph.edges, truth)
 
 
 @pytest.mark.parametrize("name", ["triopt-auto", "lingam"])
@@ -128,3 +130,27 @@ def test_methods_for_skewed_noise_point_the_right_way(name, lopsided):
     table = np.random.default_rng(1).exponential(size=(2000, 5)) @ np.linalg.inv(np.eye(5) - weights)
     row = tp.compare(table + 10, weights, [name], score_time_limit=1e-4).loc[name]
     assert (row["status"], row["shd"]) == ("ok", 0)
+
+
+def test_compiling_counts_neither_as_time_nor_against_the_limit(lopsided, tmp_path, monkeypatch):
+    import numba
+
+    clock, told, calls = [0.0], [], []
+
+    @numba.extending.overload(marker := lambda: None)
+    def slow_to_compile():
+        clock[0] += 100
+        return lambda: None
+
+    loop = numba.njit(lambda: marker())
+
+    def fit(data):
+        clock[0] += 1
+        calls.append(data.shape[1] == 5 and loop())  # which the table of the warm-up does not reach
+        return np.zeros((data.shape[1],) * 2)
+
+    monkeypatch.setattr(fitting, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(fitting, "tell", told.append)
+    assert answer(tp.Method(fit=fit, warm_up=True), lopsided[0], tmp_path).seconds == 1
+    assert calls[-2:] == [None, None]  # the second fit has none of the compiler's memory
+    assert told[:2] == ["pause", "resume"]

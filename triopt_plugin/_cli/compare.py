@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._base.errors import InputError
 from .._compare.compare import BIC_CAUTION, DEFAULT_METHODS, SHOWN_INDICES, compare
-from .._compare.simulate import simulate
+from .._compare.simulate import MODELS, simulate
 from .._files.export import csv_text, replacing
 from .._plot.canvas import check_picture, save_picture
 from .._plot.comparison import plot_comparison
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--truth",
         metavar="EDGES",
-        help="the true graph: an edge list, a matrix, GraphML, DOT or Tetrad's text",
+        help="an edge list, a matrix, GraphML, GML, DOT or Tetrad's text (default: an .npz's own)",
     )
     add(
         "--methods",
@@ -80,6 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--graph", choices=["ER", "SF"], default="ER")
     add("--degree", type=int, default=2, metavar="K", help="edges per variable (default %(default)s)")
     add("--noise", choices=["gaussian", "exponential", "gumbel"], default="gaussian")
+    add("--model", choices=MODELS, default="raw", help="in the first, the variances give the order away")
     add("--seed", type=int, default=0, metavar="N")
     add_reading_arguments(parser)
 
@@ -116,7 +117,7 @@ def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
     if arguments.file is None:
         if arguments.truth:
             raise InputError("--truth needs a table to go with it.")
-        model = {name: getattr(arguments, name) for name in ("graph", "degree", "noise", "seed")}
+        model = {name: getattr(arguments, name) for name in ("graph", "degree", "noise", "seed", "model")}
         data, weights = simulate(arguments.rows, arguments.variables, **model)
         edges = (weights != 0).sum()
         say(f"Simulated {len(data):,} rows from a DAG of {len(weights):,} nodes and {edges:,} edges.")
@@ -126,7 +127,9 @@ def _compare(arguments: argparse.Namespace) -> pd.DataFrame:
             say("GOLEM takes a few minutes, so it is left out. To run it, name it in --methods.")
         return compare(data, weights, **options)
     with reading_table(arguments) as table:
-        truth = graph_for(table, arguments.truth, "true edges") if arguments.truth else None
+        holds_truth = "y" in table.file.array_names  # as an .npz file of gCastle does
+        path = arguments.truth or (arguments.file if holds_truth else None)
+        truth = graph_for(table, path, "true edges") if path else None
         return compare(table, truth, **options)
 
 
@@ -165,11 +168,11 @@ def _threads(settings: list[str], methods: list[str]) -> dict[str, int]:
 def _readable(table: pd.DataFrame) -> str:
     shown = [name for name in (*_SHOWN, "cpdag_shd", "ancestor_aid", *SHOWN_INDICES) if name in table]
     shown += [name for name in table if name.startswith("agreement_")]
-    text = table[shown].rename_axis(None).to_string(na_rep="-", float_format=_number)
+    text = table[shown].rename_axis(None).to_string(na_rep="-", float_format=brief_number)
     notes = [f"{method}: {note}" for method, note in table["note"].items() if note]
     notes += [BIC_CAUTION] * ("bic" in table)
     return "\n".join([text, *([""] if notes else []), *notes, ""])
 
 
-def _number(value: float) -> str:
+def brief_number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,9 +26,10 @@ from .._data.regression import Regressions
 from .._graph.cpdag import extension
 from .._plugins.hooks import Method
 from .._plugins.registry import registry
-
-if TYPE_CHECKING:
-    from .._results.matching import Structure
+from .._results.matching import Structure, structure_of
+from .fitting import as_function, fit_method, packed_plugins
+from .processes import Crashed, TimedOut, Worker
+from .scoring import score_names, scores_apart
 
 DEFAULT_METHODS = ("triopt", "notears", "golem", "dagma")
 SHOWN_INDICES = ("bic", "rmsea", "srmr")
@@ -82,18 +84,10 @@ def compare(
         A row for each method. ``status`` is "ok", "timeout", "crashed", "cyclic", "unavailable",
         "interrupted" or "not run", and ``note`` explains. Ctrl-C returns the rows so far.
     """
-    from .._results.matching import structure_of
-
-    limits = (
-        number("time_limit", time_limit, positive=True),
-        number("score_time_limit", score_time_limit, positive=True),
-    )
+    runner = Runner(time_limit, score_time_limit)
     indices = switch("indices", indices)
-    chosen, source = _with_threads(_chosen(methods), threads), open_input(data, columns)
-    true_graph = None if truth is None else structure_of(truth, source.columns, "truth")
-    table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
-    usable.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
-    emit(map(TriOptWarning, usable.dropped_rows(summary)))
+    chosen = with_threads(chosen_methods(methods), threads)
+    case = checked_case(data, truth, columns, drop_incomplete)
 
     rows: dict[str, dict[str, Any]] = {
         label: {"status": "not run", "kind": m.kind, "note": ""} for label, m in chosen.items()
@@ -102,11 +96,14 @@ def compare(
     with (
         tempfile.TemporaryDirectory(prefix="triopt-") as folder,
         progress_bar(switch("progress", progress), "Comparing", len(chosen), "methods") as advance,
+        closing(Worker()) as scorer,
     ):
-        np.save(data_file := str(Path(folder) / "data.npy"), np.ascontiguousarray(table))
+        np.save(data_file := str(Path(folder) / "data.npy"), case.table)
+        on_disk = case._replace(table=data_file)
         for label, method in chosen.items():
             try:
-                edges = _run(method, data_file, source.columns, true_graph, limits, rows[label])
+                with closing(Worker(method.threads)) as fitter:
+                    edges = runner.run(method, on_disk, rows[label], fitter, scorer)
                 if edges is not None:
                     graphs[label] = edges
             except KeyboardInterrupt:
@@ -116,16 +113,30 @@ def compare(
     if threads is None:
         for label, row in rows.items():
             if chosen[label].threads and "threads" in row:
-                _note(row, f"ran on {row['threads']} thread{'s' * (row['threads'] > 1)}")
+                add_note(row, f"ran on {row['threads']} thread{'s' * (row['threads'] > 1)}")
     if indices:
-        _add_indices(table, graphs, rows)
+        _add_indices(case.table, graphs, rows)
     table = _table(rows, graphs, truth is not None, indices)
     return table.drop(columns="threads") if threads is None else table
 
 
-def _chosen(methods: Any) -> dict[str, Method]:
-    from .fitting import as_function
+class Case(NamedTuple):
+    table: Any  # an array, or the path of one
+    columns: list[Name]
+    truth: Structure | None
 
+
+def checked_case(data: Any, truth: Any, columns: Any, drop_incomplete: bool) -> Case:
+    source = open_input(data, columns)
+    true_graph = None if truth is None else structure_of(truth, source.columns, "truth")
+    table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
+    usable.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
+    emit(map(TriOptWarning, usable.dropped_rows(summary)))
+    return Case(np.ascontiguousarray(table), list(source.columns), true_graph)
+
+
+def chosen_methods(methods: Any, settings: Mapping[str, Any] | None = None) -> dict[str, Method]:
+    """``settings`` gives options by registered name. They override the method's own, and not the user's."""
     if isinstance(methods, Mapping):
         labelled = list(methods.items())
     else:
@@ -142,13 +153,14 @@ def _chosen(methods: Any) -> dict[str, Method]:
             )
         method = registry().find("method", learner) if isinstance(learner, str) else learner
         method = method if isinstance(method, Method) else Method(fit=as_function(learner))
-        chosen[label] = replace(method, options={**method.options, **options})
+        advised = settings.get(learner, {}) if settings and isinstance(learner, str) else {}
+        chosen[label] = replace(method, options={**method.options, **advised, **options})
     if not chosen:
         raise InputError("methods is empty.")
     return chosen
 
 
-def _with_threads(chosen: dict[str, Method], threads: Any) -> dict[str, Method]:
+def with_threads(chosen: dict[str, Method], threads: Any) -> dict[str, Method]:
     if isinstance(threads, str) and threads != "auto":
         raise InputError(
             f'threads must be a number, a dict from labels to numbers, or "auto"; got {threads!r}.'
@@ -168,45 +180,46 @@ def _label(item: Any) -> str:
     return learner if isinstance(learner, str) else getattr(learner, "__name__", type(learner).__name__)
 
 
-def _run(
-    method: Method,
-    data_file: str,
-    columns: list[Name],
-    truth: Structure | None,
-    limits: tuple[float, float],
-    row: dict[str, Any],
-) -> Bools | None:
-    """Fill in ``row``, and return the method's edges if it gave a graph."""
-    from .fitting import fit_method
-    from .processes import Crashed, TimedOut, run_apart
-    from .scoring import scores_apart
+class Runner:
+    """Fits a method and scores its answer, each in a worker, with the same limits and plugins every time."""
 
-    if reason := method.unavailable():
-        row |= {"status": "unavailable", "note": reason}
-        return None
-    try:
-        _, answer = run_apart(partial(fit_method, method, data_file, columns), limits[0], method.threads)
-    except TimedOut:
-        row |= {"status": "timeout", "note": f"no answer in the time limit of {limits[0]:g} s"}
-        return None
-    except Crashed as error:
-        missing = str(error).startswith("ModuleNotFoundError")
-        remedy = f"; {method.install or 'pip install the missing package'}" if missing else ""
-        row |= {"status": "unavailable" if missing else "crashed", "note": f"{error}{remedy}"}
-        return None
-    graph = answer.graph
-    row |= {"seconds": answer.seconds, "peak_memory_mb": answer.peak_memory_mb, "threads": answer.threads}
-    row |= {"kind": method.kind if graph.kind == "cyclic" else graph.kind, "edges": graph.n_edges}
-    if graph.kind == "cyclic":
-        row |= {"status": "cyclic", "note": "the answer has a directed cycle, so it was not scored"}
-        return None
-    notes = [_CPDAG_NOTE] * (graph.kind == "cpdag" and truth is not None) + answer.warnings
-    if truth is not None:
-        scores, skipped = scores_apart(graph, truth, limits[1])
-        row |= scores
-        notes += skipped
-    row |= {"status": "ok", "note": "; ".join(notes)}
-    return graph.edges
+    def __init__(self, time_limit: float, score_time_limit: float, **which_scores: bool) -> None:
+        self.time_limit = number("time_limit", time_limit, positive=True)
+        self.score_time_limit = number("score_time_limit", score_time_limit, positive=True)
+        self._which_scores, self._plugins = which_scores, packed_plugins()
+
+    def run(
+        self, method: Method, case: Case, row: dict[str, Any], fitter: Worker, scorer: Worker
+    ) -> Bools | None:
+        """Fill in ``row``, and return the method's edges if it gave a graph."""
+        if reason := method.unavailable():
+            row |= {"status": "unavailable", "note": reason}
+            return None
+        try:
+            work = partial(fit_method, method, case.table, case.columns, self._plugins)
+            _, answer = fitter.run(work, self.time_limit)
+        except TimedOut:
+            row |= {"status": "timeout", "note": f"no answer in the time limit of {self.time_limit:g} s"}
+            return None
+        except Crashed as error:
+            missing = str(error).startswith("ModuleNotFoundError")
+            remedy = f"; {method.install or 'pip install the missing package'}" if missing else ""
+            row |= {"status": "unavailable" if missing else "crashed", "note": f"{error}{remedy}"}
+            return None
+        graph = answer.graph
+        row |= {"seconds": answer.seconds, "peak_memory_mb": answer.peak_memory_mb}
+        row |= {"threads": answer.threads, "edges": graph.n_edges}
+        if graph.kind == "cyclic":
+            row |= {"status": "cyclic", "note": "the answer has a directed cycle, so it was not scored"}
+            return None
+        notes = [_CPDAG_NOTE] * (graph.kind == "cpdag" and case.truth is not None) + answer.warnings
+        if case.truth is not None:
+            limit = self.score_time_limit
+            scores, skipped = scores_apart(graph, case.truth, limit, scorer.run, **self._which_scores)
+            row |= scores
+            notes += skipped
+        row |= {"status": "ok", "kind": graph.kind, "note": "; ".join(notes)}
+        return graph.edges
 
 
 def _add_indices(table: Floats, graphs: dict[str, Bools], rows: dict[str, dict[str, Any]]) -> None:
@@ -219,18 +232,16 @@ def _add_indices(table: Floats, graphs: dict[str, Bools], rows: dict[str, dict[s
         dag, is_faithful = extension(edges[np.ix_(varying, varying)])
         rows[label] |= GraphTest(dag, moments, Blocks.of_sizes([1] * len(varying)), none, none).indices
         if not is_faithful:
-            _note(rows[label], "no DAG has just its colliders, so a near one was refitted")
+            add_note(rows[label], "no DAG has just its colliders, so a near one was refitted")
 
 
-def _note(row: dict[str, Any], text: str) -> None:
+def add_note(row: dict[str, Any], text: str) -> None:
     row["note"] = "; ".join(filter(None, [row["note"], text]))
 
 
 def _table(
     rows: dict[str, dict[str, Any]], graphs: dict[str, Bools], scored: bool, indices: bool
 ) -> pd.DataFrame:
-    from .scoring import score_names
-
     if scored:
         extra = score_names()
     else:
