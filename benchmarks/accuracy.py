@@ -1,7 +1,6 @@
 """How accurate ``auto`` is. Columns are shuffled, and in SHD a reversed edge counts once."""
 
 import warnings
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 import triopt_plugin as tp
-from triopt_plugin._compare.processes import Crashed, TimedOut, run_apart
 
 from . import published
 from .harness import GRAPHS, NOISES, Row, Run, f1, family, grid, in_turns, main, seconds, shd, show
-from .refine import UNEQUAL, run_flop
+from .refine import UNEQUAL
 
 _SHAPES = {
     "gaussian": lambda rng, size: rng.standard_normal(size),
@@ -68,19 +66,11 @@ def paper_grid(run: Run) -> None:
 
 def unequal(run: Run) -> None:
     """Standardised ER2 (d = 50, n = 1000), and weak weights (d = 30, n = 10,000): mean SHD over 20 seeds."""
-
-    def case(kind: str, seed: int) -> Row:
-        if kind == "weak weights":
-            table, weights = tp.simulate(10_000, 30, noise="exponential", weight_range=(0.1, 0.6), seed=seed)
-        else:
-            table, weights = standardised(1000, 50, kind, seed)
-        fits = {"discover": tp.discover, "refined": partial(tp.discover, refine=True), "auto": tp.auto}
-        errors = {name: shd(weights, fit(table).adjacency) for name, fit in fits.items()}
-        return {"edges": np.count_nonzero(weights)} | errors
-
-    kinds = ["exponential", "uniform", "gaussian", "weak weights"]
-    table = run.measure(case, grid(kind=kinds, seed=range(run.size(3, 20))))
-    show(table.drop(columns="seed").groupby("kind", sort=False).mean())
+    seeds, weak = range(run.size(3, 20)), {"noise": "exponential", "weight_range": (0.1, 0.6)}
+    kinds = ["exponential", "uniform", "gaussian"]
+    tables = {(kind, seed): standardised(1000, 50, kind, seed) for kind in kinds for seed in seeds}
+    tables |= {("weak weights", seed): tp.simulate(10_000, 30, **weak, seed=seed) for seed in seeds}
+    show(run.means(tables, ["triopt-auto", "triopt-refined", "triopt", "empty"], ["shd"]))
 
 
 def beside_lingam(run: Run) -> None:
@@ -112,20 +102,14 @@ def evidence(run: Run) -> None:
         show(sums.assign(share=sums["right"] / sums["joined"]))
 
 
-def _by_data(run: Run, case: Any) -> None:
-    cases = [c for name, count in published.SAMPLES.items() for c in grid(name=name, sample=range(count))]
-    show(run.measure(case, cases).drop(columns="sample").groupby("name", sort=False).mean())
+def _published(run: Run) -> dict:
+    samples = [(name, sample) for name, count in published.SAMPLES.items() for sample in range(count)]
+    return {sample: _shuffled(*published.load(run.data, *sample)) for sample in samples}
 
 
 def real(run: Run) -> None:
     """SHD of ``discover`` on every published data set with a graph. The scoreboard has that of ``auto``."""
-
-    def case(name: str, sample: int) -> Row:
-        table, truth = _shuffled(*published.load(run.data, name, sample))
-        found = {"refined": tp.discover(table, refine=True), "discover": tp.discover(table)}
-        return {key: shd(truth, fit.adjacency) for key, fit in found.items()}
-
-    _by_data(run, case)
+    show(run.means(_published(run), ["triopt-refined", "triopt", "empty"], ["shd"]))
 
 
 def real_evidence(run: Run) -> None:
@@ -169,40 +153,11 @@ def real_evidence(run: Run) -> None:
         show(sums.assign(share=sums["right"] / sums["known"]))
 
 
-def _peer_errors(method: str, table: np.ndarray, truth: np.ndarray, time_limit: float) -> float:
-    try:
-        _, answer = run_apart(partial(_peer, method, table), time_limit)
-    except (Crashed, TimedOut):
-        return np.nan
-    undirected = answer & answer.T
-    return shd(truth, np.where(undirected & (truth | truth.T), truth & ~np.tril(truth.T), answer))
-
-
-def _peer(method: str, table: np.ndarray) -> Iterator[Any]:
-    from causallearn.search.ConstraintBased.PC import pc
-
-    yield None
-    if method == "pc":
-        ends = pc(table, show_progress=False).G.graph
-        yield (ends == -1) | ((ends == 1) & (ends.T == 1))
-    else:
-        yield (run_flop(table, 2.0) if method == "flop" else _lingam(table)) != 0
-
-
 def real_peers(run: Run) -> None:
     """The same tables by FLOP, DirectLiNGAM and PC. An undirected edge on a true one counts as right."""
-    failed = set()  # a method that fails on one sample of a data set is not tried on the next
-
-    def case(name: str, sample: int) -> Row:
-        table, truth = _shuffled(*published.load(run.data, name, sample))
-        row: Row = {}
-        for method in run.methods or ("flop", "lingam", "pc"):
-            if (name, method) not in failed:
-                row[method] = _peer_errors(method, table, truth != 0, run.time_limit)
-                failed.update([(name, method)] if np.isnan(row[method]) else [])
-        return row
-
-    _by_data(run, case)
+    peers = {"flop": {"restarts": [0, 50]}, "lingam": {}, "causallearn-pc": {}}
+    methods = {name: peers.get(name, {}) for name in run.methods or peers}
+    show(run.means(_published(run), methods, ["gcastle_shd"]))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,14 @@
-"""What the benchmarks share: the command line, resumable results, timing and tables."""
+"""What the benchmarks share: the command line, resumable measurements, timing and tables.
+
+Methods are scored side by side by ``tp.benchmark``: from the files in studies/, or through ``Run.study``.
+``Run.measure`` is for everything else, such as time against a floor or the coverage of an interval.
+"""
 
 import argparse
 import json
 import os
 import platform
+import shutil
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -34,6 +39,7 @@ class Run:
         self._file = self.folder / f"{name}{suffix}.jsonl"
         if arguments.fresh:
             self._file.unlink(missing_ok=True)
+            shutil.rmtree(self.folder / name, ignore_errors=True)
         self._done: dict[str, list[Row]] = {}
         for line in self._file.read_text().splitlines() if self._file.exists() else []:
             if line.endswith("]]"):  # else the run was killed while writing it
@@ -48,6 +54,17 @@ class Run:
 
     def size(self, quick: Any, full: Any) -> Any:
         return full if self.full else quick
+
+    def study(self, tables: Any, methods: Any, host_scores: bool = False) -> Any:
+        limits = {"time_limit": self.time_limit, "host_scores": host_scores}
+        return tp.benchmark(tables, methods, folder=self.folder / self.name, **limits)
+
+    def means(self, tables: dict, methods: Any, scores: list[str]) -> pd.DataFrame:
+        """Run tables that are keyed by ``(name, sample)``, and average over the samples of each name."""
+        named = {f"{name}/{sample}": pair for (name, sample), pair in tables.items()}
+        study = self.study(named, methods, any(name.startswith("gcastle") for name in scores))
+        study.runs["data"] = study.runs["data"].str.rpartition("/")[0]
+        return study.summary(scores).drop(columns=[f"{name}_se" for name in scores])
 
     def measure(self, function: Callable[..., Row | list[Row]], cases: Iterable[Row]) -> pd.DataFrame:
         """Return ``function(**case)`` for every case, beside the case's own values."""
