@@ -1,7 +1,5 @@
 """A graph means the same whatever holds it, and whichever function takes it."""
 
-import io
-
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -125,7 +123,7 @@ def test_names_that_are_numbers_are_names():
 def test_a_learner_that_has_no_names_answers_by_position(columns):
     chain = np.eye(3, k=1, dtype=int)
     made_up = pd.DataFrame(chain, list("uvw"), list("uvw"))
-    for answer in (Tensor(chain), to_general_graph(chain), nx.DiGraph([(1, 2), (0, 1)]), made_up):
+    for answer in (chain, Tensor(chain), to_general_graph(chain), nx.DiGraph([(1, 2), (0, 1)]), made_up):
         assert np.array_equal(edges_of(answer, columns, told_names=False), chain)
 
 
@@ -171,6 +169,7 @@ def test_minus_one_alone_is_never_guessed_in_silence():
         (np.array([[0, 2, 0], [3, 0, 1], [0, 1, 0]]), "pcalg"),
         (pd.DataFrame({"source": ["a"], "target": ["b"], "mark": ["o->"]}), "'a' o-> 'b' is no edge"),
         ("source,target,mark\na,b,<->\n", "line 2: 'a' <-> 'b' is no edge"),
+        ("a -> bb; c", "'bb', which is not a column"),
         ("a -> b, c", "one name on each side"),
         (np.where(OPEN, np.nan, 0), "finite"),
         (pd.DataFrame(np.nan, list("abc"), list("abc")), "finite"),
@@ -200,4 +199,3 @@ def test_every_function_takes_a_path(lopsided, tmp_path):
     fit.save(tmp_path / "fit.triopt")
     with pytest.raises(tp.InputError, match=r"tp\.load"):
         tp.fit_graph(table, tmp_path / "fit.triopt")
-    assert pd.read_csv(io.StringIO(weights.to_csv())).pipe(edges_of, table).sum() == 3

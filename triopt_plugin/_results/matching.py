@@ -116,6 +116,8 @@ def _read(graph: Any, columns: list[Name], what: str) -> tuple[InputFile, nx.DiG
 def _by_position(file: InputFile, graph: nx.DiGraph, columns: list[Name], told_names: bool) -> nx.DiGraph:
     """Name the nodes that only stand for positions, as X1, X2, ... do by default in causal-learn and here."""
     nodes, known = list(graph), set(columns)
+    if file.has_order and nodes == columns:
+        return graph
     column_of: dict[Name, Name] = dict(zip(default_names(len(columns)), columns, strict=True))
     if told_names:
         is_numbered = set(nodes) == set(column_of) != known

@@ -90,7 +90,8 @@ def has_arrows(lines: list[str], columns: list[str]) -> bool:
 def from_arrows(file: InputFile, lines: list[str], columns: list[str]) -> Found:
     found, known = Found(file), set(columns)
     for number, line in _statements(lines):
-        chains = re.split(r"[;,]", line)
+        chains = [part for part in re.split(r"[;,]", line) if "," in line or part.strip() not in known]
+        found.nodes += [name for name in map(str.strip, line.split(";")) if name in known]
         for chain in chains if all(map(_is_chain, chains)) else [line]:
             parts = [
                 part.strip(_AROUND)
