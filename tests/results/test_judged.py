@@ -137,6 +137,26 @@ def test_a_direction_that_the_fit_chose_is_not_the_users(lopsided, refine, tmp_p
         assert not fit.effect("rain", "soil")["settled"].item()
 
 
+def test_a_given_graph_has_to_join_an_undirected_pair(lopsided):
+    known = tp.Knowledge(required=[{"rain", "soil"}])
+    assert named_edges(tp.fit_graph(lopsided[0], "soil -> rain", knowledge=known)) == {("soil", "rain")}
+    with pytest.raises(tp.InputError, match="does not join 'rain' and 'soil'"):
+        tp.fit_graph(lopsided[0], [("rain", "yield"), ("soil", "yield")], knowledge=known)
+
+
+@pytest.mark.parametrize("kind", ["two-valued", "continuous"])
+def test_a_misfit_elsewhere_costs_no_significant_edge_that_tiers_direct(kind):
+    rng = np.random.default_rng(0)
+    age, other, *noise = np.linalg.qr(rng.normal(size=(2000, 5)))[0].T * 2000**0.5
+    dose = {"two-valued": 1.0 * (0.12 * age + noise[0] > 0), "continuous": 0.095 * age + noise[0]}[kind]
+    table = pd.DataFrame({"age": age, "other": other, "dose": dose, "bent": other + other**2 + noise[1]})
+    table["gain"] = dose + noise[2]
+    assert 3.5 < table["age"].corr(table["dose"]) * 2000**0.5 < 4.8  # its t statistic
+    result = tp.auto(table, knowledge=tp.Knowledge([["age", "other"], ["dose"], ["bent", "gain"]]))
+    assert "only strong edges" in " ".join(result.summary().split())
+    assert ("age", "dose") in named_edges(result)
+
+
 @pytest.mark.parametrize("door", ["discover", "auto", "bootstrap"])
 def test_a_result_pickles_and_copies_after_every_use(lopsided, door, tmp_path):
     table = lopsided[0]

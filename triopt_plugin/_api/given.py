@@ -14,6 +14,7 @@ from .._auto.families import with_votes
 from .._auto.implied_knowledge import named_ranks
 from .._auto.state import State
 from .._auto.steps import fit_of, late_checks
+from .._base.arguments import ColumnIndex
 from .._base.errors import AssumptionWarning, InputError
 from .._base.types import Bools, Name
 from .._checks.table import check_table
@@ -210,6 +211,12 @@ class _Given(Pipeline):
         ):
             for i, j in np.argwhere(wrong)[:1]:
                 raise InputError(fault.format(f"{names[i]!r} -> {names[j]!r}") + " Change one of the two.")
+        for pair in self.options.knowledge.required if self.options.knowledge else ():
+            i, j = sorted(ColumnIndex(names).find_all(list(pair), "knowledge"))
+            if not (pattern[i, j] or pattern[j, i]):  # only an undirected one gets this far
+                raise InputError(
+                    f"The graph does not join {names[i]!r} and {names[j]!r}, as knowledge requires."
+                )
         before = masks.before | (allowed & ~allowed.T)
         dag, is_faithful = (before, True) if topological_order(before) is None else extension(allowed)
         self._given, self._constraints = topological_order(dag | before), replace(masks, before=before)

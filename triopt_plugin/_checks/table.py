@@ -190,12 +190,13 @@ def _within_experiments(table: Table) -> Table:
     if not len(large):
         return replace(table, sample=None)
     terms = table.terms.blocks.starts[:-1] if table.terms else np.arange(len(table.active))
+    large = large[:: math.ceil(len(large) * _FEWEST_IN_EXPERIMENT * len(terms) / PIECE_CELLS)]
     share = min(PIECE_CELLS / (sizes[large].sum() * len(terms)), 1)
     parts = []
     for start, size in zip(
         starts[large], np.maximum(sizes[large] * share, _FEWEST_IN_EXPERIMENT), strict=True
     ):
-        part = table.experiments.values[terms, start : start + int(size)].T * table.gram.unit
+        part = table.experiments.values[:, start : start + int(size)][terms].T * table.gram.unit
         parts.append(part - np.nansum(part, axis=0) / np.maximum(np.isfinite(part).sum(axis=0), 1))
     values = np.zeros((sum(map(len, parts)), len(table.source.columns)))
     values[:, table.active] = np.vstack(parts)

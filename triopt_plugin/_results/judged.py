@@ -27,13 +27,13 @@ def checks_of(
 ) -> tuple[Check, ...]:
     """Return the fit's checks, with these made afresh.
 
-    ``graph_fits`` tests the whole graph, given the advice. A ``factor`` along the order saves making one.
+    ``graph_fits`` tests the whole graph, given the advice. Only the fit itself has a ``factor`` to give.
     """
     checks = [check for check in fit.provenance.checks if check.name not in (GRAPH_FITS, *lost_edges.NAMES)]
     if fit.provenance.call == "fit_graph":
         return (graph_fits(_IF_GIVEN), *checks)
     cut = _cut(fit, threshold, factor)
-    if not fit.searched:
+    if not fit.searched and (fit.selection or not factor):  # a fit that knew its threshold has counted
         checks = [_enough_rows(fit, cut) if check.name == table.NAME else check for check in checks]
     checks += edges_found(cut)
     if not (fit.constraints or "max_parents" in fit.provenance.settings):
