@@ -99,9 +99,8 @@ def with_effect_inputs(fit: Fit, table: Table) -> Fit:
         by_experiment = set_effects(fit, table.experiments, observational)
     elif fit.loadings.size:
         whole = table.terms.covariance if table.terms else table.gram.on_host
-    return replace(
-        fit, effect_inputs=EffectInputs(_row_blocks(fit, table, observational), by_experiment, whole)
-    )
+    inputs = EffectInputs(_row_blocks(fit, table, observational), by_experiment, whole, table.source.together)
+    return replace(fit, effect_inputs=inputs)
 
 
 def _observational_rows(fit: Fit, experiments: Experiments) -> Floats:
@@ -131,14 +130,16 @@ def _row_blocks(fit: Fit, table: Table, observational: Floats | None) -> RowBloc
     terms, source = _kept_terms(fit), table.source
     if len(terms) < 2 or fit.regressions.root is not None:  # cross-products are then too imprecise
         return None
+    seen = None if source.together is None else source.together[terms, terms]
     if observational is not None:
-        scheme = JackknifeScheme(terms, np.zeros(len(terms)), fit.spreads[terms] / table.gram.unit)
+        scheme = JackknifeScheme(terms, np.zeros(len(terms)), fit.spreads[terms] / table.gram.unit, seen=seen)
         return scheme.blocks(scheme.products(observational.T), terms, share=0.0)
 
     places, sample = (terms, table.terms.sample) if table.terms else (table.active[terms], table.sample)
     means = table.terms.means if table.terms else table.summary.mean
     has_groups = fit.encoding.get("groupings")
-    scheme = JackknifeScheme(places, means[places], fit.spreads[terms], run_length(fit, table.summary.count))
+    runs = run_length(fit, table.summary.count)
+    scheme = JackknifeScheme(places, means[places], fit.spreads[terms], runs, seen)
     if has_groups or (fit.constraints and len(sample or ()) < table.summary.count):
         products = source.block_products(scheme)
     elif sample is None:

@@ -48,6 +48,7 @@ class EffectInputs(NamedTuple):
     row_blocks: RowBlocks | None
     set_effects: SetEffects | None
     with_factors: Floats | None  # the covariance of the terms, before the hidden factors were taken out
+    together: Floats | None = None  # with missing values: the share of rows that hold each pair of terms
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -96,27 +96,34 @@ def fit_from(document: Mapping[str, Any]) -> Fit:
 
 
 def _inputs_document(inputs: EffectInputs) -> dict[str, Any]:
+    return inputs._asdict() | {
+        "row_blocks": inputs.row_blocks and _row_blocks_document(inputs.row_blocks),
+        "set_effects": inputs.set_effects and inputs.set_effects._asdict(),
+    }
+
+
+def _row_blocks_document(row_blocks: RowBlocks) -> dict[str, Any]:
     """The blocks' products are triangles, of which only the filled cells are kept."""
-    row_blocks, by_experiment, _ = inputs
-    document = inputs._asdict() | {"set_effects": by_experiment and by_experiment._asdict()}
-    if row_blocks:
-        rows, columns = np.tril_indices(len(row_blocks.terms) + 1)
-        document["row_blocks"] = _fields(row_blocks) | {"triangles": row_blocks.triangles[:, rows, columns]}
-    return document
+    rows, columns = np.tril_indices(len(row_blocks.terms) + 1)
+    fuller = list(map(_row_blocks_document, row_blocks.fuller))
+    return _fields(row_blocks) | {"triangles": row_blocks.triangles[:, rows, columns], "fuller": fuller}
+
+
+def _row_blocks_from(document: Mapping[str, Any], width: int) -> RowBlocks:
+    terms = indices(document["terms"], (None,), width)
+    triangles = array(document["triangles"], "f", (None, (len(terms) + 1) * (len(terms) + 2) // 2))
+    spreads, share = array(document["spreads"], "f", terms.shape), float(document["share"])
+    is_sound = len(triangles) > 1 and np.isfinite(triangles).all() and (np.diff(terms) > 0).all()
+    require(bool(is_sound and (spreads > 0).all() and 0 <= share <= 1), "its blocks of moments")
+    rows, columns = np.tril_indices(len(terms) + 1)
+    products = np.zeros((len(triangles), len(terms) + 1, len(terms) + 1))
+    products[:, rows, columns] = triangles
+    fuller = tuple(_row_blocks_from(own, width) for own in document.get("fuller", ()))
+    return RowBlocks(terms, spreads, products, share, fuller)
 
 
 def _inputs_from(document: Mapping[str, Any], blocks: Blocks) -> EffectInputs:
-    row_blocks, by_experiment = document["row_blocks"], document["set_effects"]
-    if row_blocks:
-        terms = indices(row_blocks["terms"], (None,), len(blocks.owners))
-        triangles = array(row_blocks["triangles"], "f", (None, (len(terms) + 1) * (len(terms) + 2) // 2))
-        spreads, share = array(row_blocks["spreads"], "f", terms.shape), float(row_blocks["share"])
-        is_sound = len(triangles) > 1 and np.isfinite(triangles).all() and (np.diff(terms) > 0).all()
-        require(bool(is_sound and (spreads > 0).all() and 0 <= share <= 1), "its blocks of moments")
-        rows, columns = np.tril_indices(len(terms) + 1)
-        products = np.zeros((len(triangles), len(terms) + 1, len(terms) + 1))
-        products[:, rows, columns] = triangles
-        row_blocks = RowBlocks(terms, spreads, products, share)
+    row_blocks, by_experiment, width = document["row_blocks"], document["set_effects"], len(blocks.owners)
     if by_experiment:
         causes = indices(by_experiment["columns"], (None,), len(blocks.sizes))
         shape = (len(causes), len(blocks.owners) + int(blocks.is_category.sum()))
@@ -124,10 +131,13 @@ def _inputs_from(document: Mapping[str, Any], blocks: Blocks) -> EffectInputs:
         by_experiment = SetEffects(
             causes, estimates, errors, array(by_experiment["freedom"], "i", causes.shape)
         )
-    if (whole := document["with_factors"]) is not None:
-        whole = array(whole, "f", (len(blocks.owners),) * 2)
-        require(bool(np.isfinite(whole).all()), "its covariances")
-    return EffectInputs(row_blocks, by_experiment, whole)
+    whole, together = (
+        None if matrix is None else array(matrix, "f", (width, width))
+        for matrix in (document["with_factors"], document.get("together"))
+    )
+    require(whole is None or bool(np.isfinite(whole).all()), "its covariances")
+    require(together is None or bool(((together > 0) & (together <= 1)).all()), "its missing values")
+    return EffectInputs(row_blocks and _row_blocks_from(row_blocks, width), by_experiment, whole, together)
 
 
 def _provenance_document(provenance: Provenance) -> dict[str, Any]:
