@@ -15,9 +15,8 @@ from .._graph.directions import Directions
 from .._graph.value import labels
 from .._prepare.given_rows import GivenRows
 from .._report.verdict import OF_THE_GRAPH
-from .effects.adjustment import Adjustment
+from .effects.adjustment import Adjustment, Precedence
 from .effects.overview import counted
-from .effects.precedence import Precedence
 from .model import LinearModel, factor_names
 
 

@@ -9,8 +9,7 @@ from scipy import sparse
 from ..._base.types import Floats, Ints
 from ..._graph.directions import Directions
 from ..model import LinearModel
-from .adjustment import BY_DESIGN, Adjustment
-from .precedence import Precedence
+from .adjustment import BY_DESIGN, Adjustment, Precedence
 from .values import Estimates, ResampledGraph, column_readouts, interval_depth, resamples_needed
 
 # Effects on later rows: the impulse response of the graph unrolled in time.

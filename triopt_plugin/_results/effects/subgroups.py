@@ -18,8 +18,7 @@ from ..._prepare.given_rows import GivenRows
 from ..._prepare.terms.groups import group_sums
 from ..fit import run_length
 from ..model import LinearModel
-from .adjustment import Adjustment, slopes
-from .precedence import Precedence
+from .adjustment import Adjustment, Precedence, slopes
 from .values import Estimates, column_readouts
 
 _MOST_VALUES = 10  # a column of numbers that has more is cut into quarters
