@@ -80,10 +80,6 @@ class Precedence:
         )
         return found - {cause}
 
-    def set_aside(self, cause: int) -> set[int]:
-        """Return the parents that a later step pruned. They are weak, but together they can confound."""
-        return {a for a, b in self.fit.set_aside if b == cause}
-
     def are_too_many(self, candidates: Bools) -> bool:
         return bool(self.fit.blocks.sizes[candidates].sum() > self._room)
 
@@ -122,13 +118,16 @@ class Adjustment:
         self._later = directions.possible_descendants(cause) - self._earlier
         self._stated = stated & (fit.blocks.sizes > 0) & bool(fit.effect_inputs)
         self._selects = precedence.are_too_many(self._stated)
-        if fit.effect_inputs:
-            self._parents = self._parents | (precedence.set_aside(cause) - self._later)
+        # A parent that a later step pruned is weak, but many together can confound. Its edge is in no graph,
+        # so its direction is open unless other edges give it.
+        pruned = {a for a, b in fit.set_aside if b == cause and fit.effect_inputs} - self._later
+        self._parents, self._guessed = self._parents | pruned, pruned - self._earlier
+        self._open = directions.siblings[cause] | self._guessed
 
     def on_columns(self, outcomes: list[int]) -> list[Estimates]:
         """Return the effects on each of some columns."""
         blocks = self._fit.blocks
-        if self._directions.siblings[self._cause] or self._selects or (blocks.sizes[outcomes] != 1).any():
+        if self._open or self._selects or (blocks.sizes[outcomes] != 1).any():
             found = [self.effects(blocks.terms([j]), column_readouts(blocks.sizes[j])) for j in outcomes]
         else:  # one regression serves all
             together = self.effects(blocks.terms(outcomes), np.eye(len(outcomes)))
@@ -150,6 +149,7 @@ class Adjustment:
         )
         if not siblings:
             return drawn
+        controls -= siblings & self._guessed
         choices = self._directions.parent_choices(siblings, _MOST_PARENT_SETS)
         if choices is None:
             return drawn.spanning(*self._extreme_bounds(controls, siblings, terms, readouts))
@@ -218,13 +218,15 @@ class Adjustment:
             return "knowledge"
         if outcome in self._known or self._by_experiment(outcome):
             return "experiment"
-        if outcome in self._earlier:
-            between = directions.possible_descendants(outcome) & self._earlier | {cause}
-            edges = [(a, b) for b in between for a in directions.parents[b] & between]
-        else:
-            near = self._parents | directions.siblings[cause] | directions.children[cause]
-            near &= directions.possible_ancestors([outcome], last=cause)
-            edges = [(cause, j) for j in near if not stated[j]]
+        near = {outcome}
+        if outcome not in self._earlier:
+            near = self._parents | self._open | directions.children[cause]
+            near = {j for j in near & directions.possible_ancestors([outcome], last=cause) if not stated[j]}
+        # What is earlier with no edge of its own to the cause rests on the edges between the two.
+        far = near & self._earlier - (directions.parents[cause] - {outcome})
+        between = set().union(*map(directions.possible_descendants, far)) & (self._earlier | {cause})
+        edges = [(cause, j) for j in near - far]
+        edges += [(a, b) for b in between for a in directions.parents[b] & between]
         # With no edge to go by, it is the graph's word that nothing joins the two.
         otherwise = "knowledge" if precedence.stated(outcome)[cause] else "structure"
         grounds = (precedence.evidence(*edge) for edge in edges)
@@ -252,8 +254,7 @@ class Adjustment:
 
     def _siblings(self, outcomes: set[int]) -> set[int]:
         """The direction to a sibling matters only if a path may lead from it to an outcome."""
-        siblings = self._directions.siblings[self._cause]
-        return siblings and siblings & self._directions.possible_ancestors(outcomes, last=self._cause)
+        return self._open and self._open & self._directions.possible_ancestors(outcomes, last=self._cause)
 
     def _without(self, columns: Iterable[int], terms: Ints, readouts: Floats) -> tuple[Ints, Floats]:
         fixed = set(columns)
