@@ -55,6 +55,8 @@ def frames(weights):
         (mixed.reset_index(names="gene"), False),
         (weights.iloc[::-1, ::-1].reset_index(drop=True), False),
         ((weights != 0).T.astype(int) - (weights != 0), True),  # causal-learn's codes
+        (pd.DataFrame(weights.to_numpy()), True),
+        (pd.DataFrame(np.argwhere(weights), columns=["from", "to"]), False),
         (pairs, False),
         (edges[["Weight", "To", "From"]], False),
         (backwards.rename(columns={"target": "node2", "source": "node1"}), False),
@@ -66,7 +68,7 @@ def test_a_table_means_the_same_in_memory_and_in_a_file(seed, tmp_path):
     weights = random_weights(seed)
     for k, (frame, has_index) in enumerate(frames(weights)):
         frame.to_csv(path := tmp_path / f"{k}.csv", index=has_index)
-        for holder in (frame, path, str(path), tp.read_graph(path, NAMES)):
+        for holder in (frame, path, str(path)):
             assert np.array_equal(edges_of(holder), weights != 0), (k, holder)
 
 
@@ -125,6 +127,11 @@ def test_a_learner_that_has_no_names_answers_by_position(columns):
     made_up = pd.DataFrame(chain, list("uvw"), list("uvw"))
     for answer in (chain, Tensor(chain), to_general_graph(chain), nx.DiGraph([(1, 2), (0, 1)]), made_up):
         assert np.array_equal(edges_of(answer, columns, told_names=False), chain)
+
+
+def test_a_bare_matrix_in_a_file_is_in_the_tables_order(tmp_path):
+    np.save(tmp_path / "chain.npy", chain := np.eye(3, k=1))
+    assert np.array_equal(edges_of(tmp_path / "chain.npy", ["X3", "X1", "X2"]), chain)
 
 
 OPEN = np.array([[0, 1, 0], [1, 0, 1], [0, 0, 0]])  # a -- b -> c

@@ -107,7 +107,9 @@ def _read(graph: Any, columns: list[Name], what: str) -> tuple[InputFile, nx.DiG
     if isinstance(graph, str | PathLike):
         is_text = isinstance(graph, str) and re.search(r"[{\n→←]|->|<-|--", graph) and not isfile(graph)
         file = InputFile(what, ReadOptions(), str(graph)) if is_text else InputFile(graph, ReadOptions())
-        return file, graph_in(file, list(map(str, columns)))
+        network = graph_in(file, names := list(map(str, columns)))
+        are_positions = "0" in network and all(map(str.isdecimal, network)) and set(names).isdisjoint(network)
+        return file, nx.relabel_nodes(network, int) if are_positions else network
     file = InputFile(what, ReadOptions(), "")  # it collects the notes
     file.has_order = isinstance(graph, CausalGraph)
     return file, respelled(file, _in_memory(file, graph, columns), columns)
@@ -234,30 +236,8 @@ def _from_pairs(file: InputFile, rows: list[Any], width: int = 0, keeps_zeros: b
             )
         weight = row[2] if (width or len(row)) > 2 else None
         weight = weight.get("weight") if isinstance(weight, Mapping) else weight  # as networkx lists them
+        weight = float(weight) if isinstance(weight, int | float | np.number | np.bool_) else None
         if len(ends := [end for end in row[:2] if pd.isna(end) is not True]) == 2:
-            is_number = isinstance(weight, int | float | np.number | np.bool_)
-            found.join(row[0], mark_in(row[2:]), row[1], float(weight) if is_number else None)
+            found.join(row[0], mark_in(row[2:]), row[1], weight)
         found.nodes += ends
     return found if keeps_zeros else found.without_zeros()
-
-
-def from_host(graph: Any) -> Any:
-    return graph
-
-
-def has_both_ways(graph: Any) -> bool:
-    return not (
-        graph.graph.get("has_feedback")
-        if isinstance(graph, nx.Graph)
-        else isinstance(graph, list)
-        and not all(type(row) is list and len(row) == len(graph) for row in graph)
-    )
-
-
-def nodes_and_edges(graph: Any, columns: list[Name], what: str) -> tuple[list[Name], list[tuple[Name, Name]]]:
-    network = network_of(graph, columns, what)
-    return list(network), list(network.edges)
-
-
-def true_dag(truth: Any, columns: list[Name]) -> Bools:
-    return structure_of(truth, columns, "truth").edges

@@ -151,8 +151,3 @@ def _with_groups_marked(file: InputFile, text: str) -> str:
         if not element.tag.startswith("{"):
             element.tag = "{http://graphml.graphdrawing.org/xmlns}" + element.tag
     return ElementTree.tostring(root, "unicode")
-
-
-def graph_in_text(text: str) -> nx.DiGraph:
-    whole = text if arrows.is_dagitty(text) else f"dag {{ {text}\n}}"
-    return arrows.from_dagitty(InputFile("graph", ReadOptions(), text), whole, []).graph()

@@ -45,22 +45,23 @@ def is_tetrad(text: str) -> bool:
 
 def from_tetrad(file: InputFile, lines: list[str], columns: list[str]) -> nx.DiGraph:
     """Attributes and triples say nothing of the edges. A latent node gets the attribute ``latent``."""
-    found, section, sections, listed = Found(file), "", set(), []
+    found, sections = Found(file), [""]
+    listed: list[str] = []
     for number, line in enumerate((line.rstrip("\x1a").strip() for line in lines), 1):
         if _TETRAD_HEADING.fullmatch(heading := " ".join(line.split()).lower()):
-            if (section := heading) in sections & {"graph nodes:", "graph edges:"}:
+            if heading in sections and heading in ("graph nodes:", "graph edges:"):
                 raise file.error("a second graph starts here. Give each its own file.", number)
-            sections.add(section)
-        elif line and section == "graph nodes:":
+            sections.append(heading)
+        elif line and sections[-1] == "graph nodes:":
             listed += filter(None, map(str.strip, line.split(";" if ";" in line else ",")))
-        elif line and section == "graph edges:":
+        elif line and sections[-1] == "graph edges:":
             edge = re.split(rf"\s+(?!-\s)({MARK})\s+", re.sub(r"^\d+\.\s+(?![-<o]-)", "", line), maxsplit=1)
             if len(edge) != 3 or re.search(
                 rf"\s(?!-\s)({MARK})\s", end := _TETRAD_PROPERTIES.sub("", edge[2])
             ):
                 raise file.error(f"{line!r} is not one edge such as 'a --> b'.", number)
             found.join(edge[0], edge[1], end, line=number)
-        elif line and ((not section.endswith("attributes:") and "triples" not in section) or "-->" in line):
+        elif line and ("-->" in line or not re.search("attributes:|triples", sections[-1])):
             file.note(f"Skipped line {number} of {file.name}, outside its nodes and edges ({line[:40]!r}).")
     named = {*found.nodes, *columns}
     latent = {name: name[1:-1] for name in listed if re.fullmatch(r"\(.+\)", name) and name not in named}

@@ -35,17 +35,16 @@ def from_matrix(file: InputFile, matrix: Matrix, columns: list[str]) -> Found:
         sources = None
     elif sources and targets and square and (odd := sorted(set(sources) ^ set(targets))):
         file.note(f"These names in {file.name} label only a row or only a column: {listing(odd)}.")
-    # An empty cell is no edge, but only where labels show that the matrix is whole.
     if np.isinf(values).any():
         raise file.error("a cell of this matrix is infinite.")
+    # An empty cell is no edge, but only where labels show that the matrix is whole.
     if (not sources and not square) or (not targets and np.isnan(values).any()):
         raise file.error(
             f"this is neither an edge list nor a full square matrix; its shape is {values.shape}."
         )
     numbered = list(default_names(values.shape[1]))
-    targets = targets or numbered
-    if len(columns) == len(targets) and targets == numbered and set(targets) != set(columns):
-        targets = columns
+    if not targets or (targets == numbered and set(targets) != set(columns)):
+        targets = columns if len(columns) == len(numbered) else numbered
     sources = sources or targets
     for names in (sources, targets):
         if len(set(names)) < len(names) or not all(names):
@@ -54,12 +53,12 @@ def from_matrix(file: InputFile, matrix: Matrix, columns: list[str]) -> Found:
     if 0 < len(blank := np.argwhere(np.isnan(values) & apart)) < ((values == 0) & apart).sum():
         cells = [f"row {sources[i]!r}, column {targets[j]!r}" for i, j in blank]
         file.note(f"Took the few empty cells of {file.name} as no edge: {shorten(cells, 3, '; ')}.")
-    side = "columns" if targets_in_rows(matrix.corner) else "rows"
+    side = "columns" if _targets_in_rows(matrix.corner) else "rows"
     file.note(f"Read {file.name} as a matrix, with sources in {side}.")
     return from_cells(file, np.nan_to_num(values), sources, targets, matrix.corner)
 
 
-def targets_in_rows(corner: str) -> bool:
+def _targets_in_rows(corner: str) -> bool:
     return bool(re.match(r"(to|target|effect|child)\b", corner, re.IGNORECASE))
 
 
@@ -69,7 +68,8 @@ def from_cells(
     """Read a matrix of weights, or of the codes that hosts give to the ends of edges."""
     found, file.has_order = Found(file, [*columns, *rows], has_undirected=True), rows == columns
     codes = set(np.unique(values[values != 0]).tolist())
-    has_both_ends = rows == columns and np.array_equal(values != 0, values.T != 0) and not values.trace()
+    joined = values != 0
+    has_both_ends = rows == columns and np.array_equal(joined, joined.T) and not joined.trace()
     if has_both_ends and codes <= {-1, 1, 2, 3} and (-1 in codes or (values != values.T).any()):
         # causal-learn has -1 at [i, j] for a tail at i, 1 for an arrowhead and 2 for a circle.
         for i, j in np.argwhere((values > 1) | ((values == 1) & (values.T == 1)))[:1]:
@@ -84,7 +84,7 @@ def from_cells(
             f"Read each -1 in {file.name} as a directed edge with a negative sign. If it marks an undirected "
             "edge, as for gCastle's MetricsDAG, put 1 in both of its cells instead."
         )
-    if targets_in_rows(corner):
+    if _targets_in_rows(corner):
         values, rows, columns = values.T, columns, rows
     found.edges += [(rows[i], columns[j], float(values[i, j])) for i, j in np.argwhere(values).tolist()]
     return found
