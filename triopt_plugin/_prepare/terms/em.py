@@ -15,7 +15,9 @@ from ..._core.gram import MAX_INFLATION
 from .groups import group_sums
 
 _STRIDE = 16  # a long table starts from the fit to one incomplete row in this many
-_TOLERANCE = 2e-5  # of the squared error, as a share of the sampling variance
+# The squared error that may be left, as a share of the sampling variance. A wide table's rounds are slow, so
+# it stops a fiftieth of a standard error short.
+_TOLERANCE, _WIDE_TOLERANCE, _WIDE = 2e-5, 4e-4, 500
 
 
 # The expectation step of EM, for many rows at a time.
@@ -186,20 +188,23 @@ class MissingValueModel:
         freedom = counts.sum() - np.count_nonzero(counts)
         precision, last = _inverse(covariance), np.inf
         precision = np.diag(1 / covariance.diagonal()) if precision is None else precision
+        tolerance = (_TOLERANCE if width < _WIDE else _WIDE_TOLERANCE) * weight**2 * width**2
+        ridged = covariance
         for _ in range(rounds):
             new_means, scatter = self._expect(batches, weight, counts, means, precision)
-            # The length of this round's step, squared, in standard errors (the Fisher metric).
-            change = NUMPY.product(precision, scatter / freedom - covariance)
             moved = (new_means - means) * np.sqrt(counts * ~self._small)[:, None]
-            step = freedom * (change * change.T).sum() / 2 + (NUMPY.product(moved, precision) * moved).sum()
-            means, covariance = new_means, scatter / freedom
-            inverse = _inverse(covariance + np.diag(self._ridge / (freedom * precision.diagonal())))
+            means, covariance, before = new_means, scatter / freedom, ridged
+            ridged = covariance + np.diag(self._ridge / (freedom * precision.diagonal()))
+            inverse = _inverse(ridged)
             advance(1)
             if inverse is None or (inverse.diagonal() * covariance.diagonal()).max() > 10 * MAX_INFLATION:
                 break  # a column is a sum of others, which the checks on the moments will name
+            # The squared length of this round's step, in standard errors (Jeffreys' divergence).
+            step = freedom * np.einsum("ij,ij", precision - inverse, ridged - before) / 2
+            step += (NUMPY.product(moved, precision) * moved).sum()
             # EM converges linearly, so the distance left is about step / (1 - rate)^2.
             rate = min(np.sqrt(abs(step) / last), 0.99)
-            if step <= _TOLERANCE * weight**2 * width**2 * (1 - rate) ** 2:
+            if step <= tolerance * (1 - rate) ** 2:
                 break
             if time.monotonic() > deadline:
                 return Estimate(means, covariance, converged=False, timed_out=True)
