@@ -167,15 +167,19 @@ class FactorModel:
         freedom = size * (size + 1) // 2 - len(self._terms)
         return bool(chdtrc(freedom, (deviance - saturated) * (1 - size / (3 * n))) > _MISFIT_LEVEL)
 
-    def residual_components(self, count: int) -> tuple[Floats, Floats]:
-        """With no factors, return the residuals' top eigenvalues, and the effects of their components."""
+    def residual_components(self, count: int, effects: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return the top eigenvalues of the residuals given any factors, and their components' effects."""
         moments = self._moments
-        whitening = self.whitening(np.zeros((len(moments.spreads), 0)))[0]
+        given = np.zeros((len(moments.spreads), 0)) if effects is None else effects
+        whitening = self.whitening(given)[0]
         transposed, size = csr_array(whitening.T), whitening.shape[0]
-        correlations = LinearOperator(
-            (size, size), lambda v: whitening @ moments.times(transposed @ v.reshape(-1, 1)), dtype=float
-        )
+
+        def covariances(vectors: Floats) -> Floats:
+            weights = transposed @ vectors.reshape(size, -1)
+            return np.asarray(moments.times(weights) - given @ (given.T @ weights))
+
+        correlations = LinearOperator((size, size), lambda v: whitening @ covariances(v), dtype=float)
         start = np.random.default_rng(0).standard_normal(size)
         values, vectors = eigsh(correlations, count, which="LA", v0=start, tol=1e-2)
         values = np.maximum(values[::-1], _SMALLEST_VARIANCE)
-        return values, moments.allowed(moments.times(transposed @ vectors[:, ::-1]) / np.sqrt(values))
+        return values, moments.allowed(covariances(vectors[:, ::-1]) / np.sqrt(values))

@@ -90,7 +90,7 @@ class FactorSearch:
             if not (count := self._standing_out(without)):
                 return None
             best = self._from_scratch(count)
-        elif without.model.residual_components(1)[0][0] <= self._bound and (
+        elif self._largest_eigenvalue(without) <= self._bound and (
             # A dense graph can absorb factors, but they leave a little dependence in all its other pairs.
             dag.sum() <= DENSE * len(order) or without.model.fits_alone(without.estimate.deviance)
         ):
@@ -118,6 +118,8 @@ class FactorSearch:
 
     def _with_more(self, best: Candidate) -> Candidate | None:
         """Try one factor more. A dense graph may be standing in for several, so there try harder."""
+        if len(self._start) >= _SCREENED_FROM and self._largest_eigenvalue(best) <= _FAINT * self._bound:
+            return None
         now, dense = best.n_factors, best.model.dag.sum() > DENSE * len(self._start)
         steps = (1,) if not dense else (1, 2, 3) if now <= 3 else (now, 1)
         restart = may_hide_factors(len(self._start), int(best.model.dag.sum()))
@@ -127,12 +129,16 @@ class FactorSearch:
                 return rival
         return None
 
+    @staticmethod
+    def _largest_eigenvalue(candidate: Candidate) -> float:
+        return float(candidate.model.residual_components(1, candidate.estimate.effects)[0][0])
+
     def _standing_out(self, without: Candidate) -> int:
         """Count the eigenvalues of the residuals' correlations that chance would not give."""
         # Where a factor costs more than usual, as among counts, a faint one cannot pay for itself.
         is_dear = self._factor_cost > 1.5 * self._penalty * len(self._start)
         least = self._bound * (_CLEAR if is_dear else _FAINT)
-        if without.model.residual_components(1)[0][0] <= least:
+        if self._largest_eigenvalue(without) <= least:
             return 0
         # Weak edges that the search left out can stand out too, so choose the parents again.
         model = FactorModel(self._moments, self._search(self._none, without.order, keep_order=True)[0])
