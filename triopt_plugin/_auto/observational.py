@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import blas, solve_triangular
 from scipy.special import ndtri
 
 from .._base.errors import shorten
@@ -39,12 +39,13 @@ class ObservationalFit(NamedTuple):
         size, counts = len(order), np.zeros(len(order))
         products = np.zeros((size, size))
         for start in range(0, self.residuals.shape[1], _ROWS_AT_ONCE):
-            block = self.residuals[order, start : start + _ROWS_AT_ONCE].astype(float)
+            block = self.residuals[:, start : start + _ROWS_AT_ONCE]
             is_missing = np.isnan(block)
-            counts += block.shape[1] - is_missing.sum(axis=1)
-            block[is_missing] = 0
-            products = NUMPY.add_gram(products, block.T)
-        noise = NUMPY.mirror(products) / np.sqrt(np.maximum(np.outer(counts, counts), 1))
+            counts += block.shape[1] - np.count_nonzero(is_missing, axis=1)
+            products += blas.ssyrk(1.0, np.where(is_missing, 0, block).T, trans=1).T
+        noise = NUMPY.submatrix(
+            NUMPY.mirror(products) / np.sqrt(np.maximum(np.outer(counts, counts), 1)), order
+        )
         if self.uncertain is not None:
             noise += self.uncertain[order] @ self.uncertain[order].T
         NUMPY.add_to_diagonal(noise, _SMALLEST_VARIANCE * (1 + noise.diagonal()))
@@ -64,9 +65,13 @@ def fit_observational(dag: Bools, observations: Observations) -> ObservationalFi
     A target that was given counts if the data shows any sign of it. Others have to pass a test on ranks,
     since a few far values can look like an experiment that made a column noisier.
     """
-    experiments, blocks, equations = observations.experiments, observations.blocks, Equations(observations)
+    experiments, blocks, equations = (
+        observations.experiments,
+        observations.blocks,
+        observations.derived(Equations),
+    )
     assert experiments is not None
-    values, given, of_rows = experiments.values, equations.given, experiments.of_rows()
+    values, given, sizes = experiments.values, equations.given, np.diff(experiments.starts)
     targets, weights = np.zeros_like(given), np.zeros((len(values),) * 2)
     intercepts, residuals = np.zeros(len(values)), np.empty(values.shape, dtype=np.float32)
 
@@ -90,7 +95,7 @@ def fit_observational(dag: Bools, observations: Observations) -> ObservationalFi
             regress(node, parents, found | given[node])
         gains = np.max([equation.gains for equation in fitted], axis=0)
         targets[node] = found | (given[node] & (gains > -2 * math.log(_LEVEL)))
-        residuals[np.ix_(own, (found | given[node])[of_rows])] = np.nan
+        residuals[own[0] : own[-1] + 1, (found | given[node]).repeat(sizes)] = np.nan
     uncertain = experiments.uncertain
     uncertain = None if uncertain is None else uncertain - weights.T @ uncertain
     return ObservationalFit(targets, weights, intercepts, residuals, uncertain)

@@ -18,7 +18,7 @@ from .._data.sample import even_keys
 from .._data.table import Table
 from .._graph.directions import parent_sets
 from .curves import curvature, curved_pairs
-from .sampled import standardised
+from .sampled import filled, standardised
 from .values import LINEAR_MODEL, Check
 
 _MOST_CELLS, _FEWEST_COLUMNS = 600_000, 60  # a large graph is tested on a part of it
@@ -127,7 +127,9 @@ def _families(seeds: Iterable[int], dag: Bools, usable: Ints, count: int) -> Int
 
 def _suspects(dag: Bools, weights: Floats, usable: Bools, observations: Observations) -> list[int]:
     """Screen every pair on a few rows, so that one badly fitting pair is not missed among thousands."""
-    rows = np.nan_to_num(observations.some_rows(_SCREENING_ROWS)[observations.blocks.starts[:-1]], copy=False)
+    assert observations.rows is not None
+    rows = filled(observations.rows[:, observations.choose_rows(_SCREENING_ROWS)], 0.0)
+    rows = rows[observations.blocks.starts[:-1]]
     sources, targets = np.divmod(np.flatnonzero(dag), len(dag))
     effects = csr_array((np.nan_to_num(weights[sources, targets]), (targets, sources)), shape=dag.shape)
     sizes, values = _sizes_and_values((rows - effects @ rows)[usable], None)

@@ -8,14 +8,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag, eigh
 from scipy.special import ndtri
 
+from .._base.lazy import remembered
 from .._base.types import Bools, Floats, Ints
-from .._core.backend import NUMPY
+from .._core.backend import BAND, NUMPY
 from .._core.gram import Gram
 from .blocks import Blocks, Experiments
 from .regression import Regressions
@@ -27,6 +28,8 @@ _CLIP = 4.0  # mean deviations, so that a far value cannot raise an alarm alone
 _MOST_PRODUCTS = 2**31  # which bounds the time of a wide table
 FEWEST_ROWS = 50  # to judge the shape of the noise
 _NEGLIGIBLE_SHARE = 0.01  # of an innovation's variance, which a missing value in the past may add to it
+
+Value = TypeVar("Value")
 
 
 class MissingColumns(NamedTuple):
@@ -47,7 +50,7 @@ def find_missing(rows: Floats | None, blocks: Blocks) -> MissingColumns:
         return MissingColumns(none, none)
     rows = rows[:, :: math.ceil(rows.size * present.sum() / _MOST_PRODUCTS)]
     missing = np.isnan(rows)
-    values, seen = np.where(missing, 0, rows).astype(np.float32), (~missing).astype(np.float32)
+    values, seen = np.where(missing, 0, rows.astype(np.float32)), (~missing).astype(np.float32)
     counts = np.maximum(seen.sum(axis=1, keepdims=True), 1)
     marks = missing[blocks.starts[:-1][present]].astype(np.float32)
     share = NUMPY.product(marks, seen.T) / counts.T  # of missing values, among the rows that have each term
@@ -111,9 +114,10 @@ class Observations:
     def missing(self) -> MissingColumns:
         return find_missing(self.rows, self.blocks)
 
-    def some_rows(self, count: int) -> Floats:
-        assert self.rows is not None
-        return self.rows[:, self.choose_rows(count)]
+    @remembered
+    def derived(self, make: "Callable[[Observations], Value]") -> Value:
+        """Return ``make(self)``, which is worked out once for all the steps that need it."""
+        return make(self)
 
     def choose_rows(self, count: int) -> Ints | slice:
         """Choose at most ``count`` of the sample's rows, whatever the order of the table's rows and columns.
@@ -123,19 +127,30 @@ class Observations:
         assert self.rows is not None
         if self.rows.shape[1] <= count:
             return slice(None)
-        rows = np.nan_to_num(self.rows) if self.missing.present.any() else self.rows
-        distances = np.einsum("ij,ij,i->j", rows, rows, 1 / self.regressions.covariance.diagonal())
-        step = math.ceil(len(distances) / count)
-        return np.sort(np.argsort(distances)[step // 2 :: step])
+        step = math.ceil(self.rows.shape[1] / count)
+        return np.sort(self._by_distance[step // 2 :: step])
+
+    @cached_property
+    def _by_distance(self) -> Ints:
+        assert self.rows is not None
+        rows, weights = self.rows, 1 / self.regressions.covariance.diagonal()
+        bands = (slice(start, start + BAND) for start in range(0, len(rows), BAND))
+        squares = (np.einsum("i,ij->j", weights[band], np.fmax(rows[band] ** 2, 0)) for band in bands)
+        return np.argsort(sum(squares))
 
     def within_experiments(self) -> "Observations":
         """Return the moments about each experiment's own means."""
         if self.experiments is None:
             return self
-        values = self.experiments.centred()
-        freedom = max(values.shape[1] - len(self.experiments.labels), 1)
-        scatter = NUMPY.mirror(NUMPY.add_gram(np.zeros((len(values),) * 2), values.T))
-        return replace(self, experiments=None)._with_covariance(scatter / freedom, freedom)
+        values, starts, whole = self.experiments.values, self.experiments.starts, self.regressions.covariance
+        n, between = starts[-1], np.add.reduceat(values, starts[:-1], axis=1) / np.sqrt(np.diff(starts))
+        scatter = NUMPY.add_gram(n * whole, between.T, -1.0)
+        # That is exact, unless the moments are of other rows, values are missing, or the digits cancel.
+        is_exact = n == self.gram.distinct_rows and (scatter.diagonal() > 1e-4 * n * whole.diagonal()).all()
+        if self.factors or not is_exact:
+            scatter = NUMPY.add_gram(np.zeros_like(whole), self.experiments.centred().T)
+        scatter, freedom = NUMPY.mirror(scatter), max(n - len(starts) + 1, 1)
+        return replace(self, experiments=None)._with_covariance(scatter / freedom, int(freedom))
 
     def given_factors(self, factors: HiddenFactors) -> "Observations":
         effects, weights = factors
@@ -143,9 +158,8 @@ class Observations:
         def read_rows() -> Floats | None:
             if self.rows is None:
                 return None
-            return NUMPY.product(
-                effects, NUMPY.product(weights.T, np.nan_to_num(self.rows)), -1.0, self.rows.copy()
-            )
+            known = np.nan_to_num(self.rows) if self.missing.present.any() else self.rows
+            return NUMPY.product(effects, NUMPY.product(weights.T, known), -1.0, self.rows.copy())
 
         experiments = self.experiments and self.experiments.given_factors(effects, weights)
         given = replace(self, factors=factors, experiments=experiments, read_rows=read_rows)

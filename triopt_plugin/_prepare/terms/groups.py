@@ -153,7 +153,10 @@ def sorted_by_experiment(
         rows = rows[np.argsort(places[rows])]
         for first in range(0, len(rows), BAND):  # to transpose in the cache
             some = rows[first : first + BAND]
-            values[:, places[some]] = ((block[some] - mean) / unit).T
+            at, part = places[some], block[some]
+            part -= mean
+            part /= unit
+            values[:, slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at] = part.T
         passed += np.bincount(codes, minlength=count)
     present, positions = np.flatnonzero(sizes).tolist(), {name: j for j, name in enumerate(columns)}
     named = (targets.columns[e] for e in present)

@@ -21,7 +21,7 @@ def edge_costs(observations: Observations, penalty: float) -> Floats:
     discrete, sizes, n = observations.discrete, observations.blocks.sizes, observations.regressions.n_rows
     if not discrete.any():
         return np.broadcast_to(penalty, (len(discrete),) * 2)
-    costs = np.maximum(penalty, n * _remnant_shares(observations) * (discrete | discrete[:, None]))
+    costs = np.maximum(penalty, n * observations.derived(_remnant_shares) * (discrete | discrete[:, None]))
     return np.asarray(costs + (np.outer(sizes, sizes) - 1) * math.log(n))
 
 

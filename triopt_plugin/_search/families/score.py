@@ -18,7 +18,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._base.lazy import remembered
-from ..._base.types import Bools, Floats
+from ..._base.types import Bools, Floats, Ints
 from ..._core.backend import NUMPY
 from ..._core.knowledge import Constraints
 from ..._data.observations import Observations
@@ -124,7 +124,7 @@ class FamilyScore:
         self.edge_costs, self.usual_cost, self.shape = edge_costs, usual_cost, shape
         self._observations, self._blocks = observations, observations.blocks
         self._n = observations.regressions.n_rows
-        self._experiments = Equations(observations) if observations.experiments else None
+        self._experiments = observations.derived(Equations) if observations.experiments else None
         self._incomplete = frozenset[int]()  # they matter only to the parts that read rows
         if self._experiments or shape:
             has_missing = self._experiments.has_missing if self._experiments else observations.missing.present
@@ -163,10 +163,15 @@ class FamilyScore:
             allowed = allowed & self.shape.may_join
         if not allowed.any():
             return ()
-        squares = squared_partial_correlations(self._observations, node, sorted(parents))
-        merit = self._n * squares / self.edge_costs[:, node]
-        found = np.flatnonzero((merit > 0.5) & allowed)
-        return list(found[np.argsort(-merit[found])[:_MOST_CANDIDATES]].tolist())
+        found = self._related(node, parents)
+        return list(found[allowed[found]][:_MOST_CANDIDATES].tolist())
+
+    @remembered
+    def _related(self, node: int, parents: Parents) -> Ints:
+        gains = self._n * squared_partial_correlations(self._observations, node, sorted(parents))
+        found = np.flatnonzero(gains > self.usual_cost / 2)
+        merit = gains[found] / self.edge_costs[found, node]
+        return found[np.argsort(-merit)[: np.count_nonzero(merit > 0.5)]]
 
     def pruned_graph(self, dag: Bools, constraints: Constraints | None) -> Bools:
         """Drop the edges that are not required, and that the Gaussian fit alone finds too weak."""

@@ -14,7 +14,7 @@ from ..._data.observations import FEWEST_ROWS, Observations
 _BINS_PER_BANDWIDTH = 8
 _REACH = 4 * _BINS_PER_BANDWIDTH
 _KERNEL = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / _BINS_PER_BANDWIDTH) ** 2)
-_KNOTS = (0.25, 0.5, 0.75)  # quantiles of a parent, between which its splines are linear
+_KNOTS = np.array([0.25, 0.5, 0.75])  # quantiles of a parent, between which its splines are linear
 _SPREAD_FLOOR = 0.1  # of a residual's standard deviation, so that values near zero do not rule its log
 
 
@@ -123,11 +123,11 @@ class CurvedShape(Shape):
     def _curved_costs(self, parents: Ints, outcome: Floats, used: Bools | slice) -> tuple[float, float]:
         """Fit the linear residual by splines: with one spread for its noise, and then splines for that."""
         size, values = len(outcome), self._rows[parents][:, used]
-        hinges = (
-            np.maximum(row - self._knots_of(term)[:, None], 0)
-            for term, row in zip(parents, values, strict=True)
-        )
-        basis = np.vstack([np.ones(size), values, *hinges])
+        knots = [self._knots_of(term) for term in parents.tolist()]
+        basis = np.ones((1 + len(parents) + sum(map(len, knots)), size))
+        basis[1 : (start := 1 + len(parents))] = values
+        for row, own in zip(values, knots, strict=True):  # a hinge, plus a constant that changes no fit
+            np.maximum(row, own[:, None], out=basis[start : (start := start + len(own))])
         coefficients, price = len(basis) - 1, math.log(size)
         fitted = _projection(basis)
         residual = outcome - fitted(outcome)
@@ -143,9 +143,9 @@ class CurvedShape(Shape):
     def _knots_of(self, term: int) -> Floats:
         """Return the quartiles that lie inside the term's range."""
         if term not in self._knots:
-            values = self._rows[term][np.isfinite(self._rows[term])]
-            knots = np.unique(np.quantile(values, _KNOTS))
-            self._knots[term] = knots[(knots > values.min()) & (knots < values.max())]
+            values = np.sort(self._rows[term][np.isfinite(self._rows[term])])
+            knots = np.unique(np.interp(_KNOTS * (len(values) - 1), np.arange(len(values)), values))
+            self._knots[term] = knots[(knots > values[0]) & (knots < values[-1])]
         return self._knots[term]
 
 
