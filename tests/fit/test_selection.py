@@ -1,5 +1,7 @@
 """``lambda1="auto"`` and ``max_parents``."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,11 +67,13 @@ def test_a_given_threshold_stays():
     assert result.w_threshold == 0.25 and result.selection["w_threshold"].tolist() == [0.25] * 4
 
 
-@pytest.mark.parametrize("shape", [(100, 30), (40, 30)])
+@pytest.mark.parametrize("shape", [(100, 30), (40, 30), (20, 30)])
 def test_too_few_rows_advise_it_unless_it_was_used(shape):
     table = tp.simulate(*shape)[0]
     assert 'lambda1="auto"' in tp.discover(table).checks.advice["enough rows"]
-    assert "lambda1" not in tp.discover(table, lambda1="auto").checks.advice["enough rows"]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        advice = tp.discover(table, lambda1="auto").checks.advice["enough rows"]
+    assert "lambda1" not in advice + "".join(str(warning.message) for warning in caught)
 
 
 def test_refine_auto_can_keep_the_papers_fit_at_a_lower_threshold():

@@ -70,6 +70,8 @@ class Pipeline:
         """Read the table, check it, and find its order."""
         task = self.read(source)
         checks = check_table(task.table, searching=bool(self.options.refine))
+        if self.options.lambda1 == "auto":
+            checks = checks._replace(size=after_selection(checks.size))
         if not task.gram.full_rank:  # the order of a wide table takes long, and cannot refuse it
             warn([*task.table.notes, *warnings_of(*checks.early())])
         task, order = self.ordered(task)
@@ -118,11 +120,10 @@ class Pipeline:
 
     def rows_for_paper(self, start: Start) -> Check:
         """Say if there are enough rows for Algorithm 2, as far as can be told before it runs."""
-        size, options = start.checks.size, self.options
-        if isinstance(options.lambda1, str):
-            return after_selection(size)
-        factor = start.task.factor if options.solver == Options.solver else None
-        return enough_for_lasso(size, start.equal_noise, factor, options.lambda1, options.threshold(False))
+        size, options, threshold = start.checks.size, self.options, self.options.threshold(searched=False)
+        if isinstance(options.lambda1, str) or options.solver != Options.solver:
+            return size
+        return enough_for_lasso(size, start.equal_noise, start.task.factor, options.lambda1, threshold)
 
     def fit_of(self, task: Task, graph: Solved, steps: tuple[str, ...]) -> Fit:
         """Return what a result keeps of a graph, before any check."""

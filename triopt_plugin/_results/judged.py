@@ -83,6 +83,8 @@ def _is_forced(fit: Fit, missing: Bools) -> bool:
 def _rules_rejected(fit: Fit, cut: Cut, edges: Bools, missing: Bools) -> list[Check]:
     """Fail where the user's bans, or cap on the parents, leave a clear relation with no edge."""
     masks, most, checks = fit.constraints, fit.provenance.settings.get("max_parents"), []
+    rank = np.argsort(fit.order)
+    missing = missing & (rank[:, None] < rank)  # which leaves no ban of tiers or of time, and so no work
 
     def are_dependent(a: int, b: int) -> bool:
         from .pag.independence import IndependenceTest
