@@ -1,5 +1,7 @@
 """The paper's experiments on tables that `simulate` does not make. The others are the files in studies/."""
 
+from itertools import product
+
 import numpy as np
 
 import triopt_plugin as tp
@@ -28,12 +30,13 @@ def real(run: Run) -> None:
 
 def order_errors(run: Run) -> None:
     """F1 from a true order spoilt in five ways, at d = 100 and n = 5000."""
-    for graph, kind in ((graph, kind) for kind in ORDER_ERRORS for graph in ("ER1", "ER4", "SF4")):
+    cases = list(product(["ER1", "ER4", "SF4"], [0.01, 0.05, 0.1, 0.2], range(run.size(1, 10))))
+    for kind in ORDER_ERRORS:  # one at a time, since a study holds its tables in memory
         tables = {}
-        for case in grid(share=[0.01, 0.05, 0.1, 0.2], seed=range(run.size(1, 10))):
-            table, weights = tp.simulate(5000, 100, **family(graph), seed=case["seed"])
-            order = damaged_order(weights, kind, case["share"], np.random.default_rng(case["seed"]))
-            tables[f"{kind}, {graph}, {case['share']}", case["seed"]] = _in_order(table, weights, order)
+        for graph, share, seed in cases:
+            table, weights = tp.simulate(5000, 100, **family(graph), seed=seed)
+            order = damaged_order(weights, kind, share, np.random.default_rng(seed))
+            tables[f"{kind}, {graph}, {share}", seed] = _in_order(table, weights, order)
         show(run.means(tables, {"triopt": {"ordering": range(100)}}, ["f1"]))
 
 

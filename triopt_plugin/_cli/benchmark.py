@@ -1,6 +1,7 @@
 """Run methods on many tables, as a study file describes, and print the means."""
 
 import argparse
+import re
 import tomllib
 from contextlib import nullcontext
 from pathlib import Path
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--folder", help="where the runs are kept (default: the file's `folder`, or STUDY-runs beside it)")
     add("--jobs", type=int, metavar="N", help="runs at a time, in place of the file's")
     add("--time-limit", type=float, metavar="S", help="for each fit, in place of the file's")
+    add("--drop-incomplete", action="store_true", default=None, help="drop rows with a missing value")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster that has this scheduler")
     add("--score", action="append", metavar="NAME", help=f"to show (default {', '.join(HEADLINE)})")
     add("--by", action="append", metavar="NAME", help="what makes a setting (default: all that varies)")
@@ -50,8 +52,11 @@ def run(arguments: argparse.Namespace) -> int:
         check_report(arguments.report)
     file, scores = InputFile(arguments.study, ReadOptions()), arguments.score or HEADLINE
     with file.reading():
-        text = "".join(file.lines("studies")).rstrip("\x1a")
+        text = "\n".join(line.rstrip("\r\n\x1a") for line in file.lines("studies"))
     report(file)
+    text = re.sub(
+        r"(\"[^\"\n]*\"|'[^'\n]*')|\xa0", lambda found: found[1] or " ", text
+    )  # as pasted from a page
     try:
         plan = Plan(**_options(tomllib.loads(text), arguments))
     except tomllib.TOMLDecodeError as error:
@@ -89,10 +94,8 @@ def _options(described: dict[str, Any], arguments: argparse.Namespace) -> dict[s
         raise InputError(f"folder must be a path in quotes; got {folder!r}.")
     if isinstance(methods, dict):  # label = {method = "name", option = value}
         methods = {k: (v.pop("method", k), v) if isinstance(v, dict) else v for k, v in methods.items()}
-    options = {key: described[key] for key in _PASSED_ON if key in described}
-    options |= {
-        key: vars(arguments)[key] for key in ("jobs", "time_limit") if vars(arguments)[key] is not None
-    }
+    given = described | {flag: value for flag, value in vars(arguments).items() if value is not None}
+    options = {key: given[key] for key in _PASSED_ON if key in given}
     tables = [*(grid(**part) for part in grids), *folders]
     return options | {
         "tables": tables,

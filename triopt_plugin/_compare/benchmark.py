@@ -156,7 +156,8 @@ def _variants(chosen: dict[str, Method]) -> list[_Variant]:
         for values in product(*(distinct(f"{name} of {family!r}", v) for name, v in lists.items())):
             varied = dict(zip(lists, values, strict=True))
             label = ", ".join([str(family), *_settings(varied)])
-            variants.append(_Variant(label, family, varied, replace(method, options=method.options | varied)))
+            one = replace(method, options={**method.options, **varied})
+            variants.append(_Variant(label, family, varied, one))
     distinct("methods", [variant.label for variant in variants])
     return variants
 

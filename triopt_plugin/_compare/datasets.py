@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.arguments import as_list, suggestion, whole_number
-from .._base.errors import InputError, TriOptWarning, emit, listing, shorten
+from .._base.errors import ColumnError, InputError, TriOptWarning, emit, listing, shorten
 from .._base.types import Floats
 from .._files.graphs import graph_in
 from .._files.opening import InputFile, ReadOptions
@@ -84,7 +84,7 @@ class Grid(Mapping[str, tuple[Floats, Floats]]):
         return f"<grid of {len(self):,} simulations: {shorten(list(self), 2, '; ')}>"
 
 
-def grid(*, seeds: int | Iterable[int] = 10, **arguments: Any) -> Grid:
+def grid(*, seeds: Any = 10, **arguments: Any) -> Grid:
     """Describe simulations for ``benchmark``: every combination of the arguments, with every seed.
 
     Parameters
@@ -104,7 +104,7 @@ def grid(*, seeds: int | Iterable[int] = 10, **arguments: Any) -> Grid:
         raise InputError(f"A grid has no argument {name!r}.{hint}")
     if missing := [name for name in ("n_rows", "n_columns") if name not in arguments]:
         raise InputError(f"A grid needs {' and '.join(missing)}.")
-    seeds = seeds if isinstance(seeds, Iterable) else range(whole_number("seeds", seeds, 1))
+    seeds = seeds if _is_list(seeds) else range(whole_number("seeds", seeds, 1))
     numbers = [whole_number("Each of seeds", seed, 0) for seed in distinct("seeds", as_list("seeds", seeds))]
     axes = {name: _axis(name, arguments[name]) for name in ARGUMENTS if name in arguments}
     data_sets = []
@@ -112,16 +112,20 @@ def grid(*, seeds: int | Iterable[int] = 10, **arguments: Any) -> Grid:
         setting = dict(zip(axes, values, strict=True))
         whole_number("n_rows", setting["n_rows"], 3)
         whole_number("n_columns", setting["n_columns"], 2)
-        simulate(**setting | {"n_rows": 3, "n_columns": 2})  # which checks the rest
+        simulate(**dict(setting, n_rows=3, n_columns=2))  # which checks the rest
         setting |= {name: tuple(map(float, setting[name])) for name in _PAIRS if name in setting}
         name = ", ".join(f"{name}={value}" for name, value in setting.items())
         data_sets += [DataSet(name, setting | {"seed": seed}) for seed in numbers]
     return Grid(data_sets)
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+
+
 def _axis(name: str, value: Any) -> list[Any]:
-    values = as_list(name, [value] if isinstance(value, str) or not isinstance(value, Iterable) else value)
-    is_one_pair = name in _PAIRS and values and not any(isinstance(item, Iterable) for item in values)
+    values = as_list(name, value if _is_list(value) else [value])
+    is_one_pair = name in _PAIRS and values and not any(map(_is_list, values))
     return [value] if is_one_pair else distinct(name, values)
 
 
@@ -161,15 +165,23 @@ def data_sets_in(tables: Any, drop_incomplete: bool) -> tuple[list[DataSet], dic
 
 
 @contextmanager
-def _naming(name: object) -> Iterator[None]:
+def _naming(name: str) -> Iterator[None]:
     """Say which data set an error or a warning is about."""
+
+    def about(message: object) -> str:
+        first, *rest = re.split(r"(?<=\.) (?=[A-Z-])", str(message))
+        usable = [
+            text for text in rest if not re.search(r"(^| )--\w", text)
+        ]  # a study has no flags for reading
+        return " ".join([f"In the data set {name!r}:", first, *usable])
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TriOptWarning)
         try:
             yield
         except InputError as error:
-            raise InputError(f"In the data set {str(name)!r}: {error}") from error
-    emit(note.category(f"In the data set {str(name)!r}: {note.message}") for note in caught)
+            raise InputError(about(error)) from error
+    emit(note.category(about(note.message)) for note in caught)
 
 
 def _given(name: str, pair: Any, drop_incomplete: bool) -> DataSet:
@@ -222,7 +234,16 @@ def _read(files: list[Path], drop_incomplete: bool) -> Case | str:
         return "no table" if truths else "no truth"
     table = open_table(_one_of(tables, _TABLE_WORDS, "table", "data"), ReadOptions())
     truth = InputFile(_one_of(truths, _TRUTH_WORDS, "truth", "truth"), ReadOptions())
-    case = checked_case(table, graph_in(truth, table.all_names), None, drop_incomplete)
+    if not (graph := graph_in(truth, table.all_names)).number_of_edges():
+        emit([TriOptWarning("Its truth has no edges.")])
+    try:
+        case = checked_case(table, graph, None, drop_incomplete)
+    except ColumnError as error:  # such as for a column of dates or remarks
+        if any(name in graph for name in error.columns):
+            raise InputError(error.cause) from error
+        table = open_table(table.file.name, ReadOptions(exclude=[str(name) for name in error.columns]))
+        table.file.note(f"{error.cause} They are not in the truth, and were left out.")
+        case = checked_case(table, graph, None, drop_incomplete)
     if not (is_archive and "x" in truth.array_names):  # gCastle's own layout leaves nothing to guess
         emit(map(TriOptWarning, table.file.notes + truth.notes))
     return case

@@ -174,7 +174,7 @@ def serve() -> None:
     os.dup2(2, 1)
     # The id is passed, since in a virtual environment on Windows the direct parent is a launcher.
     threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
-    while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek():  # type: ignore[union-attr]
         try:
             for item in pickle.loads(pickle.load(sys.stdin.buffer))():
                 tell("item", item)

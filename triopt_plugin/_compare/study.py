@@ -199,7 +199,8 @@ class Study:
 
     def _cells(self, y: str, by: Iterable[str] | None) -> list[list[str]]:
         """Return the header and the rows of a table of settings by methods."""
-        keys, rows = self._setting(by), {}
+        keys = self._setting(by)
+        rows: dict[tuple[str, ...], list[str]] = {}
         for row in self.summary(among("y", [y], measures()), by=keys).reset_index().to_dict("records"):
             cells = rows.setdefault(tuple(str(row[key]) for key in keys), [])
             if row["finished"] < row["runs"]:
