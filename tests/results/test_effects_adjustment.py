@@ -95,13 +95,13 @@ def test_a_parent_that_was_set_aside_counts_but_never_a_later_column():
 @pytest.mark.parametrize("seed", range(4))
 def test_no_effect_is_settled_on_a_direction_with_no_evidence(seed):
     table, rng = (
-        tp.simulate(500, 6, degree=1.5, noise_scale=(0.5, 2), seed=seed)[0],
+        tp.simulate(500, 6, degree=1, noise_scale=(0.5, 2), seed=seed)[0],
         np.random.default_rng(seed),
     )
     result = tp.auto(table)
     pairs = [(a, b) for a, b in combinations(result.order.tolist(), 2) if not result.adjacency[a, b]]
     fit = replace(result._fit, set_aside=frozenset(pair for pair in pairs if rng.random() < 0.6))
-    pruned = tp.Discovery(fit, 0.0)
+    pruned = tp.Discovery(fit, result.w_threshold)
     found = pd.concat(pruned.effect(a, b, details=True) for a, b in permutations(range(6), 2))
     assert set(found.loc[found["basis"] == "none", "settled"]) == {False}
     assert found["settled"].any()
@@ -111,8 +111,8 @@ def test_an_interval_spans_both_directions_of_a_pruned_edge():
     """x is a collider, so x -> y is settled, but nothing says which way the pruned u - x ran."""
     a, b, u, noise, more = np.random.default_rng(0).normal(size=(5, 4000))
     table = pd.DataFrame({"a": a, "b": b, "u": u, "x": (x := a + b + 0.3 * u + noise), "y": x + 2 * u + more})
-    result = tp.auto(table, knowledge=tp.Knowledge(forbidden=[("u", "x"), ("x", "u")], outcomes=["y"]))
-    pruned = tp.Discovery(replace(result._fit, set_aside=frozenset({(2, 3)})), 0.0)
+    result = tp.discover(table, w_threshold=0.5)
+    pruned = tp.Discovery(replace(result._fit, set_aside=frozenset({(2, 3)})), 0.5)
     found = pruned.effect("x", "y").iloc[0]
     held, free = (regression(table, "y", "x", controls)[0] for controls in (["a", "b", "u"], ["a", "b"]))
     assert not found["settled"] and found["estimate"] == pytest.approx(held)
