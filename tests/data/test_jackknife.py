@@ -94,3 +94,53 @@ def test_too_few_resamples_for_the_confidence_are_named():
     assert "too few" in wide["caution"].item()
     assert np.ptp(numbers(wide)) >= np.ptp(numbers(stable.estimate.effect("x", "y", confidence=0.99)))
     assert "5 resamples are too few" in tp.bootstrap(table, 5).summary()
+
+
+def trial_with_sparse_column(kind, seed, n=3000):
+    """The noise is three times as large in the small treated arm, which the classical interval misses."""
+    rng = np.random.default_rng(seed)
+    x, (z, noise, extra) = 1.0 * (rng.random(n) < 0.25), rng.normal(size=(3, n))
+    table = pd.DataFrame({"z": z, "x": x, "y": x + z + noise * (1 + 2 * x)})
+    if kind == "dropout":
+        table["y"] = table["y"].mask(rng.random(n) < 0.3)
+    if kind == "series":
+        table["y"] += np.roll(x, 1)
+    if kind == "wide":
+        table = table.join(pd.DataFrame(rng.normal(size=(n, 100))).add_prefix("w"))
+    is_seen = {"one arm": x == 1, "series": np.arange(n) < n // 8}.get(kind, rng.random(n) < 0.12)
+    options = {"groups": {"groups": np.arange(n) % 30}, "series": {"lags": 1}}.get(kind, {})
+    knowledge = tp.Knowledge([["z"], ["x"], ["y"]], randomized=["x"], outcomes=["y"])
+    return table, np.where(is_seen, extra, np.nan), options | {"knowledge": knowledge, "factors": 0}
+
+
+@pytest.mark.parametrize("kind", ["at random", "one arm", "dropout", "groups", "series", "wide"])
+def test_missing_values_in_a_column_that_an_effect_does_not_use_cost_it_nothing(kind, tmp_path):
+    table, extra, options = trial_with_sparse_column(kind, 0)
+    tp.auto(table.assign(extra=extra), **options).save(path := tmp_path / "fit.triopt")
+    fit, asked = tp.load(path), {"details": True, "steps": 1 if kind == "series" else None}
+    found, alone = (own.effect("x", "y", **asked).iloc[-1] for own in (fit, tp.auto(table, **options)))
+    assert "extra" in fit.columns and not any("extra" in name for name in found["adjusted_for"])
+    assert found["std_error"] == pytest.approx(alone["std_error"], rel=0.3)  # each strays by a tenth
+    if kind != "series":
+        rows = table[["z", "x", "y"]].dropna()
+        assert found["std_error"] == pytest.approx(sandwich(rows, options.get("groups")), rel=0.3)
+
+
+def test_an_effect_on_the_sparse_column_still_pays_for_its_missing_values():
+    table, extra, options = trial_with_sparse_column("at random", 0)
+    found = tp.auto(table.assign(extra=extra), **options).effect("x", "extra", details=True)
+    rows = table.assign(y=extra).dropna()
+    assert found["std_error"].item() == pytest.approx(sandwich(rows), rel=0.3)
+
+
+@pytest.mark.parametrize("share", [0.002, 0.05, 0.5])
+def test_the_blocks_of_fewer_terms_add_no_row_alone(share):
+    rng, terms = np.random.default_rng(0), np.arange(3)
+    rows = rng.normal(size=(1500, 3))
+    rows[:, 0] = rng.random(1500) < share  # so its sum counts the incomplete rows of a block
+    rows[rows[:, 0] == 1, 2] = np.nan
+    scheme = JackknifeScheme(terms, np.zeros(3), np.ones(3), 30, np.isfinite(rows).mean(axis=0))
+    blocks = scheme.blocks(scheme.products(rows), terms, share=1.0)
+    assert blocks.triangles[:, 0, 0].sum() == 1500 - rows[:, 0].sum()
+    assert [own.triangles[:, 0, 0].sum() for own in blocks.fuller] == [1500] * int(rows[:, 0].sum() >= 5)
+    assert not any(0 < added < 5 for own in blocks.fuller for added in own.triangles[:, 1, 0])

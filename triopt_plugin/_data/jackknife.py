@@ -89,13 +89,16 @@ class JackknifeScheme(NamedTuple):
 
 def _merged(products: Floats, counted: Floats) -> Floats:
     """Merge the blocks that add too few rows to the ``counted`` ones. Return none if too few are left."""
-    added = products[:, 0, 0] - counted
-    added[(added == 0) & (counted >= _FEWEST_ROWS)] = np.inf
-    if added.min() >= _FEWEST_ROWS:
+    if (added := products[:, 0, 0] - counted).min() >= _FEWEST_ROWS:
         return products
     kept, products = list(range(len(products))), products.copy()
-    while len(kept) >= FEWEST_BLOCKS and added[kept].min() < _FEWEST_ROWS:
-        smallest, *kept = sorted(kept, key=added.__getitem__)
+
+    def size(block: int) -> float:
+        """A block that adds no row has only to be large enough itself."""
+        return float(added[block] or products[block, 0, 0])
+
+    while len(kept) >= FEWEST_BLOCKS and min(map(size, kept)) < _FEWEST_ROWS:
+        smallest, *kept = sorted(kept, key=size)
         products[kept[0]] += products[smallest]
         added[kept[0]] += added[smallest]
     return products[kept if len(kept) >= FEWEST_BLOCKS else []]

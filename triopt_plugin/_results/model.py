@@ -15,6 +15,7 @@ from .._base.errors import InputError
 from .._base.memory import require_memory
 from .._base.types import Floats, Ints, Name
 from .._core.gram import EPSILON
+from .._data.jackknife import RowBlocks
 from .._data.regression import Regressions
 from .._prepare.time.lags import lag_names
 from .fit import Fit, lags_of
@@ -88,6 +89,11 @@ def term_weights(fit: Fit, sources: Ints, targets: Ints, weights: Floats) -> spa
         values.append(fit.regressions.least_squares(terms, parents).weights[missing].ravel())
     cells = (np.concatenate(rows), np.concatenate(columns))
     return sparse.csr_array((np.concatenate(values), cells), shape=(len(blocks.owners),) * 2)
+
+
+def _share_seen(together: Floats) -> float:
+    """Return the share of the rows that hold the rarest pair, or three typical terms if that is less."""
+    return float(min(together.min(), together.diagonal().mean() ** 3))
 
 
 class TimeAxis:
@@ -205,6 +211,21 @@ class LinearModel:
             return replace(moments, covariance=self.fit.effect_inputs.with_factors, root=None)
         total_loadings = self.paths.downstream(self.fit.loadings.T) / moments.unit
         return replace(moments, covariance=moments.covariance + total_loadings.T @ total_loadings, root=None)
+
+    def observed(self, terms: Ints, with_factors: bool = False) -> tuple[Regressions, RowBlocks | None]:
+        """Return the moments and the jackknife's blocks, with the weight of the rows that hold these terms.
+
+        The whole fit counts as few rows as its sparsest columns have, which an effect may not use.
+        """
+        fit, moments = self.fit, self.moments if with_factors else self.fit.regressions
+        if not fit.effect_inputs or (together := fit.effect_inputs.together) is None:
+            return moments, fit.row_blocks
+        gain = max(_share_seen(together[np.ix_(terms, terms)]) / _share_seen(together), 1)
+        moments = replace(moments, n_rows=min(round(gain * moments.n_rows), fit.provenance.n_rows))
+        blocks = fit.row_blocks and fit.row_blocks.fullest(terms)
+        if blocks and blocks.share and not fit.encoding.get("groupings"):
+            blocks = replace(blocks, share=min(blocks.triangles[:, 0, 0].sum() / moments.n_rows, 1.0))
+        return moments, blocks
 
     def strength(self, source: int, target: int, weights: Floats | None = None) -> float:
         """Return the size of a block of weights, by default an edge's, whatever the reference levels.

@@ -270,10 +270,9 @@ class Adjustment:
 
     def _slopes(self, terms: Ints, controls: Ints, readouts: Floats) -> Estimates:
         """Factors are estimated from the outcomes too, so they could only bias a randomized effect."""
-        moments = (
-            self._model.moments if self._precedence.is_randomized(self._cause) else self._fit.regressions
-        )
-        return slopes(moments, self._fit.row_blocks, (terms, self._own, controls), readouts, self._confidence)
+        used, is_randomized = np.concatenate([terms, self._own, controls]), self._precedence.is_randomized
+        moments, row_blocks = self._model.observed(used, with_factors=is_randomized(self._cause))
+        return slopes(moments, row_blocks, (terms, self._own, controls), readouts, self._confidence)
 
     def _extreme_bounds(
         self, controls: set[int], siblings: set[int], terms: Ints, readouts: Floats
@@ -284,8 +283,10 @@ class Adjustment:
         fall in the residual variance)`` of the midpoint of those two.
         """
         fit, own = self._fit, slice(len(self._own))
+        used = np.append(terms, fit.blocks.terms([self._cause, *controls, *siblings]))
+        moments = self._model.observed(used)[0]
         short, long = (
-            fit.regressions.least_squares(terms, fit.blocks.terms([self._cause, *sorted(given)]), readouts)
+            moments.least_squares(terms, fit.blocks.terms([self._cause, *sorted(given)]), readouts)
             for given in (controls, controls | siblings)
         )
         if not long.freedom:

@@ -1,6 +1,6 @@
 """Effects and their intervals, from one fit or from its resamples, within a row and on later rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,8 @@ class Response:
     def __init__(
         self, model: LinearModel, directions: Directions, cause: int, outcome: int, steps: int
     ) -> None:
-        self._fit, self._time_axis, self._directions = model.fit, model.time_axis, directions
+        self._model, self._fit, self._time_axis = model, model.fit, model.time_axis
+        self._directions = directions
         self._cause, self._outcome, self._steps = cause, outcome, steps
         self._paths = self._with_direct_edges(model).unrolled(steps)
         blocks, width = self._fit.blocks, self._time_axis.width
@@ -72,27 +73,31 @@ class Response:
         weights = sparse.csr_array((values, (sources, targets)), edges.shape)
         return LinearModel(self._fit, self._time_axis, weights, model.order)
 
+    def _equations(self) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Yield the terms and parents of each column on the way, and how the cause moves those parents."""
+        blocks, steps = self._fit.blocks, np.arange(self._steps + 1)[:, None]
+        for column in np.unique(blocks.owners[np.flatnonzero(self._on_outcome.any(axis=(0, 1)))]).tolist():
+            parents = self._parents(column)
+            rows = steps - self._time_axis.term_lags[parents]
+            moved = self._from_cause[rows.clip(0), :, self._time_axis.present_terms[parents]]
+            if (moved := moved * (rows >= 0)[..., None]).any():
+                yield blocks.terms([column]), parents, moved
+
     def _scatter(self) -> tuple[Floats, int, Floats | None]:
         """Return the variances [step, term of the cause, outcome], their freedom and the deviations."""
-        blocks, count = self._fit.blocks, self._steps + 1
+        count, equations = self._steps + 1, list(self._equations())
         variances = np.zeros((count, self._from_cause.shape[1], len(self._readouts)))
-        freedom, row_blocks = self._fit.regressions.n_rows, self._fit.row_blocks
+        used = [np.append(terms, parents) for terms, parents, _ in equations]
+        moments, row_blocks = self._model.observed(np.unique(np.concatenate([self._outcome_terms, *used])))
+        freedom = moments.n_rows
         deviations = np.zeros((len(row_blocks.triangles), *variances.shape)) if row_blocks else None
-        for column in np.unique(blocks.owners[np.flatnonzero(self._on_outcome.any(axis=(0, 1)))]).tolist():
-            terms, parents = blocks.terms([column]), self._parents(column)
-            rows = np.arange(count)[:, None] - self._time_axis.term_lags[parents]
-            moved = (
-                self._from_cause[rows.clip(0), :, self._time_axis.present_terms[parents]]
-                * (rows >= 0)[..., None]
-            )
-            if not moved.any():
-                continue
+        for terms, parents, moved in equations:
             # An edge can be crossed at any step, so its gradient is a convolution in time.
             spectra = (
                 np.fft.rfft(part, 2 * count, axis=0) for part in (moved, self._on_outcome[:, :, terms])
             )
             gradient = np.fft.irfft(np.einsum("fpx,fyt->fxypt", *spectra), axis=0)[:count]
-            found = self._fit.regressions.least_squares(terms, parents)
+            found = moments.least_squares(terms, parents)
             if not found.freedom:
                 return variances + np.inf, 0, None
             spread = found.inverse @ gradient @ found.residual_covariance
