@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from .._base.errors import InputError, PluginError, TriOptWarning
-from . import auto, compare, effect, fit, plugins, report, selftest, test
+from . import auto, benchmark, compare, effect, fit, plugins, report, selftest, test
 from .terminal import announcing_compiles, explain, say, with_flags
 
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="triopt", description="Learn a linear causal graph from a table.")
     parser.add_argument("--version", action="version", version=f"triopt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (auto, fit, test, effect, report, compare, plugins, selftest):
+    for module in (auto, fit, test, effect, report, compare, benchmark, plugins, selftest):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
