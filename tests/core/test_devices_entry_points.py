@@ -79,6 +79,7 @@ def test_a_result_holds_nothing_of_the_device(device, tmp_path):
 @pytest.mark.parametrize(
     "call",
     [
+        lambda put: tp.fit_graph(VALUES, put(TRUTH)).weights,
         lambda put: tp.discover(VALUES, ordering=put(np.arange(6))).weights,
         lambda put: tp.discover(tp.Moments.from_covariance(put(np.cov(VALUES.T)), 900)).weights,
         lambda put: tp.auto(put(VALUES), groups=put(LABELS)).weights,
@@ -88,7 +89,7 @@ def test_a_result_holds_nothing_of_the_device(device, tmp_path):
         lambda put: tp.discover(VALUES).explain(put(VALUES[0]), "X1").select_dtypes("number"),
         lambda put: tp.bootstrap(put(VALUES), 2).edges().upper,
     ],
-    ids=["order", "covariance", "groups", "experiments", "time", "missing", "explain", "bootstrap"],
+    ids=["graph", "order", "covariance", "groups", "experiments", "time", "missing", "explain", "bootstrap"],
 )
 def test_other_arguments_may_be_on_the_device(call, device):
     np.testing.assert_allclose(call(lambda values: torch.tensor(values, device=device)), call(np.array))
@@ -118,3 +119,12 @@ def test_the_command_line(command, device, cli, tmp_path):
 @pytest.mark.parametrize("options", [{"lambda1": "auto"}, {"max_parents": 1}])
 def test_settings_that_fit_more_than_once(options, device):
     assert_same(tp.discover(TABLE, device=device, **options), tp.discover(TABLE, **options))
+
+
+@pytest.mark.parametrize("epsilon", [0, 1e-3])
+def test_tiers_across_several_blocks_and_panels(epsilon, device):
+    table = tp.simulate(900, 280, degree=1)[0]
+    options = {"epsilon": epsilon, "knowledge": tp.Knowledge([range(100), range(100, 200)])}
+    found, expected = tp.discover(table, device=device, **options), tp.discover(table, **options)
+    assert_same(found, expected)
+    assert (np.argsort(found.order)[:100, None] < np.argsort(found.order)[100:200]).all()

@@ -14,13 +14,12 @@ def backend(where):
 
 @pytest.mark.parametrize("size", [2, 16, 17, 64, 75])
 @pytest.mark.parametrize("shortened", [False, True])
-def test_each_regression_gets_the_inverse_of_its_own_block(size, shortened, backend, monkeypatch):
-    monkeypatch.setattr(backend, "band", 16)
+def test_each_regression_gets_the_inverse_of_its_own_block(size, shortened, backend):
     rng = np.random.default_rng(size)
     covariance = np.cov(rng.standard_normal((size, 3 * size)))
     factor = backend.put(np.tril(np.linalg.inv(np.linalg.cholesky(covariance))))
     limits, seen = np.arange(size) // 8 * 8 if shortened else np.arange(size), []
-    for targets, inverses in panels.panels(factor, np.ones(size), limits, "float64", backend):
+    for targets, inverses in panels.panels(factor, np.ones(size), limits, "float64", backend, 16):
         columns = rng.standard_normal((inverses.width, len(targets)))
         stale = backend.put(np.full_like(columns, np.nan))
         found = backend.get(inverses.times(backend.put(columns), 1.0, stale, 0.0))

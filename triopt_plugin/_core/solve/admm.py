@@ -144,7 +144,8 @@ def solve_dense(problem: MaskedProblem, advance: Callable[[int], object], earlie
             earlier.weights[some] = weights[some]
         limits = np.where(done, 0, limits)
         weights = earlier.weights
-    for targets, inverses in panels(ridged.inverse, root_rho, limits, dtype, backend):
+    band = backend.band if dtype == "float32" else BAND  # a wider one in float64 exceeds the memory budget
+    for targets, inverses in panels(ridged.inverse, root_rho, limits, dtype, backend, band):
         rows, width = backend.put(targets, "int64"), inverses.width
         base, scales = backend.copy(weights[rows, :width].T), root_rho[:width, None]
         panel = Panel(

@@ -12,7 +12,7 @@ from scipy.special import erf
 from ..._base.errors import InputError
 from ..._base.types import Array, Bools, Floats, Ints
 from ..algorithm import LAMBDA
-from ..backend import NUMPY, Backend
+from ..backend import BAND, NUMPY, Backend
 from ..gram import Factor, Gram
 from ..knowledge import Constraints
 
@@ -186,14 +186,15 @@ class Inverses:
 
 
 def panels(
-    factor: Array, scales: Floats, limits: Ints, dtype: str, backend: Backend
+    factor: Array, scales: Floats, limits: Ints, dtype: str, backend: Backend, band: int = BAND
 ) -> Iterator[tuple[Ints, Inverses]]:
     """Yield regressions with their inverses, which hold only until the next panel.
 
-    ``factor`` is an inverse Cholesky factor, whose columns are multiplied by ``scales``.
+    ``factor`` is an inverse Cholesky factor, whose columns are multiplied by ``scales``. A panel has about
+    ``band`` regressions, or more in a large problem.
     """
     size = len(limits)
-    length = math.ceil(size / math.ceil(size / min(max(backend.band, size // 16), 512)))
+    length = math.ceil(size / math.ceil(size / min(max(band, size // 16), 512)))
     length += -length % 16  # matrix products are a quarter faster on whole vectors
     # Double buffering: each head is built beside the last, since allocating can cost more than the product.
     last = (size - 1) // length * length
