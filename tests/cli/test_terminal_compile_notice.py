@@ -16,6 +16,7 @@ NOTICE = "triopt: Compiling the search, which only the first use waits for.\n"
 def test_the_command_says_it_once_and_the_library_never(tmp_path, capsys, monkeypatch, cached, flags, count):
     np.save(path := tmp_path / "table.npy", table := tp.simulate(300, 20)[0])
     monkeypatch.setattr(compiled, "is_ready", lambda loop: cached)
+    monkeypatch.setattr(compiled, "_COMPILING_SECONDS", -1)
     assert main(["fit", str(path), "--refine", *flags]) == 0
     assert capsys.readouterr().err.count(NOTICE) == count
     tp.discover(table, refine=True)

@@ -15,6 +15,7 @@ from triopt_plugin._core.solve import lasso, newton, sparse
 def taken(monkeypatch):
     """Let small tables take the compiled route, and record the routes that run."""
     monkeypatch.setattr(lasso, "_COMPILED_FROM_COLUMNS", 0)
+    monkeypatch.setattr(sparse, "pays_for_compiling", lambda problem: True)
     names = []
     for module, name in ((lasso, "solve_dual"), (sparse, "solve_sparse"), (lasso, "solve_dense")):
         real = getattr(module, name)
@@ -104,6 +105,7 @@ def test_admm_is_the_exact_lasso_on_hubs_short_tables_and_shared_causes(seed, ta
 
 
 @pytest.mark.parametrize("tol", [5e-5, 1e-9])
+@allow_warnings
 def test_admm_ends_at_the_optimum_across_panels_and_tiers(tol, taken, where):
     table = tp.simulate(3000, 280, degree=3)[0]
     order = tp.causal_order(table).tolist()
@@ -132,6 +134,7 @@ def test_admm_finishes_what_the_dual_leaves(taken, monkeypatch, where):
     np.testing.assert_allclose(result.raw_weights, expected, rtol=0, atol=1e-3)
 
 
+@allow_warnings
 def test_the_smooth_gradient_vanishes_across_panels_and_tiers(taken, where):
     table = tp.simulate(1500, 200, degree=2)[0]
     order = tp.causal_order(table).tolist()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from oracles import graph_score, node_score, unequal_noise
+from triopt_plugin._base.compiled import interpreted
 from triopt_plugin._search import moves, parents
 from triopt_plugin._search import parents as score
 from triopt_plugin._search.driver import Search, joint_parents
@@ -110,8 +111,8 @@ def test_joint_parents_match_regressions_on_all_predecessors(started):
 def test_the_driver_only_ever_lowers_the_true_score(started):
     model, search, dag = started
     before, copied = graph_score(model.correlation, N, PENALTY, dag.edge), empty_dag(np.arange(D), D - 1)
-    search.run(dag, 1.0, lambda steps: None)
+    search.run(dag, 1.0, stop_early=True)
     assert graph_score(model.correlation, N, PENALTY, dag.edge) <= before + 1e-6
-    copy_dag(dag, copied)
+    interpreted(copy_dag)(dag, copied)
     assert_consistent(model, copied)
     assert parent_sets(copied) == parent_sets(dag)

@@ -10,13 +10,16 @@ from .._base.types import Ints
 from .._data.observations import Observations
 from .._fit.finished import LINEAR_SEARCH
 from .._search.families.edge_costs import DISCRETE_SHARE
-from .._search.settings import SearchSettings
+from .._search.settings import SearchSettings, is_dense
 from .state import State
 
 
 def search(state: State, trial: bool = False) -> State:
     """With ``trial``, go on only for as long as a sparse graph needs."""
-    return _refined(state, state.graph.order, replace(_settings(state), trial=trial)).noting(LINEAR_SEARCH)
+    state = _refined(state, state.graph.order, replace(_settings(state), trial=trial))
+    if trial and is_dense(int(state.dag.sum()), len(state.dag)):  # it has not been annealed
+        state = replace(state, graph=replace(state.graph, converged=False))
+    return state.noting(LINEAR_SEARCH)
 
 
 def quick_search(state: State, order: Ints, keep_order: bool) -> State:

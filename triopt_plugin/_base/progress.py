@@ -1,6 +1,7 @@
-"""Progress bars, shown only on request."""
+"""Progress bars, shown only on request, and the notice of a wait for the compiler."""
 
 import logging
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -21,13 +22,26 @@ def progress_bar(show: bool, label: str, total: int | None, unit: str) -> Iterat
 
 @contextmanager
 def compiling(what: str, show: bool) -> Iterator[None]:
-    """Say what the wait is for: on standard error if progress is shown, and otherwise in the log."""
+    """Say what the wait is for: on standard error if someone is watching, and otherwise in the log.
+
+    A program that sets the level of ``COMPILING_LOG`` gets it in the log alone, unless it asks for progress.
+    """
     label = f"Compiling {what}, which only the first use waits for"
-    if not show:
+    if not (show or (COMPILING_LOG.level == logging.NOTSET and _is_watched())):
         COMPILING_LOG.info(label)
         yield
         return
-    from tqdm.auto import tqdm
+    from tqdm import tqdm  # its form for notebooks warns if their widgets are not installed
 
-    with tqdm(desc=label, bar_format="{desc}: {elapsed}", leave=False):
+    with tqdm(desc=label, bar_format="{desc}", leave=False):
         yield
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a terminal, or a notebook's."""
+    if type(sys.stderr).__module__.startswith("ipykernel"):
+        return True
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # it is absent, or closed
+        return False

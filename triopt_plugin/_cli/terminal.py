@@ -12,9 +12,12 @@ from .._base.errors import ColumnError, IncompleteError
 from .._base.progress import COMPILING_LOG
 from .._data.objections import Objections
 
-_ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol"
+_ARGUMENTS = "w_threshold|lambda1|max_iter|edge_penalty|time_limit|tol|max_parents"
 # These are plain words too, unless an equals sign follows.
-_KEYWORDS = "steps|groups|lags|knowledge|categories|factors|experiments|targets|time|trend|seasons|by|rows"
+_KEYWORDS = (
+    "steps|groups|lags|knowledge|categories|factors|experiments|targets|time|trend|seasons|by|rows"
+    "|solver|effort"
+)
 _PHRASES = {
     ' To resample what tp.auto fits, call tp.bootstrap(data, refine="auto").': "",
     "categories=True": "--categories",
@@ -23,8 +26,10 @@ _PHRASES = {
     "details=True": "--details",
     "n_resamples": "--bootstrap",
     'lags="auto"': "--lags auto",
+    'lambda1="auto"': "--lambda1 auto",
     "refine=True": "--refine",
     'refine="auto"': "`triopt auto`",
+    "refine= ": "--refine ",
     "suggestions()": "`triopt test`",
     "tp.fit_graph": "`triopt test`",
     "tp.auto": "`triopt auto`",
@@ -64,9 +69,8 @@ class _SayOnce(logging.Handler):
 def announcing_compiles(arguments: argparse.Namespace) -> Iterator[None]:
     """Explain a wait for the compiler even where no progress bars show, as in a log file."""
     handler, level = _SayOnce(), COMPILING_LOG.level
-    if not getattr(arguments, "no_progress", False):
-        COMPILING_LOG.addHandler(handler)
-        COMPILING_LOG.setLevel(logging.INFO)
+    COMPILING_LOG.addHandler(handler)
+    COMPILING_LOG.setLevel(logging.WARNING if getattr(arguments, "no_progress", False) else logging.INFO)
     try:
         yield
     finally:

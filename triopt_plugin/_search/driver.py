@@ -4,17 +4,17 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .._base.compiled import announced, interpreted, is_ready
-from .._base.machine import stop_if_abandoned
+from .._base.compiled import Caller, interpreted
 from .._base.types import Ints
 from .._core.backend import NUMPY
 from .._core.knowledge import Constraints
 from .._graph.cpdag import topological_order
-from .moves import Walk, descend, make_trail, regrow
+from .annealing import Outcome, anneal, make_chain, schedule
+from .moves import Walk, descend, make_trail
+from .settings import is_dense
 from .state import (
     DONE,
     FORBIDDEN,
@@ -23,15 +23,12 @@ from .state import (
     REQUIRED,
     Dag,
     Model,
-    copy_dag,
+    copy_of,
     empty_dag,
     make_scratch,
     set_parents,
 )
 
-_MOST_INTERPRETED_COLUMNS = 16  # with more, plain Python takes longer than compiling
-_INTERPRETED_SECONDS = 3.0  # in a process. Past that, compiling is the quicker way
-_spent = [0.0]
 _NARROW_SLACK, _WIDE_SLACK = 4, 25  # edge penalties by which a slide may fall behind its best place
 _NO_NODES = np.zeros(0, dtype=np.int64)
 _SLICE_SECONDS = 0.02  # too short for a user to notice after Ctrl-C
@@ -44,31 +41,17 @@ _START_WORK_PER_PAIR = 1000  # of columns. A start may take this past a limit, s
 # justifies another round, as a share of the penalties of all edges. Smaller gains only fit the noise.
 _TRIAL_PERTURBATIONS = 800
 _SMALLEST_GAIN = 1e-3
+# A unit of effort buys runs of annealing until so many confirm the best graph, or the sweeps are used up.
+_CONFIRMATIONS, _SWEEPS_TIMES_COLUMNS = 8, 250_000
+_SWEEPS, _RUNS_OF_A_LENGTH = 200, 16  # in a run, at first. Where those keep failing, longer ones do better
+_PROMISING = 0.05  # of the penalties of all edges. The local search seldom gains more after a run
+_EFFORT_FOR_A_RECORD = 0.25
+_set_parents = interpreted(set_parents)  # too few calls come from Python to pay for compiling an entry
 
 
-class Loops:
-    """Calls a loop in whichever form is quicker. Both take the same steps on the same arrays."""
-
-    def __init__(self, size: int, progress: bool) -> None:
-        self._small, self._progress = size <= _MOST_INTERPRETED_COLUMNS, progress
-        self._ready: set[Callable[..., Any]] = set()
-        self.compiling_seconds = 0.0
-
-    def __call__(self, loop: Callable[..., Any], *arguments: Any) -> Any:
-        stop_if_abandoned()
-        if loop in self._ready:
-            return loop(*arguments)
-        started, ready = time.monotonic(), is_ready(loop)
-        if not ready and self._small and _spent[0] < _INTERPRETED_SECONDS:
-            with np.errstate(all="ignore"):
-                found = interpreted(loop)(*arguments)
-            _spent[0] += time.monotonic() - started
-            return found
-        with announced(loop, "the search", self._progress):
-            found = loop(*arguments)
-        self._ready.add(loop)
-        self.compiling_seconds += time.monotonic() - started
-        return found
+def _patience(size: int) -> int:
+    """Return the perturbations in a unit of effort. They are cheap on small graphs, so those get more."""
+    return max(size, min(40_000 // size, 2000))
 
 
 # Finds parents that help only together, which adding one at a time never reaches.
@@ -106,20 +89,28 @@ class Search:
         seed: int,
         time_limit: float | None = None,
         work_limit: float = math.inf,
+        work_once_stalled: float = math.inf,
         progress: bool = False,
         advance: Callable[[int], object] = lambda nodes: None,
     ) -> None:
-        self._call, self._advance = Loops(len(model.correlation), progress), advance
+        self._descend, self._anneal = (Caller(loop, "the search", progress) for loop in (descend, anneal))
         self._model, self._max_parents, self._size = model, max_parents, len(model.correlation)
-        self._rng, self._work_limit = np.random.default_rng(seed), work_limit
+        self._seed, self._rng, self._work_limit = seed, np.random.default_rng(seed), work_limit
+        self._work_once_stalled = work_once_stalled
         self._deadline = self._clock() + (time_limit or math.inf)
         pending, state = np.zeros(self._size, dtype=bool), self._rng.integers(1, 2**31 - 1, size=1)
-        cursor = self._rng.integers(self._size, size=1)
+        turns, cursor = np.arange(self._size, dtype=np.int64), self._rng.integers(self._size, size=1)
         self._walk = Walk(
-            pending, state, cursor, make_scratch(self._size, max_parents), make_trail(max_parents)
+            pending, state, turns, cursor, make_scratch(self._size, max_parents), make_trail(max_parents)
         )
-        self._amounts = dict.fromkeys(("regrow", "sweep", "perturb"), _FIRST_SLICE)
+        self._amounts = dict.fromkeys(("regrow", "sweep", "perturb", "anneal"), _FIRST_SLICE)
+        self._advance, self._moves, self._planned = advance, 0, 0.0
         self.rounds, self.stopped = 0, False
+
+    def plan(self, effort: float, stop_early: bool = False) -> None:
+        """Say that at least this much is still to come, which may make compiling worth its time."""
+        ahead = min(effort * _patience(self._size), _TRIAL_PERTURBATIONS if stop_early else math.inf)
+        self._planned = max(self._planned, self._moves + ahead)
 
     def start(self, order: Ints) -> Dag:
         """Choose every node's parents under a fixed order. A node that a limit cuts off scores infinity."""
@@ -128,7 +119,7 @@ class Search:
         required = self._model.rules == REQUIRED
         for node in np.flatnonzero(required.any(axis=1)).tolist():
             parents = np.flatnonzero(required[node])
-            self._call(set_parents, dag, node, parents, len(parents), np.inf)
+            _set_parents(dag, node, parents, len(parents), np.inf)
         self._regrow(dag, granted=_START_WORK_PER_PAIR * max(self._size, 1000) ** 2)
         return dag
 
@@ -139,33 +130,85 @@ class Search:
                 if np.isinf(dag.score[node]):
                     self._add_parents(dag, node, more[: self._model.max_parents - dag.n_parents[node]])
 
-    def run(self, dag: Dag, effort: float, stop_early: bool = False) -> None:
-        """Improve ``dag`` in place. Sweeps come first; once they stall, perturbations and wider sweeps."""
-        best, penalty = empty_dag(dag.order, self._max_parents), self._model.penalty
-        # Perturbations are cheap on small graphs, so try many more than one for each node there.
-        patience = effort * max(self._size, min(40_000 // self._size, 2000))
-        limit = min(patience, max(self._size, _TRIAL_PERTURBATIONS)) if stop_early else patience
+    def run(self, dag: Dag, effort: float, stop_early: bool = False, unless_dense: bool = False) -> bool:
+        """Improve ``dag`` in place. Return False if it stalls while dense, and is left for ``escape``."""
+        for spent in self._rounds(dag, stop_early):
+            if unless_dense and spent and is_dense(dag.n_parents.sum(), self._size):
+                return False
+            if spent >= effort:
+                break
+            self.plan(effort - spent, stop_early)
+        return True
+
+    def escape(
+        self, dag: Dag, order: Ints, constraints: Constraints | None, effort: float
+    ) -> tuple[Dag, list[Outcome]]:
+        """Return the best of ``dag`` and of runs of annealing, and where each run ended.
+
+        ``order`` must not depend on the units or the numbers of the columns. Then no run does. Every other
+        run starts from it, which helps on large tables, and the rest from a random order.
+        """
+        self._rng, penalty = np.random.default_rng(self._seed), self._model.penalty
+        self._walk.seed[0] = self._rng.integers(1, 2**31 - 1)
+        self._walk.turns[:], self._walk.cursor[0] = order, 0
+        self.plan(math.inf)
+        runs: list[Outcome] = []
+        best, sweeps_left, confirmed = dag, effort * _SWEEPS_TIMES_COLUMNS / self._size, 0
+        while sweeps_left > 0 and confirmed < effort * _CONFIRMATIONS:
+            sweeps = _SWEEPS * (1 + len(runs) // _RUNS_OF_A_LENGTH)
+            first = order[self._rng.permutation(self._size)] if len(runs) % 2 else order
+            found = self._annealed(constraints.repair(first) if constraints else first, sweeps)
+            if found is None:
+                break
+            trial, record = self.start(found), min((run.score for run in runs), default=math.inf)
+            self._try_joint_parents(trial)
+            if trial.score.sum() < record + _PROMISING * penalty * trial.n_parents.sum():
+                self.run(trial, 0)
+            if trial.score.sum() < record - self._model.tolerance:
+                self.run(trial, _EFFORT_FOR_A_RECORD)
+            best = trial if trial.score.sum() < best.score.sum() - self._model.tolerance else best
+            runs.append(Outcome.of(trial))
+            confirmed = sum(run.confirms(Outcome.of(best), penalty) for run in runs)
+            sweeps_left -= sweeps
+        return best, runs
+
+    def _rounds(self, dag: Dag, stop_early: bool) -> Iterator[float]:
+        """Improve ``dag`` in place. Sweeps come first; once they stall, perturbations and wider sweeps.
+
+        After each round that gains nothing, yield the effort spent since the last gain. The steps do not
+        depend on when the caller stops, so more effort never gives a worse score.
+        """
+        penalty, tolerance = self._model.penalty, self._model.tolerance
+        limit = max(self._size, _TRIAL_PERTURBATIONS) if stop_early else math.inf
         # With few rows, even a true edge gains little more than its penalty.
         smallest_gain = _SMALLEST_GAIN if stop_early and self._model.n_rows > 2 * self._size else 0.0
-        fruitless, stalled = 0, False
-        while not self.stopped and self.rounds < _MOST_ROUNDS * max(effort, 1):
+        fruitless, gainful, stalled, is_new = 0, 0, False, True
+        while not self.stopped and gainful < _MOST_ROUNDS:
             before = dag.score.sum()
             if stalled:
-                fruitless += self._perturb(dag, best, max(self._size, 100))
-            self._sweep(dag, best, (_WIDE_SLACK if stalled else _NARROW_SLACK) * penalty)
+                fruitless += self._perturb(dag, max(self._size, 100))
+            self._sweep(dag, (_WIDE_SLACK if stalled else _NARROW_SLACK) * penalty)
             self.rounds += 1
-            enough = max(10 * self._model.tolerance, smallest_gain * penalty * dag.n_parents.sum())
-            if before - dag.score.sum() <= enough and fruitless >= limit:
-                if not self.stopped:
-                    self._try_joint_parents(dag)
-                if before - dag.score.sum() <= enough:
-                    return
-            gain = before - dag.score.sum()
-            if gain > enough:
-                limit = patience if stalled else limit
-                fruitless, stalled = 0, gain < penalty * self._size / 4
-            else:
-                stalled = True
+            enough = max(10 * tolerance, smallest_gain * penalty * dag.n_parents.sum())
+            if is_new and before - dag.score.sum() <= enough and not self.stopped:
+                self._try_joint_parents(dag)
+            if is_new := (gain := before - dag.score.sum()) > enough:
+                limit = math.inf if stalled else limit
+                fruitless, gainful, stalled = 0, gainful + 1, gain < penalty * self._size / 4
+                continue
+            yield fruitless / _patience(self._size)
+            if fruitless >= limit:
+                return
+            stalled = True
+
+    def _annealed(self, order: Ints, sweeps: int) -> Ints | None:
+        """Return None if a limit ends the run, or the correlation matrix is singular."""
+        if (chain := make_chain(self._model, order)) is None:
+            return None
+        for temperatures in self._batches("anneal", schedule(sweeps)):
+            swaps = self._anneal(math.inf, chain, temperatures, self._model.n_rows, self._walk.seed)
+            self._walk.scratch.work[DONE] += 10 * swaps * self._size
+        return None if self.stopped else chain.order
 
     def reverse_banned(self, dag: Dag, constraints: Constraints) -> Dag | None:
         """Return a better graph, if one follows from reversing edges that are wanted but forbidden.
@@ -175,11 +218,10 @@ class Search:
         one_way = constraints.forbidden & ~constraints.forbidden.T & ~constraints.before.T
         if self.stopped or not one_way.any():
             return None
-        wanted, spare = (empty_dag(dag.order, self._max_parents) for _ in range(2))
-        self._call(copy_dag, dag, wanted)
+        wanted = copy_of(dag)
         unbanned = self._model._replace(rules=np.where(one_way.T, FREE, self._model.rules).astype(np.int8))
         for nodes in self._batches("regrow", np.flatnonzero(one_way.any(axis=0))):
-            self._call(regrow, unbanned, wanted, nodes, self._walk.scratch, self._walk.pending)
+            self._choose_parents(unbanned, wanted, nodes)
         best = dag
         for source, target in np.argwhere(wanted.edge & one_way)[:_MOST_BANS_REVERSED].tolist():
             before = constraints.before.copy()
@@ -187,13 +229,13 @@ class Search:
             if self.stopped or topological_order(before) is None:
                 continue
             trial = self.start(replace(constraints, before=before).repair(best.order))
-            self._sweep(trial, spare, _NARROW_SLACK * self._model.penalty)
+            self._sweep(trial, _NARROW_SLACK * self._model.penalty)
             best = trial if trial.score.sum() < best.score.sum() - self._model.tolerance else best
         return None if best is dag else best
 
     def _clock(self) -> float:
         """Compiling does not count against the time limit."""
-        return time.monotonic() - self._call.compiling_seconds
+        return time.monotonic() - self._descend.waited - self._anneal.waited
 
     def _may_go_on(self, granted_until: float = 0.0) -> bool:
         """Check both limits, and pass them to the loops, where one slice of a dense graph can take long."""
@@ -222,13 +264,22 @@ class Search:
         # The loops may have passed over the last nodes for a limit.
         self.stopped |= bool(self._walk.scratch.work[DONE] >= self._walk.scratch.work[LIMIT])
 
+    def _choose_parents(self, model: Model, dag: Dag, nodes: Ints) -> None:
+        self._move(model, dag, dag, nodes, 0.0, 0)
+
+    def _move(self, model: Model, dag: Dag, best: Dag, nodes: Ints, slack: float, most: int) -> int:
+        share_left = max((self._planned - self._moves + 10 * self._size) / max(self._moves, 1), 1)
+        done: int = self._descend(share_left, model, dag, best, nodes, slack, most, self._walk)
+        self._moves += len(nodes) or done
+        return done
+
     def _regrow(self, dag: Dag, granted: float = 0.0) -> None:
         for nodes in self._batches("regrow", np.arange(self._size, dtype=np.int64), granted):
-            self._call(regrow, self._model, dag, nodes, self._walk.scratch, self._walk.pending)
+            self._choose_parents(self._model, dag, nodes)
 
     def _add_parents(self, dag: Dag, node: int, more: Ints) -> None:
         wider = np.concatenate([dag.parents[node, : dag.n_parents[node]], more])[: self._max_parents]
-        self._call(set_parents, dag, node, wider, len(wider), np.inf)
+        _set_parents(dag, node, wider, len(wider), np.inf)
 
     def _try_joint_parents(self, dag: Dag) -> None:
         """Let each node choose again, from the parents that help only together too. Keep what is better."""
@@ -238,27 +289,25 @@ class Search:
             old, score = dag.parents[node, : dag.n_parents[node]].copy(), dag.score[node]
             self._add_parents(dag, node, more)
             alone = np.array([node], dtype=np.int64)
-            self._call(regrow, self._model, dag, alone, self._walk.scratch, self._walk.pending)
+            self._choose_parents(self._model, dag, alone)
             if not dag.score[node] < score:
-                self._call(set_parents, dag, node, old, len(old), score)
+                _set_parents(dag, node, old, len(old), score)
 
-    def _sweep(self, dag: Dag, best: Dag, slack: float) -> None:
+    def _sweep(self, dag: Dag, slack: float) -> None:
         self._walk.pending[:] = True
         left = 200 * self._size  # rounding could otherwise keep a few nodes trading places for ever
         for amount in self._slices("sweep"):
-            done = self._call(
-                descend, self._model, dag, best, _NO_NODES, slack, min(amount, left), self._walk
-            )
+            done = self._move(self._model, dag, dag, _NO_NODES, slack, min(amount, left))
             self._advance(done)
             left -= done
             if done < amount:
                 break
         self._regrow(dag)
 
-    def _perturb(self, dag: Dag, best: Dag, count: int) -> int:
-        self._call(copy_dag, dag, best)
+    def _perturb(self, dag: Dag, count: int) -> int:
+        self._work_limit = min(self._work_limit, self._walk.scratch.work[DONE] + self._work_once_stalled)
         self._walk.pending[:] = False
-        slack = _NARROW_SLACK * self._model.penalty
-        for nodes in self._batches("perturb", self._rng.permutation(count) % self._size):
-            self._call(descend, self._model, dag, best, nodes, slack, 10 * self._size, self._walk)
+        best, slack = copy_of(dag), _NARROW_SLACK * self._model.penalty
+        for nodes in self._batches("perturb", self._walk.turns[self._rng.permutation(count) % self._size]):
+            self._move(self._model, dag, best, nodes, slack, 10 * self._size)
         return count

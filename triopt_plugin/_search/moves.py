@@ -46,12 +46,12 @@ def furthest_place(model: Model, dag: Dag, node: int, direction: int) -> int:
     size = len(dag.order)
     if not len(model.before):
         return -1 if direction < 0 else size
-    place = dag.position[node] + direction
+    place: int = dag.position[node] + direction
     while 0 <= place < size and not (
         model.before[dag.order[place], node] or model.before[node, dag.order[place]]
     ):
         place += direction
-    return int(place)
+    return place
 
 
 @inlined
@@ -71,7 +71,7 @@ def _reverse(model: Model, size: int, first: int, step: int, scratch: Scratch, t
         side = (first + k) % 2
         parents = trail.parents[step, side]
         if known:
-            count, score = int(kept[k]), memo.scores[slot, k]
+            count, score = kept[k], memo.scores[slot, k]
             for i in range(count):
                 parents[i] = kept[at + i]
         else:
@@ -79,8 +79,9 @@ def _reverse(model: Model, size: int, first: int, step: int, scratch: Scratch, t
             kept[k], memo.scores[slot, k] = count, score
             if at + count > len(kept):
                 memo.keys[slot] = 0
-            for i in range(min(count, len(kept) - at)):
-                kept[at + i] = parents[i]
+            else:
+                for i in range(count):
+                    kept[at + i] = parents[i]
         trail.n_parents[step, side], trail.score[step, side] = count, score
         at += count
 
@@ -172,17 +173,10 @@ class Walk(NamedTuple):
 
     pending: Bools  # nodes near a change, whose slides may have improved
     seed: Ints
-    cursor: Ints  # the last node looked at, so that a sweep goes the same way however it is sliced
+    turns: Ints  # the nodes, in the order in which a sweep looks at them
+    cursor: Ints  # the last turn, so that a sweep goes the same way however it is sliced
     scratch: Scratch
     trail: Trail
-
-
-@compiled
-def regrow(model: Model, dag: Dag, nodes: Ints, scratch: Scratch, pending: Bools) -> None:
-    """Let each node choose among all its predecessors, which finds edges that no reversal offers."""
-    for node in nodes:
-        if choose_parents(model, dag, node, scratch):
-            pending[node] = True
 
 
 @inlined
@@ -226,29 +220,35 @@ def _move(model: Model, dag: Dag, node: int, perturb: bool, slack: float, walk: 
 
 
 @inlined
-def _next_pending(pending: Bools, cursor: Ints) -> int:
+def _next_pending(pending: Bools, turns: Ints, cursor: Ints) -> int:
     """Take the first pending node after the cursor, going round. Return -1 if there is none."""
-    node = cursor[0]
+    turn = cursor[0]
     for _ in range(len(pending)):
-        node = node + 1 if node + 1 < len(pending) else 0
+        turn = turn + 1 if turn + 1 < len(pending) else 0
+        node: int = turns[turn]
         if pending[node]:
-            pending[node], cursor[0] = False, node
-            return int(node)
+            pending[node], cursor[0] = False, turn
+            return node
     return -1
 
 
 @compiled
-def descend(model: Model, dag: Dag, best: Dag, perturbed: Ints, slack: float, most: int, walk: Walk) -> int:
+def descend(model: Model, dag: Dag, best: Dag, nodes: Ints, slack: float, most: int, walk: Walk) -> int:
     """Move at most ``most`` pending nodes, and return how many.
 
-    With ``perturbed`` nodes, do that after perturbing each in turn. ``best`` must then equal ``dag``, and an
-    outcome that is worse is undone.
+    With ``nodes``, do that after perturbing each in turn. ``best`` must then equal ``dag``, and an outcome
+    that is worse is undone. If ``most`` is 0, the nodes only choose their parents again, which finds edges
+    that no reversal offers. As a function of its own, that would have its helpers compiled twice.
     """
     size, done = len(dag.order), 0
-    for turn in range(max(len(perturbed), 1)):
-        perturb, done = len(perturbed) > 0, 0
+    if most == 0:
+        for node in nodes:
+            choose_parents(model, dag, node, walk.scratch)
+        return 0
+    for turn in range(max(len(nodes), 1)):
+        perturb, done = len(nodes) > 0, 0
         while done < most and may_work(walk.scratch):
-            node = perturbed[turn] if perturb else _next_pending(walk.pending, walk.cursor)
+            node = nodes[turn] if perturb else _next_pending(walk.pending, walk.turns, walk.cursor)
             if node < 0:
                 break
             _move(model, dag, node, perturb, slack, walk)
@@ -256,7 +256,7 @@ def descend(model: Model, dag: Dag, best: Dag, perturbed: Ints, slack: float, mo
                 walk.cursor[0], perturb = random_below(walk.seed, size), False
             else:
                 done += 1
-        if len(perturbed):
+        if len(nodes):
             change = 0.0
             for x in range(size):
                 change += dag.score[x] - best.score[x]

@@ -71,7 +71,8 @@ def shrink(model: Model, members: Ints, size: int, scratch: Scratch, kept: Ints)
         weakest, least = -1, math.inf if count > model.max_parents else cut * precision[last, last]
         for i in range(last):
             if kept[i] >= 0 and rules[kept[i]] != REQUIRED:
-                strength = precision[last, i] ** 2 / precision[i, i] if rules[kept[i]] == FREE else -1.0
+                link = precision[last, i]
+                strength = link * link / precision[i, i] if rules[kept[i]] == FREE else -1.0
                 if strength < least:
                     weakest, least = i, strength
         if weakest < 0:
@@ -128,7 +129,7 @@ def grow(model: Model, dag: Dag, node: int, scratch: Scratch) -> int:
             most = cut * variances[node]
             for place in range(dag.position[node]):
                 x = dag.order[place]
-                squared = covariances[x] ** 2
+                squared = covariances[x] * covariances[x]
                 if (
                     squared > most * variances[x]
                     and variances[x] > SMALLEST_VARIANCE

@@ -20,6 +20,7 @@ from .._core.knowledge import Constraints
 from .._core.solve.masked import Solved
 from .._data.regression import Regressions
 from .._graph.cpdag import cpdag, order_of, topological_order
+from .annealing import Outcome
 from .driver import Search
 from .settings import SearchSettings
 from .sparsest import sparsest_order
@@ -27,6 +28,7 @@ from .state import make_model
 
 _MOST_PARENTS = 400  # since the work space, which grows with its square, is allocated ahead
 _SPARSEST_FROM = 200  # columns. Below that, a poor start costs little
+_SETTLED_BY = 3  # independent runs that end at about the best graph
 
 
 # Among graphs that score the same, picks the one that the paper's criterion prefers.
@@ -98,6 +100,7 @@ def refine(
 
     found: Ints
     notes: list[Warning] = []
+    unsettled = ""
     if factor is not None and gram.lost_precision:
         dag = _prune(factor, regressions, masks, penalty, settings.max_parents)
         found, rounds, finished = np.arange(size), 0, True
@@ -105,14 +108,14 @@ def refine(
             note = "The table is too ill-conditioned for the search, so the paper's order was kept."
             notes.append(TriOptWarning(note))
     else:
-        dag, found, rounds, finished = _search(factor, regressions, masks, penalty, settings)
+        dag, found, rounds, finished, unsettled = _search(factor, regressions, masks, penalty, settings)
     if not finished:
         notes.append(ConvergenceWarning(_why_stopped(settings.time_limit, int(dag.sum()), size)))
     weights = np.zeros((size, size))
     for node, column in enumerate(np.ascontiguousarray(dag.T)):
         parents = np.flatnonzero(column)
         weights[order[parents], order[node]] = regressions.regress(node, parents)[0]
-    return Solved(order[found], weights, gram, finished, rounds, tuple(notes))
+    return Solved(order[found], weights, gram, finished, rounds, tuple(notes), unsettled)
 
 
 def _why_stopped(time_limit: float | None, edges: int, size: int) -> str:
@@ -128,13 +131,26 @@ def _why_stopped(time_limit: float | None, edges: int, size: int) -> str:
     )
 
 
+def _disagreement(runs: list[Outcome], best: Outcome, penalty: float) -> str:
+    """Say how far apart independent runs ended, if too few of them confirm the best one."""
+    others = [run for run in runs if not run.confirms(best, penalty)]
+    if not others or len(runs) - len(others) >= _SETTLED_BY:
+        return ""
+    pairs, gap = np.median([(run.differences(best), run.score - best.score) for run in others], axis=0)
+    return (
+        f"The search has not settled on this dense graph: {len(others)} of {len(runs)} independent runs "
+        f"ended elsewhere, typically with {pairs:,.0f} edges added or removed, and a score that is worse by "
+        f"{gap:,.0f} (an edge costs {penalty:.0f})."
+    )
+
+
 def _search(
     factor: Factor | None,
     regressions: Regressions,
     constraints: Constraints | None,
     penalty: float,
     settings: SearchSettings,
-) -> tuple[Bools, Ints, int, bool]:
+) -> tuple[Bools, Ints, int, bool, str]:
     n, size = regressions.n_rows, len(regressions.covariance)
     spread = np.sqrt(regressions.covariance.diagonal())
     correlation = regressions.covariance / spread
@@ -145,16 +161,17 @@ def _search(
     most = min(size - 1, _MOST_PARENTS, max(n // 4, min(2, n - 2)))
     most = max(most, int(constraints.required.sum(axis=0).max())) if constraints else most
     model = make_model(correlation, n, penalty, tolerance, constraints, settings.max_parents)
+    predictable = _by_predictability(correlation, None if factor is None else factor.precisions * spread**2)
     starts: list[Ints] = [np.arange(size)]
     if not settings.keep_order:
+        other = predictable
         if settings.automatic and factor is not None and _SPARSEST_FROM <= size <= n / 2:
             other = sparsest_order(_precision(factor), n, settings.progress)
-        else:
-            other = _by_predictability(correlation, None if factor is None else factor.precisions * spread**2)
         starts.insert(0, constraints.repair(other) if constraints else other)
     with progress_bar(settings.progress, "Refining", None, "moves") as advance:
-        limits = settings.time_limit, settings.work_limit(size)
+        limits = settings.time_limit, settings.work_limit(size), settings.work_once_stalled(size)
         search = Search(model, most, settings.seed, *limits, settings.progress, advance)
+        search.plan(0 if settings.keep_order else settings.effort, settings.automatic)
         # The paper's order goes last, since it can be far denser and use up a limit. It wins a tie.
         dag = search.start(starts[0])
         if len(starts) > 1 and not search.stopped:
@@ -162,13 +179,18 @@ def _search(
             dag = dag if dag.score.sum() < papers.score.sum() - tolerance else papers
         search.complete(dag)
         if settings.keep_order:
-            return dag.edge, dag.order, 0, not search.stopped
-        search.run(dag, settings.effort, stop_early=settings.automatic)
+            return dag.edge, dag.order, 0, not search.stopped, ""
+        # Annealing regresses each node on all its predecessors, which needs rows to spare.
+        may_anneal, unsettled = n > 2 * size and not settings.trial, ""
+        if not search.run(dag, settings.effort, settings.automatic, unless_dense=may_anneal):
+            local = Outcome.of(dag)
+            dag, runs = search.escape(dag, predictable, constraints, settings.effort)
+            unsettled = "" if search.stopped else _disagreement([local, *runs], Outcome.of(dag), penalty)
         if constraints and settings.automatic and (better := search.reverse_banned(dag, constraints)):
             search.run(dag := better, settings.effort, stop_early=True)
     edges = preferred_dag(dag.edge, dag.order, regressions, constraints)
     order = order_of(edges | constraints.before if constraints else edges)
-    return edges, order, search.rounds, not search.stopped
+    return edges, order, search.rounds, not search.stopped, unsettled
 
 
 def _precision(factor: Factor) -> Floats:

@@ -7,6 +7,15 @@ MOST_WORK = 1e11  # up to 1000 columns: about half a minute, which only very den
 _MOST_PENALTY = 100.0  # times n. No edge gains this much in float64, and more would overflow
 
 
+def is_dense(edges: int, n_columns: int) -> bool:
+    """Whether a graph is one on which the local search often ends far from the best score.
+
+    That takes 9 neighbours a node among 20 columns, 14 among 50, and 22 among 100. A search that is stuck
+    has more edges than the truth.
+    """
+    return edges > n_columns * (3 + (n_columns - 1) / 12)
+
+
 @dataclass(frozen=True)
 class SearchSettings:
     edge_penalty: float | None
@@ -28,6 +37,10 @@ class SearchSettings:
         if not self.automatic or self.time_limit is not None:
             return math.inf
         return MOST_WORK * max(n_columns / 1000, 1)
+
+    def work_once_stalled(self, n_columns: int) -> float:
+        """Return the operations from the first perturbation on. In a trial, a sparse graph needs few."""
+        return self.work_limit(n_columns) / 8 if self.trial else math.inf
 
     def penalty(self, n_rows: int, n_columns: int) -> float:
         """Return the cost of an edge."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.compiled import compiled, inlined
+from .._base.compiled import inlined, inner
 from .._base.types import Bools, Floats, Ints
 from .._core.knowledge import Constraints
 
@@ -83,6 +83,10 @@ def empty_dag(order: Ints, max_parents: int) -> Dag:
     )
 
 
+def copy_of(dag: Dag) -> Dag:
+    return Dag._make(part.copy() for part in dag)
+
+
 def make_scratch(size: int, max_parents: int) -> Scratch:
     most = max_parents + 2
     square, slots = (most, most), 1 << min(max(12 * size, 4000), 2**16 - 1).bit_length()
@@ -99,7 +103,7 @@ def make_scratch(size: int, max_parents: int) -> Scratch:
     )
 
 
-@compiled
+@inner
 def set_parents(dag: Dag, node: int, parents: Ints, count: int, score: float) -> None:
     for k in range(dag.n_parents[node]):
         dag.edge[dag.parents[node, k], node] = False
@@ -109,18 +113,16 @@ def set_parents(dag: Dag, node: int, parents: Ints, count: int, score: float) ->
     dag.n_parents[node], dag.score[node] = count, score
 
 
-@compiled
+@inlined
 def copy_dag(source: Dag, target: Dag) -> None:
     """Make ``target`` equal to ``source``, touching only the parent sets that differ."""
     for node in range(len(source.order)):
         target.order[node], target.position[node] = source.order[node], source.position[node]
-        if target.score[node] != source.score[node] or target.n_parents[node] != source.n_parents[node]:
-            set_parents(target, node, source.parents[node], source.n_parents[node], source.score[node])
-            continue
+        same = target.score[node] == source.score[node] and target.n_parents[node] == source.n_parents[node]
         for k in range(source.n_parents[node]):
-            if not target.edge[source.parents[node, k], node]:
-                set_parents(target, node, source.parents[node], source.n_parents[node], source.score[node])
-                break
+            same = same and target.edge[source.parents[node, k], node]
+        if not same:
+            set_parents(target, node, source.parents[node], source.n_parents[node], source.score[node])
 
 
 @inlined
@@ -136,4 +138,5 @@ def random_below(seed: Ints, bound: int) -> int:
     are compiled without, and a seed must give the same graph in every release.
     """
     seed[0] = seed[0] * 48271 % 2147483647
-    return int(seed[0] * bound // 2147483647)
+    drawn: int = seed[0] * bound // 2147483647
+    return drawn

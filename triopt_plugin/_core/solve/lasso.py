@@ -30,7 +30,7 @@ Route: TypeAlias = Callable[[MaskedProblem, Callable[[int], object]], Attempt]
 
 _FEW_ZEROS, _MANY_ZEROS = 0.2, 0.68  # about where ADMM catches up with the routes on either side
 _FLOAT32_RANGE = 1e12  # either way, which leaves float32 room for the products
-# Compiling takes seconds, once. Smaller fits, and the default penalty on a long table, never wait for it.
+# Smaller fits, and the default penalty on a long table, end sooner than the compiler is imported.
 _COMPILED_FROM_COLUMNS, _COMPILED_FROM_PENALTY = 300, 0.003
 
 
@@ -66,9 +66,9 @@ def first_route(problem: MaskedProblem) -> Route | None:
     share = float(problem.share_at_zero.mean())
     if share > _MANY_ZEROS and large and not problem.smooth:
         if factor is None or problem.penalty >= _COMPILED_FROM_PENALTY:
-            from .sparse import solve_sparse
+            from .sparse import pays_for_compiling, solve_sparse
 
-            return solve_sparse
+            return solve_sparse if pays_for_compiling(problem) else None
     elif problem.smooth and factor is not None and share < _FEW_ZEROS and not _has_bans(problem):
         sizes = np.append(problem.penalty * factor.precisions, problem.settings.epsilon)
         if sizes.min() > 1 / _FLOAT32_RANGE and sizes.max() < _FLOAT32_RANGE:

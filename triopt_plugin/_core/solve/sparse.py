@@ -6,7 +6,7 @@ from threading import get_ident
 
 import numpy as np
 
-from ..._base.compiled import announced
+from ..._base.compiled import announced, did_without, is_worth_compiling
 from ..._base.machine import in_parallel
 from ..._base.types import Floats, Ints
 from ..gram import Factor
@@ -18,6 +18,17 @@ _START = 0.2  # least-squares weights above this, in units of noise, make the fi
 _WARM_BELOW, _WARM_ITERATIONS = 0.95, 18  # with a smaller share of zeros, a little ADMM is a better start
 _CAPACITY = 1024  # active weights in a column. ADMM is faster on one that has more
 _CHUNK = 8  # columns for each task of a thread
+# About what this route saves over ADMM at 1000 columns, with more rows than columns and with fewer.
+_SECONDS_SAVED, _SECONDS_SAVED_IF_WIDE = 1.0, 5.0
+
+
+def pays_for_compiling(problem: MaskedProblem) -> bool:
+    """Say whether to take this route. If not, what it would have saved counts towards the next time."""
+    saved = _SECONDS_SAVED_IF_WIDE if problem.factor is None else _SECONDS_SAVED
+    saved *= (len(problem.order) / 1000) ** 3
+    if not (pays := is_worth_compiling(regress, saved)):
+        did_without(regress, saved)
+    return pays
 
 
 def solve_sparse(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
