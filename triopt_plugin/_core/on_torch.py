@@ -44,7 +44,7 @@ def _usable_gpu(name: str) -> torch.device:
             device = torch.device(device.type, getattr(driver, "current_device", lambda: 0)())
         torch.zeros(1, dtype=torch.float64, device=device)
     except (TypeError, RuntimeError) as error:
-        fault = f"cannot be used: {str(error).splitlines()[0].rstrip('.')}"
+        fault = "cannot be used: " + str(error).partition("\n")[0].rstrip(".")
         if _NO_MEMORY.search(fault):
             raise DeviceMemoryError(f'device={name!r} has no free memory. Use device="cpu".') from error
         if re.search("float64|fp64|double", fault, re.IGNORECASE):  # as on Apple's mps
@@ -64,7 +64,7 @@ class TorchBackend(Backend):
     def __str__(self) -> str:
         driver = getattr(torch, self._device.type)
         model = driver.get_device_name(self._device) if hasattr(driver, "get_device_name") else "unnamed"
-        return f"{self._device} ({model})"
+        return f"{self._device} ({model}, torch {torch.__version__})"  # which names the build
 
     def free_bytes(self) -> int | None:
         driver, device = getattr(torch, self._device.type), self._device
