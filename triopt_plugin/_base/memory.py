@@ -1,6 +1,6 @@
 """Refuses work that cannot fit in memory, before any of it is allocated.
 
-Each route has a budget here, in float64 cells. tests/table/test_memory.py holds the measured peaks to them.
+Each route has a budget here, in float64 cells. tests/base/test_memory.py holds the measured peaks to them.
 """
 
 import math
