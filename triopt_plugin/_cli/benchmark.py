@@ -67,6 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     plan.study()._points(arguments.x, scores[0], arguments.by)
     with _client(arguments.scheduler) as client:
         study = plan.run(client, shows_progress(arguments))
+    _save(study, scores, arguments)  # first, since the reader of a pipe may leave early
     _show(study, scores, arguments)
     if stopped := plan.interrupted:
         say("interrupted. The same command goes on from here.")
@@ -123,12 +124,7 @@ def _client(address: str | None) -> Any:
         raise InputError(f"--scheduler takes an address such as tcp://host:8786; got {address!r}.") from error
 
 
-def _show(study: Study, scores: Any, arguments: argparse.Namespace) -> None:
-    summary = study.summary(scores, by=arguments.by).drop(columns="jobs", errors="ignore")
-    print(summary.to_string(na_rep="-", float_format=brief_number))
-    for method, status, note, count in study._unfinished():
-        print(f"{method}: {count:,} {status}{f' ({note})' * bool(note)}")
-    print(study._caution, end="\n" * bool(study._caution))
+def _save(study: Study, scores: Any, arguments: argparse.Namespace) -> None:
     texts = {
         arguments.output: csv_text(study.runs),
         arguments.latex: study.to_latex(scores[0], by=arguments.by),
@@ -141,3 +137,11 @@ def _show(study: Study, scores: Any, arguments: argparse.Namespace) -> None:
         save_picture(study.plot(arguments.x, scores[0], by=arguments.by), arguments.plot)
     if arguments.report:
         study.report(arguments.report)
+
+
+def _show(study: Study, scores: Any, arguments: argparse.Namespace) -> None:
+    summary = study.summary(scores, by=arguments.by).drop(columns="jobs", errors="ignore")
+    print(summary.to_string(na_rep="-", float_format=brief_number))
+    for method, status, note, count in study._unfinished():
+        print(f"{method}: {count:,} {status}{f' ({note})' * bool(note)}")
+    print(study._caution, end="\n" * bool(study._caution))

@@ -144,7 +144,8 @@ class Study:
         """Plot the means of ``y`` and their standard errors, and return the figure.
 
         ``x`` is "data", an argument of the grid, or an option that was given as a list. By default it is the
-        first that makes a setting (see ``by`` in ``summary``). Each value of the others gets a panel.
+        first that makes a setting (see ``by`` in ``summary``). Its values are evenly spaced, and each
+        value of the others gets a panel.
         """
         points = self._points(x, y, by)
         return self._draw(need("matplotlib.pyplot", "Plotting").figure(), points, y)
@@ -238,8 +239,8 @@ class Study:
 
 
 def _with_error(mean: float, error: float) -> str:
-    """Round the mean to three digits, and its error at the same place."""
+    """Round the mean to three digits or four decimals, and its error at the same place."""
     if np.isnan(mean):
         return "-"
-    places = max(2 - int(np.floor(np.log10(abs(mean)))), 0) if mean else 0
+    places = int(np.clip(2 - np.floor(np.log10(abs(mean))), 0, 4)) if mean else 0
     return f"{mean:.{places}f}" + ("" if np.isnan(error) else f" ± {error:.{places}f}")

@@ -79,6 +79,8 @@ def draw_study(figure: Any, points: pd.DataFrame, x_label: str, y_label: str, lo
         ax.spines[["top", "right"]].set_visible(False)
         if logarithmic and (points.loc[points["panel"] == panel, "mean"] > 0).any():
             ax.set_yscale("log")
+        else:
+            ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)  # which also keeps zero in view
     # The names are set afterwards, since a legend leaves out those that begin with an underscore.
     legend = figure.legend(handles.values(), ["-"] * len(lines), loc="outside right center", frameon=False)
     for text, line in zip(legend.get_texts(), lines, strict=True):
