@@ -100,6 +100,12 @@ def is_worth_compiling(loop: Any, seconds: float) -> bool:
     return _spent[loop] + seconds > _COMPILING_SECONDS or is_ready(loop)
 
 
+def always_compile() -> None:
+    """Never do without a compiled loop. This is for a process that measures time, and leaves out the wait."""
+    global _COMPILING_SECONDS
+    _COMPILING_SECONDS = -math.inf
+
+
 def did_without(loop: Any, seconds: float) -> None:
     """Record time that the loop would have saved."""
     _spent[loop] += seconds
