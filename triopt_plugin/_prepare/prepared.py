@@ -143,7 +143,7 @@ class Prepared(Source):
                 )
             )
         if not self.is_plain:
-            self.together = self.by_terms.modelled.together
+            self.together = self.by_terms.together
             steps += [*self._merged_level_steps(), *self.by_terms.steps, *filter(None, [raw.note])]
         self.steps, self._sample = steps, sample
         return replace(summary, surveyed=raw.has_rows), sample
