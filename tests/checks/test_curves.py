@@ -5,7 +5,7 @@ import pytest
 
 import triopt_plugin as tp
 from oracles import allow_warnings
-from triopt_plugin._checks.curves import curvature
+from triopt_plugin._checks.curves import _curvature
 
 pytestmark = allow_warnings
 
@@ -21,7 +21,7 @@ SKEWED = {
 def test_two_sums_of_skewed_noise_are_no_curve(noise, terms):
     rng = np.random.default_rng(terms)
     pairs = (rng.normal(size=(2, terms)) @ SKEWED[noise](rng, (terms, 3000)) for _ in range(20))
-    assert not any(curvature(*pair) for pair in pairs)
+    assert not any(_curvature(*pair) for pair in pairs)
 
 
 @pytest.mark.parametrize("noise", SKEWED)
@@ -34,10 +34,9 @@ def test_a_wrong_order_under_unequal_skewed_noise_shows_no_curve(noise):
 
 @pytest.mark.parametrize("cause", ["normal", "uniform", "logistic"])
 @pytest.mark.parametrize("noise", ["normal", "exponential"])
-def test_a_parabola_is_a_curve_with_missing_values_too(cause, noise):
+def test_a_parabola_is_a_curve(cause, noise):
     rng = np.random.default_rng(0)
     x = getattr(rng, cause)(size=2000)
     x = (x - x.mean()) / x.std()
     y = x * x + 0.7 * getattr(rng, noise)(size=2000)
-    x[::7] = y[::11] = np.nan
-    assert curvature(x, y) > 0.5
+    assert _curvature(x, y) > 0.5

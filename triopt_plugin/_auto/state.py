@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.errors import ConvergenceWarning
 from .._base.types import Bools, Floats, Ints
+from .._checks.curves import curved_effects
 from .._checks.linear_model import ModelTest, Residuals, check_linear_model, residuals_of
 from .._checks.values import NOT_ASKED
 from .._core.knowledge import Constraints
@@ -81,15 +82,21 @@ class State:
 
     @cached_property
     def residuals(self) -> Residuals | None:
-        graph = self.graph
-        return residuals_of(self.dag, graph.weights, graph.order, self.observations, self.score().residual)
+        return residuals_of(self.dag, self.graph.order, self.observations, self.score().residual)
 
     @property
     def is_non_gaussian(self) -> bool:
         return self.residuals is not None and not self.residuals.are_gaussian()
 
     def test_model(self) -> ModelTest:
-        return check_linear_model(self.residuals, self.task.table, self.task.constraints)
+        """If the residuals pass, look for a single curve too. Interventions would bend pairs of their own."""
+        table, observations, weights = self.task.table, self.observations, self.graph.weights
+        test = check_linear_model(self.residuals, table, self.task.constraints)
+        if not test.overall.passed or test.pairs or observations.experiments:
+            return test
+        skipped = observations.discrete | observations.missing.selective
+        skipped |= self.dag[skipped].any(axis=0)
+        return test._replace(pairs=tuple(curved_effects(table, np.nan_to_num(weights), skipped)))
 
     def noting(self, step: str = "", reason: str = "", finding: str = "") -> "State":
         def add(lines: tuple[str, ...], new: str) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Finds effects that are plainly curved.
 
-Under the linear model a residual is independent of the other residuals, and of the columns before it. A curve
-makes it follow the size of one of them. Every pair is screened on a few rows, and suspects on the sample.
+Under the linear model a residual does not follow the size of another column, and a curve makes it do so.
+Every pair is screened on a few rows, and suspects on the sample.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.errors import shorten
-from .._base.types import Floats, Ints, Name
+from .._base.types import Bools, Floats, Name
 from .._core.backend import NUMPY
 from .._data.table import Table
 from .sampled import filled, probe_rows, standardised
@@ -20,18 +20,20 @@ _MARGIN = 2 * _STRONG**2  # what such a curve in a Gaussian cause adds to the sq
 
 
 @np.errstate(all="ignore")
-def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
+def curved_effects(table: Table, weights: Floats, skipped: Bools | None = None) -> list[Check]:
     """Return a failed check for the pairs that are plainly curved, and nothing if there are none."""
-    probe, sample, size = probe_rows(table), table.sample, len(order)
+    probe, sample, size = probe_rows(table), table.sample, len(weights)
     if probe is None or sample is None or size < 2:
         return []
-    mean, rank = table.summary.mean[table.active], np.argsort(order)
+    mean = table.summary.mean[table.active]
     values = ((probe - mean) / table.gram.unit).astype(np.float32)
     residuals = values - NUMPY.product(values, weights.astype(np.float32))
-    sizes, effects = standardised(abs(residuals).T), standardised(residuals.T).T / len(probe)
-    screen = NUMPY.product(sizes, effects)
-    np.copyto(screen, NUMPY.product(standardised(abs(values).T), effects), where=rank[:, None] < rank)
+    sizes, values = abs(values).T, standardised(values.T)
+    sizes -= (sizes * values).mean(axis=1, keepdims=True) * values  # a skewed column's size follows its value
+    screen = NUMPY.product(standardised(sizes), standardised(residuals.T).T / len(probe))
     np.fill_diagonal(screen, 0)
+    if skipped is not None:
+        screen[skipped] = screen[:, skipped] = 0
     strength = np.abs(screen, out=screen).max(axis=0)
     # Beyond the largest correlation that so many pairs would show by chance.
     chance = np.sqrt(4 * np.log(size) + 16)
@@ -39,12 +41,10 @@ def curved_effects(table: Table, weights: Floats, order: Ints) -> list[Check]:
     pairs: dict[tuple[int, int], None] = {}
     for effect in suspects[np.argsort(-strength[suspects])][:5].tolist():
         cause = int(screen[:, effect].argmax())
-        # For each of the two, the sum of columns that is its residual, or else the column itself.
-        sums = np.stack([-weights[:, cause] * (rank[cause] > rank[effect]), -weights[:, effect]])
-        sums[(0, 1), (cause, effect)] = 1
-        used = np.flatnonzero(sums.any(axis=0))
-        pair = sums[:, used] @ filled(sample.take(table.active[used]), mean[used]).T
-        if curvature(*pair) > max(_STRONG, chance / np.sqrt(len(sample))):
+        used = np.array([cause, effect, *np.flatnonzero(weights[:, effect])])
+        rows = filled(sample.take(table.active[used]), mean[used]).T
+        bend = _curvature(rows[0], rows[1] - weights[used[2:], effect] @ rows[2:])
+        if bend > max(_STRONG, chance / np.sqrt(len(sample))):
             pairs[min(cause, effect), max(cause, effect)] = None
     return [curved_pairs(list(pairs), table.gram.columns)] if pairs else []
 
@@ -60,13 +60,12 @@ def curved_pairs(pairs: Sequence[Sequence[int]], names: list[Name]) -> Check:
     return Check("linear effects", False, finding, advice, columns=tuple(names[j] for j in np.unique(pairs)))
 
 
-def curvature(cause: Floats, effect: Floats) -> float:
+def _curvature(cause: Floats, effect: Floats) -> float:
     """Correlate the effect with a parabola in the cause, beside a line. By ranks, which tame wild rows.
 
     Return 0 if a linear model could do that, as it does with skewed noise and an edge the wrong way round.
     """
-    seen = np.isfinite(cause + effect)
-    cause, effect = standardised(np.array([cause[seen], effect[seen]]))
+    cause, effect = standardised(np.array([cause, effect]))
     if _may_be_linear(cause, effect):
         return 0.0
     x, y = standardised(np.array([_ranks(cause), _ranks(effect)])) / np.sqrt(len(cause))
@@ -81,7 +80,8 @@ def _may_be_linear(x: Floats, y: Floats) -> bool:
     excess kurtosis less its squared skewness, for any infinitely divisible noise, such as gamma or Gumbel.
     """
     residual, squares = y - np.mean(x * y) * x, x * x
-    room = np.mean(squares**2) - 3 - np.mean(squares * x) ** 2 + _MARGIN
+    skew = np.mean(squares * x) ** 2  # the more there is, the less certain is the bound
+    room = np.mean(squares**2) - 3 - skew + _MARGIN * (1 + skew)
     return bool(np.mean(squares * residual) ** 2 <= room * np.mean(residual**2))
 
 

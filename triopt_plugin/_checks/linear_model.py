@@ -6,7 +6,6 @@ from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from .._base.errors import listing
@@ -17,12 +16,11 @@ from .._data.observations import FEWEST_ROWS, Observations
 from .._data.sample import even_keys
 from .._data.table import Table
 from .._graph.directions import parent_sets
-from .curves import curvature, curved_pairs
-from .sampled import filled, standardised
+from .curves import curved_pairs
+from .sampled import standardised
 from .values import LINEAR_MODEL, Check
 
 _MOST_CELLS, _FEWEST_COLUMNS = 600_000, 60  # a large graph is tested on a part of it
-_SCREENING_ROWS, _SUSPECTS = 500, 3  # pairs
 _NOT_GAUSSIAN = 12.0  # Jarque and Bera's statistic, which chance passes 1 time in 400
 _NOT_GAUSSIAN_SHARE = 0.1
 _SIGN = 3.0  # standard errors
@@ -35,7 +33,6 @@ _FALSE_ALARMS = 0.003  # over all pairs, each with five correlations
 _DEPENDENT_SHARE = 0.25  # of the columns
 _LEAST_DEPENDENCE = 0.05  # a correlation. With many rows, less would be significant and harmless
 _STRONG_DEPENDENCE = 0.2  # enough for a single pair to be named
-_SECOND_LOOKS = 5
 
 
 class Residuals(NamedTuple):
@@ -45,8 +42,6 @@ class Residuals(NamedTuple):
     values: Floats  # standardised, a row for each column, and 0 where a value is not known
     known: Bools | None  # None if all are
     dag: Bools
-    rows: Floats  # of the table itself, a row for each term
-    terms: Ints  # of the columns
 
     def without(self, marked: Bools) -> "Residuals":
         """Make the marked columns show no dependence."""
@@ -85,7 +80,6 @@ class Residuals(NamedTuple):
 
 def residuals_of(
     dag: Bools,
-    weights: Floats,
     order: Ints,
     observations: Observations,
     residual: Callable[[int, frozenset[int]], Floats],
@@ -101,9 +95,8 @@ def residuals_of(
     usable = ~(observations.discrete | selective | dag[selective].any(axis=0))
     columns, count = order[usable[order]], max(_MOST_CELLS // rows.shape[1], _FEWEST_COLUMNS)
     if len(columns) > count:
-        spread_out = columns[np.argsort(even_keys(np.arange(len(columns))))].tolist()
-        seeds = [*_suspects(dag, weights, usable, observations), *spread_out]
-        columns = _families(seeds, dag, columns, count)
+        spread_out = columns[np.argsort(even_keys(np.arange(len(columns))))]
+        columns = _families(spread_out.tolist(), dag, columns, count)
     parents = parent_sets(dag)
     values = np.array([residual(node, parents[node]) for node in columns.tolist()]).reshape(-1, rows.shape[1])
     known = np.isfinite(values)
@@ -112,9 +105,7 @@ def residuals_of(
     if not (whole := known.all()):
         columns, known, values = columns[enough], known[enough], np.nan_to_num(values[enough])
     values = standardised(values, None if whole else known)
-    return Residuals(
-        columns, values, None if whole else known, dag, rows, observations.blocks.starts[columns]
-    )
+    return Residuals(columns, values, None if whole else known, dag)
 
 
 def _families(seeds: Iterable[int], dag: Bools, usable: Ints, count: int) -> Ints:
@@ -123,19 +114,6 @@ def _families(seeds: Iterable[int], dag: Bools, usable: Ints, count: int) -> Int
     for node in takewhile(lambda _: len(chosen) < count, seeds):
         chosen.update(dict.fromkeys([node, *usable[dag[usable, node]][:8].tolist()]))
     return np.array(list(chosen))
-
-
-def _suspects(dag: Bools, weights: Floats, usable: Bools, observations: Observations) -> list[int]:
-    """Screen every pair on a few rows, so that one badly fitting pair is not missed among thousands."""
-    assert observations.rows is not None
-    rows = filled(observations.rows[:, observations.choose_rows(_SCREENING_ROWS)], 0.0)
-    rows = rows[observations.blocks.starts[:-1]]
-    sources, targets = np.divmod(np.flatnonzero(dag), len(dag))
-    effects = csr_array((np.nan_to_num(weights[sources, targets]), (targets, sources)), shape=dag.shape)
-    sizes, values = _sizes_and_values((rows - effects @ rows)[usable], None)
-    strength = _largest_products((sizes, sizes), (sizes, values))
-    worst = np.argsort(-strength.max(axis=1), kind="stable")[:_SUSPECTS]
-    return list(np.flatnonzero(usable)[np.concatenate([worst, strength[worst].argmax(axis=1)])].tolist())
 
 
 def _dependence(residuals: Floats, known: Bools | None) -> Floats:
@@ -149,11 +127,7 @@ def _dependence(residuals: Floats, known: Bools | None) -> Floats:
     slopes = np.einsum("ij,ij->i", values, whole) / (np.einsum("ij,ij->i", whole, whole) + 1e-30)
     tails = values - slopes[:, None] * whole  # what clipping does, beyond a straight line
     tails /= np.sqrt(np.maximum(1 - slopes[:, None] ** 2, _LEAST_TAIL))
-    return _largest_products((sizes, sizes), (sizes, values), (tails, values))
-
-
-def _largest_products(*pairs: tuple[Array, Array]) -> Floats:
-    """For each two residuals, take the largest product of their features, either way round."""
+    pairs = (sizes, sizes), (sizes, values), (tails, values)
     strength = reduce(np.maximum, (abs(NUMPY.product(first, second.T)) for first, second in pairs))
     np.fill_diagonal(strength, 0)
     return np.asarray(np.maximum(strength, strength.T))
@@ -218,12 +192,6 @@ def check_linear_model(
             Check(LINEAR_MODEL, False, finding, _advice(worst, table, constraints), columns=touched)
         )
 
-    # A column that is mostly its parents' work shows little of a curve in its residual, so look again.
-    significant = np.argwhere(np.triu(strength > chance)).tolist()
-    for i, j in sorted(significant, key=lambda pair: -strength[pair[0], pair[1]])[:_SECOND_LOOKS]:
-        own = residuals.values[[i, j]]
-        own = own if residuals.known is None else np.where(residuals.known[[i, j]], own, np.nan)
-        strength[i, j] = max(strength[i, j], *map(curvature, residuals.rows[residuals.terms[[j, i]]], own))
     strong = np.argwhere(np.triu(strength > np.maximum(2 * chance, _STRONG_DEPENDENCE))).tolist()
     if not strong:
         return ModelTest(

@@ -37,6 +37,6 @@ def _checked(pipeline: Pipeline, start: Start, graph: Solved, step: str, warn: W
     late = [
         NOT_ASKED,
         *constant_sums(task.table, task.factor, start.order),
-        *curved_effects(task.table, graph.weights, graph.order),
+        *curved_effects(task.table, graph.weights),
     ]
     return pipeline.finish(start, pipeline.fit_of(task, graph, (step,)), graph, late, warn)
