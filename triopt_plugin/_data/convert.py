@@ -145,9 +145,7 @@ def _refusing(what: str) -> Iterator[None]:
     try:
         yield
     except ArithmeticError as error:
-        raise InputError(
-            f"{what} has a value that cannot be a float. Correct it, or make it missing."
-        ) from error
+        raise InputError(f"{what} has a value that cannot be a float. Correct it.") from error
 
 
 def frame_numbers(frame: pd.DataFrame, names: list[Name]) -> Array:

@@ -59,7 +59,8 @@ class Encoder:
 
     def present_codes(self, cells: Mapping[str, pd.Series]) -> Floats:
         """Return [row, present column]. A category that came as dummies may come so again."""
-        codes, absent = [], []
+        codes: list[Floats] = []
+        absent: list[Name] = []
         for k, name in enumerate(self.columns[: len(self.kept)]):
             members = {self.given[j]: j for j in self._sets[k].members} if k in self._sets else {}
             if str(name) in cells:
@@ -91,9 +92,9 @@ class Encoder:
             return [coding.labels[code] for code in (0, *self._dummies[column])]
         return list(coding.labels)
 
-    def is_scale(self, column: int) -> bool:
-        """Say whether a column's levels are rising numbers."""
-        return _is_scale(_typed(self.levels(column)))
+    def is_share(self, column: int) -> bool:
+        """Say whether a number between a column's levels is the share of the second."""
+        return len(levels := _typed(self.levels(column))) == 2 and not _is_scale(levels)
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Return the fit's columns in the user's own values. A category takes its likeliest level.

@@ -6,7 +6,7 @@ the table, such as each group's means, comes from the fit's encoding.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ import numpy as np
 from .._base.arguments import checked_names
 from .._base.errors import InputError, listing
 from .._base.lazy import is_frame, pd
-from .._base.types import Floats, Ints
+from .._base.types import Floats, Ints, Name
 from .._core.backend import NUMPY
-from .._data.convert import as_array_or_frame, codes_of, own_names, to_table
+from .._data.convert import as_array_or_frame, codes_of, own_names, package_of, to_table
 from .encoding import Encoder
 from .layout import Cells, Labels
 from .terms.groups import rank_within
@@ -47,12 +47,11 @@ class GivenRows:
         self.cells |= {str(name): cells for name, cells in frame.items()}
         self.series, self.groups = self._grouped(len(frame))
         is_labelled = isinstance(data, pd.Series | pd.DataFrame) or not isinstance(frame.index, pd.RangeIndex)
-        self._timeline = self._read_times(
-            pd.Series(frame.index.get_level_values(-1)) if is_labelled else None
-        )
+        last_level = pd.Series(frame.index.get_level_values(-1))
+        self._timeline = timeline = self._read_times(last_level if is_labelled else None)
+        self._order = np.arange(len(frame)) if timeline.order is None else timeline.order
         self._positions = np.full(len(frame), np.nan)
-        if self._timeline.positions is not None:
-            self._positions[self._order] = self._timeline.positions
+        self._positions[self._order] = np.nan if timeline.positions is None else timeline.positions
         self.terms = self._read_terms()
 
     @property
@@ -95,11 +94,12 @@ class GivenRows:
         if encoder.groupings:
             pairs = zip(encoder.groupings, self.groups, strict=True)
             total = sum(np.asarray(grouping["effects"])[groups] for grouping, groups in pairs)
-            offsets += np.nan_to_num(total - encoder.mean_effect) * (self.groups >= 0).all(axis=0)[:, None]
+            offsets += np.nan_to_num(total - encoder.mean_effect) * (self.groups.min(axis=0) >= 0)[:, None]
         return offsets
 
     def _grouped(self, length: int) -> tuple[Ints, Ints]:
-        series, groups = np.zeros(length, dtype=np.intp), np.full((len(self._encoder.groupings), length), -1)
+        series: Ints = np.zeros(length, dtype=np.intp)
+        groups = np.full((len(self._encoder.groupings), length), -1)
         for k, grouping in enumerate(self._encoder.groupings):
             if all(name in self.cells for name in grouping["columns"]):
                 given = [self.cells[name] for name in grouping["columns"]]
@@ -118,12 +118,8 @@ class GivenRows:
         if time.get("is_numbered") and index is not None and index.dtype.kind in "iu":
             return Timeline(positions=index.to_numpy(dtype=float))
         if len(self.series) == time.get("length"):
-            return Timeline(positions=rank_within(self.series) + 0.0)
+            return Timeline(positions=rank_within(self.series).astype(float))
         return Timeline()
-
-    @property
-    def _order(self) -> Ints:
-        return np.arange(len(self.series)) if self._timeline.order is None else self._timeline.order
 
     def _read_terms(self) -> Floats:
         """A lag is taken from the rows before, unless the rows have a column of its name."""
@@ -167,9 +163,8 @@ def _as_frame(encoder: Encoder, data: Any) -> pd.DataFrame:
     """Take one row or many, in any container. Columns with no names are the table's own, or the fit's."""
     if isinstance(data, pd.Series):
         # A row of a frame has lost the names of the index, so its first levels are taken for the groups.
-        lost = [
-            name for own in encoder.groupings for name in own["columns"] if name not in map(str, data.index)
-        ]
+        named = [name for grouping in encoder.groupings for name in grouping["columns"]]
+        lost = [name for name in named if name not in map(str, data.index)]
         levels = data.name if isinstance(data.name, tuple) else ()
         row = dict(zip(lost, levels, strict=False)) | dict(data)
         return as_array_or_frame([row]).set_axis(pd.Index([data.name]))
@@ -177,7 +172,7 @@ def _as_frame(encoder: Encoder, data: Any) -> pd.DataFrame:
         return _of_anndata(data, encoder.given)
     if isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
         data = [data]
-    table = as_array_or_frame(data.compute() if hasattr(data, "dask") else data)
+    table = as_array_or_frame(data.compute() if package_of(data) in ("dask", "dask_expr") else data)
     names = own_names(table)
     if not is_frame(table):
         table = to_table(table.reshape(1, -1) if table.ndim == 1 else table, None)[0]
@@ -186,7 +181,7 @@ def _as_frame(encoder: Encoder, data: Any) -> pd.DataFrame:
     if names is not None and (found := [name for name in map(str, names) if name in known]):
         checked_names(found, len(found))
     elif names is None or list(names) == list(range(len(names))):
-        choices = [encoder.given, encoder.columns[: len(encoder.kept)], encoder.columns]
+        choices: list[Sequence[Name]] = [encoder.given, encoder.columns[: len(encoder.kept)], encoder.columns]
         if (names := next((own for own in choices if len(own) == table.shape[1]), None)) is None:
             raise InputError(
                 f"The rows have {table.shape[1]} columns, and the table had {len(encoder.given)}."

@@ -12,7 +12,7 @@ from .._base.errors import InputError
 from .._base.memory import PIECE_CELLS
 from .._base.types import Bools, Floats, Ints, Name
 from .._data.convert import DummySet
-from .._data.input import Block, Input, columns_of
+from .._data.input import Input, columns_of
 from .._data.sample import RUN, even_keys
 from .._data.source import gathered
 from .columns.verdicts import Verdicts, left_out_steps
@@ -179,15 +179,6 @@ def spread_rows(plan: Plan) -> Series:
     return Series(np.asfortranarray(values[order]), series[order], positions[order])
 
 
-def coded_block(plan: Plan, block: Block, read: list[int]) -> Floats:
-    """Return the present columns of a block that begins with the table's columns ``read``."""
-    every = plan.raw.numbers(columns_of(block, list(range(len(read)))), read, plan.verdicts.codings)
-    values = every[:, : len(plan.kept)].copy() if plan.dummy_sets else every
-    for k, dummy_set in plan.dummy_sets.items():
-        values[:, k] = dummy_set(every[:, [read.index(j) for j in dummy_set.members]])
-    return values
-
-
 def _present_rows(plan: Plan) -> Iterator[Rows]:
     timeline, layout, start = plan.timeline, plan.layout, 0
     lengths = np.zeros(layout.design.group_count, dtype=int)  # of each series so far
@@ -224,5 +215,9 @@ def _as_they_stand(plan: Plan) -> Iterator[tuple[Floats, Ints]]:
     read = plan.kept + [j for dummy_set in plan.dummy_sets.values() for j in dummy_set.members[1:]]
     cells, start = plan.counts.cells, 0
     for block in plan.raw.cells(read + cells.columns):
-        yield coded_block(plan, block, read), cells.codes(block, start)
+        every = plan.raw.numbers(columns_of(block, list(range(len(read)))), read, plan.verdicts.codings)
+        values = every[:, : len(plan.kept)].copy() if plan.dummy_sets else every
+        for k, dummy_set in plan.dummy_sets.items():
+            values[:, k] = dummy_set(every[:, [read.index(j) for j in dummy_set.members]])
+        yield values, cells.codes(block, start)
         start += len(block)

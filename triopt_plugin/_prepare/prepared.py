@@ -100,7 +100,6 @@ class Prepared(Source):
         self.is_plain = not (plan.counts.cells.labels or changed or coded)
         self.inner: Source = plan.raw.select(plan.kept) if self.is_plain else self.by_terms
         self._sample: Sample | None = None
-        self._ties: Ties | None = None
         self._infinite = np.zeros(len(plan.kept), dtype=int)
         self._lost: Ints = np.zeros(0, dtype=int)
 
@@ -165,9 +164,7 @@ class Prepared(Source):
                 )
 
     def ties(self, sample: Sample | None = None) -> Ties:
-        if self._ties is None:
-            self._ties = self.inner.ties(self._sample)
-        return self._ties
+        return self.inner.ties(self._sample)
 
     def terms(self, unit: float) -> Terms | None:
         return self.inner.terms(unit)

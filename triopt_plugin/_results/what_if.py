@@ -56,7 +56,9 @@ class WhatIf:
             values[:, terms] = np.hstack(settings)  # exactly
             self._warn_of_open_directions(columns)
         frame = self._encoder.frame(values)
-        shares = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind == "f" and self._is_two_texts(j)]
+        shares = [
+            j for j, dtype in enumerate(frame.dtypes) if dtype.kind == "f" and self._encoder.is_share(j)
+        ]
         frame.columns.name = ", ".join(counted(self._model, j) for j in shares) or None
         return frame if index is None else frame.set_axis(index)
 
@@ -99,10 +101,6 @@ class WhatIf:
         frame = pd.DataFrame(columns, index=labels([*fit.columns, *factor_names(count)]).rename("column"))
         return frame.iloc[np.argsort(-frame["contribution"].abs().to_numpy(), kind="stable")]
 
-    def _is_two_texts(self, column: int) -> bool:
-        levels = self._encoder.levels(column)
-        return len(levels) == 2 and not self._encoder.is_scale(column)
-
     def _put_estimates(self, effects: Floats, cause: int) -> None:
         """Put what ``effect`` gives in place of the product of the weights, where the design asks for it.
 
@@ -111,10 +109,8 @@ class WhatIf:
         fit, masks, blocks = self._fit, self._fit.constraints, self._fit.blocks
         if not fit.effect_inputs or self._model.time_axis.column_lags[cause]:
             return
-        adjustment, asked = (
-            Adjustment(self._precedence, cause, confidence=0.95),
-            np.zeros(len(fit.columns), bool),
-        )
+        adjustment = Adjustment(self._precedence, cause, confidence=0.95)
+        asked = np.zeros(len(fit.columns), dtype=bool)
         moved = np.isin(np.arange(len(asked)), blocks.owners[effects.any(axis=0)])
         if masks and masks.randomized[cause] and masks.outcomes.any():
             asked = masks.outcomes

@@ -24,6 +24,7 @@ MOSTLY = 0.9  # the share of a column that must agree with a reading of it
 SMALLEST_DATE = 10_000  # as days since 1900, seconds since 1970, or 20240131
 NUMBERS, TIMES_OF_DAY = "numbers", "times of day"
 _ZONED = "dates in the zone "  # a form that ends in the zone's name
+_OFFSET = re.compile(r":\d\d.*(Z|[+-]\d\d:?\d\d)$")
 _TIME = (
     r"^(?P<day>.*?)(?:t|\b)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?[a-z]{0,4} ?(?:(?P<zone>[+-]\d\d?):?(?P<zone_minute>\d\d)?)?"
@@ -67,7 +68,7 @@ def holds_dates(cells: pd.Series) -> bool:
 
 def read_times(blocks: Iterable[pd.Series], name: Name | None, form: str | None = None) -> Times | None:
     """Read a whole column, or return None if it tells no time. Without a ``form``, find the best."""
-    days, values, zones = zip(*map(_split, blocks), strict=True)
+    days, values, zones = zip(*(_split(_in_zone(form or "", cells)) for cells in blocks), strict=True)
     day, value, zone = pd.api.types.union_categoricals(days), np.concatenate(values), np.concatenate(zones)
     texts = pd.Series(day.categories, dtype=object)
     if list(texts) == [NUMBERS]:
@@ -87,10 +88,9 @@ def read_times(blocks: Iterable[pd.Series], name: Name | None, form: str | None 
     return Times(best, zone, ranked[0], next(rivals, None))
 
 
-def in_zone_of(form: str, cells: pd.Series) -> pd.Series:
+def _in_zone(form: str, cells: pd.Series) -> pd.Series:
     """Show times that state their offset from UTC on the wall clock of the zone that ``form`` names."""
-    first = "".join(map(str, cells.dropna()[:1]))
-    if form.startswith(_ZONED) and re.search(r":\d\d.*(Z|[+-]\d\d:?\d\d)$", first):
+    if form.startswith(_ZONED) and any(_OFFSET.search(str(cell)) for cell in cells.dropna().iloc[:1]):
         with suppress(ZoneInfoNotFoundError, ValueError, OSError):  # as for a fixed offset, which has no name
             zone = ZoneInfo(form.removeprefix(_ZONED))
             return pd.to_datetime(cells, utc=True, format="ISO8601").dt.tz_convert(zone)

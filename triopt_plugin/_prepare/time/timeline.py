@@ -15,19 +15,7 @@ from ..._base.types import Bools, Floats, Ints, Name
 from ..._data.input import HEAD_ROWS, Input, cells_of
 from ..._data.words import is_date, is_year, may_be_time, part_of_date
 from ..layout import Labels, RowCounts, find_labels
-from .dates import (
-    DAY,
-    HOUR,
-    MOSTLY,
-    NUMBERS,
-    TIMES_OF_DAY,
-    Clock,
-    Times,
-    find_clock,
-    in_zone_of,
-    joined,
-    read_times,
-)
+from .dates import DAY, HOUR, MOSTLY, NUMBERS, TIMES_OF_DAY, Clock, Times, find_clock, joined, read_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +72,7 @@ def saved_timeline(saved: Mapping[str, Any], columns: list[Any], series: Ints) -
     """Read other rows by a timeline's encoding. None if the ``columns`` are absent, or tell no such times."""
     read, clock = {}, Clock(**saved["clock"])
     for cells, name, form in zip(columns, saved["columns"], saved["forms"], strict=True):
-        times = None if cells is None else read_times([in_zone_of(form, cells)], name, form)
+        times = None if cells is None else read_times([cells], name, form)
         # Plain numbers under another name may be anything, such as the numbers of the rows.
         if not times or (form == NUMBERS) != (times.form == NUMBERS):
             return None
@@ -93,9 +81,8 @@ def saved_timeline(saved: Mapping[str, Any], columns: list[Any], series: Ints) -
         read[Labels("time", name)] = times
     if not read or (local := joined(list(read.values()), saved["columns"])) is None:
         return None
-    century = (
-        36_525 * DAY * any("%y" in own.form for own in read.values())
-    )  # few rows cannot tell 1960 from 2060
+    # A few rows cannot tell 1960 from 2060.
+    century = 36_525 * DAY * any("%y" in own.form for own in read.values())
     local = np.where(local > clock.origin + 0.99 * century, local - century, local)
     return _Reading(read, local, series, clock).timeline(lags=False)
 

@@ -80,20 +80,18 @@ class Precedence:
         )
         return found - {cause}
 
-    def are_too_many(self, candidates: Bools) -> bool:
-        return bool(self.fit.blocks.sizes[candidates].sum() > self._room)
-
     def predictors(self, column: int, candidates: Bools) -> set[int]:
         """Return the candidates that predict a column, for the double selection of Belloni and others."""
         if (key := (column, candidates.tobytes())) not in self._predictors:
             blocks, select = self.fit.blocks, self.fit.regressions.predictors
             terms = np.flatnonzero(candidates[blocks.owners])
-            chosen = (select(term, terms, self._room // 2) for term in blocks.terms([column]))
+            chosen = (select(term, terms, self.room // 2) for term in blocks.terms([column]))
             self._predictors[key] = {j for own in chosen for j in blocks.owners[own].tolist()}
         return self._predictors[key]
 
     @property
-    def _room(self) -> int:
+    def room(self) -> int:
+        """The most terms to adjust for."""
         return min(self.fit.regressions.n_rows // _ROWS_A_TERM, MOST_TERMS)
 
     @cached_property
@@ -108,19 +106,19 @@ class Adjustment:
     """Estimates the effects of one cause."""
 
     def __init__(self, precedence: Precedence, cause: int, confidence: float) -> None:
-        self._precedence, self._cause, self._confidence = precedence, cause, confidence
+        self._precedence, self.cause, self.confidence = precedence, cause, confidence
         self._fit, self._directions = fit, directions = precedence.fit, precedence.directions
         self._model = precedence.model
         self._own, self._parents = fit.blocks.terms([cause]), directions.parents[cause]
         stated = precedence.stated(cause)
-        self._known = {*np.flatnonzero(stated).tolist(), *precedence.shown(cause)}  # to come before the cause
-        self._earlier = self._known | directions.ancestors(cause)
-        self._later = directions.possible_descendants(cause) - self._earlier
+        self.known = {*np.flatnonzero(stated).tolist(), *precedence.shown(cause)}  # to come before the cause
+        self._earlier = self.known | directions.ancestors(cause)
+        self.later = directions.possible_descendants(cause) - self._earlier
         self._stated = stated & (fit.blocks.sizes > 0) & bool(fit.effect_inputs)
-        self._selects = precedence.are_too_many(self._stated)
+        self._selects = fit.blocks.sizes[self._stated].sum() > precedence.room
         # A parent that a later step pruned is weak, but many together can confound. Its edge is in no graph,
         # so its direction is open unless other edges give it.
-        pruned = {a for a, b in fit.set_aside if b == cause and fit.effect_inputs} - self._later
+        pruned = {a for a, b in fit.set_aside if b == cause and fit.effect_inputs} - self.later
         self._parents, self._guessed = self._parents | pruned, pruned - self._earlier
         self._open = directions.siblings[cause] | self._guessed
 
@@ -144,9 +142,7 @@ class Adjustment:
         terms, readouts = self._without(self._earlier, terms, readouts)
         outcomes = set(self._fit.blocks.owners[terms].tolist())
         controls, siblings = self._parents | self._covariates(outcomes), self._siblings(outcomes)
-        drawn = self._given(
-            controls | siblings & self._directions.drawn_parents[self._cause], terms, readouts
-        )
+        drawn = self._given(controls | siblings & self._directions.drawn_parents[self.cause], terms, readouts)
         if not siblings:
             return drawn
         controls -= siblings & self._guessed
@@ -159,35 +155,29 @@ class Adjustment:
     def if_first(self, outcome: int) -> Estimates | None:
         """If only directions from the data keep the cause from the outcome, estimate it without them."""
         directions, parents = self._directions, self._parents
-        if not self._fit.effect_inputs or outcome in self._known or outcome == self._cause:
+        if not self._fit.effect_inputs or outcome in self.known or outcome == self.cause:
             return None
         if self.is_drawn_earlier(outcome):
             controls = parents - directions.possible_descendants(outcome) | directions.parents[outcome]
-        elif outcome in self._later:
+        elif outcome in self.later:
             return None
         else:  # what the data takes for a common cause may lie on the way
-            controls = parents - (directions.possible_ancestors([outcome], last=self._cause) - self._known)
+            controls = parents - (directions.possible_ancestors([outcome], last=self.cause) - self.known)
             if controls == parents:
                 return None
         terms, readouts = self._fit.blocks.terms([outcome]), column_readouts(self._fit.blocks.sizes[outcome])
         # The columns that the data put earlier along with it may come after the cause too.
         likely, bare = (
             self._given(given | self._covariates({outcome}), terms, readouts)
-            for given in (controls, controls & self._known)
+            for given in (controls, controls & self.known)
         )
         return likely.spanning(bare.lower, bare.upper)
 
-    def may_affect(self, column: int) -> bool:
-        return column in self._later
-
-    def is_known_earlier(self, column: int) -> bool:
-        return column in self._known
-
     def is_drawn_earlier(self, column: int) -> bool:
-        return column in self._earlier | self._parents | self._directions.drawn_parents[self._cause]
+        return column in self._earlier | self._parents | self._directions.drawn_parents[self.cause]
 
     def is_unconfounded(self, outcome: int) -> bool:
-        return self._precedence.is_randomized(self._cause) or bool(self._by_experiment(outcome))
+        return self._precedence.is_randomized(self.cause) or bool(self._by_experiment(outcome))
 
     def unadjusted(self, outcome: int) -> Floats:
         return self.without_factors(outcome, [])
@@ -196,7 +186,7 @@ class Adjustment:
         """Return the slopes in the table as it is, with the hidden factors' part left in."""
         blocks, sums = self._fit.blocks, column_readouts(self._fit.blocks.sizes[outcome])
         found = self._model.moments.least_squares(
-            blocks.terms([outcome]), blocks.terms([self._cause, *controls]), sums
+            blocks.terms([outcome]), blocks.terms([self.cause, *controls]), sums
         )
         return found.weights[: len(self._own)]
 
@@ -204,19 +194,19 @@ class Adjustment:
         """Return the columns that the estimate itself holds fixed."""
         if outcome in self._earlier or self._by_experiment(outcome):
             return []
-        drawn = self._siblings({outcome}) & self._directions.drawn_parents[self._cause]
+        drawn = self._siblings({outcome}) & self._directions.drawn_parents[self.cause]
         controls = self._parents | self._covariates({outcome}) | drawn
         return [] if outcome in controls else sorted(controls)
 
     def basis(self, outcome: int) -> str:
         """Name the weakest evidence among the directions that the effect hangs on."""
-        directions, precedence, cause = self._directions, self._precedence, self._cause
+        directions, precedence, cause = self._directions, self._precedence, self.cause
         if precedence.is_randomized(cause) or precedence.is_randomized(outcome):
             return "randomized"
         stated = precedence.stated(cause)
         if stated[outcome]:
             return "knowledge"
-        if outcome in self._known or self._by_experiment(outcome):
+        if outcome in self.known or self._by_experiment(outcome):
             return "experiment"
         near = {outcome}
         if outcome not in self._earlier:
@@ -236,12 +226,12 @@ class Adjustment:
 
     def _by_experiment(self, outcome: int) -> Estimates | None:
         found = self._fit.effect_inputs and self._fit.effect_inputs.set_effects
-        if not found or self._cause not in found.columns or self._stated[outcome] or outcome == self._cause:
+        if not found or self.cause not in found.columns or self._stated[outcome] or outcome == self.cause:
             return None
-        blocks, k = self._fit.blocks, found.columns.tolist().index(self._cause)
+        blocks, k = self._fit.blocks, found.columns.tolist().index(self.cause)
         first = blocks.starts[outcome] + blocks.is_category[:outcome].sum()
         cells = np.s_[k : k + 1, first : first + blocks.sizes[outcome] + blocks.is_category[outcome]]
-        critical = critical_value(self._confidence, found.freedom[k])
+        critical = critical_value(self.confidence, found.freedom[k])
         effects = Estimates.around(found.estimates[cells], found.errors[cells], critical)
         return effects if np.isfinite(effects.upper).all() else None
 
@@ -249,12 +239,12 @@ class Adjustment:
         """Return what is stated to come earlier. Of too many, keep the predictors of cause or outcome."""
         if not self._selects:
             return set(np.flatnonzero(self._stated).tolist())
-        ends = [self._cause, *outcomes] if len(outcomes) == 1 else [self._cause]
+        ends = [self.cause, *outcomes] if len(outcomes) == 1 else [self.cause]
         return set.union(*(self._precedence.predictors(end, self._stated) for end in ends))
 
     def _siblings(self, outcomes: set[int]) -> set[int]:
         """The direction to a sibling matters only if a path may lead from it to an outcome."""
-        return self._open and self._open & self._directions.possible_ancestors(outcomes, last=self._cause)
+        return self._open and self._open & self._directions.possible_ancestors(outcomes, last=self.cause)
 
     def _without(self, columns: Iterable[int], terms: Ints, readouts: Floats) -> tuple[Ints, Floats]:
         fixed = set(columns)
@@ -271,8 +261,8 @@ class Adjustment:
     def _slopes(self, terms: Ints, controls: Ints, readouts: Floats) -> Estimates:
         """Factors are estimated from the outcomes too, so they could only bias a randomized effect."""
         used, is_randomized = np.concatenate([terms, self._own, controls]), self._precedence.is_randomized
-        moments, row_blocks = self._model.observed(used, with_factors=is_randomized(self._cause))
-        return slopes(moments, row_blocks, (terms, self._own, controls), readouts, self._confidence)
+        moments, row_blocks = self._model.observed(used, with_factors=is_randomized(self.cause))
+        return slopes(moments, row_blocks, (terms, self._own, controls), readouts, self.confidence)
 
     def _extreme_bounds(
         self, controls: set[int], siblings: set[int], terms: Ints, readouts: Floats
@@ -283,10 +273,10 @@ class Adjustment:
         fall in the residual variance)`` of the midpoint of those two.
         """
         fit, own = self._fit, slice(len(self._own))
-        used = np.append(terms, fit.blocks.terms([self._cause, *controls, *siblings]))
+        used = np.append(terms, fit.blocks.terms([self.cause, *controls, *siblings]))
         moments = self._model.observed(used)[0]
         short, long = (
-            moments.least_squares(terms, fit.blocks.terms([self._cause, *sorted(given)]), readouts)
+            moments.least_squares(terms, fit.blocks.terms([self.cause, *sorted(given)]), readouts)
             for given in (controls, controls | siblings)
         )
         if not long.freedom:
@@ -295,7 +285,7 @@ class Adjustment:
         fall = (short.residual_covariance - long.residual_covariance).diagonal()
         errors = np.sqrt(long._replace(residual_covariance=short.residual_covariance).variances[own])
         critical = (
-            np.sqrt(abs(np.outer(gain, fall))) / 2 + critical_value(self._confidence, long.freedom) * errors
+            np.sqrt(abs(np.outer(gain, fall))) / 2 + critical_value(self.confidence, long.freedom) * errors
         )
         middle = (short.weights[own] + long.weights[own]) / 2
         return middle - critical, middle + critical

@@ -18,7 +18,7 @@ from ..._report.verdict import OF_THE_GRAPH, tiers_line
 from ..pag import HiddenCauses
 from .adjustment import BY_DESIGN, Adjustment
 from .estimator import Estimator
-from .overview import counted, level_names
+from .overview import compared_levels, counted
 from .subgroups import SubgroupAdjustment, Subgroups
 from .values import Estimates, resamples_needed
 
@@ -27,18 +27,12 @@ class Cautions:
     """For the effect of one present column on another. Each estimate has its own list."""
 
     def __init__(
-        self,
-        estimator: Estimator,
-        hidden: HiddenCauses,
-        adjustment: Adjustment,
-        cause: int,
-        outcome: int,
-        confidence: float,
+        self, estimator: Estimator, hidden: HiddenCauses, adjustment: Adjustment, outcome: int
     ) -> None:
         self._estimator, self._hidden, self._adjustment = estimator, hidden, adjustment
-        self._fit, self._cause, self._outcome = estimator.model.fit, cause, outcome
-        self._basis, self._confidence = adjustment.basis(outcome), confidence
-        self._is_stated_zero = estimator.precedence.stated(cause)[outcome]
+        self._fit, self._cause, self._outcome = estimator.model.fit, adjustment.cause, outcome
+        self._basis = adjustment.basis(outcome)
+        self._is_stated_zero = estimator.precedence.stated(self._cause)[outcome]
         self._is_unconfounded = adjustment.is_unconfounded(outcome)
         self._failed = [check for check in self._fit.provenance.checks if check.is_trouble]
 
@@ -52,7 +46,7 @@ class Cautions:
         shared = _named(check for check in self._failed if self._applies(check, delay))
         has_blocks = fit.row_blocks and fit.row_blocks.covers(fit.blocks.terms([self._cause, self._outcome]))
         if self._estimator.resamples is not None:
-            shared += too_few_resamples(self._estimator.resamples, self._confidence)
+            shared += too_few_resamples(self._estimator.resamples, self._adjustment.confidence)
         elif not has_blocks and self._basis != "experiment":
             shared.append("equal spread is assumed")
         if fit.loadings.size and not delay and not self._is_unconfounded:
@@ -73,9 +67,8 @@ class Cautions:
     def _on_the_graph(self, adjustment: Adjustment, delay: int, is_nonzero: Bools) -> list[list[str]]:
         cause, outcome, directions = self._cause, self._outcome, self._estimator.directions
         is_recent = bool(self._fit.effect_inputs)
-        if delay < 0 or (cause, delay) == (outcome, 0) or (self._is_unconfounded and not delay):
-            return [[] for _ in is_nonzero]
-        if is_recent and not delay and adjustment.is_known_earlier(outcome):
+        is_sure = cause == outcome or self._is_unconfounded or (is_recent and outcome in adjustment.known)
+        if delay < 0 or (is_sure and not delay):
             return [[] for _ in is_nonzero]
         if not delay and (other := adjustment.if_first(outcome)):
             first, second = (self._fit.columns[j] for j in (cause, outcome))
@@ -154,7 +147,7 @@ class Question:
         self._delay = int(axis.column_lags[self._ends[0]] - axis.column_lags[self._ends[1]])
         self._cause, self._outcome = axis.present_columns[self._ends].tolist()
         self._adjustment = Adjustment(estimator.precedence, self._cause, confidence)
-        self._cautions = Cautions(estimator, hidden, self._adjustment, self._cause, self._outcome, confidence)
+        self._cautions = Cautions(estimator, hidden, self._adjustment, self._outcome)
 
     def answer(self, steps: int | None, details: bool) -> pd.DataFrame:
         fit, estimator = self._model.fit, self._estimator
@@ -222,7 +215,8 @@ class Question:
     ) -> pd.DataFrame:
         """The heading of the columns says what is counted, where neither a number nor the index does."""
         model, cause, outcome = self._model, self._cause, self._outcome
-        of_cause, of_outcome = level_names(model, cause, outcome)
+        of_cause, of_outcome = compared_levels(model, cause), compared_levels(model, outcome)
+        of_outcome = of_outcome if model.fit.blocks.is_category[outcome] else []
         if len(of_cause) == 2 and outer is not None and outer.name != "step":
             of_cause = []
         parts = {"level": of_cause[1:], "outcome level": of_outcome}
@@ -259,7 +253,7 @@ class Question:
         if masks and not (masks.randomized[cause] and not masks.before[:, cause].any()):
             is_later |= masks.before[cause, column]
         is_later |= bool(masks and masks.outcomes[column] and not masks.outcomes[cause])
-        if is_later or self._adjustment.may_affect(column):
+        if is_later or column in self._adjustment.later:
             remedy = "" if is_later else f" If it cannot, fit with {tiers_line([by], [name])}."
             raise InputError(
                 f"{name!r} may affect {by!r}, and to split the rows by something that comes after the cause "

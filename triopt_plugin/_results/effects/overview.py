@@ -18,18 +18,16 @@ _MOST_PAIRS, _MOST_PAIRS_WITH_LAGS = 10_000, 600
 _CANDIDATES_A_CAUSE, _CAUSES_AT_ONCE = 100, 256
 
 
-def level_names(model: LinearModel, cause: int, outcome: int) -> tuple[list[Name], list[Name]]:
-    """Name the levels of the cause that are set against its first, and those of the outcome."""
-    fit = model.fit
-    of_cause, of_outcome = list(model.encoder.levels(cause)), list(model.encoder.levels(outcome))
-    compared = len(of_cause) == fit.blocks.sizes[cause] + 1  # two-valued text too, but no longer scale
-    return of_cause if compared else [], of_outcome if fit.blocks.is_category[outcome] else []
+def compared_levels(model: LinearModel, column: int) -> list[Name]:
+    """Name the levels of a category or of two-valued text. A number or a longer scale has none."""
+    levels = list(model.encoder.levels(column))
+    return levels if len(levels) == model.fit.blocks.sizes[column] + 1 else []
 
 
 def changes(model: LinearModel, cause: int) -> list[str]:
     """Say how the cause is changed, for each of its terms. It is empty for a number."""
     name, levels = model.fit.columns[cause], model.encoder.levels(cause)
-    if len(levels) == model.fit.blocks.sizes[cause] + 1:
+    if compared_levels(model, cause):
         return [f"if {name!r} is {level!r} instead of {levels[0]!r}" for level in levels[1:]]
     return [f"if {name!r} goes one level up, from {levels[0]!r} towards {levels[-1]!r}" if levels else ""]
 
@@ -37,7 +35,7 @@ def changes(model: LinearModel, cause: int) -> list[str]:
 def measures(model: LinearModel, outcome: int) -> list[str]:
     """Say what is measured, for each outcome that a column offers. It is empty for a number."""
     name, levels = model.fit.columns[outcome], model.encoder.levels(outcome)
-    if len(levels) == model.fit.blocks.sizes[outcome] + 1:
+    if compared_levels(model, outcome):
         return [f"the share of rows where {name!r} is {level!r}" for level in levels[len(levels) == 2 :]]
     return [f"{name!r} in levels, from {levels[0]!r} towards {levels[-1]!r}" if levels else ""]
 

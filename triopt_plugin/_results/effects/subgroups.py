@@ -123,7 +123,7 @@ class SubgroupAdjustment(Adjustment):
             )
             products = scheme.products(values, groups=groups if len(sizes) >= FEWEST_BLOCKS else None)
             row_blocks = scheme.blocks(products, scheme.terms, 1.0)
-            some = slopes(moments, row_blocks, (outcomes, causes[told], others), readouts, self._confidence)
+            some = slopes(moments, row_blocks, (outcomes, causes[told], others), readouts, self.confidence)
             for every, part in zip(found, some, strict=True):
                 every[told] = part
         return found
