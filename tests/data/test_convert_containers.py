@@ -90,3 +90,9 @@ def test_a_value_that_cannot_be_a_float_is_refused(cell, form):
             use(data)
     with pytest.raises(tp.InputError, match="eta must be a finite number"):
         tp.discover(rows, eta=cell)
+
+
+@pytest.mark.parametrize("wrap", [pl.from_arrow, pa.table], ids=["polars", "Arrow"])
+def test_a_column_of_nested_values_is_left_out_by_name(wrap):
+    columns = dict(zip("ab", tp.simulate(50, 2)[0].T, strict=True)) | {"place": [{"x": 1, "y": 2}] * 50}
+    assert "Left out 'place': values of type dict" in tp.auto(wrap(pa.table(columns))).summary()

@@ -117,8 +117,9 @@ def test_subgroups_refuse_rows_that_cannot_be_placed_in_time(case):
 def test_subgroups_leave_out_the_rows_that_the_fit_would(label):
     table, fit, _ = fitted(0)
     lost = table.index % 5 == 0
-    found = fit.effect("x", "y", by="side", rows=table.assign(**{label: table[label].mask(lost)}))
-    pd.testing.assert_frame_equal(found, fit.effect("x", "y", by="side", rows=table[~lost]))
+    for cells in (table[label].mask(lost), table[label].astype(str).mask(lost, "NA")):
+        found = fit.effect("x", "y", by="side", rows=table.assign(**{label: cells}))
+        pd.testing.assert_frame_equal(found, fit.effect("x", "y", by="side", rows=table[~lost]))
 
 
 @pytest.mark.parametrize(
@@ -155,3 +156,20 @@ def test_fits_of_earlier_releases_read_rows_in_any_container(path):
         assert found[list(rows)].to_numpy().tolist() == rows.to_numpy().tolist()
         if path.stem == "lags":
             assert found["v1[t-1]"][1:].tolist() == rows["v1"][:-1].tolist()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_the_command_line_and_python_read_each_others_rows(suffix, tmp_path, cli):
+    table = mixed_table(0)[["when", "shop", "open", "x", "y"]]
+    getattr(table, f"to_{suffix}")(path := tmp_path / f"table.{suffix}", index=False)
+    flags = ["--groups", "shop", "--lags", 1, "--tiers", "open < x < y", "--effort", 0]
+    cli("auto", path, *flags, "-o", saved := tmp_path / "fit.triopt")
+    assert tp.load(saved)._provenance.settings["effort"] == 0
+    of_frame = tp.auto(table, groups="shop", lags=1, knowledge=tp.Knowledge([["open"], ["x"], ["y"]]))
+    expected = of_frame.effect("x", "y", by="open", rows=table)["estimate"].tolist()
+    assert tp.load(saved).effect("x", "y", by="open", rows=table)["estimate"].tolist() == pytest.approx(
+        expected
+    )
+    of_frame.save(saved)
+    printed = cli("effect", saved, "x", "y", "--by", "open", "--rows", path).out
+    assert pd.read_csv(io.StringIO(printed))["estimate"].tolist() == pytest.approx(expected, rel=1e-4)

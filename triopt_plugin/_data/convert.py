@@ -122,7 +122,7 @@ def _for_pandas(column: Any) -> Any:
     if kind in ("Enum", "Categorical"):
         levels = column.dtype.categories.to_list() if kind == "Enum" else None
         return pd.Categorical(column.to_numpy(), levels, ordered=kind == "Enum")
-    return (column.cast(float) if kind.endswith("Int128") else column).to_numpy()
+    return column.to_list() if column.dtype.is_nested() or kind.endswith("Int128") else column.to_numpy()
 
 
 def as_cells(column: Any) -> pd.Series:

@@ -16,7 +16,7 @@ from .._base.errors import InputError, listing
 from .._base.lazy import is_frame, pd
 from .._base.types import Floats, Ints, Name
 from .._core.backend import NUMPY
-from .._data.convert import as_array_or_frame, codes_of, own_names, package_of, to_table
+from .._data.convert import as_array_or_frame, codes_of, distinct_texts, own_names, package_of, to_table
 from .encoding import Encoder
 from .layout import Cells, Labels
 from .terms.groups import rank_within
@@ -107,6 +107,8 @@ class GivenRows:
                 if not k:
                     numbering = Cells([Labels("groups", None, given=cells) for cells in given])
                     series = numbering.codes(np.zeros((length, 0)), 0)
+                    for places, texts in map(distinct_texts, given):  # "NA" is a group only if the fit had it
+                        series[texts.isna().to_numpy()[places] & (groups[k] < 0)] = -1
         return series, groups
 
     def _read_times(self, index: pd.Series | None) -> Timeline:
