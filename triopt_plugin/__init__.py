@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from ._api.given import fit_graph
     from ._compare.benchmark import benchmark
     from ._compare.compare import compare
-    from ._compare.datasets import grid
+    from ._compare.datasets import grid, sortability
     from ._compare.scoring import score
-    from ._compare.simulate import simulate, sortability
+    from ._compare.simulate import simulate
     from ._files.graphs import read_graph
     from ._files.knowledge import read_knowledge
     from ._plot.comparison import plot_comparison
@@ -44,7 +44,7 @@ _MODULE_OF = {
     "read_knowledge": "._files.knowledge",
     "score": "._compare.scoring",
     "simulate": "._compare.simulate",
-    "sortability": "._compare.simulate",
+    "sortability": "._compare.datasets",
 }
 
 _bundle(_builtin, "built-in")

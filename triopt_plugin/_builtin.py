@@ -99,7 +99,7 @@ def _variance_sort(data: Floats, **options: Any) -> Any:
 
 def _r2_sort(data: Floats, **options: Any) -> Any:
     """The same by rising R² on all the other columns, which no rescaling changes (Reisach et al. 2023)."""
-    from ._compare.simulate import variance_inflation
+    from ._compare.datasets import variance_inflation
 
     return discover(data, ordering=np.argsort(variance_inflation(data), kind="stable"), **options)
 

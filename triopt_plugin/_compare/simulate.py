@@ -1,18 +1,13 @@
-"""Random linear structural equation models, and measures of how far a table gives its causal order away."""
+"""Random linear structural equation models: the paper's, and three whose variances hide the order."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.sparse import csr_array
 
 from .._base.arguments import as_list, number, suggestion, whole_number
 from .._base.errors import InputError, listing
-from .._base.lazy import pd
-from .._base.types import Bools, Floats, Name
+from .._base.types import Bools, Floats
 
 _NOISES = {"gaussian": "standard_normal", "exponential": "standard_exponential", "gumbel": "gumbel"}
 _MEAN_AND_SD = {"gaussian": (0, 1), "exponential": (1, 1), "gumbel": (np.euler_gamma, np.pi / 6**0.5)}
@@ -135,39 +130,3 @@ def _hubs(d: int, degree: int, rng: np.random.Generator) -> Bools:
         appeal[targets] += 1
         appeal[new] = max(len(targets), 1)
     return edges
-
-
-def sortability(data: Any, truth: Any, columns: Iterable[Name] | None = None) -> pd.Series:
-    """Return the share of directed paths along which the ``variance`` rises, and the same for ``r2``.
-
-    R² is that of a column on all the others. Near 1, sorting by it finds the causal order; near a half, it
-    says nothing. As in Reisach et al. (2021, 2023), the paths of one length between two nodes count once, and
-    a tie counts a half. The arguments are those of ``compare``, and ``truth`` must be a DAG.
-    """
-    from .compare import checked_case
-
-    table, _, graph = checked_case(data, truth, columns, drop_incomplete=False)
-    if graph is None or graph.kind != "dag":
-        raise InputError("Sortability follows directed paths, so truth must be a DAG.")
-    lengths, step = np.zeros(graph.edges.shape), csr_array(graph.edges)
-    reached = step
-    while reached.nnz:
-        lengths += reached.toarray()
-        reached = reached @ step
-
-    def share(values: Floats) -> float:
-        tied = np.isclose(values[:, None], values, rtol=1e-9, atol=0)  # as standardised variances are
-        rises = np.where(tied, 0.5, values[:, None] < values)
-        return float((lengths * rises).sum() / lengths.sum()) if lengths.any() else np.nan
-
-    r2 = share(variance_inflation(table)) if len(table) > table.shape[1] else np.nan  # else every R² is 1
-    return pd.Series({"variance": share(table.var(axis=0)), "r2": r2})
-
-
-def variance_inflation(table: Floats) -> Floats:
-    """Return 1 / (1 - R²) of each column on the others. It rises with R², and tells values near 1 apart."""
-    varying, inflation = np.ptp(table, axis=0) > 0, np.ones(table.shape[1])
-    if varying.sum() > 1:
-        values, vectors = np.linalg.eigh(np.corrcoef(table[:, varying], rowvar=False))
-        inflation[varying] = vectors**2 @ (1 / np.maximum(values, 1e-15))
-    return inflation
