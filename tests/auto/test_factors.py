@@ -9,6 +9,7 @@ import triopt_plugin as tp
 from benchmarks import published, simulations
 from benchmarks.harness import shd
 from oracles import named_edges
+from triopt_plugin._auto import linear
 
 
 @pytest.fixture(scope="module")
@@ -164,3 +165,14 @@ def test_an_incentive_in_a_real_trial_keeps_its_edge(data_folder, with_groups):
     assert {("any", "got"), ("got", "any")} & named_edges(result)
     effect = result.effect("any", "got").iloc[0]
     assert effect["lower"] <= study["estimate"] <= effect["upper"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_dense_graph_that_fits_is_searched_for_no_factor(seed, monkeypatch):
+    monkeypatch.setattr(linear, "quick_search", lambda *_: pytest.fail("Factors were tried."))
+    table = tp.simulate(2000, 20, degree=4, weight_range=(0.4, 1), seed=seed, model="standardised")[0]
+    assert tp.auto(table).adjacency.sum() > 3 * 20
+
+
+def test_a_wide_table_gets_the_factors_that_its_graph_first_hides():
+    assert tp.auto(simulations.plain(2000, 100, 0, factors=3)[0]).factors.shape[1] == 3

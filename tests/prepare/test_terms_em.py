@@ -202,3 +202,11 @@ def test_a_wide_table_drops_a_few_rows_or_is_refused():
     assert "Dropped 1 of 30 rows" in steps(tp.auto(table))
     with pytest.raises(tp.InputError, match="30 rows are too few to model gaps in 60 columns"):
         tp.auto(holed(table, 0.1))
+
+
+def test_a_wide_table_stops_well_within_a_standard_error(monkeypatch):
+    table = holed(unequal_noise(400, 40, 0)[0], 0.05)
+    exact = covariance_of(table)
+    monkeypatch.setattr(batches, "_WIDE", 40)
+    change = np.linalg.solve(exact, covariance_of(table) - exact)
+    assert 0 < np.sqrt(400 * np.mean(change * change.T)) < 0.05

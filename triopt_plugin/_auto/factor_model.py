@@ -24,7 +24,7 @@ from .._data.blocks import Blocks
 
 _MOST_ROTATIONS = 100
 _MOST_ROUNDS = 40
-_MISFIT_LEVEL = 0.05
+_MISFIT_LEVEL = 0.001  # factors that leave less of a misfit do not pay for themselves
 _SMALLEST_VARIANCE = 1e-9  # of a standardised term, as a ridge and as a floor
 
 
