@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 import triopt_plugin as tp
+from triopt_plugin._base.compiled import always_compile
 from triopt_plugin._compare.fitting import peak_memory, reset_peak_memory
 from triopt_plugin._graph.cpdag import cpdag, topological_order
 
 from . import simulations
-from .harness import Row, Run, grid, main, seconds, shd, show
+from .harness import Row, Run, grid, in_turns, main, shd, show
 from .speed import floor_and_fit
 
 
@@ -35,26 +36,54 @@ KINDS: dict[str, Callable[[int, int, int], tuple[Any, np.ndarray]]] = {
 }
 
 
+# The most times the floor that each may take, at d = 1000 and n = 5000.
+TARGETS = {"counts": 20, "exp(x / 2)": 30, "5% gaps": 40, "three factors": 50, "experiments": 14}
+
+
+def _fit_of(kind: str, n: int, d: int) -> tuple[Callable[[], Any], np.ndarray, int]:
+    """Return the fit, the true weights and the number of rows. Experiments have 30 rows for each column."""
+    if kind == "experiments":
+        table, weights, labels = simulations.screen(2 * n // 5, 30, d, 0)
+        options = {"experiments": labels, "targets": {j: [j] for j in range(d)}}
+    else:
+        table, weights = KINDS[kind](n, d, 0)
+        # Without a time limit, auto refuses to model so many gaps.
+        options = {"categories": True, "time_limit": 600 if "gaps" in kind and d > 2000 else None}
+    return partial(tp.auto, table, **options), weights, len(table)
+
+
 def _timed(kind: str, n: int, d: int) -> Row:
-    tp.auto(KINDS[kind](1000, 120, 0)[0], categories=True)  # compiles, if it has to
-    (table, weights), floor = (
-        KINDS[kind](n, d, 0),
-        floor_and_fit(simulations.plain(n, d, 0)[0], "cpu")["floor"],
-    )
-    row = {"edges": np.count_nonzero(weights), "floor": float(np.median([seconds(floor) for _ in range(5)]))}
-    # Without a time limit, auto refuses to model so many gaps.
-    fit = partial(tp.auto, table, categories=True, time_limit=600 if "gaps" in kind and d > 2000 else None)
-    found, before = [], reset_peak_memory()
-    first = seconds(lambda: found.append(fit().adjacency))
-    row |= {"shd": shd(weights, found[0]), "peak_gb": (peak_memory() - before) / 1e9}
-    later = [seconds(fit) for _ in range(2)]
-    row["seconds"] = float(np.median([first, *later]))
+    """The first fit compiles, if it has to. Three more are timed in turn with the floor."""
+    always_compile()
+    fit, weights, rows = _fit_of(kind, n, d)
+    floor = floor_and_fit(np.random.default_rng(0).standard_normal((rows, d)), "cpu")["floor"]
+    before = reset_peak_memory()
+    row = {"edges": np.count_nonzero(weights), "shd": shd(weights, fit().adjacency)}
+    row["peak_gb"] = (peak_memory() - before) / 1e9
+    row |= in_turns(3, floor=lambda: [floor() for _ in range(3)], seconds=fit)
+    row["floor"] /= 3
     return row | {"ratio": row["seconds"] / row["floor"]}
 
 
 def speed(run: Run) -> None:
-    """Each kind at d = 1000 and n = 5000."""
-    show(run.measure(_timed, grid(kind=list(KINDS), n=5000, d=run.size(200, 1000))))
+    """Each kind at d = 1000 and n = 5000, and 1000 experiments."""
+    table = run.measure(_timed, grid(kind=[*KINDS, "experiments"], n=5000, d=run.size(200, 1000)))
+    show(table.assign(target=table["kind"].map(TARGETS)))
+
+
+def small(run: Run) -> None:
+    """Gaussian tables of 2000 rows: the time of auto over that of refine=True, which should be at most 3."""
+
+    def case(d: int, degree: int, seed: int) -> Row:
+        always_compile()
+        shape = {"noise_scale": (0.7, 1.4), "weight_range": (0.4, 1.0), "model": "standardised"}
+        table = tp.simulate(2000, d, degree=degree, seed=seed, **shape)[0]
+        return in_turns(3, auto=partial(tp.auto, table), refine=partial(tp.discover, table, refine=True))
+
+    table = run.measure(case, grid(d=[10, 20, 50], degree=[1, 2, 4], seed=range(run.size(2, 10))))
+    table["worst"] = table["auto"] / table["refine"]
+    table = table.groupby(["d", "degree"]).agg({"auto": "mean", "refine": "mean", "worst": "max"})
+    show(table.assign(ratio=table["auto"] / table["refine"]))
 
 
 def growth(run: Run) -> None:
