@@ -11,15 +11,20 @@ def arrow(table):
     return pa.Table.from_pandas(table, preserve_index=False)
 
 
-def masked_records(table):
+def filled(table):
     """Under each mask lies a value from another row, which would be fitted if the mask were lost."""
-    hidden = table.bfill().ffill().infer_objects().to_records(index=False)
+    seen = table.notna().to_numpy()
+    rows = np.where(seen, np.arange(len(table))[:, None], seen.argmax(axis=0))
+    return pd.DataFrame({name: table[name].array[own] for name, own in zip(table, rows.T, strict=True)})
+
+
+def masked_records(table):
+    hidden = filled(table).infer_objects().to_records(index=False)
     return np.ma.array(hidden, mask=list(table.isna().itertuples(index=False, name=None)))
 
 
 def masked_rows(table):
-    hidden = table.bfill().ffill().to_numpy(dtype=object)
-    return np.ma.array(hidden, mask=table.isna().to_numpy())
+    return np.ma.array(filled(table).to_numpy(dtype=object), mask=table.isna().to_numpy())
 
 
 # These keep the order of a category's levels.

@@ -20,7 +20,7 @@ BLOCKS = 50  # with 20, widths on real studies strayed twice as far from those o
 FEWEST_BLOCKS = 10  # with fewer, Student's t alone would widen every interval by over a seventh
 MOST_TERMS = 100  # whose blocks take 2 MB of a saved fit, and 5 ms for a regression on them all
 _FEWEST_ROWS = 5  # in a block. The products of a single row would give that row away
-_SEEN = (0.75, 1.0)  # shares of the rows, which part sparse terms, nearly complete ones and complete ones
+_SEEN = (0.25, 0.5, 0.75, 1.0)  # terms rank by how many quarters of the rows hold them
 
 
 class JackknifeScheme(NamedTuple):
