@@ -1,6 +1,7 @@
 """How accurate ``auto`` is. Columns are shuffled, and in SHD a reversed edge counts once."""
 
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -8,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 import triopt_plugin as tp
+from triopt_plugin._compare.processes import Crashed, TimedOut, run_apart
 
 from . import published
 from .harness import GRAPHS, NOISES, Row, Run, f1, family, grid, in_turns, main, seconds, shd, show
 from .refine import UNEQUAL
 
+FLOP_RESTARTS = {"flop-0": 0, "flop-50": 50}
 _SHAPES = {
     "gaussian": lambda rng, size: rng.standard_normal(size),
     "exponential": lambda rng, size: rng.standard_exponential(size),
@@ -153,11 +156,45 @@ def real_evidence(run: Run) -> None:
         show(sums.assign(share=sums["right"] / sums["known"]))
 
 
+def _peer_errors(method: str, table: np.ndarray, truth: np.ndarray, time_limit: float) -> float:
+    """Score against the true directions, cycles included, where ``tp.benchmark`` would compare classes."""
+    try:
+        _, answer = run_apart(partial(_peer, method, table), time_limit)
+    except (Crashed, TimedOut):
+        return np.nan
+    undirected = answer & answer.T
+    return shd(truth, np.where(undirected & (truth | truth.T), truth & ~np.tril(truth.T), answer))
+
+
+def _peer(method: str, table: np.ndarray) -> Iterator[Any]:
+    from causallearn.search.ConstraintBased.PC import pc
+    from flopsearch import flop
+
+    yield None
+    if method == "pc":
+        ends = pc(table, show_progress=False).G.graph
+        yield (ends == -1) | ((ends == 1) & (ends.T == 1))
+    elif method == "lingam":
+        yield _lingam(table) != 0
+    else:
+        yield np.asarray(flop(np.ascontiguousarray(table), 2.0, restarts=FLOP_RESTARTS[method])) != 0
+
+
 def real_peers(run: Run) -> None:
     """The same tables by FLOP, DirectLiNGAM and PC. An undirected edge on a true one counts as right."""
-    peers = {"flop": {"restarts": [0, 50]}, "lingam": {}, "causallearn-pc": {}}
-    methods = {name: peers.get(name, {}) for name in run.methods or peers}
-    show(run.means(_published(run), methods, ["gcastle_shd"]))
+    failed = set()  # a method that fails on one sample of a data set is not tried on the next
+
+    def case(name: str, sample: int) -> Row:
+        table, truth = _shuffled(*published.load(run.data, name, sample))
+        row: Row = {}
+        for method in run.methods or (*FLOP_RESTARTS, "lingam", "pc"):
+            if (name, method) not in failed:
+                row[method] = _peer_errors(method, table, truth != 0, run.time_limit)
+                failed.update([(name, method)] if np.isnan(row[method]) else [])
+        return row
+
+    cases = [c for name, count in published.SAMPLES.items() for c in grid(name=name, sample=range(count))]
+    show(run.measure(case, cases).drop(columns="sample").groupby("name", sort=False).mean())
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 import triopt_plugin as tp
+from triopt_plugin._base.compiled import always_compile
 
 Row = dict[str, Any]
 GRAPHS = ["ER1", "ER2", "ER4", "SF4"]
@@ -55,14 +56,14 @@ class Run:
     def size(self, quick: Any, full: Any) -> Any:
         return full if self.full else quick
 
-    def study(self, tables: Any, methods: Any, host_scores: bool = False) -> Any:
-        limits = {"time_limit": self.time_limit, "host_scores": host_scores}
+    def study(self, tables: Any, methods: Any) -> Any:
+        limits = {"time_limit": self.time_limit, "host_scores": False}
         return tp.benchmark(tables, methods, folder=self.folder / self.name, **limits)
 
     def means(self, tables: dict, methods: Any, scores: list[str]) -> pd.DataFrame:
         """Run tables that are keyed by ``(name, sample)``, and average over the samples of each name."""
         named = {f"{name}/{sample}": pair for (name, sample), pair in tables.items()}
-        study = self.study(named, methods, any(name.startswith("gcastle") for name in scores))
+        study = self.study(named, methods)
         study.runs["data"] = study.runs["data"].str.rpartition("/")[0]
         return study.summary(scores).drop(columns=[f"{name}_se" for name in scores])
 
@@ -148,6 +149,7 @@ def main(description: str | None, *functions: Callable[[Run], None]) -> None:
     parser.add_argument("--methods", type=lambda text: text.split(","), help="peers to run, comma-separated")
     parser.add_argument("--time-limit", type=float, default=120, help="seconds for each peer's fit")
     arguments = parser.parse_args()
+    always_compile()
     warnings.simplefilter("ignore", tp.TriOptWarning)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}\n")

@@ -133,6 +133,13 @@ def test_plugins_and_functions_reach_the_methods_process(lopsided):
     assert (row["status"], row["edges"]) == ("ok", runs["edges"][2])
 
 
+def test_a_simulation_that_fails_costs_only_its_runs_and_is_not_kept(tmp_path):
+    tables = tp.grid(n_rows=9, n_columns=12, degree=6, weight_range=(1e200, 1e200), seeds=1)
+    row = tp.benchmark(tables, ["empty"], folder=tmp_path).runs.iloc[0]
+    assert row["status"] == "not run" and "infinite" in row["note"]
+    assert [path.name for path in tmp_path.iterdir()] == ["triopt-runs.json"]
+
+
 def test_flop_gets_its_restarts_and_the_rows_say_so():
     methods = {"flop": {}, "quick": ("flop", {"restarts": 0}), "dagma": {"w_threshold": [0.1, 0.3]}}
     runs = Plan(TABLES, methods, None).study().runs

@@ -215,7 +215,7 @@ def _as_they_end(
                 return
             with suppress(queue.Empty):  # on Windows, Ctrl-C cannot end a wait that has no limit
                 future = ended.get(timeout=0.5)
-                yield running.pop(future), future.result()
+                yield running.pop(future), _row_of(future)
     finally:
         if client is not None:
             client.cancel(list(running))
@@ -225,6 +225,13 @@ def _as_they_end(
                 _stop(study)
             _stop(study)
         pool.shutdown()
+
+
+def _row_of(future: Any) -> Row:
+    try:
+        return dict(future.result())
+    except Exception as error:  # a simulation too large for memory, or a cluster that lost its worker
+        return {"status": "not run", "note": f"{type(error).__name__}: {error}"}
 
 
 def _threads_by_machine(client: Any) -> Counter[str]:
@@ -264,11 +271,7 @@ class _Task:
                 share = max(cores() // self.jobs, 1) if self.jobs > 1 else None
                 lane.study, lane.family = self.study, variant.family
                 lane.fitter = Worker(variant.method.threads or share)
-            try:
-                case = self.run.data.case()
-            except (InputError, MemoryError) as error:  # a simulation that overflows, or is too large
-                return row | {"status": "not run", "note": f"could not simulate: {error}"}
-            self.runner.run(variant.method, case, row, lane.fitter, lane.scorer)
+            self.runner.run(variant.method, self.run.data.case(), row, lane.fitter, lane.scorer)
         if self.jobs > 1 and row["status"] in ("ok", "cyclic", "timeout"):
             add_note(row, f"timed with up to {self.jobs} runs side by side on one machine")
         return row

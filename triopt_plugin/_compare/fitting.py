@@ -84,15 +84,17 @@ def fit_method(
 
 
 def _warm_up(method: Method) -> None:
+    from .._base.compiled import always_compile
+
+    always_compile()  # or the first fits after an install would be timed as plain Python
     # Options that name the real columns do not suit the small table, and do not matter for this.
     simple = {name: value for name, value in method.options.items() if isinstance(value, str | int | float)}
     if repr(simple) not in _warmed_up:
         _warmed_up.add(repr(simple))
         with warnings.catch_warnings(), contextlib.suppress(Exception):
             warnings.simplefilter("ignore")
-            # Unequal and skewed noise, so that a method which chooses its steps loads them all; and too
-            # many columns for the search to put off compiling.
-            method.fit(simulate(300, 20, noise="exponential", noise_scale=(0.3, 3))[0], **simple)
+            # Unequal and skewed noise, so that a method which chooses its steps loads them all.
+            method.fit(simulate(500, 8, noise="exponential", noise_scale=(0.3, 3))[0], **simple)
 
 
 @contextlib.contextmanager
