@@ -84,7 +84,7 @@ def fit_observational(dag: Bools, observations: Observations) -> ObservationalFi
         )
 
     for node, parents in enumerate(map(sorted, parent_sets(dag))):
-        fitted, own = equations.fit(node, parents), blocks.terms([node])
+        fitted, own = equations.fit(node, frozenset(parents)), blocks.terms([node])
         suspects = np.any([equation.acted for equation in fitted], axis=0) & ~given[node]
         regress(node, parents, suspects | given[node])
         found = suspects

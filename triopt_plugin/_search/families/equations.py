@@ -1,12 +1,12 @@
 """Fits each family's equation across experiments (interventions), and finds those that acted on it."""
 
 import math
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.lazy import remembered
 from ..._base.types import Array, Bools, Floats
 from ..._data.observations import Observations
 
@@ -122,7 +122,8 @@ class Equations:
         self._blocks, self._discrete = observations.blocks, observations.discrete
         values, firsts = experiments.values, experiments.starts[:-1]
         self._sums = np.add.reduceat(values, firsts, axis=1)
-        self.has_missing = np.isnan(self._sums.sum(axis=1))[self._blocks.starts[:-1]]  # for each column
+        has_missing = np.isnan(self._sums.sum(axis=1))[self._blocks.starts[:-1]]
+        self.incomplete = frozenset(np.flatnonzero(has_missing).tolist())  # columns
         self.given = experiments.given_by_column(len(self._discrete))
         self._price = 2 * math.log(values.shape[1] * self.given.size)  # of a target that was not given
 
@@ -132,13 +133,18 @@ class Equations:
 
         self._of_pair = of_pair
 
-    def fit(self, node: int, parents: list[int], incomplete: Iterable[int] | None = None) -> list[Equation]:
-        """Fit each of the node's terms given those before, on rows that have all ``incomplete`` columns."""
-        products, given = self._products([*parents, node], incomplete), self.given[node]
+    def fit(self, node: int, parents: frozenset[int]) -> list[Equation]:
+        """Fit each of the node's terms given those before, on the rows that have the whole family."""
+        return self.fit_on(node, parents, self.incomplete & {node, *parents})
+
+    @remembered
+    def fit_on(self, node: int, parents: frozenset[int], incomplete: frozenset[int]) -> list[Equation]:
+        """Do the same on the rows that have all ``incomplete`` columns."""
+        products, given = self._products([*sorted(parents), node], incomplete), self.given[node]
         # An experiment seldom changes its target's weights. But setting a parent cuts it off from any hidden
         # cause that it shares with the node, which changes the node's weights. And the slope of a column with
         # few values depends on its mean, wherever that was moved from.
-        may_change = self.given[parents].any(axis=0) | self._discrete[node]
+        may_change = self.given[list(parents)].any(axis=0) | self._discrete[node]
         weight_prices = np.where(may_change, self._price, np.inf)
         weight_prices[given] = self._price / 2
         prices = np.where(given, 0.0, self._price)
@@ -150,19 +156,19 @@ class Equations:
 
         Return a row for each term: its residual is that row times (1, the parents' terms, the term itself).
         """
-        products, never = self._products([*parents, node]), np.full(len(acted), np.inf)
-        first = len(products) - self._blocks.sizes[node]
+        products = self._products([*parents, node], self.incomplete & {node, *parents})
+        first, never = len(products) - self._blocks.sizes[node], np.full(len(acted), np.inf)
         families = (np.append(np.arange(first), own) for own in range(first, len(products)))
         prices = np.where(acted, 0.0, never)
         return np.array([fit_equation(products[np.ix_(own, own)], prices, never).filter for own in families])
 
-    def _products(self, columns: list[int], incomplete: Iterable[int] | None = None) -> Floats:
+    def _products(self, columns: list[int], incomplete: frozenset[int]) -> Floats:
         """Return ``[a, b, experiment]`` for a constant 1, followed by the columns' terms."""
         experiments, terms = self._experiments, self._blocks.terms(columns).tolist()
         firsts, size = experiments.starts[:-1], len(terms) + 1
         products = np.empty((size, size, len(firsts)))
-        if incomplete := [j for j in (columns if incomplete is None else incomplete) if self.has_missing[j]]:
-            rows = np.isfinite(experiments.values[self._blocks.starts[incomplete]]).all(axis=0)
+        if incomplete:
+            rows = np.isfinite(experiments.values[self._blocks.starts[list(incomplete)]]).all(axis=0)
             values = np.vstack([rows, np.where(rows, experiments.values[terms], 0)])
             for a in range(size):
                 sums = np.add.reduceat(values[a] * values[: a + 1], firsts, axis=1)

@@ -23,7 +23,7 @@ from ..._core.backend import NUMPY
 from ..._core.knowledge import Constraints
 from ..._data.observations import Observations
 from ..._graph.directions import parent_sets
-from .equations import Equation, Equations
+from .equations import Equations
 from .shape import TINY, Move, Shape
 
 Parents: TypeAlias = frozenset[int]
@@ -125,10 +125,10 @@ class FamilyScore:
         self._observations, self._blocks = observations, observations.blocks
         self._n = observations.regressions.n_rows
         self._experiments = observations.derived(Equations) if observations.experiments else None
-        self._incomplete = frozenset[int]()  # they matter only to the parts that read rows
-        if self._experiments or shape:
-            has_missing = self._experiments.has_missing if self._experiments else observations.missing.present
-            self._incomplete = frozenset(np.flatnonzero(has_missing).tolist())
+        # The columns with missing values, which matter only to the parts that read rows.
+        self._incomplete = self._experiments.incomplete if self._experiments else frozenset[int]()
+        if shape and not self._experiments:
+            self._incomplete = frozenset(np.flatnonzero(observations.missing.present).tolist())
 
     def without_shape(self) -> "FamilyScore":
         """Return the rest of the score, with the families that it remembers."""
@@ -190,7 +190,7 @@ class FamilyScore:
             return np.asarray(
                 observations.rows[terms[-1]] - np.einsum("i,ij->j", weights, observations.rows[terms[:-1]])
             )
-        (equation,) = self._equations(node, parents, self._incomplete & {node, *parents})
+        (equation,) = self._experiments.fit(node, parents)
         residual = np.einsum("i,ij->j", equation.filter[1:], observations.rows[terms])
         return np.where(equation.acted[observations.row_experiments], np.nan, residual)
 
@@ -200,15 +200,10 @@ class FamilyScore:
         if not self._experiments:
             edges = sum(self.edge_costs[parent, node] for parent in members)
             return float(self._n * log_share(self._observations, node, members) + edges)
-        equations = self._equations(node, parents, incomplete)
+        equations = self._experiments.fit_on(node, parents, incomplete)
         return float(
             sum(own.cost for own in equations) + self._costs_on(equations[0].all_rows, node, members).sum()
         )
-
-    @remembered
-    def _equations(self, node: int, parents: Parents, incomplete: Parents) -> list[Equation]:
-        assert self._experiments is not None
-        return self._experiments.fit(node, sorted(parents), incomplete)
 
     @remembered
     def _shape_cost(self, node: int, parents: Parents, incomplete: Parents) -> float:
@@ -224,7 +219,7 @@ class FamilyScore:
         terms, sizes = self._blocks.terms([*members, node]), self._blocks.sizes[[*members, node]].tolist()
         scatter, n_rows = self._observations.regressions.covariance[terms[:, None], terms], float(self._n)
         if self._experiments and members and len(terms) == len(sizes):
-            (equation,) = self._equations(node, offered, self._incomplete & {node, *offered})
+            (equation,) = self._experiments.fit(node, offered)
             scatter, n_rows = equation.scatter.copy(), max(equation.n_rows, 1)
         costs = (self._costs_on(n_rows, node, members) / n_rows).tolist()
         costs = [
