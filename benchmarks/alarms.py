@@ -1,6 +1,7 @@
 """How often each check fails: on tables that meet its assumption, and on tables that break it.
 
 Unless a kind says otherwise, a table has 500 rows, 10 columns, 20 edges and equal Gaussian noise.
+The tables on which "search settled" should fail are in ``benchmarks.dense``.
 """
 
 from collections.abc import Callable
@@ -81,6 +82,19 @@ def _without_an_edge(seed: int) -> Drawn:
     return Drawn(table, weights)
 
 
+def _with_a_ban(seed: int, of_an_edge: bool) -> Drawn:
+    """Forbid an edge between two columns, both ways round."""
+    table, weights, _ = _simulated(seed)
+    pairs = np.argwhere(np.triu(((weights != 0) | (weights.T != 0)) == of_an_edge, 1))
+    a, b = np.random.default_rng(seed).choice(pairs).tolist()
+    return Drawn(table, weights, {"knowledge": tp.Knowledge(forbidden=[(a, b), (b, a)])})
+
+
+def _with_a_cap(seed: int, short_by: int) -> Drawn:
+    table, weights, _ = _simulated(seed)
+    return Drawn(table, weights, {"max_parents": int(np.count_nonzero(weights, axis=0).max()) - short_by})
+
+
 def _panel(seed: int, length: int) -> Drawn:
     """Sixty subjects, each with a series of three columns."""
     steps = np.random.default_rng(seed).normal(size=(60, 20 + length, 3))
@@ -99,6 +113,8 @@ SOUND: dict[str, tuple[Callable[[int], Drawn], list[str]]] = {
     "sorted by a total of two": (partial(_changed, partial(_sorted_by, 2)), _ALL),
     "sorted by a total of all": (partial(_changed, partial(_sorted_by, COLUMNS), noise="exponential"), _ALL),
     "unequal: a trial by arm and baseline": (trial, _PAPER + _AUTO),
+    "a true ban": (partial(_with_a_ban, of_an_edge=False), _PAPER + _AUTO),
+    "a true cap on parents": (partial(_with_a_cap, short_by=0), _PAPER),
     "a panel of 12 steps": (partial(_panel, length=12), _AUTO),
 }
 # Each kind: the check that should fail, how to draw it, and the functions that are given it.
@@ -135,6 +151,8 @@ BROKEN: dict[str, tuple[str, Callable[[int], Drawn], list[str]]] = {
         _PAPER,
     ),
     "a true edge left out": ("graph fits", _without_an_edge, ["fit_graph"]),
+    "a true edge forbidden": ("knowledge fits", partial(_with_a_ban, of_an_edge=True), _PAPER + _AUTO),
+    "a cap one short": ("enough parents", partial(_with_a_cap, short_by=1), _PAPER),
     "a panel of 3 steps": ("long enough series", partial(_panel, length=3), _AUTO),
     "a covariance matrix": (
         "rows are samples",
@@ -165,7 +183,7 @@ def sound(run: Run) -> None:
     table = run.measure(case, cases).explode("failed").rename(columns={"failed": "check"})
     rates = (100 * table.groupby(["check", "kind", "function"]).size() / len(seeds)).rename("in_100")
     worst = rates.sort_values(ascending=False, kind="stable").reset_index().groupby("check").first()
-    checks = dict.fromkeys([*(own[0] for own in BROKEN.values()), *worst.index])
+    checks = dict.fromkeys([*(own[0] for own in BROKEN.values()), "search settled", *worst.index])
     show(worst.reindex(list(checks)).fillna({"in_100": 0}))
 
 

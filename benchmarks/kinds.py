@@ -150,4 +150,4 @@ def no_factors(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, speed, growth, few_values, factors, no_factors)
+    main(__doc__, speed, small, growth, few_values, factors, no_factors)
