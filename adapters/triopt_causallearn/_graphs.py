@@ -38,6 +38,9 @@ def to_general_graph(graph: Any, node_names: Iterable[Any] | None = None) -> Gen
         graph = np.asarray(graph)
     if graph.ndim != 2 or graph.shape[0] != graph.shape[1]:
         raise tp.InputError(f"graph must be a square matrix; got shape {graph.shape}.")
+    is_coded = isinstance(graph, np.ndarray) and np.isin(graph, (-1, 0, 1, 2)).all() and _TAIL in graph
+    if is_coded and np.array_equal(graph != 0, graph.T != 0):
+        raise tp.InputError("graph holds causal-learn's marks. Pass its GeneralGraph to from_general_graph.")
     size = graph.shape[0]
     default = [f"X{j + 1}" for j in range(size)] if own is None else own
     names = [str(name) for name in (default if node_names is None else node_names)]

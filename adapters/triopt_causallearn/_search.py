@@ -3,10 +3,8 @@
 import inspect
 import math
 import re
-import threading
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from numbers import Integral, Real
 from typing import Any
 
@@ -164,37 +162,15 @@ def _score(result: tp.Discovery, lambda_value: float | None) -> float:
     )
 
 
-@contextmanager
-def own_words(call: str, names: dict[str, str] = _CALLED) -> Iterator[None]:
-    """Reword the advice in warnings and errors. ``call`` is the user's line, with ``{}`` for an argument.
-
-    Only the main thread replaces ``warnings.showwarning``, so that fits in a pool cannot leave it replaced.
-    """
+def own_words(call: str, names: dict[str, str] = _CALLED) -> AbstractContextManager[None]:
+    """Reword the advice in warnings and errors. ``call`` is the user's line, with ``{}`` for an argument."""
     words = {
         r"tp\.auto(?= or refine=True)": call.format('refine="auto"'),
         "refine=True": call.format("refine=True"),
         r"tp\.": "triopt_plugin.",
         r"Moments\.from_covariance": "triopt(cov=..., n=...)",
-    } | {f"{name}=": f"{own}=" for name, own in names.items()}
-
-    def reworded(note: Any) -> Any:
-        text = str(note)
-        for ours, theirs in words.items():
-            text = re.sub(rf"(?<!\S){ours}", theirs, text)
-        if text == str(note) or not isinstance(note, tp.InputError | tp.TriOptWarning):
-            return note
-        return tp.InputError(text) if isinstance(note, tp.InputError) else type(note)(text)
-
-    show, is_main = warnings.showwarning, threading.current_thread() is threading.main_thread()
-    if is_main:
-        warnings.showwarning = lambda note, *place: show(reworded(note), *place)
-    try:
-        yield
-    except (tp.InputError, tp.TriOptWarning) as error:
-        raise reworded(error).with_traceback(error.__traceback__) from error.__cause__
-    finally:
-        if is_main:
-            warnings.showwarning = show
+    }
+    return tp.Host.wording(words | {f"{name}=": f"{own}=" for name, own in names.items()})
 
 
 def check_keywords(function: str, options: dict[str, Any], remedies: dict[str, str]) -> None:

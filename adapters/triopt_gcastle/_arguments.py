@@ -2,11 +2,6 @@
 
 import difflib
 import inspect
-import re
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import triopt_plugin as tp
@@ -26,7 +21,7 @@ _NO_USE = {
         "TriOpt's fit is convex, and runs until it is within tol",
     ),
 }
-_WORDS = {
+WORDS = {
     r"tp\.auto(?= or refine=True)": 'TriOpt(refine="auto")',
     "refine=True": "TriOpt(refine=True)",
     r"tp\.": "triopt_plugin.",
@@ -58,30 +53,3 @@ def unknown(name: str) -> str:
         return f"Pass {name} to learn()."
     near = difflib.get_close_matches(name, [*known, "device_type", "device_ids", "priori_knowledge"], n=1)
     return f"TriOpt has no argument {name}." + (f" Did you mean {near[0]}?" if near else "")
-
-
-@contextmanager
-def own_words() -> Iterator[None]:
-    """Reword the advice in warnings and errors.
-
-    Only the main thread replaces ``warnings.showwarning``, so that fits in a pool cannot leave it replaced.
-    """
-    show, is_main = warnings.showwarning, threading.current_thread() is threading.main_thread()
-    if is_main:
-        warnings.showwarning = lambda note, *place: show(_reworded(note), *place)
-    try:
-        yield
-    except (tp.InputError, tp.TriOptWarning) as error:
-        raise _reworded(error).with_traceback(error.__traceback__) from error.__cause__
-    finally:
-        if is_main:
-            warnings.showwarning = show
-
-
-def _reworded(note: Any) -> Any:
-    text = str(note)
-    for ours, theirs in _WORDS.items():
-        text = re.sub(rf"(?<!\S){ours}", theirs, text)
-    if text == str(note) or not isinstance(note, tp.InputError | tp.TriOptWarning):
-        return note
-    return tp.InputError(text) if isinstance(note, tp.InputError) else type(note)(text)

@@ -11,7 +11,7 @@ from castle.common.priori_knowledge import PrioriKnowledge
 
 import triopt_plugin as tp
 
-from ._arguments import ALIASES, DEFAULTS, Default, fault, own_words, unknown
+from ._arguments import ALIASES, DEFAULTS, WORDS, Default, fault, unknown
 
 _PAPER_PENALTY, _PAPER_THRESHOLD = Default(1e-3), Default(0.3)
 _MATRICES = ("_causal_matrix", "weight_causal_matrix")
@@ -81,7 +81,7 @@ class TriOpt(BaseLearner):
             setattr(self, name, value)
         if self._device() != "cpu":
             # gCastle's learners refuse a missing GPU when they are made. One column is enough to find out.
-            with own_words():
+            with tp.Host.wording(WORDS):
                 tp.causal_order(np.arange(3.0)[:, None], device=self._device())
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -117,7 +117,7 @@ class TriOpt(BaseLearner):
         labels = _labels(data, columns)
         settings = {name: getattr(self, name) for name in _NAMED} | self.options
         knowledge = _knowledge(self.priori_knowledge, labels)
-        with own_words():
+        with tp.Host.wording(WORDS):
             result = tp.discover(data, labels, knowledge=knowledge, device=self._device(), **settings)
         alike = len({type(name) for name in result.columns}) == 1  # else pandas turns 1 beside 0.5 into 1.0
         names = pd.Index(result.columns, dtype=None if alike else object, tupleize_cols=False)

@@ -1,7 +1,6 @@
 """An adapter says what its graph leaves out, in words that its user can act on."""
 
 import re
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +11,7 @@ from castle.common.priori_knowledge import PrioriKnowledge
 import triopt_causallearn
 import triopt_plugin as tp
 from oracles import allow_warnings
-from triopt_causallearn import triopt, triopt_fci
+from triopt_causallearn import to_general_graph, triopt, triopt_fci
 from triopt_gcastle import TriOpt
 
 
@@ -80,15 +79,23 @@ def test_other_advice_names_the_hosts_own_arguments(lopsided):
         TriOpt(device_type="gpu", device_ids=torch.cuda.device_count() + 1)
 
 
-@allow_warnings
-def test_fits_leave_the_display_of_warnings_as_it_was(lopsided):
-    show, fits = warnings.showwarning, [triopt, lambda table: TriOpt().learn(table)]
+def test_fits_in_threads_each_keep_their_own_words():
+    table = tp.simulate(500, 8)[0]
+    fits = {"triopt(X, refine=True)": triopt, "TriOpt(refine=True)": lambda rows: TriOpt().learn(rows)}
+    fits["tp.auto or refine=True"] = tp.discover
+
+    def advice(line):
+        with pytest.raises(tp.AssumptionWarning) as caught:  # the tests turn warnings into errors
+            fits[line](table / table.std(axis=0))
+        return [own for own in fits if own in str(caught.value)]
+
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda fit: fit(lopsided[0]), fits * 8))
-    for fit in fits:
-        with pytest.raises(tp.InputError):
-            fit(np.zeros(3))
-    assert warnings.showwarning is show
+        assert list(pool.map(advice, [*fits] * 6)) == [[line] for line in fits] * 6
+
+
+def test_causal_learns_own_matrix_is_not_read_as_undirected(lopsided):
+    with pytest.raises(tp.InputError, match="from_general_graph"):
+        to_general_graph(triopt(lopsided[0])["G"].graph)
 
 
 @allow_warnings

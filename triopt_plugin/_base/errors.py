@@ -1,12 +1,16 @@
 """Errors, warnings, and the wording that they share."""
 
 import importlib
+import re
 import sys
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType, ModuleType
 
 _OUR_PACKAGES = {"triopt_plugin", "triopt_gcastle", "triopt_causallearn"}
+_HOSTS_WORDS: ContextVar[Mapping[str, str]] = ContextVar("words")
 
 
 class InputError(ValueError):
@@ -80,7 +84,34 @@ def emit(notes: Iterable[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OUR_PACKAGES:
         frame, level = frame.f_back, level + 1
     for note in notes:
-        warnings.warn(note, stacklevel=level)
+        text = _in_hosts_words(str(note))
+        warnings.warn(note if text == str(note) else type(note)(text), stacklevel=level)
+
+
+@contextmanager
+def wording(words: Mapping[str, str]) -> Iterator[None]:
+    """Within this, the advice in a fit's warnings and errors is in an adapter's own words.
+
+    ``words`` maps regular expressions, each of which starts a word, to their replacements.
+    """
+    token = _HOSTS_WORDS.set(words)
+    try:
+        yield
+    except InputError as error:
+        text = _in_hosts_words(str(error))
+        if error.args == (str(error),):  # so keep its class, which may be one of torch's too
+            error.args = (text,)
+        if text == str(error):
+            raise
+        raise InputError(text).with_traceback(error.__traceback__) from error.__cause__
+    finally:
+        _HOSTS_WORDS.reset(token)
+
+
+def _in_hosts_words(text: str) -> str:
+    for ours, theirs in _HOSTS_WORDS.get({}).items():
+        text = re.sub(rf"(?<!\S){ours}", theirs, text)
+    return text
 
 
 def need(module: str, purpose: str, package: str | None = None) -> ModuleType:

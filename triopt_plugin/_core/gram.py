@@ -23,7 +23,7 @@ EPSILON = float(np.finfo(float).eps)
 SHARES_ADVICE = "Fit the amounts that the shares were computed from, or keep only one of these columns."
 _ALWAYS_REPORTED = 10  # columns, however long they take to find
 _SEARCH_WORK = 2e10  # each dependent column costs a factorisation
-_SUSPECT_INFLATION = 1e7  # below this, discrete values such as small counts are data and not rounding
+_SUSPECT_INFLATION = 1e7  # below this, low-precision values such as small counts are data and not rounding
 _ROUNDING_SHARE = 0.2  # of a residual's variance. If rounding explains more, it is no real noise
 
 

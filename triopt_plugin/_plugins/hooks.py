@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import pluggy
 
+from .._base.errors import wording
 from .._base.types import Floats, Ints
 from .problem import Problem, Solution
 
@@ -53,6 +54,7 @@ class Host(_NeedsPackages):
     scorers: Mapping[tuple[str, ...], Callable[[Ints, Ints, Ints], Mapping[str, float]]] = field(
         default_factory=dict
     )
+    wording = staticmethod(wording)
 
 
 @dataclass(frozen=True, kw_only=True)

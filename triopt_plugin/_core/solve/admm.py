@@ -3,7 +3,7 @@
 Each column of an array here is one regression. Weights are multiplied by ``sqrt(rho)``, and the iteration
 runs on their correction to a base solution, which is small and so fits in float32. With ``v`` the state:
 
-    u = the penalty's penalties at base + v      z = v - u      x = K (z - u)      v += alpha (x - z)
+    u = the penalty's slope at base + v      z = v - u      x = K (z - u)      v += alpha (x - z)
 
 ``K = sqrt(rho) (G + rho)^-1 sqrt(rho)``, restricted to the regression's own predecessors. At the optimum
 x = z. In between, ``x - z`` is both the distance between the two copies of the weights and, times rho, the
