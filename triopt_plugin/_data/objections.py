@@ -14,8 +14,7 @@ from .._core.gram import factored
 from .convert import package_of
 from .input import Input
 from .opening import open_input
-from .table import read_table
-from .usable import TooFewComplete
+from .table import TooFewComplete, read_table
 
 
 class Objections(InputError):

@@ -11,7 +11,7 @@ from .._base.types import Floats, Name
 from .._core.backend import NUMPY
 from .convert import as_array_or_frame, own_names, to_numbers
 from .summary import FULL_DIGITS, Summary, merge, summarise
-from .usable import require_complete
+from .table import require_complete
 
 
 class Moments:

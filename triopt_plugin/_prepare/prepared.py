@@ -16,7 +16,7 @@ from .._data.jackknife import JackknifeScheme
 from .._data.sample import Sample, Sampling, Ties
 from .._data.source import Source
 from .._data.summary import Summary
-from .._data.usable import named, spans
+from .._data.table import named, varying_columns
 from .plan import Plan, coded_rows, spread_rows
 from .terms.groups import LabelledRows
 from .terms.term_source import TermSource
@@ -125,8 +125,9 @@ class Prepared(Source):
         if summary.incomplete_cells.any():
             self.is_plain, self.inner = False, self.by_terms
             summary, sample = self.inner.scan(backend, sampling)
-        if summary.count >= 3:
-            self._require_varying(summary, backend)
+        varying = varying_columns(summary, backend.get(summary.scatter.diagonal()))
+        if summary.count >= 3 and (flat := named(self.columns, ~varying)):
+            raise Unusable(f"These columns do not vary: {listing(flat)}.", dict.fromkeys(flat, "constant"))
         self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
         if plan.time_effects and self.effective_rows:  # each wave takes a degree of freedom
             self.effective_rows = max(self.effective_rows - len(plan.time_effects.weights) + 1, 3)
@@ -146,13 +147,6 @@ class Prepared(Source):
             steps += [*self._merged_level_steps(), *self.by_terms.steps, *filter(None, [raw.note])]
         self.steps, self._sample = steps, sample
         return replace(summary, surveyed=raw.has_rows), sample
-
-    def _require_varying(self, summary: Summary, backend: Backend) -> None:
-        varying = spans(summary.low, summary.high)
-        if np.isnan(summary.low).any():
-            varying = backend.get(summary.scatter.diagonal()) > 0
-        if flat := named(self.columns, ~varying):
-            raise Unusable(f"These columns do not vary: {listing(flat)}.", dict.fromkeys(flat, "constant"))
 
     def _merged_level_steps(self) -> Iterator[str]:
         for k, j in enumerate(self.plan.kept):

@@ -14,7 +14,7 @@ from ..._base.types import Bools, Floats, Ints, Name
 from ..._data import words
 from ..._data.convert import Coding, distinct_texts, parsed
 from ..._data.input import HEAD_ROWS, Input
-from ..._data.usable import spans
+from ..._data.table import spans
 from ..options import TableOptions
 from ..time.dates import SMALLEST_DATE, holds_dates
 from .categories import MOST_LEVELS, apply_orders, code_in_order, join_dummy_sets, judge_categories
