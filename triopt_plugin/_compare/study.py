@@ -23,13 +23,8 @@ from .scoring import score_names
 
 HEADLINE = ("cpdag_shd", "shd", "f1", "seconds")
 _MEASURED = ("seconds", "peak_memory_mb", "edges")
-_LATEX = {mark: "\\" + mark for mark in "&%$#_{}"} | {
-    "\n": " ",
-    "\r": " ",
-    "±": "$\\pm$",
-    "[": "{[}",
-    "*": "{*}",
-}
+_LATEX = {mark: "\\" + mark for mark in "&%$#_{}"} | {"\n": " ", "\r": " ", "±": "$\\pm$"}
+_LATEX |= {"[": "{[}", "*": "{*}"}  # which would join the line break before them
 _LATEX |= {"\\": "\\textbackslash{}", "~": "\\textasciitilde{}", "^": "\\textasciicircum{}"}
 _LATEX |= {"<": "\\textless{}", ">": "\\textgreater{}", "|": "\\textbar{}"}
 
@@ -160,24 +155,18 @@ class Study:
             for y in HEADLINE:
                 self._draw(Figure(), self._points(None, y, None), y).savefig(png := io.BytesIO(), dpi=110)
                 pictures[y] = base64.b64encode(png.getvalue()).decode()
-        page = (
-            _templates()
-            .get_template("study.html")
-            .render(
-                title=Path(path).stem.replace("_", " ") if title is None else title,
-                tables={y: self._cells(y, None) for y in HEADLINE},
-                pictures=pictures,
-                caution=self._caution,
-                data=runs.groupby("data", sort=False).size() // len(self._varied),
-                methods=runs[["method", "settings", "versions"]]
-                .fillna("")
-                .drop_duplicates()
-                .to_numpy()
-                .tolist(),
-                failed=self._unfinished(),
-                skipped=self.skipped,
-                csv=base64.b64encode(csv_text(runs).encode(errors="backslashreplace")).decode(),
-            )
+        methods = runs[["method", "settings", "versions"]].fillna("").drop_duplicates()
+        template = _templates().get_template("study.html")
+        page = template.render(
+            title=Path(path).stem.replace("_", " ") if title is None else title,
+            tables={y: self._cells(y, None) for y in HEADLINE},
+            pictures=pictures,
+            caution=self._caution,
+            data=runs.groupby("data", sort=False).size() // len(self._varied),
+            methods=methods.to_numpy().tolist(),
+            failed=self._unfinished(),
+            skipped=self.skipped,
+            csv=base64.b64encode(csv_text(runs).encode(errors="backslashreplace")).decode(),
         )
         with replacing(path) as draft:
             draft.write_text(page, encoding="utf-8", errors="backslashreplace", newline="")
@@ -213,9 +202,8 @@ class Study:
     def _points(self, x: str | None, y: str, by: Iterable[str] | None) -> pd.DataFrame:
         keys = self._setting(by)
         options = [name for _, varied in self._varied.values() for name in varied]
-        (x,) = among(
-            "x", [(keys or ["method"])[0] if x is None else x], ["method", "data", *self._arguments, *options]
-        )
+        columns = ["method", "data", "seed", *self._arguments]
+        (x,) = among("x", [[*keys, "method"][0] if x is None else x], columns + options)
         is_option = x in options and x not in self._arguments
         panels = [key for key in keys if x not in (key, "data") and self.runs[key].nunique() > 1]
         groups = panels + [x] * (not is_option and x != "method")
