@@ -23,7 +23,7 @@ _TESTED_COLUMNS = 8  # those that look worst in the screen
 _FEWEST_ROWS = 20  # to tell anything: in the table, for a knot of a spline, or to show a sort
 _MOST_KNOTS = 12  # of the spline in a column that the table is sorted by
 _MOST_SUMMED = 200  # columns, to bound the time of the look for a sum that the table is sorted by
-_REWEIGHTINGS, _LEAST_RISE = 5, 0.7  # of all that such a sum moves, since its weights are estimated
+_REWEIGHTINGS, _LEAST_RISE = 8, 0.9  # of all that such a sum moves, since its weights are estimated
 _HARMLESS_INFLATION = 1.5  # of a correlation's variance. Then under 1% of unrelated pairs get an edge
 _PLAIN_EVIDENCE = 25  # five standard errors, squared
 
@@ -210,7 +210,8 @@ def _sort_keys(given: Floats, groups: Floats, centred: Floats) -> tuple[list[int
     Each key is in order where the groups and all earlier keys are tied. The last may be a weighted sum.
     """
     keys: list[int] = []
-    trends, steps, tied = [], np.diff(given), groups[1:] == groups[:-1]
+    trends: list[Floats] = []
+    steps, tied = np.diff(given), groups[1:] == groups[:-1]
     tied |= tied.mean() < 1 / 3  # groups whose rows are not together are no key
     while tied.sum() >= _FEWEST_ROWS:
         sorted_by = [k for k, own in enumerate(given) if _is_in_order(own, tied)]
