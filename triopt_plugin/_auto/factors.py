@@ -5,8 +5,9 @@ Their number is chosen by BIC, with the graph searched afresh for each number.
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
@@ -36,11 +37,6 @@ _FEWEST_MOVED, _MOVED = 8, 0.2
 _NAMED_COLUMNS = 4  # for each factor
 
 
-class GraphSearch(Protocol):
-    def __call__(self, effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
-        """Return a graph given the factors, its order, and the cost of its edges."""
-
-
 class Candidate(NamedTuple):
     estimate: FactorEstimate
     model: FactorModel
@@ -51,21 +47,19 @@ class Candidate(NamedTuple):
     def n_factors(self) -> int:
         return int(self.estimate.effects.shape[1])
 
+    def largest_eigenvalue(self) -> float:
+        """Of the correlations of the residuals, given the factors."""
+        return float(self.model.residual_components(1, self.estimate.effects)[0][0])
+
 
 class FactorSearch:
-    """``penalty`` is the cost of an edge, and ``deadline`` is on the clock of ``time.monotonic``."""
+    """``advance`` counts the searches for a graph."""
 
-    def __init__(
-        self,
-        moments: Correlations,
-        search: GraphSearch,
-        start: Ints,
-        penalty: float,
-        factor_cost: float,
-        deadline: float,
-    ) -> None:
-        self._moments, self._search, self._start = moments, search, start
-        self._penalty, self._factor_cost, self._deadline = penalty, factor_cost, deadline
+    def __init__(self, state: State, moments: Correlations, advance: Callable[[int], object]) -> None:
+        self._state, self._moments, self._advance = state, moments, advance
+        self._start, self._penalty, self._factor_cost = state.graph.order, state.penalty, _factor_cost(state)
+        self._costs = edge_costs(state.observations, state.penalty)
+        self.deadline = time.monotonic() + (state.options.time_limit or math.inf)
         self._none = np.zeros((len(moments.spreads), 0))
         # The largest eigenvalue of the correlations of independent residuals, by Marchenko and Pastur.
         self._bound = (1 + math.sqrt(len(moments.spreads) / moments.n_rows)) ** 2
@@ -83,19 +77,20 @@ class FactorSearch:
             effects = empty.fit(effects, self._penalty).effects
         return self._alternate(effects, self._start, to_beat)
 
-    def best(self, dag: Bools, order: Ints, edge_costs: float) -> Candidate | None:
-        """Return the best model with factors, or None if the table is better off with this graph and none."""
-        best = without = self._fitted(self._none, dag, order, edge_costs)
+    def best(self, searched: State) -> Candidate | None:
+        """Return the best model with factors, or None if the ``searched`` graph alone is better."""
+        best = without = self._fitted(self._none, searched)
+        dag, order = without.model.dag, without.order
         if len(order) >= _SCREENED_FROM:
             if not (count := self._standing_out(without)):
                 return None
             best = self._from_scratch(count)
-        elif self._largest_eigenvalue(without) <= self._bound and (
+        elif without.largest_eigenvalue() <= self._bound and (
             # A dense graph can absorb factors, but they leave a little dependence in all its other pairs.
             dag.sum() <= DENSE * len(order) or without.model.fits_alone(without.estimate.deviance)
         ):
             return None
-        while time.monotonic() < self._deadline and (better := self._with_more(best)):
+        while time.monotonic() < self.deadline and (better := self._with_more(best)):
             best = better
         if best.bic >= without.bic:
             return None
@@ -118,7 +113,7 @@ class FactorSearch:
 
     def _with_more(self, best: Candidate) -> Candidate | None:
         """Try one factor more. A dense graph may be standing in for several, so there try harder."""
-        if len(self._start) >= _SCREENED_FROM and self._largest_eigenvalue(best) <= _FAINT * self._bound:
+        if len(self._start) >= _SCREENED_FROM and best.largest_eigenvalue() <= _FAINT * self._bound:
             return None
         now, dense = best.n_factors, best.model.dag.sum() > DENSE * len(self._start)
         steps = (1,) if not dense else (1, 2, 3) if now <= 3 else (now, 1)
@@ -129,19 +124,15 @@ class FactorSearch:
                 return rival
         return None
 
-    @staticmethod
-    def _largest_eigenvalue(candidate: Candidate) -> float:
-        return float(candidate.model.residual_components(1, candidate.estimate.effects)[0][0])
-
     def _standing_out(self, without: Candidate) -> int:
         """Count the eigenvalues of the residuals' correlations that chance would not give."""
         # Where a factor costs more than usual, as among counts, a faint one cannot pay for itself.
         is_dear = self._factor_cost > 1.5 * self._penalty * len(self._start)
         least = self._bound * (_CLEAR if is_dear else _FAINT)
-        if self._largest_eigenvalue(without) <= least:
+        if without.largest_eigenvalue() <= least:
             return 0
         # Weak edges that the search left out can stand out too, so choose the parents again.
-        model = FactorModel(self._moments, self._search(self._none, without.order, keep_order=True)[0])
+        model = self._round(self._none, without.order, keep_order=True).model
         values = model.residual_components(self._most)[0]
         return max(int((values > _CLEAR * self._bound).sum()), int(values[0] > least))
 
@@ -171,7 +162,7 @@ class FactorSearch:
         """Search given the factors, and fit them given the graph, until that stops paying."""
         best = self._round(effects, order)
         for left in range(_MOST_ALTERNATIONS if effects.size else 0, 0, -1):
-            if time.monotonic() > self._deadline:
+            if time.monotonic() > self.deadline:
                 break
             found = self._round(best.estimate.effects, best.order)
             gain, best = best.bic - found.bic, min(best, found, key=lambda candidate: candidate.bic)
@@ -184,12 +175,21 @@ class FactorSearch:
         return best
 
     def _round(self, effects: Floats, order: Ints, keep_order: bool = False) -> Candidate:
-        return self._fitted(effects, *self._search(effects, order, keep_order))
+        """Search for a graph given the factors, and fit the factors given that graph."""
+        self._advance(1)
+        given, bounds = _given(self._state, self._moments, effects, effects), self._state.bounds
+        return self._fitted(
+            effects, linear.quick_search(given, bounds.repair(order) if bounds else order, keep_order)
+        )
 
-    def _fitted(self, effects: Floats, dag: Bools, order: Ints, edge_costs: float) -> Candidate:
+    def _fitted(self, effects: Floats, searched: State) -> Candidate:
+        dag, order = searched.dag, searched.graph.order
+        # The linear search sees one number of a category, so a factor could stand in for its other levels.
+        if self._moments.blocks.is_category.any():
+            dag = FamilySearch(dag, order, searched.score(), searched.bounds).with_best_parents()
         model = FactorModel(self._moments, dag)
         estimate = model.fit(effects, 1.0)
-        bic = estimate.deviance + edge_costs + effects.shape[1] * self._factor_cost
+        bic = estimate.deviance + self._costs[dag].sum() + effects.shape[1] * self._factor_cost
         return Candidate(estimate, model, order, bic)
 
 
@@ -221,26 +221,15 @@ def search(state: State) -> State:
     if not most_factors(moments):
         return linear.search(state)
 
-    without, deadline = None, time.monotonic() + (options.time_limit or math.inf)
+    without = None
     with progress_bar(options.progress, _LABEL, None, "searches") as advance:
-
-        def search_given(effects: Floats, order: Ints, keep_order: bool) -> tuple[Bools, Ints, float]:
-            advance(1)
-            order = state.bounds.repair(order) if state.bounds else order
-            return _scored(
-                linear.quick_search(_given(within, moments, effects, effects), order, keep_order), costs
-            )
-
-        costs = edge_costs(within.observations, state.penalty)
-        chooser = FactorSearch(
-            moments, search_given, state.graph.order, state.penalty, _factor_cost(state), deadline
-        )
+        chooser = FactorSearch(within, moments, advance)
         if isinstance(options.factors, str):
             without = linear.search(within, trial=True)
-            best = chooser.best(*_scored(without, costs))
+            best = chooser.best(without)
         else:
             best = chooser.with_count(options.factors)
-    is_late = time.monotonic() > deadline
+    is_late = time.monotonic() > chooser.deadline
     if best is not None and (found := _with_factors(state, moments, best)) is not None:
         state = linear.search(found)
     elif without is not None and without.graph.converged and without.observations is state.observations:
@@ -271,14 +260,6 @@ def _given(state: State, moments: Correlations, effects: Floats, weights: Floats
         state,
         observations=state.observations.given_factors(HiddenFactors(effects * spreads, weights / spreads)),
     )
-
-
-def _scored(state: State, costs: Floats) -> tuple[Bools, Ints, float]:
-    dag, order = state.dag, state.graph.order
-    # The linear search sees one number of each category, so a factor could stand in for its other levels.
-    if state.observations.blocks.is_category.any():
-        dag = FamilySearch(dag, order, state.score(), state.bounds).with_best_parents()
-    return dag, order, float(costs[dag].sum())
 
 
 def _with_factors(state: State, moments: Correlations, best: Candidate) -> State | None:
