@@ -1,4 +1,7 @@
-"""For a screen with a row or two for each target, too few for equations: a graph from what each moved."""
+"""For a screen with a row or two for each target, too few for equations: a graph from what each moved.
+
+So few rows say little about equations, but a knockout moves its target's effects far outside their range.
+"""
 
 from dataclasses import replace
 
@@ -16,11 +19,6 @@ _CLEAR = 4.5  # robust standard deviations
 _MAD_TO_SD = 1.4826
 RESPONSES = "responses"
 _FEW_ROWS = 10  # for each target. With more, its own mean and variance can be told
-
-
-# A graph from what each experiment moved, for screens with a row or two for each target.
-#
-# So few rows say little about equations, but a knockout moves its target's effects far outside their range.
 
 
 def responses(experiments: Experiments) -> Floats:

@@ -140,7 +140,7 @@ def _supported(state: State) -> State:
     if not observations.mostly_tied.any() or observations.rows is None:
         return state
     required = masks.required if masks else np.zeros_like(state.dag)
-    dag = well_supported(state.dag, observations, observations.rows, state.penalty, required)
+    dag = well_supported(state.dag, observations, state.penalty, required)
     return noting_edges_set_aside(
         state, state.with_edges(dag, state.graph.order), "that too few rows support"
     )

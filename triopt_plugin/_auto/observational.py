@@ -26,9 +26,8 @@ class ObservationalFit(NamedTuple):
     targets: Bools  # [column, experiment]: the experiment acted on the column
     weights: Floats  # [term, term]
     intercepts: Floats
-    residuals: (
-        Array  # [term, row] in float32; NaN where the column was acted on, or its family has a missing value
-    )
+    # [term, row] in float32; NaN where the column was acted on, or its family has a missing value.
+    residuals: Array
     uncertain: Floats | None  # [term, factor]: as in ``Experiments``, but for the residuals
 
     def moments(self, order: Ints) -> tuple[Floats, Floats, int]:
@@ -63,13 +62,10 @@ def fit_observational(dag: Bools, observations: Observations) -> ObservationalFi
     """Find each experiment's targets, and fit each column from the other experiments.
 
     A target that was given counts if the data shows any sign of it. Others have to pass a test on ranks,
-    since a few far values can look like an experiment that made a column noisier.
+    since a few outliers can look like an experiment that made a column noisier.
     """
-    experiments, blocks, equations = (
-        observations.experiments,
-        observations.blocks,
-        observations.derived(Equations),
-    )
+    experiments, blocks = observations.experiments, observations.blocks
+    equations = observations.derived(Equations)
     assert experiments is not None
     values, given, sizes = experiments.values, equations.given, np.diff(experiments.starts)
     targets, weights = np.zeros_like(given), np.zeros((len(values),) * 2)

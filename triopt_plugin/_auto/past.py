@@ -1,6 +1,6 @@
 """Time series: the past is taken out first, and its edges are chosen last.
 
-If lags were columns like any other, a hidden cause in the present would pull in a web of them.
+If lags were columns like any other, a latent confounder in the present would pull in a web of them.
 """
 
 import math
@@ -31,17 +31,15 @@ _STRONG_SHARE = 0.02  # of what a column's other causes leave. Chosen on measure
 Rule = Callable[[int, Bools, Bools], Bools]
 
 
-# Regressions of the present on the past, from which the edges of a time series' lags are chosen.
-#
-# With B the weights on the past alone, a column's weights beside its present parents are ``b = B[:, column] -
-# B[:, parents] w``, where w regresses its innovation on theirs. Their covariance is proportional to
-# ``P + B[:, parents] inv(S) B[:, parents]'``, for the past's precision P and the parents' innovations S. So
-# one inverse serves every column.
-
-
 class PastRegressions:
-    """The first ``width`` columns are the present. ``series`` has the one that each other column repeats.
+    """Regressions of the present on the past, from which the edges of the lags are chosen.
 
+    With B the weights on the past alone, a column's weights beside its present parents are ``B[:, column] -
+    B[:, parents] w``, where w regresses its innovation on theirs. Their covariance is proportional to
+    ``P + B[:, parents] inv(S) B[:, parents]'``, for the past's precision P and the parents' innovations S. So
+    one inverse serves every column.
+
+    The first ``width`` columns are the present. ``series`` has the one that each other column repeats.
     ``offered`` marks ``[past column, present column]`` for the regressors of each column.
     """
 
@@ -139,7 +137,7 @@ class PastFirst:
     def directed(self, present: State) -> State:
         """Search on with the lags in view, since wrong edges within the row need more of them.
 
-        The shape of the noise is the better guide where it can be read, as a hidden cause needs lags too.
+        Non-Gaussianity is the better guide where it can be read, as a latent confounder needs lags too.
         """
         if any(present.directed_by.values()):
             return present
@@ -151,8 +149,8 @@ class PastFirst:
     def with_lags(self, present: State) -> State:
         """Add the lags to a graph of the innovations.
 
-        A true parent explains the lags that it passes on, and one that shares a hidden cause brings in more.
-        Those are left out, unless the noise, in which a hidden cause would show, bears the parents out.
+        A true parent explains the lags that it passes on, and one that is confounded brings in more.
+        Those are left out, unless the noise, in which confounding would show, bears the parents out.
         """
         trusted = np.zeros(self._width, dtype=bool)
         if present.residuals is not None and present.is_non_gaussian:
@@ -165,7 +163,7 @@ class PastFirst:
         return self._joined(present, present.dag, rule)
 
     def with_strong_edges(self, present: State) -> State:
-        """Do the same, but keep only the edges that a misfit or a hidden cause would hardly give."""
+        """Do the same, but keep only the edges that a misfit or a latent confounder would hardly give."""
         least = -math.log1p(-_STRONG_SHARE)
 
         def pruned(state: State) -> Bools:
@@ -181,10 +179,10 @@ class PastFirst:
         )
 
     def _passing_on_the_past(self, present: State, within: Bools) -> Bools:
-        """Drop the edges ``within`` the row that a hidden cause explains better.
+        """Drop the edges ``within`` the row that a latent confounder explains better.
 
         A true edge passes on whatever other series did to its source, so their lags say less about its
-        target once the source is given. Behind a hidden cause they say more. They serve as instruments.
+        target once the source is given. Behind a confounder they say more. They serve as instruments.
         """
         innovations, kept, masks = present.observations.regressions, within.copy(), present.task.constraints
 

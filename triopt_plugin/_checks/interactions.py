@@ -32,10 +32,19 @@ def effects_add_up(observations: Observations, dag: Bools, constraints: Constrai
     pairs = [(k, m) for k, m in combinations(range(len(causes)), 2) if owners[causes[k]] != owners[causes[m]]]
     if not pairs:
         return []
-    sample, (first, second) = _Sample(observations, dag), np.array(pairs).T
+    rows, chosen, (first, second) = observations.rows, observations.choose_rows(_MOST_ROWS), np.array(pairs).T
+    spreads = np.sqrt(observations.regressions.covariance.diagonal())
+
+    def sampled(terms: Ints) -> Floats:
+        return np.asarray(rows[terms][:, chosen] / spreads[terms, None])
+
+    def residual(term: int) -> Floats:
+        parents = observations.blocks.terms(np.flatnonzero(dag[:, owners[term]]).tolist())
+        return filled(observations.residual(term, parents)[chosen], 0.0)
+
     # Unless the noise is Gaussian, a column is a curved function of its own effects, so those are no causes.
     allowed = np.array([_may_affect(owners[term], dag, constraints)[owners[outcomes]] for term in causes])
-    values, residuals = filled(sample.rows(causes), 0.0), np.array([*map(sample.residuals, outcomes)])
+    values, residuals = filled(sampled(causes), 0.0), np.array([*map(residual, outcomes)])
     scores = abs(NUMPY.product(standardised(values[first] * values[second]), standardised(residuals).T))
     scores *= (allowed[first] & allowed[second]) / np.sqrt(values.shape[1])
     clear = -ndtri(_FALSE_ALARMS / scores.size / 2)
@@ -45,31 +54,11 @@ def effects_add_up(observations: Observations, dag: Bools, constraints: Constrai
             break
         (a, b), y = causes[list(pairs[pair])], outcomes[k]
         others = observations.blocks.terms({*np.flatnonzero(dag[:, owners[y]]), owners[a], owners[b]})
-        linear = sample.rows(np.array([y, a, b, *np.setdiff1d(others, [a, b])]))
+        linear = sampled(np.array([y, a, b, *np.setdiff1d(others, [a, b])]))
         is_smooth = ~observations.discrete[owners[[a, b]]] & ~observations.discrete[owners[y]]
         if _interact(linear, values[allowed[:, k]] ** 2, is_smooth, clear):
             return [_failed(observations, constraints, *owners[[a, b, y]])]
     return []
-
-
-class _Sample:
-    """Some rows of the standardised terms. Only the terms that are asked for are copied."""
-
-    def __init__(self, observations: Observations, dag: Bools) -> None:
-        self._observations, self._dag, self._chosen = observations, dag, observations.choose_rows(_MOST_ROWS)
-        self._spreads = np.sqrt(observations.regressions.covariance.diagonal())
-
-    def rows(self, terms: Ints) -> Floats:
-        assert self._observations.rows is not None
-        return np.asarray(self._observations.rows[terms][:, self._chosen] / self._spreads[terms, None])
-
-    def residuals(self, term: int) -> Floats:
-        blocks, moments = self._observations.blocks, self._observations.regressions
-        terms = np.append(term, blocks.terms(np.flatnonzero(self._dag[:, blocks.owners[term]]).tolist()))
-        weights = (
-            np.append(1, -moments.regress(term, terms[1:])[0]) * self._spreads[terms] / self._spreads[term]
-        )
-        return np.asarray(np.einsum("i,ij->j", weights, filled(self.rows(terms), 0.0)))
 
 
 def _may_affect(column: int, dag: Bools, constraints: Constraints | None) -> Bools:
@@ -112,7 +101,7 @@ def _interact(rows: Floats, squares: Floats, is_smooth: Bools, clear: float) -> 
     if explained**2 <= least_share * size * (left @ left) or size < 1e-6 * len(y):
         return False
     slopes = np.linalg.lstsq(linear, y - explained / size * a * b, rcond=None)[0][:2]
-    # The scatter is taken as if there were no interaction, so that a few far rows cannot raise an alarm.
+    # The scatter is taken as if there were no interaction, so that a few outliers cannot raise an alarm.
     is_clear = abs(explained) > clear * np.linalg.norm(left * product)
     return bool(is_clear and 2 * abs(explained / size) > abs(slopes).min())
 

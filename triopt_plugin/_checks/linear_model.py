@@ -17,14 +17,14 @@ from .._data.sample import even_keys
 from .._data.table import Table
 from .._graph.directions import parent_sets
 from .curves import curved_pairs
-from .sampled import standardised
+from .sampled import filled, standardised
 from .values import LINEAR_MODEL, Check
 
 _MOST_CELLS, _FEWEST_COLUMNS = 600_000, 60  # a large graph is tested on a part of it
 _NOT_GAUSSIAN = 12.0  # Jarque and Bera's statistic, which chance passes 1 time in 400
 _NOT_GAUSSIAN_SHARE = 0.1
 _SIGN = 3.0  # standard errors
-_CLIP = 2.0  # mean absolute residuals, so that a few far values decide nothing
+_CLIP = 2.0  # mean absolute residuals, so that a few outliers decide nothing
 _LEAST_TAIL = 0.04  # of a variance. Less is clipped only at a sharp edge, where the weights' error decides
 _NOT_POSSIBLE = Check(
     LINEAR_MODEL, None, "This needs two columns of measurements with many values, and 50 rows that have both."
@@ -40,7 +40,7 @@ class Residuals(NamedTuple):
 
     columns: Ints
     values: Floats  # standardised, a row for each column, and 0 where a value is not known
-    known: Bools | None  # None if all are
+    known: Bools
     dag: Bools
 
     def without(self, marked: Bools) -> "Residuals":
@@ -50,25 +50,21 @@ class Residuals(NamedTuple):
     def _mean_power(self, power: int) -> Floats:
         squares = self.values**2
         sums = np.einsum("ij,ij->i", squares, self.values if power == 3 else squares)
-        return np.asarray(sums / self._counts())
-
-    def _counts(self) -> Ints | int:
-        return self.values.shape[1] if self.known is None else self.known.sum(axis=1)
+        return np.asarray(sums / self.known.sum(axis=1))
 
     def kurtosis(self) -> float:
         return float(self._mean_power(4).mean())
 
     def are_gaussian(self) -> bool:
         """Jarque and Bera's test, written out: importing ``scipy.stats`` takes longer than most fits."""
-        statistic = self._counts() * (self._mean_power(3) ** 2 / 6 + (self._mean_power(4) - 3) ** 2 / 24)
+        skewness, excess = self._mean_power(3), self._mean_power(4) - 3
+        statistic = self.known.sum(axis=1) * (skewness**2 / 6 + excess**2 / 24)
         return bool((statistic > _NOT_GAUSSIAN).mean() <= _NOT_GAUSSIAN_SHARE)
 
-    def dependence(self) -> tuple[Floats, Floats | float]:
+    def dependence(self) -> tuple[Floats, Floats]:
         """Return the dependence of each pair of residuals, and its standard error if they are independent."""
-        counts: Array = self.values.shape[1]
-        if self.known is not None:
-            known = self.known.astype(np.float32)
-            counts = np.maximum(NUMPY.product(known, known.T), 1)
+        known = self.known.astype(np.float32)
+        counts = np.maximum(NUMPY.product(known, known.T), 1)
         return np.where(counts >= FEWEST_ROWS, _dependence(self.values, self.known) / counts, 0), counts**-0.5
 
     def borne_out(self) -> Bools:
@@ -102,10 +98,8 @@ def residuals_of(
     known = np.isfinite(values)
     if (enough := known.sum(axis=1) >= FEWEST_ROWS).sum() < 2:
         return None
-    if not (whole := known.all()):
-        columns, known, values = columns[enough], known[enough], np.nan_to_num(values[enough])
-    values = standardised(values, None if whole else known)
-    return Residuals(columns, values, None if whole else known, dag)
+    values = standardised(filled(values[enough], 0.0), known[enough])
+    return Residuals(columns[enough], values, known[enough], dag)
 
 
 def _families(seeds: Iterable[int], dag: Bools, usable: Ints, count: int) -> Ints:
@@ -116,7 +110,7 @@ def _families(seeds: Iterable[int], dag: Bools, usable: Ints, count: int) -> Int
     return np.array(list(chosen))
 
 
-def _dependence(residuals: Floats, known: Bools | None) -> Floats:
+def _dependence(residuals: Floats, known: Bools) -> Floats:
     """Correlate the size and the tail of each residual with every other residual, and size with size.
 
     The tail shows a skewed column that was drawn as the cause of its own causes. Return the largest of each
@@ -133,14 +127,14 @@ def _dependence(residuals: Floats, known: Bools | None) -> Floats:
     return np.asarray(np.maximum(strength, strength.T))
 
 
-def _sizes_and_values(residuals: Floats, known: Bools | None) -> tuple[Array, Array]:
+def _sizes_and_values(residuals: Floats, known: Bools) -> tuple[Array, Array]:
     """Clip the residuals, and standardise their sizes and their values.
 
     The sampling error of a weight, which missing values enlarge, leaves a little of a parent in a residual.
     The size of a skewed residual would show that as dependence. So it is tilted until its mean slope is 0.
     """
     values = residuals.astype(np.float32)
-    counts = values.shape[1] if known is None else known.sum(axis=1, keepdims=True, dtype=np.float32)
+    counts = known.sum(axis=1, keepdims=True, dtype=np.float32)
     limits = _CLIP * abs(values).sum(axis=1, keepdims=True) / counts
     rising, falling = (
         np.count_nonzero((side > 0) & (side < limits), axis=1, keepdims=True) for side in (values, -values)

@@ -132,7 +132,7 @@ def outliers(table: Table, found: list[OutlierCells], graph: tuple[Bools, Ints] 
 
 
 def _farthest(table: Table, cells: OutlierCells, extremes: Floats) -> tuple[Ints, float, bool]:
-    """Return the far rows, the farthest first; the extreme as it was given; and whether it is in one."""
+    """Return the outlying rows, the farthest first; the extreme as it was given; and whether it is in one."""
     assert table.sample is not None
     column, extreme = np.array([cells.column]), float(extremes[cells.distance(extremes).argmax()])
     values = table.sample.take(table.active[column], np.arange(len(table.sample.values)))[:, 0]
@@ -150,7 +150,7 @@ def _changed_partner(table: Table, cells: OutlierCells, far: Ints, dag: Bools, o
     sample, j, rank = table.sample, cells.column, np.argsort(order)
     assert sample is not None
     ordinary = np.setdiff1d(sample.rows, far)
-    # All the far rows are at hand, so each ordinary row of the sample stands for its share of the others.
+    # All the outliers are at hand, so each ordinary row of the sample stands for its share of the others.
     counts = np.repeat([(len(sample.values) - len(far)) / len(ordinary), 1], [len(ordinary), len(far)])
     for other in _partners(table, cells, dag):
         cause, effect = sorted((j, other), key=rank.__getitem__)
@@ -159,7 +159,7 @@ def _changed_partner(table: Table, cells: OutlierCells, far: Ints, dag: Bools, o
         values = filled(values, np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0))
         weight, error = _weight(np.cov(values.T, aweights=counts), table.gram.n_rows)
         clean, clean_error = _weight(np.cov(values[: len(ordinary)].T), table.gram.n_rows)
-        if not 0 < error < np.inf:  # the far rows leave no digits for the others
+        if not 0 < error < np.inf:  # the outliers leave no digits for the others
             changed = True
         elif dag[cause, effect]:
             changed = abs(weight - clean) > max(_CLEAR_ERRORS * clean_error, _CLEAR_SHARE * abs(clean))

@@ -24,7 +24,7 @@ from .sample import SAMPLE_ROWS
 from .table import Table
 
 _FALSE_ALARMS = 0.01  # for each column with missing values
-_CLIP = 4.0  # mean deviations, so that a far value cannot raise an alarm alone
+_CLIP = 4.0  # mean deviations, so that an outlier cannot raise an alarm alone
 _MOST_PRODUCTS = 2**31  # which bounds the time of a wide table
 FEWEST_ROWS = 50  # to judge the shape of the noise
 _NEGLIGIBLE_SHARE = 0.01  # of an innovation's variance, which a missing value in the past may add to it
@@ -69,7 +69,7 @@ def find_missing(rows: Floats | None, blocks: Blocks) -> MissingColumns:
 
 
 class HiddenFactors(NamedTuple):
-    """Standardised hidden causes. Both are ``[term, factor]``."""
+    """Standardised latent confounders. Both are ``[term, factor]``."""
 
     effects: Floats  # the term's covariance with the factor, and so its total effect
     weights: Floats  # a row's terms times these are its expected factors
@@ -137,6 +137,12 @@ class Observations:
         bands = (slice(start, start + BAND) for start in range(0, len(rows), BAND))
         squares = (np.einsum("i,ij->j", weights[band], np.fmax(rows[band] ** 2, 0)) for band in bands)
         return np.argsort(sum(squares))
+
+    def residual(self, term: int, given: Ints) -> Floats:
+        """Return what a regression on the ``given`` terms leaves of a term, in each row of the sample."""
+        assert self.rows is not None
+        weights = self.regressions.regress(term, given)[0]
+        return np.asarray(self.rows[term] - np.einsum("i,ij->j", weights, self.rows[given]))
 
     def within_experiments(self) -> "Observations":
         """Return the moments about each experiment's own means."""

@@ -1,4 +1,8 @@
-"""The mean and covariance of a table with missing values, by expectation-maximisation (EM) for a Gaussian."""
+"""The mean and covariance of a table with missing values, by expectation-maximisation (EM) for a Gaussian.
+
+Given the rest of its row, a row's missing part has covariance ``inv(P[m, m])``, where P is the precision
+matrix. So only that small block is inverted, once for each pattern of missing values.
+"""
 
 import math
 import time
@@ -18,12 +22,6 @@ _STRIDE = 16  # a long table starts from the fit to one incomplete row in this m
 # The squared error that may be left, as a share of the sampling variance. A wide table's rounds are slow, so
 # it stops a fiftieth of a standard error short.
 _TOLERANCE, _WIDE_TOLERANCE, _WIDE = 2e-5, 4e-4, 500
-
-
-# The expectation step of EM, for many rows at a time.
-#
-# Given the rest of its row, a row's missing part has covariance ``inv(P[m, m])``, where P is the precision
-# matrix. So only that small block is inverted, once for each pattern of missing values.
 
 
 class Batch(Protocol):

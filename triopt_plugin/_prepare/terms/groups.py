@@ -1,4 +1,8 @@
-"""What the rows' labels mean for the fit: groups (fixed effects), and interventions with their targets."""
+"""What the rows' labels mean for the fit: groups (fixed effects), and interventions with their targets.
+
+Rows with the same labels, such as the same site and the same experiment, form a cell. Rows travel with the
+number of their cell, and a design says what each cell belongs to.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -19,12 +23,6 @@ from ..._data.convert import label_text
 LabelledRows = tuple[Floats, Ints]  # rows with NaN where missing, and the number of each one's cell or group
 RowReader = Callable[[], Iterable[LabelledRows]]  # each call goes through all the rows again
 _HELD_CELLS = 2**26  # half a gigabyte
-
-
-# What the labels of the rows mean for the fit.
-#
-# Rows with the same labels, such as the same site and the same experiment, form a cell. Rows travel with the
-# number of their cell, and a design says what each cell belongs to.
 
 
 @dataclass(frozen=True)
@@ -153,10 +151,7 @@ def sorted_by_experiment(
         rows = rows[np.argsort(places[rows])]
         for first in range(0, len(rows), BAND):  # to transpose in the cache
             some = rows[first : first + BAND]
-            at, part = places[some], block[some]
-            part -= mean
-            part /= unit
-            values[:, slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at] = part.T
+            values[:, places[some]] = ((block[some] - mean) / unit).T
         passed += np.bincount(codes, minlength=count)
     present, positions = np.flatnonzero(sizes).tolist(), {name: j for j, name in enumerate(columns)}
     named = (targets.columns[e] for e in present)

@@ -36,27 +36,18 @@ def _remnant_shares(observations: Observations) -> Floats:
     return np.asarray(np.minimum(_SHARE_PER_PATH * paths, _LARGEST_SHARE))
 
 
-# Drops edges that rest on a few rows, as chance gives between columns that are mostly zero.
-#
-# With g the product of an edge's two partial residuals, ``k = (sum g)^2 / sum(g^2)`` counts the rows that
-# carry it. By Bennett's inequality, their evidence is about ``2 k ln(n r^2 / k)`` for the partial correlation
-# r, and at least 2 k. It has to reach the edge's cost, as ``n r^2`` does for Gaussian columns.
-
-
-def well_supported(
-    dag: Bools, observations: Observations, rows: Floats, penalty: float, required: Bools
-) -> Bools:
-    """Return the graph without the poorly supported edges at mostly tied columns."""
+def well_supported(dag: Bools, observations: Observations, penalty: float, required: Bools) -> Bools:
+    """Drop the edges that rest on a few rows, as chance gives between columns that are mostly zero."""
+    assert observations.rows is not None
     dag, tied, blocks = dag.copy(), observations.mostly_tied, observations.blocks
     numbers = ~blocks.is_category  # rare levels were merged, so a category has enough rows in each
     doubtful = (tied | tied[:, None]) & numbers & numbers[:, None] & ~required
-    share = rows.shape[1] / observations.regressions.n_rows
+    share = observations.rows.shape[1] / observations.regressions.n_rows
     for node in np.flatnonzero((dag & doubtful).any(axis=0)).tolist():
         while len(suspects := np.flatnonzero(dag[:, node] & doubtful[:, node])):
             parents = np.flatnonzero(dag[:, node]).tolist()
             evidence = [
-                _evidence(observations, rows, parent, node, parents) / min(share, 1)
-                for parent in suspects.tolist()
+                _evidence(observations, parent, node, parents) / min(share, 1) for parent in suspects.tolist()
             ]
             if min(evidence) >= penalty:
                 break
@@ -64,13 +55,15 @@ def well_supported(
     return dag
 
 
-def _evidence(observations: Observations, rows: Floats, parent: int, node: int, parents: list[int]) -> float:
-    blocks, regressions = observations.blocks, observations.regressions
-    given = blocks.terms(other for other in parents if other != parent)
-    first, second = (
-        rows[term] - np.einsum("i,ij->j", regressions.regress(term, given)[0], rows[given])
-        for term in blocks.terms([parent, node])
-    )
+def _evidence(observations: Observations, parent: int, node: int, parents: list[int]) -> float:
+    """Return what has to reach an edge's cost, as ``n r^2`` does for Gaussian columns.
+
+    With g the product of the edge's two partial residuals, ``k = (sum g)^2 / sum(g^2)`` counts the rows that
+    carry it. By Bennett's inequality, their evidence is about ``2 k ln(n r^2 / k)`` for the partial
+    correlation r, and at least 2 k.
+    """
+    given = observations.blocks.terms(other for other in parents if other != parent)
+    first, second = (observations.residual(term, given) for term in observations.blocks.terms([parent, node]))
     seen = np.isfinite(first + second)
     first, second = first[seen], second[seen]
     products = first * second

@@ -1,4 +1,9 @@
-"""Fits each family's equation across experiments (interventions), and finds those that acted on it."""
+"""Fits each family's equation across experiments (interventions), and finds those that acted on it.
+
+Experiments that left a term alone share its weights, intercept and noise variance. One that acted on it has
+its own intercept and variance, and the best of: the shared weights (a shift), no parents (the term was set),
+or its own weights. Costs are twice a negative log likelihood.
+"""
 
 import math
 from functools import lru_cache
@@ -14,13 +19,6 @@ _PRIOR_ROWS = 4  # an experiment's own variance is drawn to the shared one, as i
 _MOST_ROUNDS = 5  # of sorting the experiments and fitting again. Two nearly always do
 _RIDGE = 1e-10  # for parents that some rows hold constant
 _CACHED_CELLS = 2**25
-
-
-# Fits one term's equation across experiments, and finds the experiments that acted on it.
-#
-# Experiments that left the term alone share its weights, intercept and noise variance. One that acted on it
-# has its own intercept and variance, and the best of: the shared weights (a shift), no parents (the term was
-# set), or its own weights. Costs are twice a negative log likelihood.
 
 
 class Equation(NamedTuple):
@@ -108,13 +106,11 @@ def _slopes(scatter: Array) -> Floats:
     return np.linalg.solve(parents + ridge, scatter[..., :-1, -1:])[..., 0]
 
 
-# Fits the equations of families from sums of products within each experiment.
-#
-# A d x d matrix for each experiment would not fit in memory, so only the pairs that are asked for are summed.
-
-
 class Equations:
-    """Any experiment may turn out to act on any column, whatever the user said: real reagents miss."""
+    """Any experiment may turn out to act on any column, whatever the user said: real reagents miss.
+
+    A d x d matrix for each experiment would not fit in memory, so only the pairs asked for are summed.
+    """
 
     def __init__(self, observations: Observations) -> None:
         assert observations.experiments is not None

@@ -2,8 +2,9 @@
 
     cost = the Gaussian fit + the cost of each edge + the shape of the noise
 
-- The Gaussian fit comes from the moments, with a block of dummies for a category. With experiments, each of
-  them may change the node's equation.
+- The Gaussian fit is ``n (ln det C[node, parents] - ln det C[parents])`` for the covariance C, with a block
+  of dummies for a category: the degenerate Gaussian score of Andrews, Ramsey and Cooper (2019). With
+  experiments, each of them may change the node's equation.
 - The shape comes from the rows, and is left out unless it is asked for.
 
 A cost is twice a negative log likelihood, so lower is better.
@@ -33,12 +34,6 @@ Pair: TypeAlias = tuple[int, int]
 ROUNDING = 1e-3  # a smaller gain is no gain
 _CHANCE_GAIN = 5.0  # what chance gives a reversal, where experiments are sorted by what they acted on
 _MOST_CANDIDATES = 5  # new parents that are tried at each turn
-
-
-# The Gaussian part of the score, from moments alone. A category is a block of dummies.
-#
-# A family costs ``n (ln det C[node, parents] - ln det C[parents])`` for the covariance C. This is the
-# degenerate Gaussian score of Andrews, Ramsey and Cooper (2019).
 
 
 def log_share(observations: Observations, node: int, parents: list[int]) -> float:
@@ -184,12 +179,9 @@ class FamilyScore:
     def residual(self, node: int, parents: Parents) -> Floats:
         """Return a number's residual in the sample. It is NaN where missing, or intervened on."""
         observations, terms = self._observations, self._blocks.terms([*sorted(parents), node])
-        assert observations.rows is not None
         if not self._experiments:
-            weights = observations.regressions.regress(terms[-1], terms[:-1])[0]
-            return np.asarray(
-                observations.rows[terms[-1]] - np.einsum("i,ij->j", weights, observations.rows[terms[:-1]])
-            )
+            return observations.residual(terms[-1], terms[:-1])
+        assert observations.rows is not None
         (equation,) = self._experiments.fit(node, parents)
         residual = np.einsum("i,ij->j", equation.filter[1:], observations.rows[terms])
         return np.where(equation.acted[observations.row_experiments], np.nan, residual)

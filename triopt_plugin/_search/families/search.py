@@ -1,4 +1,10 @@
-"""Improves a graph and its order under the score of families, and asks it about the directions left open."""
+"""Improves a graph and its order under the score of families, and asks it about the directions left open.
+
+Two passes alternate until neither helps:
+
+1. Each node adds and drops parents among its predecessors, while that lowers the cost.
+2. Each node slides through the order, and stays at its best place. Passing a neighbour reverses their edge.
+"""
 
 import math
 import time
@@ -42,14 +48,6 @@ def votes(dag: Bools, order: Ints, score: FamilyScore, constraints: Constraints 
         frozenset(edge for edge, gain in gains.items() if gain < -clear),
         frozenset(edge for edge, gain in gains.items() if gain > clear),
     )
-
-
-# Improves a graph and its order under the score of families.
-#
-# Two passes alternate until neither helps:
-#
-# 1. Each node adds and drops parents among its predecessors, while that lowers the cost.
-# 2. Each node slides through the order, and stays at its best place. Passing a neighbour reverses their edge.
 
 
 class _Slide(NamedTuple):

@@ -26,7 +26,7 @@ TINY = 1e-12  # of a column's standard deviation; a smaller residual is rounding
 def entropy(residual: Floats) -> tuple[float, float]:
     """Return the log of the standard deviation, and the entropy once standardised. Their sum is the entropy.
 
-    The density is a binned kernel estimate on an asinh scale, which keeps far values from stretching it.
+    The density is a binned kernel estimate on an asinh scale, which keeps outliers from stretching it.
     """
     size = len(residual)
     centred = residual - residual.sum() / size
