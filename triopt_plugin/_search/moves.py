@@ -71,7 +71,7 @@ def _reverse(model: Model, size: int, first: int, step: int, scratch: Scratch, t
         side = (first + k) % 2
         parents = trail.parents[step, side]
         if known:
-            count, score = kept[k], memo.scores[slot, k]
+            count, score = int(kept[k]), memo.scores[slot, k]
             for i in range(count):
                 parents[i] = kept[at + i]
         else:
@@ -79,9 +79,8 @@ def _reverse(model: Model, size: int, first: int, step: int, scratch: Scratch, t
             kept[k], memo.scores[slot, k] = count, score
             if at + count > len(kept):
                 memo.keys[slot] = 0
-            else:
-                for i in range(count):
-                    kept[at + i] = parents[i]
+            for i in range(min(count, len(kept) - at)):
+                kept[at + i] = parents[i]
         trail.n_parents[step, side], trail.score[step, side] = count, score
         at += count
 

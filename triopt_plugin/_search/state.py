@@ -113,7 +113,7 @@ def set_parents(dag: Dag, node: int, parents: Ints, count: int, score: float) ->
     dag.n_parents[node], dag.score[node] = count, score
 
 
-@inlined
+@inner
 def copy_dag(source: Dag, target: Dag) -> None:
     """Make ``target`` equal to ``source``, touching only the parent sets that differ."""
     for node in range(len(source.order)):
