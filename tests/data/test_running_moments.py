@@ -85,6 +85,12 @@ def test_chunks_line_up_by_name_and_a_refused_chunk_changes_nothing(lopsided):
         tp.discover(tp.Moments(table.assign(sun=table["sun"].where(table.index > 0)), drop_incomplete=True))
 
 
+def test_names_come_from_any_iterable_and_a_count_is_refused():
+    assert tp.Moments(columns=iter("ab")).columns == ["a", "b"]
+    with pytest.raises(tp.InputError, match="columns must be a list; got 3"):
+        tp.Moments(columns=3)
+
+
 def test_whatever_needs_the_rows_says_so(lopsided):
     moments = tp.Moments(TABLE)
     for call in (

@@ -9,7 +9,6 @@ from functools import wraps
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-__all__ = ["is_frame", "pd"]
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 

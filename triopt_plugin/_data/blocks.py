@@ -73,7 +73,7 @@ class Experiments:
     values: Floats
     starts: Ints
     given: list[tuple[int, ...] | None]  # the columns that the user says each acts on; None if unknown
-    # [term, factor]: the part of hidden factors that was taken from ``values`` in expectation only. Sums of
+    # [term, factor]: the part of latent factors that was taken from ``values`` in expectation only. Sums of
     # products lack its covariance.
     uncertain: Floats | None = None
 

@@ -110,7 +110,7 @@ class RowBlocks:
     spreads: Floats  # by which each was divided
     triangles: Floats  # [block, 1 + term, 1 + term] of the rows that hold all the terms
     # The share of the fit's rows that the blocks hold. It is 0 if the fit's moments are not simply those of
-    # its rows, as with hidden factors. The blocks then tell only how far off the classical variance is.
+    # its rows, as with latent factors. The blocks then tell only how far off the classical variance is.
     share: float
     fuller: tuple["RowBlocks", ...] = ()  # of ever fewer terms, which more rows hold
 

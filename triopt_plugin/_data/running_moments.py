@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arguments import checked_names, switch, whole_number
+from .._base.arguments import as_list, checked_names, switch, whole_number
 from .._base.errors import InputError, listing
 from .._base.lazy import is_frame
 from .._base.types import Floats, Name
@@ -30,7 +30,8 @@ class Moments:
     """
 
     def __init__(self, data: Any = None, columns: Any = None, *, drop_incomplete: bool = False) -> None:
-        self._columns = None if columns is None else checked_names(columns, len(columns))
+        names = None if columns is None else as_list("columns", columns)
+        self._columns = None if names is None else checked_names(names, len(names))
         self._drop_incomplete = switch("drop_incomplete", drop_incomplete)
         self._labels: list[Name] | None = None  # of the first labelled chunk, to line up later ones
         self._summary: Summary | None = None

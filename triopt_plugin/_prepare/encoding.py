@@ -115,7 +115,10 @@ class Encoder:
             nearest = np.rint(codes).clip(0, len(levels) - 1)
             is_between = bool((abs(codes - nearest) > 1e-9).any())
             if is_between and _is_scale(levels):
-                frame.isetitem(j, _along(codes, range(len(levels)), levels))
+                from scipy.interpolate import make_interp_spline
+
+                # In straight lines between the levels, and beyond the ends.
+                frame.isetitem(j, make_interp_spline(range(len(levels)), levels, k=1)(codes))
             elif not is_between or len(levels) > 2:
                 codes = np.nan_to_num(nearest, nan=-1).astype(int)
                 frame.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(levels)))
@@ -138,13 +141,6 @@ def _typed(labels: Sequence[Name]) -> list[Any]:
 
 def _is_scale(levels: list[Any]) -> bool:
     return not isinstance(levels[0], str) and levels == sorted(levels)
-
-
-def _along(values: Floats, old: Sequence[float], new: Sequence[float]) -> Floats:
-    """Carry values from one scale to another, in straight lines between the levels and beyond the ends."""
-    from scipy.interpolate import make_interp_spline
-
-    return np.asarray(make_interp_spline(old, new, k=1)(values))
 
 
 def _read(cells: pd.Series, coding: Coding, is_ordered: bool = True) -> Floats:

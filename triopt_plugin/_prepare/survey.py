@@ -33,14 +33,12 @@ _MOST_COLUMNS = 1000  # in the regression, unless one lag alone makes more
 _COMPARED_COLUMNS = 100  # to tell a series, which keeps the look cheap
 
 
-# Chooses the number of lags by the Bayesian information criterion (BIC), and notices a series with none.
-#
-# The choice is the longest lag that has at least one weight worth its cost, in the regression of the present
-# on all lags up to it. Charging a lag for all its weights at once would miss the few that a sparse graph has.
-
-
 def with_chosen_lags(plan: Plan) -> Plan:
-    """Return the plan with its lags, and a step that says so."""
+    """Choose the number of lags by the Bayesian information criterion (BIC), and add a step that says so.
+
+    The choice is the longest lag with at least one weight worth its cost, in the regression of the present on
+    all lags up to it. Charging a lag for all its weights at once would miss the few that a sparse graph has.
+    """
     lengths = plan.layout.lengths
     columns = min(_MOST_COLUMNS, lengths.sum() // _ROWS_PER_COLUMN)
     most = int(max(min(MOST_LAGS, columns // len(plan.kept) - 1, np.median(lengths) // 3), 1))

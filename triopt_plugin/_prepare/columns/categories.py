@@ -29,42 +29,34 @@ _ROWS_PER_COLUMN = 3  # with fewer rows, sparse columns can form a set by chance
 _SEPARATORS = "_.=:- "
 
 
-class Levels:
-    """Counts the rows of each level, and of each way that it is written."""
-
-    def __init__(self) -> None:
-        self._spellings: Counter[str] = Counter()
-        self._declared: list[str] = []
-
-    def add(self, cells: pd.Series) -> None:
-        if isinstance(cells.dtype, pd.CategoricalDtype):
-            self._declared = self._declared or [level_key(level) for level in cells.cat.categories]
-        if len(self._spellings) <= _MOST_COUNTED:
-            counts = cells.astype(object).value_counts(sort=False)
-            for cell, count in zip(counts.index.tolist(), counts.tolist(), strict=True):
-                self._spellings[label_text(cell)] += count
-
-    def counts(self) -> dict[str, int]:
-        """Count each level under its commonest spelling, in an order that the rows do not affect."""
-        spelt: dict[str, str] = {}
-        counts: Counter[str] = Counter()
-        for text, count in sorted(self._spellings.items(), key=lambda item: (-item[1], item[0])):
-            if level_key(text) not in MISSING_TEXT:
-                counts[spelt.setdefault(level_key(text), text)] += count
-        declared = {key: place for place, key in enumerate(self._declared)}
-
-        def place(text: str) -> tuple[int, int, str]:
-            return declared.get(level_key(text), len(declared)), len(text) * text.isdecimal(), level_key(text)
-
-        return {text: counts[text] for text in sorted(counts, key=place)}
-
-
 def count_levels(raw: Input, columns: list[int]) -> dict[int, dict[str, int]]:
-    levels = {j: Levels() for j in columns}
+    """Count the rows of each level, for each column."""
+    spellings: dict[int, Counter[str]] = {j: Counter() for j in columns}
+    declared: dict[int, list[str]] = {}
     for block in raw.cells(columns) if columns else ():
-        for k, own in enumerate(levels.values()):
-            own.add(cells_of(block, k))
-    return {j: own.counts() for j, own in levels.items()}
+        for k, j in enumerate(columns):
+            cells = cells_of(block, k)
+            if isinstance(cells.dtype, pd.CategoricalDtype) and not declared.get(j):
+                declared[j] = [level_key(level) for level in cells.cat.categories]
+            if len(spellings[j]) <= _MOST_COUNTED:
+                for cell, count in cells.astype(object).value_counts(sort=False).items():
+                    spellings[j][label_text(cell)] += count
+    return {j: _by_level(spellings[j], declared.get(j, [])) for j in columns}
+
+
+def _by_level(spellings: Counter[str], declared: list[str]) -> dict[str, int]:
+    """Count each level under its commonest spelling, in an order that the rows do not affect."""
+    spelt: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for text, count in sorted(spellings.items(), key=lambda item: (-item[1], item[0])):
+        if level_key(text) not in MISSING_TEXT:
+            counts[spelt.setdefault(level_key(text), text)] += count
+    places = {key: place for place, key in enumerate(declared)}
+
+    def place(text: str) -> tuple[int, int, str]:
+        return places.get(level_key(text), len(places)), len(text) * text.isdecimal(), level_key(text)
+
+    return {text: counts[text] for text in sorted(counts, key=place)}
 
 
 def judge_categories(raw: Input, columns: list[int], verdicts: Verdicts) -> None:

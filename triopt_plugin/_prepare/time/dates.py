@@ -203,9 +203,7 @@ def _from_numbers(values: Floats, name: Name | None, form: str | None) -> tuple[
 
 
 def _seconds(dates: pd.Series) -> Floats:
-    return np.asarray(
-        (dates.to_numpy(dtype="M8[us]", na_value=None) - np.datetime64(0, "us")) / np.timedelta64(1, "s")
-    )
+    return (dates.to_numpy(dtype="M8[us]", na_value=None) - np.datetime64(0, "us")) / np.timedelta64(1, "s")
 
 
 @dataclass(frozen=True)
@@ -225,9 +223,7 @@ class Clock:
             return steps
         day, slot = np.divmod(np.rint(steps), round(DAY / self.step))
         open_days = day // 7 * len(self.days) + np.searchsorted(self.days, day % 7)
-        return np.asarray(
-            open_days * len(self.slots) + np.searchsorted(self.slots, slot) + steps - np.rint(steps)
-        )
+        return open_days * len(self.slots) + np.searchsorted(self.slots, slot) + steps - np.rint(steps)
 
     def periods(self) -> dict[str, float]:
         """Return the length of each season in steps."""
@@ -266,6 +262,6 @@ def find_clock(times: Floats, intervals: Floats, is_dated: bool) -> Clock:
 
 
 def _open(places: Ints, size: int, rounds: float) -> list[int]:
-    """Return the places in a cycle that are in use. It takes two rounds to tell a closure from a gap."""
+    """Return the places in a cycle that are in use. It takes two rounds to tell closed from missing."""
     counts = np.bincount(places, minlength=size)
-    return list(np.flatnonzero((counts >= (1 - MOSTLY) * counts.max()) | (rounds < 1.5)).tolist())
+    return np.flatnonzero((counts >= (1 - MOSTLY) * counts.max()) | (rounds < 1.5)).tolist()
