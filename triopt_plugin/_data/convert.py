@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -252,10 +252,21 @@ def level_key(cell: Any) -> str:
 def codes_of(cells: pd.Series, codes: Mapping[str, int]) -> Floats:
     """Look each cell up by its own text, or else as another spelling of a label. NaN is for the rest."""
     known = {_meaning(label): code for label, code in codes.items()} | dict(codes)
-    places, distinct = pd.factorize(cells.astype(object))
-    keys = ((spell(cell) for spell in (str, label_text, level_key, _meaning)) for cell in distinct)
-    found = [next((known[key] for key in own if key in known), np.nan) for own in keys]
-    return np.asarray(np.array([*found, np.nan])[places])
+
+    def code_of(cell: Any) -> float:
+        keys = (spell(cell) for spell in (str, label_text, level_key, _meaning))
+        return next((known[key] for key in keys if key in known), np.nan)
+
+    return looked_up(cells.astype(object), code_of, np.nan)
+
+
+def looked_up(cells: pd.Series, find: Callable[[Any], float], missing: float) -> Array:
+    """Return a number for each cell. ``find`` sees each distinct one once, in the order of the rows."""
+    try:
+        places, distinct = pd.factorize(cells)
+    except TypeError:
+        raise InputError("A label or a level must be a single value, not a list or a dict.") from None
+    return np.array([*map(find, distinct.tolist()), missing])[places]
 
 
 def _meaning(cell: Any) -> object:

@@ -172,7 +172,7 @@ def _as_frame(encoder: Encoder, data: Any) -> pd.DataFrame:
         return as_array_or_frame([row]).set_axis(pd.Index([data.name]))
     if hasattr(data, "obs") and hasattr(data, "var_names"):
         return _of_anndata(data, encoder.given)
-    if isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
+    if isinstance(data, Mapping) and not any(isinstance(own, list) or np.ndim(own) for own in data.values()):
         data = [data]
     table = as_array_or_frame(data.compute() if package_of(data) in ("dask", "dask_expr") else data)
     names = own_names(table)

@@ -12,7 +12,7 @@ from .._base.arguments import ColumnIndex
 from .._base.errors import DataWarning, InputError
 from .._base.lazy import pd
 from .._base.types import Bools, Ints, Name
-from .._data.convert import as_cells, label_text
+from .._data.convert import as_cells, label_text, looked_up
 from .._data.input import Block, Input, cells_of
 from .._data.words import may_be_time
 from .terms.additive import free_effects
@@ -104,9 +104,7 @@ def find_labels(argument: str, value: Any, raw: Input) -> list[Labels]:
 
 
 def _numbered(cells: pd.Series, numbers: dict[Name, int]) -> Ints:
-    codes, distinct = pd.factorize(cells)
-    found = [numbers.setdefault(label, len(numbers)) for label in distinct.tolist()]
-    return np.asarray(np.array([*found, -1], dtype=np.int64)[codes])
+    return looked_up(cells, lambda label: numbers.setdefault(label, len(numbers)), -1).astype(np.int64)
 
 
 def _lists_columns(value: Any, raw: Input) -> bool:

@@ -87,9 +87,8 @@ def _checked_seasons(seasons: Any) -> list[Any]:
         return []
     listed = as_list("seasons", [seasons] if isinstance(seasons, str | Real) else seasons)
     for season in listed:
-        if season not in ("day", "week", "year") and not (
-            isinstance(season, Real) and 2 <= float(season) < np.inf
-        ):
+        is_length = isinstance(season, Real) and 2 <= float(season) < np.inf
+        if not (is_length or (isinstance(season, str) and season in ("day", "week", "year"))):
             raise InputError(
                 f'seasons must list lengths of at least 2 rows, or "day", "week" or "year"; got {season!r}.'
             )
