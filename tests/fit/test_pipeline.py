@@ -56,3 +56,13 @@ def test_no_stage_changes_its_arguments(name, lambda1, knowledge):
     unchanged(lasso, ordered.gram, ordered.order, factor, constraints, options.for_solver)
     unchanged(refine, ordered.gram, ordered.order, factor, constraints, options.for_search)
     assert not table.gram.lost_precision
+
+
+@pytest.mark.parametrize("options", [{}, {"lambda1": "auto"}, {"refine": True}, {"refine": "auto"}])
+def test_a_fit_cuts_its_weights_at_the_threshold_once(lopsided, monkeypatch, options):
+    """At a thousand columns, each cut is a few passes over a million weights."""
+    cuts, cut = [], tp.Discovery._kept.func
+    monkeypatch.setattr(tp.Discovery._kept, "func", lambda result: cuts.append(1) or cut(result))
+    table, weights = lopsided
+    np.testing.assert_array_equal(tp.discover(table, **options).adjacency, weights != 0)
+    assert len(cuts) == 1

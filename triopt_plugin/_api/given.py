@@ -140,7 +140,6 @@ def fit_graph(
 def fit_given(
     data: Any, graph: Any, columns: Any, table_options: TableOptions, options: Options
 ) -> Discovery:
-
     raw = opened(data, columns, table_options)
     drawn = Drawn.of(graph, raw.columns)
     if table_options.lags in (0, "auto") and drawn.lags and not set(drawn.nodes) <= set(raw.columns):
@@ -190,8 +189,7 @@ def _fit_drawn(drawn: Drawn, source: Source, options: Options, warn: Warn) -> Di
     state = with_votes(state, state.score()) if task.table.experiments else state
     state = replace(state, test=state.test_model())
     listed = tuple(map(_reworded, [*checks.listed(), *late_checks(state, order)]))
-    fit = fit_of(state, pipeline)
-    fit = replace(fit, provenance=replace(fit.provenance, method=_METHOD, checks=listed, call="fit_graph"))
+    fit = fit_of(state, pipeline).recording(method=_METHOD, checks=listed, call="fit_graph")
     result = Discovery(with_effect_inputs(fit, task.table), 0.0)._judged()
     warn([*task.table.notes, *notes, *warnings_of(*result._provenance.checks)])
     return result

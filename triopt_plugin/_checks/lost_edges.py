@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.errors import shorten
-from .._base.types import Bools, Floats, Ints, Name
+from .._base.types import Bools, Floats, Ints
 from .._core.algorithm import THRESHOLD
 from .._core.backend import BAND
 from .._core.gram import Factor, Gram
@@ -73,8 +73,10 @@ def edges_found(cut: Cut) -> list[Check]:
     return [lost] if lost else []
 
 
-def kept_apart(cut: Cut, barred: Bools, are_dependent: Callable[[int, int], bool]) -> list[tuple[int, int]]:
-    """Return pairs of columns that are clearly related, where ``barred`` rules out the edge for it.
+def kept_apart(
+    cut: Cut, barred: Bools, are_dependent: Callable[[int, int], bool], most_parents: int | None
+) -> list[Check]:
+    """Fail for the clearly related columns that are ``barred`` by a cap on the parents, or else by knowledge.
 
     A wrong order makes its own relations, by conditioning on colliders, so ``are_dependent`` has to confirm
     each. Only the strongest few are put to it.
@@ -83,15 +85,11 @@ def kept_apart(cut: Cut, barred: Bools, are_dependent: Callable[[int, int], bool
         return []
     sources, targets, sizes = clear_weights(cut.factor, cut.order, LEAST_CORRELATION)
     ranked = np.argsort(-sizes * np.sqrt(cut.gram.variances[sources] / cut.gram.variances[targets]))
-    pairs = zip(cut.owners[sources[ranked]].tolist(), cut.owners[targets[ranked]].tolist(), strict=True)
-    suspects = list(dict.fromkeys(pair for pair in pairs if barred[pair]))
-    return [pair for pair in suspects[:_MOST_SUSPECTS] if are_dependent(*pair)]
-
-
-def no_edge_allowed(pairs: list[tuple[int, int]], names: list[Name], most_parents: int | None) -> list[Check]:
-    """Return a failed check for the pairs that a cap on the parents keeps apart, or else knowledge."""
-    if not pairs:
+    related = zip(cut.owners[sources[ranked]].tolist(), cut.owners[targets[ranked]].tolist(), strict=True)
+    suspects = list(dict.fromkeys(pair for pair in related if barred[pair]))
+    if not (pairs := [pair for pair in suspects[:_MOST_SUSPECTS] if are_dependent(*pair)]):
         return []
+    names = dict(zip(cut.owners.tolist(), cut.gram.columns, strict=True))
     named = shorten([f"{names[i]!r} and {names[j]!r}" for i, j in pairs], 3, "; ")
     if most_parents:
         name, cause, advice = ENOUGH_PARENTS, f"max_parents={most_parents}", "Raise max_parents."
@@ -111,9 +109,8 @@ def _empty_graph(cut: Cut) -> Check | None:
     if largest > cut.threshold or np.isnan(largest):  # a category's edge has no weight
         return None
     spread = np.sqrt(gram.variances)
-    correlation = np.triu(abs(gram.on_host) / spread / spread[:, None], 1) * (
-        cut.owners[:, None] != cut.owners
-    )
+    correlation = np.triu(abs(gram.on_host) / spread / spread[:, None], 1)
+    correlation *= cut.owners[:, None] != cut.owners
     if constraints:
         correlation[constraints.forbidden & constraints.forbidden.T] = 0
     i, j = sorted(divmod(int(correlation.argmax()), size), key=cut.order.tolist().index)
@@ -123,9 +120,9 @@ def _empty_graph(cut: Cut) -> Check | None:
         return None
     first, second = repr(gram.columns[i]), repr(gram.columns[j])
     if constraints and constraints.forbidden[i, j]:
-        reason, advice = _banned(first, second, cut.searched)
+        reason, advice = _banned(first, second, cut)
     elif largest > 0:
-        reason, advice = _cut(f"the largest weight, {largest:.2g},", cut.threshold, cut.searched)
+        reason, advice = _too_small(f"the largest weight, {largest:.2g},", cut)
     elif cut.searched:
         reason = "no edge gains as much as it costs."
         advice = "If you are sure of an edge, list it as required in knowledge=."
@@ -149,43 +146,35 @@ def _lost_to_knowledge(cut: Cut, factor: Factor, constraints: Constraints) -> Ch
     banned = constraints.forbidden[sources, targets]
     # A weight near the threshold may fall under it by chance, or by the penalty.
     under = (sizes < 0.9 * threshold) & ~banned & ~constraints.required[sources, targets]
-    lost = (abs(cut.weights[sources, targets]) <= threshold) & (
-        under | (banned & ~constraints.forbidden[targets, sources])
-    )
+    one_way = banned & ~constraints.forbidden[targets, sources]
+    lost = (abs(cut.weights[sources, targets]) <= threshold) & (under | one_way)
     if not lost.any():
         return None
     gram, sources, targets = cut.gram, sources[lost], targets[lost]
-    strength = abs(gram.on_host[sources, targets]) / np.sqrt(
-        gram.variances[sources] * gram.variances[targets]
-    )
+    spread = np.sqrt(gram.variances[sources] * gram.variances[targets])
+    strength = abs(gram.on_host[sources, targets]) / spread
     i, j = sources[strength.argmax()], targets[strength.argmax()]
     first, second = repr(gram.columns[i]), repr(gram.columns[j])
     if constraints.forbidden[i, j]:
-        reason, advice = _banned(first, second, searched=False)
+        reason, advice = _banned(first, second, cut)
     else:
-        reason, advice = _cut(f"its weight, {abs(cut.weights[i, j]):.2g},", threshold, searched=False)
+        reason, advice = _too_small(f"its weight, {abs(cut.weights[i, j]):.2g},", cut)
     more = f" The graph lacks {len(sources):,} such relations in all." if len(sources) > 1 else ""
     finding = f"No edge joins {first} and {second}, although they are strongly related: {reason}{more}"
-    return Check(
-        NAME, False, finding, advice, columns=tuple(gram.columns[k] for k in np.union1d(sources, targets))
-    )
+    touched = tuple(gram.columns[k] for k in np.union1d(sources, targets))
+    return Check(NAME, False, finding, advice, columns=touched)
 
 
-def _banned(first: str, second: str, searched: bool) -> tuple[str, str]:
+def _banned(first: str, second: str, cut: Cut) -> tuple[str, str]:
     reason = f"the order has {first} first, and knowledge forbids {first} -> {second}."
-    other_way = "" if searched else ", or use tp.auto"
-    return (
-        reason,
-        f"This ban alone does not move the order. Put {second} in an earlier tier of knowledge={other_way}.",
-    )
+    advice = f"This ban alone does not move the order. Put {second} in an earlier tier of knowledge="
+    return reason, advice + ("." if cut.searched else ", or use tp.auto.")
 
 
-def _cut(subject: str, threshold: float, searched: bool) -> tuple[str, str]:
-    other_way = "" if searched else ", or use tp.auto or refine=True, which select edges by evidence"
-    return (
-        f"{subject} is not above w_threshold={threshold:g}.",
-        f"Weights are in the columns' own units. Lower w_threshold{other_way}.",
-    )
+def _too_small(subject: str, cut: Cut) -> tuple[str, str]:
+    reason = f"{subject} is not above w_threshold={cut.threshold:g}."
+    other_way = "" if cut.searched else ", or use tp.auto or refine=True, which select edges by evidence"
+    return reason, f"Weights are in the columns' own units. Lower w_threshold{other_way}."
 
 
 def may_hide_factors(n_columns: int, n_edges: int) -> bool:

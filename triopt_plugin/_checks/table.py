@@ -48,30 +48,25 @@ def enough_rows(gram: Gram, searching: bool) -> Check:
     return Check(NAME, False, finding, advice)
 
 
-def enough_for_lasso(
-    size: Check, equal: Check, factor: Factor | None, lambda1: float, threshold: float
-) -> Check:
-    """The paper's threshold may need more rows than the rule of thumb, ``size``, asks."""
-    if size.passed and equal.passed and factor and threshold:
-        return enough_for_threshold(factor, threshold, lambda1) or size
-    return size
-
-
 def after_selection(size: Check) -> Check:
     """Do not advise what the user has done."""
     return replace(size, advice=size.advice.replace(_OR_SELECT, ""))
 
 
-def enough_for_threshold(factor: Factor, threshold: float, lambda1: float) -> Check | None:
-    """Fail if chance alone would lift many weights over the threshold."""
+def enough_for_threshold(
+    size: Check, equal: Check, factor: Factor | None, lambda1: float, threshold: float
+) -> Check:
+    """Fail even where the rule of thumb, ``size``, passed, if chance would lift many weights over the cut."""
+    if not (size.passed and equal.passed and factor and threshold):
+        return size
     n, d = factor.gram.n_rows, factor.gram.size
     scatter = factor.residual_variances / np.maximum(n - 1 - np.arange(d), 1)
     # A bound first: no weight is less certain than in the regression on all the columns.
     most = erfc(threshold / np.sqrt(2 * factor.precisions * scatter.max())) @ np.arange(d - 1.0, -1, -1)
     if most < 1 or most < (tolerated := max(_MOST_FALSE * _count_above(factor, threshold), 1)):
-        return None
+        return size
     if (expected := _expected_above(factor, scatter, threshold, lambda1)) < tolerated:
-        return None
+        return size
     finding = (
         f"With these rows (n = {n:,}, d = {d:,}), chance alone lifts about {expected:,.0f} weights above "
         f"w_threshold={threshold:g}."
@@ -116,13 +111,11 @@ def rows_are_samples(table: Table) -> list[Check]:
     return [Check("rows are samples", False, finding, advice)]
 
 
-# Finds shares or percentages, which sum to a constant but for their rounding.
-#
-# Where the sum is exact, the table has no factor, and ``dependence`` names them.
-
-
 def constant_sums(table: Table, factor: Factor | None, order: Ints) -> list[Check]:
-    """Return a failed check if some columns are shares, or else nothing. ``factor`` follows ``order``."""
+    """Return a failed check for shares or percentages, which sum to a constant but for their rounding.
+
+    ``factor`` follows ``order``. Where the sum is exact there is none, and the fit itself names the columns.
+    """
     if factor is None:
         return []
     gram = table.gram
@@ -175,10 +168,8 @@ def check_table(table: Table, searching: bool) -> TableChecks:
     elif (probe := probe_rows(within := _within_experiments(table))) is None:
         rows = Check(INDEPENDENT_ROWS, None, "Each experiment has too few rows to tell.")
     else:  # check the rows within each experiment, and look there again at any outliers of the whole table
-        rows, outlying = (
-            independent_rows(within, probe),
-            outlying if outlying and outlier_cells(within, probe) else [],
-        )
+        rows = independent_rows(within, probe)
+        outlying = outlying if outlying and outlier_cells(within, probe) else []
     return TableChecks(size, rows, outliers(table, outlying), rare, outlying)
 
 
@@ -192,19 +183,16 @@ def _within_experiments(table: Table) -> Table:
     terms = table.terms.blocks.starts[:-1] if table.terms else np.arange(len(table.active))
     large = large[:: math.ceil(len(large) * _FEWEST_IN_EXPERIMENT * len(terms) / PIECE_CELLS)]
     share = min(PIECE_CELLS / (sizes[large].sum() * len(terms)), 1)
-    parts = []
-    for start, size in zip(
-        starts[large], np.maximum(sizes[large] * share, _FEWEST_IN_EXPERIMENT), strict=True
-    ):
+    lengths, parts = np.maximum(sizes[large] * share, _FEWEST_IN_EXPERIMENT), []
+    for start, size in zip(starts[large], lengths, strict=True):
         part = table.experiments.values[:, start : start + int(size)][terms].T * table.gram.unit
         parts.append(part - np.nansum(part, axis=0) / np.maximum(np.isfinite(part).sum(axis=0), 1))
     values = np.zeros((sum(map(len, parts)), len(table.source.columns)))
     values[:, table.active] = np.vstack(parts)
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     summary = replace(table.summary, mean=np.zeros_like(low), low=low, high=high)
-    return replace(
-        table, summary=summary, sample=Sample(values, np.arange(len(values)), None, numbered=False)
-    )
+    sample = Sample(values, np.arange(len(values)), None, numbered=False)
+    return replace(table, summary=summary, sample=sample)
 
 
 def _long_enough_series(table: Table) -> list[Check]:

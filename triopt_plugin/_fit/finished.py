@@ -106,7 +106,7 @@ def with_effect_inputs(fit: Fit, table: Table) -> Fit:
 def _observational_rows(fit: Fit, experiments: Experiments) -> Floats:
     """Return [term, row] for the experiments that have no target, given or found.
 
-    A hidden confounder makes a column differ between two arms, and the search may blame either. So if just
+    A latent confounder makes a column differ between two arms, and the search may blame either. So if just
     one experiment was given no target, it is the control whatever was found.
     """
     acted = {target.experiment for target in fit.targets}

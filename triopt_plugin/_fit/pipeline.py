@@ -11,7 +11,7 @@ from .._base.arguments import ColumnIndex
 from .._base.errors import InputError, TriOptWarning, listing
 from .._base.types import Ints, Name
 from .._checks.equal_noise import equal_noise, noise_along
-from .._checks.table import TableChecks, after_selection, check_table, enough_for_lasso
+from .._checks.table import TableChecks, after_selection, check_table, enough_for_threshold
 from .._checks.values import Check, search_settled, warnings_of
 from .._core.gram import factored
 from .._core.knowledge import Constraints, resolve
@@ -123,7 +123,7 @@ class Pipeline:
         size, options, threshold = start.checks.size, self.options, self.options.threshold(searched=False)
         if isinstance(options.lambda1, str) or options.solver != Options.solver:
             return size
-        return enough_for_lasso(size, start.equal_noise, start.task.factor, options.lambda1, threshold)
+        return enough_for_threshold(size, start.equal_noise, start.task.factor, options.lambda1, threshold)
 
     def fit_of(self, task: Task, graph: Solved, steps: tuple[str, ...]) -> Fit:
         """Return what a result keeps of a graph, before any check."""
@@ -132,18 +132,17 @@ class Pipeline:
 
     def finish(self, start: Start, fit: Fit, graph: Solved, late: list[Check], warn: Warn) -> Discovery:
         """Add the checks to a fit. The ``late`` ones are those that needed its graph."""
-        table, options, threshold = start.task.table, self.options, fit.tuning[1]
-        dag = Discovery(fit, 0.0 if fit.searched else threshold)._kept
+        table, options, result = start.task.table, self.options, Discovery(fit, fit.tuning[1])
+        dag = (Discovery(fit, 0.0) if fit.searched and result.w_threshold else result)._kept
         dag = dag if len(table.active) == len(dag) else dag[np.ix_(table.active, table.active)]
         equal = replace(start.equal_noise, applies=start.equal_noise.applies and not fit.searched)
         checks = (equal, *start.checks.with_graph(table, dag, graph.order).listed(), *late)
         checks += tuple(search_settled(graph.unsettled, options.effort))
         unused = _unused_stages(options) if fit.searched else []
-        notes = (*fit.provenance.notes, *map(str, unused))
-        fit = replace(fit, provenance=replace(fit.provenance, checks=checks, notes=notes))
+        fit = fit.recording(checks=checks, notes=(*fit.provenance.notes, *map(str, unused)))
         if equal.applies and equal.passed:
             fit = replace(fit, fallback=equal.name)
-        result = Discovery(with_effect_inputs(fit, table), threshold)
+        result = result._with_fit(with_effect_inputs(fit, table))
         result = result._judged(None if fit.searched else start.task.factor)
         others = (check for check in result._provenance.checks if check.name != equal.name)
         warn([*graph.notes, *unused, *warnings_of(*others, equal)])

@@ -12,12 +12,12 @@ from .._base.types import Bools, Floats, Ints
 from .._checks.values import Provenance
 from .._graph.cpdag import cpdag, order_of
 from .._graph.directions import without_cycles
-from .discovery import Assessed, Discovery
+from .discovery import Discovery
 from .effects.estimator import Estimator, ResampledEstimator
-from .effects.frame import too_few_resamples
-from .effects.values import ResampledGraph, interval_depth
-from .pag import HiddenCauses
+from .effects.values import ResampledGraph, interval_depth, too_few_resamples
+from .pag import LatentConfounders
 from .stored import array, indices, permutation, require
+from .weighted import WeightedGraph
 
 
 class EdgeTally:
@@ -63,29 +63,24 @@ class EdgeTally:
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any], width: int) -> "EdgeTally":
-        cells, lengths = (
-            indices(document["cells"], (None,), width**2),
-            array(document["lengths"], "i", (None,)),
-        )
+        cells = indices(document["cells"], (None,), width**2)
+        lengths = array(document["lengths"], "i", (None,))
         tally = cls(depth=1)
         tally.resamples, tally.cells = len(lengths), cells
         tally.counts, tally.sums = (array(document[name], "f", cells.shape) for name in ("counts", "sums"))
         tally.extremes = array(document["extremes"], "f", (2, len(cells), None))
         by_column = [document[name].reshape(len(lengths), width) for name in ("sizes", "order")]
-        by_edge = [
-            np.split(document[name], lengths.cumsum()[:-1]) for name in ("sources", "targets", "weights")
-        ]
-        for sizes, order, sources, targets, weights in zip(*by_column, *by_edge, strict=True):
-            terms = int(indices(sizes, (width,), 2**31).sum())
-            ends = (indices(ends, array(weights, "f", (None,)).shape, terms) for ends in (sources, targets))
-            tally.graphs.append(
-                ResampledGraph(sizes, permutation(order, width), next(ends), next(ends), weights)
-            )
+        starts = lengths.cumsum()[:-1]
+        by_edge = [np.split(document[name], starts) for name in ("sources", "targets", "weights")]
+        for sizes, order, *ends, weights in zip(*by_column, *by_edge, strict=True):
+            terms, shape = int(indices(sizes, (width,), 2**31).sum()), array(weights, "f", (None,)).shape
+            sources, targets = (indices(end, shape, terms) for end in ends)
+            tally.graphs.append(ResampledGraph(sizes, permutation(order, width), sources, targets, weights))
         require(tally.resamples > 0 and bool((tally.counts > 0).all()), "its counts of resamples")
         return tally
 
 
-class Bootstrap(Assessed):
+class Bootstrap(WeightedGraph):
     """Edge frequencies and intervals. As a graph, it is the stable edges with their mean weights.
 
     A frequency is how often this method finds the edge in this table's resamples. It is not the
@@ -112,8 +107,7 @@ class Bootstrap(Assessed):
         self.min_frequency, self._tally, self._fit = min_frequency, tally, estimate._fit
         self._levels = {"confidence": confidence, "min_frequency": min_frequency}
         self._depth = interval_depth(tally.resamples, confidence)
-        self._stable = _acyclic_edges(tally, min_frequency, estimate)
-        self.order = as_positions(order_of(self._stable), self.columns)
+        self.order = as_positions(order_of(self._kept), self.columns)
 
     @cached_property
     def frequencies(self) -> Floats:
@@ -128,7 +122,7 @@ class Bootstrap(Assessed):
         return self._weight_matrix(0.0 - self._tally.extremes[1, :, self._depth - 1])
 
     def _matrix(self, values: Floats) -> Floats:
-        matrix = np.zeros(self._stable.shape)
+        matrix = np.zeros(self._kept.shape)
         matrix.flat[self._tally.cells] = values
         return matrix
 
@@ -137,9 +131,14 @@ class Bootstrap(Assessed):
         is_category = self._fit.blocks.is_category
         return self._matrix(np.where(is_category[sources] | is_category[targets], np.nan, values))
 
-    @property
+    @cached_property
     def _kept(self) -> Bools:
-        return self._stable
+        """Take stable edges from the most frequent down. Skip any that would close a cycle or cross tiers."""
+        tally, masks, found = self._tally, self._fit.constraints, self.estimate._kept
+        stable = np.flatnonzero(tally.counts / tally.resamples >= self.min_frequency)
+        cells = tally.cells[stable]
+        ranked = cells[np.lexsort((~found.flat[cells], -tally.counts[stable]))]
+        return without_cycles(ranked, masks.before if masks else np.zeros_like(found))
 
     @cached_property
     def _all_weights(self) -> Floats:
@@ -148,17 +147,15 @@ class Bootstrap(Assessed):
     @property
     def _provenance(self) -> Provenance:
         settings = {"n_resamples": self.n_resamples, **self._levels, **self.estimate._provenance.settings}
-        provenance = replace(self.estimate._provenance, call="bootstrap", settings=settings)
-        texts = (
-            too_few_resamples(self.n_resamples, self._levels["confidence"]) if self._fit.effect_inputs else []
-        )
+        provenance, confidence = self.estimate._provenance, self._levels["confidence"]
+        texts = too_few_resamples(self.n_resamples, confidence) if self._fit.effect_inputs else []
         notes = (f"{text}, so those of the weights are narrower than that." for text in texts)
-        return replace(provenance, notes=(*provenance.notes, *notes))
+        return replace(provenance, call="bootstrap", settings=settings, notes=(*provenance.notes, *notes))
 
     def _evidence(self, sources: Ints, targets: Ints) -> dict[str, Any]:
         """Resampling cannot settle a direction: an assumption or a convention repeats in every resample."""
         estimate = self.estimate
-        reversible = cpdag(self._stable, self.order, estimate._fit.constraints)[targets, sources]
+        reversible = cpdag(self._kept, self.order, estimate._fit.constraints)[targets, sources]
         reversible |= estimate._observational_pattern[targets, sources] & estimate._kept[sources, targets]
         grounds = estimate._grounds(sources, targets, reversible)
         grounds[estimate._kept[targets, sources]] = "none"  # the table itself has it the other way
@@ -176,7 +173,7 @@ class Bootstrap(Assessed):
         return ResampledEstimator(self.estimate._estimator, self._tally.graphs)
 
     @property
-    def _hidden(self) -> HiddenCauses:
+    def _hidden(self) -> LatentConfounders:
         return self.estimate._hidden
 
     def _document(self) -> dict[str, Any]:
@@ -184,15 +181,6 @@ class Bootstrap(Assessed):
 
     def _headline(self) -> str:
         return (
-            f"Bootstrap: {self._stable.sum():,} edges in at least {self.min_frequency:.0%} of "
+            f"Bootstrap: {self._kept.sum():,} edges in at least {self.min_frequency:.0%} of "
             f"{self.n_resamples:,} resamples, {len(self.columns):,} columns"
         )
-
-
-def _acyclic_edges(tally: EdgeTally, min_frequency: float, estimate: Discovery) -> Bools:
-    """Take stable edges from the most frequent down, and skip any that would close a cycle or cross tiers."""
-    size, constraints = len(estimate.columns), estimate._fit.constraints
-    stable = np.flatnonzero(tally.counts / tally.resamples >= min_frequency)
-    cells = tally.cells[stable]
-    ranked = cells[np.lexsort((~estimate._kept.flat[cells], -tally.counts[stable]))]
-    return without_cycles(ranked, constraints.before if constraints else np.zeros((size, size), dtype=bool))

@@ -1,4 +1,4 @@
-"""The causal questions that every learned graph answers: effects, predictions and hidden causes."""
+"""The questions that every learned graph answers: effects, predictions, latent confounders, and its fit."""
 
 from __future__ import annotations
 
@@ -13,14 +13,16 @@ from .._base.arguments import number, switch
 from .._base.errors import InputError
 from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints, Name
+from .._data.blocks import Blocks
 from .._graph.directions import Directions
 from .._graph.value import labels
 from .fit import Fit
 from .model import LinearModel, TimeAxis, term_weights
 
 if TYPE_CHECKING:
+    from .._checks.graph_fit import Change, GraphTest
     from .effects.estimator import Estimator
-    from .pag import HiddenCauses
+    from .pag import LatentConfounders
     from .what_if import WhatIf
 
 
@@ -49,7 +51,7 @@ class CausalGraph(ABC):
 
     @property
     @abstractmethod
-    def _hidden(self) -> HiddenCauses: ...
+    def _hidden(self) -> LatentConfounders: ...
 
     def total_effects(self) -> pd.DataFrame:
         """Return the effect of each row's column on each column, summed over all directed paths.
@@ -166,6 +168,65 @@ class CausalGraph(ABC):
             "o-o" either direction or a hidden common cause, and "<->" a hidden common cause alone.
         """
         return self._hidden.pag(number("alpha", alpha, positive=True, at_most=1)).edges()
+
+    @property
+    def fit_indices(self) -> pd.Series:
+        """How well the graph explains the covariances, with its weights refitted by least squares.
+
+        These are the indices of path analysis: ``bic``, ``chi2``, ``df``, ``p_value``, ``rmsea``, ``cfi`` and
+        ``srmr``. Those that rest on ``chi2`` are NaN with no more rows than columns. They flatter a graph
+        that was learned from the same rows.
+        """
+        return pd.Series(self._graph_test().indices, dtype=float)
+
+    def suggestions(self) -> pd.DataFrame:
+        """Return single changes that would fit better, best first. Each obeys knowledge and makes no cycle.
+
+        Returns
+        -------
+        DataFrame
+            ``change`` is "add", "remove" or "reverse", for the edge from ``source`` to ``target``.
+            ``bic_gain`` is the fall in BIC if only that change is made. ``partial_correlation`` is that of
+            the two, given the target's other parents; with a category it has no sign. Each pair has one row,
+            though the opposite edge may fit as well.
+        """
+        from .._checks.graph_fit import Change
+
+        table = pd.DataFrame(self._changes(self._graph_test()), columns=list(Change._fields))
+        names = labels(self.columns)
+        ends = {end: names[table[end].to_numpy(dtype=int)] for end in ("source", "target")}
+        return table.assign(**ends).astype({"bic_gain": float, "partial_correlation": float})
+
+    def _changes(self, test: GraphTest) -> list[Change]:
+        masks, varying = self._fit.constraints, self._varying
+        found = test.suggestions(masks and masks.select(varying))
+        return [c._replace(source=int(varying[c.source]), target=int(varying[c.target])) for c in found]
+
+    @property
+    def _varying(self) -> Ints:
+        return np.flatnonzero(self._fit.blocks.sizes)
+
+    @property
+    def _exogenous(self) -> Bools:
+        """Mark the lags and the calendar's columns, which no graph is meant to explain."""
+        marked = self._time_axis.column_lags > 0
+        marked[list(self._fit.encoding.get("calendar", ()))] = True
+        return marked & ~self._kept.any(axis=0)
+
+    def _graph_test(self) -> GraphTest:
+        """It is not kept, since it is large and cannot be pickled."""
+        from .._checks.graph_fit import GraphTest
+
+        fit, varying, n_factors = self._fit, self._varying, self._fit.loadings.shape[1]
+        return GraphTest(
+            self._kept[np.ix_(varying, varying)],
+            fit.regressions,
+            Blocks.of_sizes(fit.blocks.sizes[varying].tolist()),
+            self._exogenous[varying],
+            np.isin(varying, fit.discrete),
+            self._model.moments.covariance if n_factors else None,
+            n_factors,
+        )
 
     def _what_if(self) -> WhatIf:
         from .what_if import WhatIf

@@ -1,4 +1,4 @@
-"""The result of a fit, and how well its graph fits its table."""
+"""The result of a fit: its graph at a threshold, the evidence for each direction, and that graph's checks."""
 
 from __future__ import annotations
 
@@ -9,92 +9,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.arguments import as_positions, number
-from .._base.lazy import pd
 from .._base.types import Bools, Floats, Ints
-from .._checks.values import GRAPH_FITS, Check, Provenance
-from .._core.gram import Factor
+from .._checks import lost_edges, table
+from .._checks.lost_edges import Cut, edges_found, kept_apart
+from .._checks.values import EQUAL_NOISE, GRAPH_FITS, LINEAR_MODEL, Check, Provenance
+from .._core.gram import Factor, Gram
 from .._core.knowledge import Constraints
-from .._data.blocks import Blocks
 from .._graph.cpdag import cpdag
-from .._graph.value import labels
 from .fit import Fit
-from .judged import after_a_cut, checks_of
 from .weighted import WeightedGraph
 
 if TYPE_CHECKING:
-    from .._checks.graph_fit import Change, GraphTest
     from .effects.estimator import Estimator
-    from .pag import HiddenCauses
+    from .pag import LatentConfounders
+
+_IF_GIVEN = "Add the edges that make sense to you, and test again. suggestions() ranks them."
+_IF_FORCED = "Forbid fewer edges in knowledge=, or test the graph with tp.fit_graph, which suggests changes."
+_LEVEL = 1e-4  # of each test of a pair that was kept apart
 
 
-class Assessed(WeightedGraph):
-    @property
-    def fit_indices(self) -> pd.Series:
-        """How well the graph explains the covariances, with its weights refitted by least squares.
-
-        These are the indices of path analysis: ``bic``, ``chi2``, ``df``, ``p_value``, ``rmsea``, ``cfi`` and
-        ``srmr``. Those that rest on ``chi2`` are NaN with no more rows than columns. They flatter a graph
-        that was learned from the same rows.
-        """
-        return pd.Series(self._graph_test().indices, dtype=float)
-
-    def suggestions(self) -> pd.DataFrame:
-        """Return single changes that would fit better, best first. Each obeys knowledge and makes no cycle.
-
-        Returns
-        -------
-        DataFrame
-            ``change`` is "add", "remove" or "reverse", for the edge from ``source`` to ``target``.
-            ``bic_gain`` is the fall in BIC if only that change is made. ``partial_correlation`` is that of
-            the two, given the target's other parents; with a category it has no sign. Each pair has one row,
-            though the opposite edge may fit as well.
-        """
-        from .._checks.graph_fit import Change
-
-        table = pd.DataFrame(self._changes(self._graph_test()), columns=list(Change._fields))
-        names = labels(self.columns)
-        ends = {end: names[table[end].to_numpy(dtype=int)] for end in ("source", "target")}
-        return table.assign(**ends).astype({"bic_gain": float, "partial_correlation": float})
-
-    def _test_results(self) -> tuple[Any, ...]:
-        if self._provenance.check(GRAPH_FITS) is None:
-            return ()
-        test = self._graph_test()
-        return test.indices, self._changes(test)
-
-    def _changes(self, test: GraphTest) -> list[Change]:
-        masks, varying = self._fit.constraints, self._varying
-        found = test.suggestions(masks and masks.select(varying))
-        return [c._replace(source=int(varying[c.source]), target=int(varying[c.target])) for c in found]
-
-    @property
-    def _varying(self) -> Ints:
-        return np.flatnonzero(self._fit.blocks.sizes)
-
-    @property
-    def _exogenous(self) -> Bools:
-        """Mark the lags and the calendar's columns, which no graph is meant to explain."""
-        marked = self._time_axis.column_lags > 0
-        marked[list(self._fit.encoding.get("calendar", ()))] = True
-        return marked & ~self._kept.any(axis=0)
-
-    def _graph_test(self) -> GraphTest:
-        """It is not kept, since it is large and cannot be pickled."""
-        from .._checks.graph_fit import GraphTest
-
-        fit, varying, n_factors = self._fit, self._varying, self._fit.loadings.shape[1]
-        return GraphTest(
-            self._kept[np.ix_(varying, varying)],
-            fit.regressions,
-            Blocks.of_sizes(fit.blocks.sizes[varying].tolist()),
-            self._exogenous[varying],
-            np.isin(varying, fit.discrete),
-            self._model.moments.covariance if n_factors else None,
-            n_factors,
-        )
-
-
-class Discovery(Assessed):
+class Discovery(WeightedGraph):
     """A weighted DAG, as ``discover`` returns it. In every matrix, ``[i, j]`` is the edge i -> j.
 
     Attributes
@@ -119,10 +53,15 @@ class Discovery(Assessed):
         self.converged, self.n_iter, self.n_rows = fit.converged, fit.n_iter, fit.provenance.n_rows
         self.w_threshold = w_threshold
 
+    def _with_fit(self, fit: Fit) -> Discovery:
+        """Return the result of a fit that has these same edges, without cutting its weights again."""
+        result = Discovery(fit, self.w_threshold, self._recut)
+        result._kept = self._kept
+        return result
+
     def _made_by(self, call: str, settings: dict[str, Any]) -> Discovery:
         """Return the same fit, recorded as made by another entry point."""
-        provenance = replace(self._provenance, call=call, settings=settings)
-        return Discovery(replace(self._fit, provenance=provenance), self.w_threshold)
+        return self._with_fit(self._fit.recording(call=call, settings=settings))
 
     def with_threshold(self, w_threshold: float) -> Discovery:
         """Return the same fit cut at another threshold. A category's edges have no weight, and stay.
@@ -142,16 +81,31 @@ class Discovery(Assessed):
             constraints=replace(masks, required=required),
             directed_by={name: edges - ours for name, edges in fit.directed_by.items()},
             unsupported=frozenset(edge for edge in ours if not first._kept[edge]),
-            provenance=replace(fit.provenance, settings=first._provenance.settings),
         )
-        return Discovery(fit, self.w_threshold)._judged()
+        return self._with_fit(fit.recording(settings=first._provenance.settings))._judged()
 
     def _judged(self, factor: Factor | None = None) -> Discovery:
         """Return the same fit with the checks of this graph. Every result ends here, however it was made."""
-        fit = self._fit
-        checks = checks_of(fit, self.w_threshold, self._kept, self._exogenous, self._graph_fits, factor)
-        fit = replace(fit, provenance=replace(fit.provenance, checks=checks))
-        return Discovery(fit, self.w_threshold, self._recut)
+        return self._with_fit(self._fit.recording(checks=tuple(self._checks_afresh(factor))))
+
+    def _checks_afresh(self, factor: Factor | None) -> list[Check]:
+        """Redo the checks that need only the edges and the moments. Only the fit itself has a ``factor``."""
+        fit, edges, redone = self._fit, self._kept, (GRAPH_FITS, *lost_edges.NAMES)
+        checks = [check for check in fit.provenance.checks if check.name not in redone]
+        if fit.provenance.call == "fit_graph":
+            return [self._graph_fits(_IF_GIVEN), *checks]
+        cut = _cut(fit, self.w_threshold, factor)
+        if not fit.searched and (fit.selection or not factor):  # a fit that knew its threshold has counted
+            checks = [_enough_rows(fit, cut) if check.name == table.NAME else check for check in checks]
+        checks += edges_found(cut)
+        if not (fit.constraints or "max_parents" in fit.provenance.settings):
+            return checks
+        # No graph is meant to join two lags.
+        missing = ~(edges | edges.T | (self._exogenous & self._exogenous[:, None]))
+        np.fill_diagonal(missing, False)
+        if _is_forced(fit, missing):
+            return [self._graph_fits(_IF_FORCED), *checks]
+        return checks + _rules_rejected(fit, cut, edges, missing)
 
     def _graph_fits(self, advice: str) -> Check:
         check = self._graph_test().check([self.columns[j] for j in self._varying], advice)
@@ -161,10 +115,8 @@ class Discovery(Assessed):
     @cached_property
     def noise_variances(self) -> Floats:
         """Each column's residual variance after least squares on its parents. A category has NaN."""
-        owners = self._fit.blocks.owners
-        return self._model.per_column(
-            self._fit.regressions.noise_variances(self._kept[np.ix_(owners, owners)])
-        )
+        owners, moments = self._fit.blocks.owners, self._fit.regressions
+        return self._model.per_column(moments.noise_variances(self._kept[np.ix_(owners, owners)]))
 
     @cached_property
     def cpdag(self) -> Ints:
@@ -232,7 +184,7 @@ class Discovery(Assessed):
     def _provenance(self) -> Provenance:
         provenance, tested_at = self._fit.provenance, 0.0 if self._fit.searched else self._fit.tuning[1]
         if self.w_threshold != tested_at and (Discovery(self._fit, tested_at)._kept != self._kept).any():
-            provenance = replace(provenance, checks=tuple(map(after_a_cut, provenance.checks)))
+            provenance = replace(provenance, checks=tuple(map(_after_a_cut, provenance.checks)))
         return replace(provenance, recut_at=self.w_threshold) if self._recut else provenance
 
     def _unsettled(self, sources: Ints, targets: Ints) -> Bools:
@@ -269,10 +221,10 @@ class Discovery(Assessed):
         return Estimator(Precedence(self._model, self._directions, self._value(with_evidence=True)))
 
     @cached_property
-    def _hidden(self) -> HiddenCauses:
-        from .pag import HiddenCauses
+    def _hidden(self) -> LatentConfounders:
+        from .pag import LatentConfounders
 
-        return HiddenCauses(self._fit, self._kept, self._directions)
+        return LatentConfounders(self._fit, self._kept, self._directions)
 
     def _document(self) -> dict[str, Any]:
         from .stored import fit_document
@@ -285,3 +237,61 @@ class Discovery(Assessed):
         how += "" if self.converged else ", not converged"
         table = f"{len(self.columns):,} columns, {self.n_rows:,} rows"
         return f"Discovery: {self._kept.sum():,} edges, {table} ({how})"
+
+
+def _after_a_cut(check: Check) -> Check:
+    """A check that needed both the rows and the edges cannot vouch for other edges. A failure stands."""
+    if not (check.passed and (check.name == LINEAR_MODEL or check.columns)):
+        return check
+    return Check(check.name, None, "It passed on other edges, before the threshold changed the graph.")
+
+
+def _cut(fit: Fit, threshold: float, factor: Factor | None) -> Cut:
+    owners, moments, weights, masks = fit.blocks.owners, fit.regressions, fit.weights, fit.constraints
+    if factor:
+        gram = factor.gram
+    else:
+        gram = Gram.of_covariance(moments.covariance, moments.n_rows, [fit.columns[j] for j in owners])
+        gram = replace(gram, root=moments.root)
+    if (fit.blocks.sizes != 1).any():
+        weights, masks = weights[np.ix_(owners, owners)], masks and masks.select(owners)
+    order = np.argsort(np.argsort(fit.order)[owners], kind="stable")
+    return Cut(gram, owners, order, weights, threshold, masks, fit.searched, factor)
+
+
+def _enough_rows(fit: Fit, cut: Cut) -> Check:
+    size, equal = table.enough_rows(cut.gram, searching=False), fit.provenance.check(EQUAL_NOISE)
+    if equal and "solver" not in fit.provenance.settings:
+        size = table.enough_for_threshold(size, equal, cut.factor, fit.tuning[0], cut.threshold)
+    return table.after_selection(size) if fit.selection else size
+
+
+def _is_forced(fit: Fit, missing: Bools) -> bool:
+    """Say whether bans, and not the data, account for most of the pairs that have no edge."""
+    knowledge, masks = fit.provenance.settings.get("knowledge"), fit.constraints
+    if not (knowledge and knowledge.forbidden and masks):
+        return False
+    return bool(2 * (missing & masks.forbidden & masks.forbidden.T).sum() > missing.sum())
+
+
+def _rules_rejected(fit: Fit, cut: Cut, edges: Bools, missing: Bools) -> list[Check]:
+    """Fail where the user's bans, or cap on the parents, leave a clear relation with no edge."""
+    masks, most, checks = fit.constraints, fit.provenance.settings.get("max_parents"), []
+    rank = np.argsort(fit.order)
+    missing = missing & (rank[:, None] < rank)  # which leaves no ban of tiers or of time, and so no work
+
+    def are_dependent(a: int, b: int) -> bool:
+        from .skeleton import IndependenceTest
+
+        test = IndependenceTest(fit.regressions.covariance, fit.regressions.n_rows, fit.blocks)
+        return test.are_inseparable(a, b, edges, _LEVEL)
+
+    if masks:
+        # Under the paper's fit, ``edges_found`` has the one-way bans. A design may tie two treatments.
+        banned = masks.forbidden if fit.searched else masks.forbidden & masks.forbidden.T
+        banned = banned & missing & ~(masks.randomized & masks.randomized[:, None])
+        checks += kept_apart(cut, banned, are_dependent, None)
+    if most:
+        capped = missing & (edges.sum(axis=0) >= most) & (~masks.forbidden if masks else True)
+        checks += kept_apart(cut, capped, are_dependent, most)
+    return checks

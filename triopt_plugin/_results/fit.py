@@ -1,7 +1,7 @@
 """What a result keeps of its fit. It holds no rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .._base.types import Floats, Ints, Name
@@ -85,6 +85,10 @@ class Fit:
 
     # A fit of format 1 has none. It answers as it did then: by the drawn parents, with classical intervals.
     effect_inputs: EffectInputs | None = None
+
+    def recording(self, **changes: Any) -> "Fit":
+        """Return this fit with some fields of its provenance changed."""
+        return replace(self, provenance=replace(self.provenance, **changes))
 
     @property
     def row_blocks(self) -> RowBlocks | None:

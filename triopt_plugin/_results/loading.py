@@ -25,10 +25,8 @@ def load(path: str | PathLike[str]) -> Discovery | Bootstrap:
         result = Discovery(fit_from(document["fit"]), float(document["w_threshold"]), bool(document["recut"]))
         (sources, targets), rank = result._ends, np.argsort(result._fit.order)
         require(bool((rank[sources] < rank[targets]).all()), "the order of the columns")
-        if "bootstrap" not in document:
-            return (
-                result._judged() if result._recut else result
-            )  # early releases saved the checks of the uncut
+        if "bootstrap" not in document:  # early releases saved a recut graph with the checks of the uncut
+            return result._judged() if result._recut else result
         saved = document["bootstrap"]
         tally = EdgeTally.from_document(saved["tally"], len(result.columns))
         confidence, min_frequency = float(saved["confidence"]), float(saved["min_frequency"])

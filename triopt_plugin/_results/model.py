@@ -20,11 +20,10 @@ from .._data.regression import Regressions
 from .._prepare.time.lags import lag_names
 from .fit import Fit, lags_of
 
-_BYTES_PER_ENTRY = 100  # of an unrolled graph, over its copies and its factors
-
-
 if TYPE_CHECKING:
     from .._prepare.encoding import Encoder
+
+_BYTES_PER_ENTRY = 100  # of an unrolled graph, over its copies and its factors
 
 
 class Paths:
@@ -134,12 +133,9 @@ class LinearModel:
     def find(self, keys: Sequence[Name], where: str) -> list[int]:
         """Find columns of the fit. Of one that the table had, say why the fit lacks it."""
         fitted, left_out = set(map(str, self.fit.columns)), self.fit.encoding.get("left_out", {})
+        had = [*left_out, *self.fit.encoding.get("given", ())]
         for key in keys:
-            if (
-                isinstance(key, str)
-                and key not in fitted
-                and key in [*left_out, *self.fit.encoding.get("given", ())]
-            ):
+            if isinstance(key, str) and key not in fitted and key in had:
                 reason = left_out.get(key, "summary() says why.")
                 raise InputError(f"{where} has {key!r}, which was left out of the fit: {reason}")
         return list(ColumnIndex(self.fit.columns).find_all(keys, where).tolist())

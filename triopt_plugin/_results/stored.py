@@ -4,7 +4,7 @@ Saved fits must open for ever. A key here is never renamed, and a new one is rea
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,10 @@ _NAMES = {key: name for name, key in _KEYS.items()}
 
 def fit_document(fit: Fit) -> dict[str, Any]:
     return _fields(fit) | {
-        "directed_by": {name: _pairs(sorted(edges)) for name, edges in fit.directed_by.items()},
+        "directed_by": {name: _pairs(edges) for name, edges in fit.directed_by.items()},
         "constraints": fit.constraints and _fields(fit.constraints),
-        "set_aside": _pairs(sorted(fit.set_aside)),
-        "unsupported": _pairs(sorted(fit.unsupported)),
+        "set_aside": _pairs(fit.set_aside),
+        "unsupported": _pairs(fit.unsupported),
         "coarse": list(fit.discrete),
         "blocks": fit.blocks.sizes,
         "regressions": _fields(fit.regressions),
@@ -128,9 +128,8 @@ def _inputs_from(document: Mapping[str, Any], blocks: Blocks) -> EffectInputs:
         causes = indices(by_experiment["columns"], (None,), len(blocks.sizes))
         shape = (len(causes), len(blocks.owners) + int(blocks.is_category.sum()))
         estimates, errors = (array(by_experiment[name], "f", shape) for name in ("estimates", "errors"))
-        by_experiment = SetEffects(
-            causes, estimates, errors, array(by_experiment["freedom"], "i", causes.shape)
-        )
+        freedom = array(by_experiment["freedom"], "i", causes.shape)
+        by_experiment = SetEffects(causes, estimates, errors, freedom)
     whole, together = (
         None if matrix is None else array(matrix, "f", (width, width))
         for matrix in (document["with_factors"], document.get("together"))
@@ -159,9 +158,8 @@ def _provenance_from(document: Mapping[str, Any], functions: list[str]) -> Prove
     texts = [provenance.method, provenance.reason, *provenance.steps, *provenance.notes]
     texts += [*provenance.findings, *provenance.data_warnings]
     texts += [text for check in provenance.checks for text in (check.name, check.finding, check.advice)]
-    require(
-        all(isinstance(text, str) for text in texts) and isinstance(provenance.n_rows, int), "its summary"
-    )
+    are_texts = all(isinstance(text, str) for text in texts)
+    require(are_texts and isinstance(provenance.n_rows, int), "its summary")
     return provenance
 
 
@@ -174,8 +172,8 @@ def _by_name(document: Mapping[str, Any]) -> dict[str, Any]:
     return {_NAMES.get(key, key): value for key, value in dict(document).items()}
 
 
-def _pairs(edges: list[tuple[int, int]]) -> Ints:
-    return np.array(edges, dtype=np.int64).reshape(-1, 2)
+def _pairs(edges: Iterable[tuple[int, int]]) -> Ints:
+    return np.array(sorted(edges), dtype=np.int64).reshape(-1, 2)
 
 
 def _edges(pairs: Any, width: int) -> frozenset[tuple[int, int]]:

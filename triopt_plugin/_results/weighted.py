@@ -20,7 +20,7 @@ from .._base.arguments import switch
 from .._base.errors import InputError
 from .._base.lazy import pd
 from .._base.types import Floats, Ints
-from .._checks.values import Provenance
+from .._checks.values import GRAPH_FITS, Provenance
 from .._graph.value import Graph, labels
 from .causal import CausalGraph
 from .fit import Trial
@@ -32,18 +32,7 @@ if TYPE_CHECKING:
 
 
 class WeightedGraph(CausalGraph):
-    """A weighted DAG over the columns of a table.
-
-    Attributes
-    ----------
-    columns : list
-        The names.
-    order : array of int
-        Column indices, causes first.
-    weights : d x d array
-        ``weights[i, j]`` is the direct effect of column i on column j. An edge with a category at either
-        end has no single weight, and holds NaN.
-    """
+    """The base of ``Discovery`` and ``Bootstrap``, which document its attributes."""
 
     @abstractmethod
     def _details(self, sources: Ints, targets: Ints) -> dict[str, Any]:
@@ -185,7 +174,9 @@ class WeightedGraph(CausalGraph):
 
         check_report(path)
         effects = report_effects(self._estimator, self._model, self._kept)
-        save_report(self._value_to_judge(), self._provenance, path, effects, title, *self._test_results())
+        test = self._graph_test() if self._provenance.check(GRAPH_FITS) else None
+        indices, changes = (test.indices, self._changes(test)) if test else (None, [])
+        save_report(self._value_to_judge(), self._provenance, path, effects, title, indices, changes)
 
     def plot(
         self, around: Hashable | None = None, *, steps: int = 1, ax: Axes | None = None, pag: bool = False
@@ -220,10 +211,6 @@ class WeightedGraph(CausalGraph):
         from .matching import structure_of
 
         return plot_against(self._value(), structure_of(truth, self.columns, "truth").edges, ax)
-
-    def _test_results(self) -> tuple[Any, ...]:
-        """Return what a report shows of a test of the graph, if there was one."""
-        return ()
 
     def _value(self, with_evidence: bool = False) -> Graph:
         sources, targets = self._ends

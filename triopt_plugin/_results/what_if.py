@@ -56,9 +56,8 @@ class WhatIf:
             values[:, terms] = np.hstack(settings)  # exactly
             self._warn_of_open_directions(columns)
         frame = self._encoder.frame(values)
-        shares = [
-            j for j, dtype in enumerate(frame.dtypes) if dtype.kind == "f" and self._encoder.is_share(j)
-        ]
+        floats = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind == "f"]
+        shares = filter(self._encoder.is_share, floats)
         frame.columns.name = ", ".join(counted(self._model, j) for j in shares) or None
         return frame if index is None else frame.set_axis(index)
 

@@ -74,11 +74,8 @@ class Precedence:
 
     def shown(self, cause: int) -> set[int]:
         """Return the ancestors by edges whose direction knowledge or an experiment gives."""
-        parents = self.directions.parents
-        found = reached(
-            [cause], lambda b: {a for a in parents[b] if self._evidence[a, b] in ("knowledge", "experiment")}
-        )
-        return found - {cause}
+        parents, evidence, firm = self.directions.parents, self._evidence, ("knowledge", "experiment")
+        return reached([cause], lambda b: {a for a in parents[b] if evidence[a, b] in firm}) - {cause}
 
     def predictors(self, column: int, candidates: Bools) -> set[int]:
         """Return the candidates that predict a column, for the double selection of Belloni and others."""
@@ -97,16 +94,15 @@ class Precedence:
     @cached_property
     def _uncaused(self) -> Bools:
         assert self.fit.constraints
-        return np.asarray(
-            self._is_past | (self.fit.constraints.forbidden.sum(axis=0) == len(self._is_past) - 1)
-        )
+        bans = self.fit.constraints.forbidden.sum(axis=0)
+        return np.asarray(self._is_past | (bans == len(bans) - 1))
 
 
 class Adjustment:
     """Estimates the effects of one cause."""
 
     def __init__(self, precedence: Precedence, cause: int, confidence: float) -> None:
-        self._precedence, self.cause, self.confidence = precedence, cause, confidence
+        self.precedence, self.cause, self.confidence = precedence, cause, confidence
         self._fit, self._directions = fit, directions = precedence.fit, precedence.directions
         self._model = precedence.model
         self._own, self._parents = fit.blocks.terms([cause]), directions.parents[cause]
@@ -177,7 +173,7 @@ class Adjustment:
         return column in self._earlier | self._parents | self._directions.drawn_parents[self.cause]
 
     def is_unconfounded(self, outcome: int) -> bool:
-        return self._precedence.is_randomized(self.cause) or bool(self._by_experiment(outcome))
+        return self.precedence.is_randomized(self.cause) or bool(self._by_experiment(outcome))
 
     def unadjusted(self, outcome: int) -> Floats:
         return self.without_factors(outcome, [])
@@ -185,9 +181,8 @@ class Adjustment:
     def without_factors(self, outcome: int, controls: list[int]) -> Floats:
         """Return the slopes in the table as it is, with the hidden factors' part left in."""
         blocks, sums = self._fit.blocks, column_readouts(self._fit.blocks.sizes[outcome])
-        found = self._model.moments.least_squares(
-            blocks.terms([outcome]), blocks.terms([self.cause, *controls]), sums
-        )
+        regressors = blocks.terms([self.cause, *controls])
+        found = self._model.moments.least_squares(blocks.terms([outcome]), regressors, sums)
         return found.weights[: len(self._own)]
 
     def adjusted_for(self, outcome: int) -> list[int]:
@@ -200,7 +195,7 @@ class Adjustment:
 
     def basis(self, outcome: int) -> str:
         """Name the weakest evidence among the directions that the effect hangs on."""
-        directions, precedence, cause = self._directions, self._precedence, self.cause
+        directions, precedence, cause = self._directions, self.precedence, self.cause
         if precedence.is_randomized(cause) or precedence.is_randomized(outcome):
             return "randomized"
         stated = precedence.stated(cause)
@@ -240,7 +235,7 @@ class Adjustment:
         if not self._selects:
             return set(np.flatnonzero(self._stated).tolist())
         ends = [self.cause, *outcomes] if len(outcomes) == 1 else [self.cause]
-        return set.union(*(self._precedence.predictors(end, self._stated) for end in ends))
+        return set.union(*(self.precedence.predictors(end, self._stated) for end in ends))
 
     def _siblings(self, outcomes: set[int]) -> set[int]:
         """The direction to a sibling matters only if a path may lead from it to an outcome."""
@@ -260,7 +255,7 @@ class Adjustment:
 
     def _slopes(self, terms: Ints, controls: Ints, readouts: Floats) -> Estimates:
         """Factors are estimated from the outcomes too, so they could only bias a randomized effect."""
-        used, is_randomized = np.concatenate([terms, self._own, controls]), self._precedence.is_randomized
+        used, is_randomized = np.concatenate([terms, self._own, controls]), self.precedence.is_randomized
         moments, row_blocks = self._model.observed(used, with_factors=is_randomized(self.cause))
         return slopes(moments, row_blocks, (terms, self._own, controls), readouts, self.confidence)
 
@@ -284,8 +279,7 @@ class Adjustment:
         gain = long.inverse.diagonal()[own] - short.inverse.diagonal()[own]
         fall = (short.residual_covariance - long.residual_covariance).diagonal()
         errors = np.sqrt(long._replace(residual_covariance=short.residual_covariance).variances[own])
-        critical = (
-            np.sqrt(abs(np.outer(gain, fall))) / 2 + critical_value(self.confidence, long.freedom) * errors
-        )
+        margin = np.sqrt(abs(np.outer(gain, fall))) / 2
+        margin += critical_value(self.confidence, long.freedom) * errors
         middle = (short.weights[own] + long.weights[own]) / 2
-        return middle - critical, middle + critical
+        return middle - margin, middle + margin

@@ -7,26 +7,23 @@ import numpy as np
 from scipy import sparse
 
 from ..._base.types import Floats, Ints
-from ..._graph.directions import Directions
 from ..model import LinearModel
 from .adjustment import BY_DESIGN, Adjustment, Precedence
-from .values import Estimates, ResampledGraph, column_readouts, interval_depth, resamples_needed
-
-# Effects on later rows: the impulse response of the graph unrolled in time.
-#
-# Its standard error is the delta method's. The response is a polynomial in the weights, and the weights into
-# different columns come from regressions whose errors are independent. Blocks of rows give a second
-# standard error, which assumes neither that nor equal spread.
+from .values import Estimates, ResampledGraph, column_readouts, interval_depth, too_few_resamples
 
 
 class Response:
-    """What one cause, raised in one row, does to one outcome in the ``steps`` rows after it."""
+    """What one cause, raised in one row, does to one outcome in the ``steps`` rows after it.
 
-    def __init__(
-        self, model: LinearModel, directions: Directions, cause: int, outcome: int, steps: int
-    ) -> None:
+    This is the impulse response of the graph unrolled in time, with the delta method's standard error. It is
+    a polynomial in the weights, and those into different columns come from regressions whose errors are
+    independent. Blocks of rows give a second standard error, which assumes neither that nor equal spread.
+    """
+
+    def __init__(self, adjustment: Adjustment, outcome: int, steps: int) -> None:
+        model, cause = adjustment.precedence.model, adjustment.cause
         self._model, self._fit, self._time_axis = model, model.fit, model.time_axis
-        self._directions = directions
+        self._adjustment, self._directions = adjustment, adjustment.precedence.directions
         self._cause, self._outcome, self._steps = cause, outcome, steps
         self._paths = self._with_direct_edges(model).unrolled(steps)
         blocks, width = self._fit.blocks, self._time_axis.width
@@ -37,10 +34,10 @@ class Response:
         self._from_cause = self._paths.downstream(impulses).reshape(-1, steps + 1, width).swapaxes(0, 1)
         self._on_outcome = self._paths.upstream(ends).reshape(-1, steps + 1, width).swapaxes(0, 1)[::-1]
 
-    def estimates(self, adjustment: Adjustment, confidence: float) -> list[Estimates]:
+    def estimates(self) -> list[Estimates]:
         """Return the effects from step 1 on."""
         responses = self._from_cause[:, :, self._outcome_terms] @ self._readouts.T
-        steps = Estimates.by_wider(responses, *self._scatter(), confidence)
+        steps = Estimates.by_wider(responses, *self._scatter(), self._adjustment.confidence)
         margins = steps.upper - responses
         found = [Estimates._make(values[step] for values in steps) for step in range(1, self._steps + 1)]
         if not self._directions.siblings[self._cause]:
@@ -48,7 +45,7 @@ class Response:
         # Equivalent graphs differ only in what the cause does within its own row.
         for k, carried in enumerate(self._carried()):
             terms = np.flatnonzero(carried.any(axis=0))
-            first = adjustment.effects(terms, carried[:, terms])
+            first = self._adjustment.effects(terms, carried[:, terms])
             if not first.settled.all():
                 found[k] = found[k].spanning(first.lower - margins[k + 1], first.upper + margins[k + 1])
         return found
@@ -93,9 +90,8 @@ class Response:
         deviations = np.zeros((len(row_blocks.triangles), *variances.shape)) if row_blocks else None
         for terms, parents, moved in equations:
             # An edge can be crossed at any step, so its gradient is a convolution in time.
-            spectra = (
-                np.fft.rfft(part, 2 * count, axis=0) for part in (moved, self._on_outcome[:, :, terms])
-            )
+            onward = self._on_outcome[:, :, terms]
+            spectra = (np.fft.rfft(part, 2 * count, axis=0) for part in (moved, onward))
             gradient = np.fft.irfft(np.einsum("fpx,fyt->fxypt", *spectra), axis=0)[:count]
             found = moments.least_squares(terms, parents)
             if not found.freedom:
@@ -111,9 +107,8 @@ class Response:
     def _carried(self) -> list[Floats]:
         """Return each term's effect on the outcome at each later step, by paths that begin with a lag."""
         width, lags = self._time_axis.width, min(self._time_axis.lags, self._steps)
-        edges = {
-            lag: self._paths.weights[:width, lag * width : (lag + 1) * width] for lag in range(1, lags + 1)
-        }
+        weights = self._paths.weights
+        edges = {lag: weights[:width, lag * width : (lag + 1) * width] for lag in range(1, lags + 1)}
         return [
             np.sum([edges[lag] @ self._on_outcome[step - lag].T for lag in edges if lag <= step], axis=0).T
             for step in range(1, self._steps + 1)
@@ -133,8 +128,7 @@ class Estimator:
         adjustment = Adjustment(self.precedence, cause, confidence)
         found = []
         for outcome, at_once in zip(outcomes, adjustment.on_columns(outcomes), strict=True):
-            response = Response(self.model, self.directions, cause, outcome, steps) if steps else None
-            later = response.estimates(adjustment, confidence) if response else []
+            later = Response(adjustment, outcome, steps).estimates() if steps else []
             found.append(Estimates.stacked([at_once, *later]))
         return found
 
@@ -145,9 +139,8 @@ class Estimator:
         for delay in set(delays.tolist()):
             alike = np.array(outcomes)[delays == delay].tolist()
             present_cause, *present = axis.present_columns[[cause, *alike]].tolist()
-            for outcome, steps in zip(
-                alike, self.effects(present_cause, present, max(delay, 0), confidence), strict=True
-            ):
+            effects = self.effects(present_cause, present, max(delay, 0), confidence)
+            for outcome, steps in zip(alike, effects, strict=True):
                 last = Estimates._make(values[-1] for values in steps)
                 found[outcome] = last if delay >= 0 else Estimates.around(np.zeros(last.estimate.shape))
         return [found[outcome] for outcome in outcomes]
@@ -168,21 +161,19 @@ class ResampledEstimator(Estimator):
         moved = np.array([self._response(model, cause, steps)[..., terms] for model in self._models])
         depth, found = interval_depth(len(moved), confidence), []
         for outcome, single in zip(outcomes, singles, strict=True):
-            draws = np.sort(
-                moved[..., blocks.owners[terms] == outcome] @ column_readouts(blocks.sizes[outcome]).T, axis=0
-            )
+            readouts = column_readouts(blocks.sizes[outcome])
+            draws = np.sort(moved[..., blocks.owners[terms] == outcome] @ readouts.T, axis=0)
             lower, upper = draws[depth - 1], draws[-depth]
             # Resamples repeat the convention that draws an open edge, and all miss an edge that is too weak.
             blind = ~single.settled | (single.estimate < lower) | (single.estimate > upper)
             if self.model.fit.effect_inputs:
-                blind |= len(moved) < resamples_needed(confidence)
+                blind |= bool(too_few_resamples(len(moved), confidence))
                 # Where the design fixes the regression, the resamples' graphs have no say in its own row.
                 if Adjustment(self.precedence, cause, confidence).basis(outcome) in BY_DESIGN:
                     lower[0], upper[0], blind[0] = single.lower[0], single.upper[0], False
             lower = np.where(blind, np.minimum(lower, single.lower), lower)
-            found.append(
-                single._replace(lower=lower, upper=np.where(blind, np.maximum(upper, single.upper), upper))
-            )
+            upper = np.where(blind, np.maximum(upper, single.upper), upper)
+            found.append(single._replace(lower=lower, upper=upper))
         return found
 
     def _response(self, model: LinearModel, cause: int, steps: int) -> Floats:
@@ -198,8 +189,7 @@ class ResampledEstimator(Estimator):
         for graph in self._graphs:
             if ((graph.sizes == fit.blocks.sizes) | (graph.sizes == 0)).all():
                 terms: Ints = fit.blocks.terms(np.flatnonzero(graph.sizes).tolist())
-                weights = sparse.csr_array(
-                    (graph.weights, (terms[graph.sources], terms[graph.targets])), shape
-                )
+                cells = terms[graph.sources], terms[graph.targets]
+                weights = sparse.csr_array((graph.weights, cells), shape)
                 models.append(LinearModel(fit, self.model.time_axis, weights, graph.order))
         return models

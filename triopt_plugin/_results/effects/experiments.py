@@ -91,6 +91,5 @@ def _pooled(within: Floats, between: Floats) -> Floats:
     gap, total = between[0] - within[0], within[1] + between[1]
     pooled = np.array([within[0] + gap * within[1] / total, within[1] * between[1] / total])
     pooled = np.where(gap**2 > _CLEAR**2 * total, [within[0], total + (gap / 2) ** 2], pooled)
-    return np.where(
-        np.isfinite(pooled).all(axis=0), pooled, np.where(np.isfinite(within[1]), within, between)
-    )
+    alone = np.where(np.isfinite(within[1]), within, between)
+    return np.where(np.isfinite(pooled).all(axis=0), pooled, alone)

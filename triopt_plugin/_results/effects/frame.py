@@ -15,19 +15,19 @@ from ..._checks import interactions, outliers
 from ..._checks.values import Check
 from ..._graph.value import labels
 from ..._report.verdict import OF_THE_GRAPH, tiers_line
-from ..pag import HiddenCauses
+from ..pag import LatentConfounders
 from .adjustment import BY_DESIGN, Adjustment
 from .estimator import Estimator
 from .overview import compared_levels, counted
 from .subgroups import SubgroupAdjustment, Subgroups
-from .values import Estimates, resamples_needed
+from .values import Estimates, too_few_resamples
 
 
 class Cautions:
     """For the effect of one present column on another. Each estimate has its own list."""
 
     def __init__(
-        self, estimator: Estimator, hidden: HiddenCauses, adjustment: Adjustment, outcome: int
+        self, estimator: Estimator, hidden: LatentConfounders, adjustment: Adjustment, outcome: int
     ) -> None:
         self._estimator, self._hidden, self._adjustment = estimator, hidden, adjustment
         self._fit, self._cause, self._outcome = estimator.model.fit, adjustment.cause, outcome
@@ -50,19 +50,17 @@ class Cautions:
         elif not has_blocks and self._basis != "experiment":
             shared.append("equal spread is assumed")
         if fit.loadings.size and not delay and not self._is_unconfounded:
-            others = self._adjustment.without_factors(
-                self._outcome, self._adjustment.adjusted_for(self._outcome)
-            )
+            controls = self._adjustment.adjusted_for(self._outcome)
+            others = self._adjustment.without_factors(self._outcome, controls)
             for own, other in zip(found, others.ravel(), strict=True):
                 own.append(f"without the hidden factors it is {other:.3g}")
         return [[*own, *shared] for own in found]
 
     def in_subgroup(self, adjustment: Adjustment, is_nonzero: Bools) -> list[list[str]]:
         """To split the rows is the remedy for effects that do not add up, so that check is not repeated."""
-        failed = [
-            check for check in self._failed if check.name != interactions.NAME and self._applies(check, 0)
-        ]
-        return [[*own, *_named(failed)] for own in self._on_the_graph(adjustment, 0, is_nonzero)]
+        others = (check for check in self._failed if check.name != interactions.NAME)
+        shared = _named(check for check in others if self._applies(check, 0))
+        return [[*own, *shared] for own in self._on_the_graph(adjustment, 0, is_nonzero)]
 
     def _on_the_graph(self, adjustment: Adjustment, delay: int, is_nonzero: Bools) -> list[list[str]]:
         cause, outcome, directions = self._cause, self._outcome, self._estimator.directions
@@ -81,9 +79,8 @@ class Cautions:
             ]
         if delay:
             is_assigned = self._estimator.precedence.is_randomized(cause)
-            is_possible = not is_assigned and self._may_be_confounded_in_time(
-                min(delay, self._estimator.model.time_axis.lags)
-            )
+            reach = min(delay, self._estimator.model.time_axis.lags)
+            is_possible = not is_assigned and self._may_be_confounded_in_time(reach)
         elif cause in directions.possible_ancestors([outcome], last=cause):
             is_possible = self._hidden.pag_around([cause]).may_be_confounded(cause, [outcome])
         elif outcome in directions.ancestors(cause) and not self._is_stated_zero:
@@ -116,14 +113,6 @@ class Cautions:
         return any(pag.may_be_confounded(start, ends) for start in starts)
 
 
-def too_few_resamples(resamples: int, confidence: float) -> list[str]:
-    needed = resamples_needed(confidence)
-    text = (
-        f"{resamples:,} resamples are too few for a {100 * confidence:g}% interval, which needs {needed:,.0f}"
-    )
-    return [text] * (resamples < needed)
-
-
 def _named(checks: Iterable[Check]) -> list[str]:
     return [f"failed check: {check.name}" for check in checks]
 
@@ -132,7 +121,7 @@ class Question:
     """The effect of one column on another, as it was asked for."""
 
     def __init__(
-        self, estimator: Estimator, hidden: HiddenCauses, ends: tuple[Name, Name], confidence: float
+        self, estimator: Estimator, hidden: LatentConfounders, ends: tuple[Name, Name], confidence: float
     ) -> None:
         self._estimator, self._model, self._confidence = estimator, estimator.model, confidence
         fit, axis = estimator.model.fit, estimator.model.time_axis
@@ -164,16 +153,12 @@ class Question:
             found = estimator.effects(self._cause, [self._outcome], steps, self._confidence)[0]
             delays = list(range(steps + 1))
             index = labels(list(delays)).rename("step")
-        cautions = [
-            own
-            for k, delay in enumerate(delays)
-            for own in self._cautions.listed(delay, _is_nonzero(found)[k])
-        ]
+        cautions = []
+        for delay, is_nonzero in zip(delays, _is_nonzero(found), strict=True):
+            cautions += self._cautions.listed(delay, is_nonzero)
         if estimator.resamples is not None and fit.effect_inputs:
-            texts = too_few_resamples(estimator.resamples, self._confidence)
-            emit(
-                AssumptionWarning(f"{text}, so it also spans that of the fit on the table.") for text in texts
-            )
+            for text in too_few_resamples(estimator.resamples, self._confidence):
+                emit([AssumptionWarning(f"{text}, so it also spans that of the fit on the table.")])
         more = self._details(found, [self._adjustment] * len(delays), delays) if details else {}
         return self._frame(found, cautions, more, index)
 
@@ -233,10 +218,8 @@ class Question:
         return frame
 
     def _require_two_columns(self) -> None:
-        if self._ends[0] == self._ends[1]:
-            raise InputError(
-                f"The cause and the outcome are both {self._model.fit.columns[self._ends[0]]!r}."
-            )
+        if (cause := self._ends[0]) == self._ends[1]:
+            raise InputError(f"The cause and the outcome are both {self._model.fit.columns[cause]!r}.")
 
     def _require_present(self, purpose: str) -> None:
         names = self._model.fit.columns

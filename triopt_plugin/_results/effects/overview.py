@@ -66,9 +66,7 @@ def report_effects(estimator: Estimator, drawn: LinearModel, edges: Bools) -> li
             if undrawn[cause, outcome] and ((found.lower <= 0) & (found.upper >= 0)).all():
                 continue
             strength = drawn.strength(cause, outcome, found.estimate[:, -drawn.fit.blocks.sizes[outcome] :])
-            parts = (
-                part.ravel().tolist() for part in (found.estimate, found.lower, found.upper, found.settled)
-            )
+            parts = (part.ravel().tolist() for part in found[:4])  # all but the standard error
             for text, *values in zip(comparisons(drawn, cause, outcome), *parts, strict=True):
                 rows.append(Effect(cause, outcome, text, strength, *values))
     return rows
@@ -90,11 +88,9 @@ def leading_effects(estimator: Estimator) -> tuple[str, ...]:
                 f"{change[0].upper()}{change[1:]}, {measure or repr(names[outcome])} changes by {estimate} "
                 f"({CONFIDENCE:.0%} interval {lower} to {upper})."
             )
-    rest = len(pairs) - MOST_NAMED
-    return (
-        *texts,
-        *[f"{rest:,} more effects of a randomized column on an outcome are not listed."] * (rest > 0),
-    )
+    if (rest := len(pairs) - MOST_NAMED) > 0:
+        texts.append(f"{rest:,} more effects of a randomized column on an outcome are not listed.")
+    return tuple(texts)
 
 
 def _declared(model: LinearModel) -> Bools:
@@ -111,9 +107,8 @@ def _ordered_without_a_path(model: LinearModel) -> Bools:
     if not (fit.constraints and fit.effect_inputs) or width**2 > _MOST_PAIRS_WITH_LAGS:
         return np.zeros((width, width), dtype=bool)
     usable = (fit.blocks.sizes > 0) & (model.time_axis.column_lags == 0)
-    return np.asarray(
-        fit.constraints.before & np.outer(usable, usable) & (model.total_effects(np.arange(width)) == 0)
-    )
+    has_no_path = model.total_effects(np.arange(width)) == 0
+    return np.asarray(fit.constraints.before & np.outer(usable, usable) & has_no_path)
 
 
 def _strongest_pairs(model: LinearModel, edges: Bools) -> dict[int, list[int]]:

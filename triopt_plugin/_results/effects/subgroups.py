@@ -118,9 +118,8 @@ class SubgroupAdjustment(Adjustment):
         lost = dependent_terms(moments.covariance / spreads / spreads[:, None], np.append(others, causes))
         if not values[:, causes].any(axis=0)[np.isin(causes, lost)].any():  # else a level lacks its reference
             others, told = np.setdiff1d(others, lost), ~np.isin(causes, lost)
-            scheme = JackknifeScheme(
-                np.arange(len(spreads)), 0 * spreads, spreads, run_length(self._fit, len(values))
-            )
+            runs = run_length(self._fit, len(values))
+            scheme = JackknifeScheme(np.arange(len(spreads)), 0 * spreads, spreads, runs)
             products = scheme.products(values, groups=groups if len(sizes) >= FEWEST_BLOCKS else None)
             row_blocks = scheme.blocks(products, scheme.terms, 1.0)
             some = slopes(moments, row_blocks, (outcomes, causes[told], others), readouts, self.confidence)

@@ -33,14 +33,11 @@ class Estimates(NamedTuple):
         errors, critical = np.sqrt(variances), critical_value(confidence, freedom)
         if deviations is None:
             return cls.around(estimate, errors, critical)
-        robust, robust_critical = (
-            np.linalg.norm(deviations, axis=0),
-            critical_value(confidence, len(deviations) - 1),
-        )
+        robust = np.linalg.norm(deviations, axis=0)
+        robust_critical = critical_value(confidence, len(deviations) - 1)
         is_wider = robust * robust_critical > errors * critical
-        return cls.around(
-            estimate, np.where(is_wider, robust, errors), np.where(is_wider, robust_critical, critical)
-        )
+        errors = np.where(is_wider, robust, errors)
+        return cls.around(estimate, errors, np.where(is_wider, robust_critical, critical))
 
     @classmethod
     def stacked(cls, steps: Sequence["Estimates"]) -> "Estimates":
@@ -67,9 +64,11 @@ def interval_depth(resamples: int, confidence: float) -> int:
     return max(int((resamples + 1) * (1 - confidence) / 2 + 1e-9), 1)
 
 
-def resamples_needed(confidence: float) -> float:
-    """Return how many resamples it takes for their smallest and largest values to bound ``confidence``."""
-    return float(np.ceil(2 / max(1 - confidence, 1e-9) - 1 - 1e-6))
+def too_few_resamples(resamples: int, confidence: float) -> list[str]:
+    """Say so, if not even the smallest and the largest of so many values bound ``confidence``."""
+    needed = np.ceil(2 / max(1 - confidence, 1e-9) - 1 - 1e-6)
+    text = f"{resamples:,} resamples are too few for a {100 * confidence:g}% interval"
+    return [f"{text}, which needs {needed:,.0f}"] if resamples < needed else []
 
 
 def column_readouts(n_terms: int) -> Floats:
