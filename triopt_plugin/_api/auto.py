@@ -66,8 +66,6 @@ def auto(
     data : array, DataFrame, torch tensor, Moments, Dask array or DataFrame, AnnData, or .h5ad path
         One row for each sample. It is never changed. With AnnData, the table is ``X``, and ``groups``,
         ``experiments`` and ``categories`` may name columns of ``obs``.
-    columns : list, optional
-        Names. By default a DataFrame's own, else X1, X2, ...
     knowledge : Knowledge, optional
         Tiers, forbidden edges and required edges. Indices point into the table as it was given.
         A category that it names is fitted, and of two columns that repeat each other the named one stays.
@@ -93,16 +91,12 @@ def auto(
     targets : dict or DataFrame, optional
         The columns that each experiment acted on: by its label, or as a table with the columns ``experiment``
         and ``column``. By default a label that is a column's name targets it, and other targets are unknown.
-    seed : int
-        The same seed gives the same result.
     device : str
-        "cpu", "cuda", or a numbered GPU such as "cuda:1".
+        "cpu", or any torch device that has float64, such as "cuda" or "cuda:1".
     effort : float
         How long the search tries to leave a local optimum. More never gives a worse score.
-    time_limit : float, optional
-        Seconds after which a search returns its best graph so far.
-    progress : bool
-        Show progress bars on standard error.
+    columns, seed, time_limit, progress
+        As for ``discover``.
 
     Raises
     ------

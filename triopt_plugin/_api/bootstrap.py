@@ -23,7 +23,6 @@ from .._data.source import Resample, Source, gathered
 from .._fit.options import Options
 from .._fit.pipeline import Pipeline
 from .._prepare.options import TableOptions
-from .._prepare.plan import Plan
 from .._prepare.prepared import Prepared
 from .._prepare.terms.groups import Design, rank_within
 from .._prepare.terms.term_source import TermSource
@@ -178,17 +177,8 @@ def bootstrap(
         Any other argument of ``discover``, such as ``knowledge`` or ``refine``, or ``factors`` of ``auto``.
     """
     table_options = TableOptions(groups, lags, categories, experiments, targets, time, trend, seasons)
-    return fit_bootstrap(
-        data,
-        n_resamples,
-        columns,
-        table_options,
-        confidence,
-        min_frequency,
-        seed=seed,
-        progress=progress,
-        **options,
-    )
+    options |= {"seed": seed, "progress": progress}
+    return fit_bootstrap(data, n_resamples, columns, table_options, confidence, min_frequency, **options)
 
 
 def fit_bootstrap(
@@ -212,8 +202,11 @@ def fit_bootstrap(
     settings, progress = Options(**options), switch("progress", progress)
     if settings.refine == "auto":
         called = {"n_resamples": n_resamples, **settings.chosen(), **table_options.chosen()}
-        estimate, resampler, settings = _prepared(prepare(data, columns, table_options, settings), settings)
+        plan = prepare(data, columns, table_options, settings)
+        plan.raw.require_loadable("The bootstrap")
+        estimate, source, settings = fit_prepared(plan, settings)
         estimate = estimate._made_by("bootstrap", called)
+        resampler = (_single_rows if source.is_plain else prepared_resampler)(source, settings.arrays)
     elif given := table_options.chosen():
         arguments = " and ".join(f"{name}=" for name in given)
         raise InputError(f'{arguments} can only go with refine="auto", which resamples what tp.auto fits.')
@@ -281,8 +274,7 @@ def _fit_resample(
         return str(error)
 
 
-def _single_rows(source: Source, settings: Options) -> Resampler:
-    backend = settings.arrays
+def _single_rows(source: Source, backend: Backend) -> Resampler:
     rows = source.rows(backend if backend.free_bytes() is None else NUMPY, "The bootstrap")
     return Resampler(on_device(rows, backend), source.columns, backend)
 
@@ -296,16 +288,8 @@ def _strict(data: Any, columns: Any, settings: Options) -> tuple[Discovery, Resa
     try:
         with all_objections(data, columns, settings.drop_incomplete):
             source = open_input(data, columns)
-            resampler = _single_rows(source, settings)
+            resampler = _single_rows(source, settings.arrays)
             return fit_source(source, settings, warn), resampler
     except Objections as error:
         error.args = (f"{error} {_WAY_TO_AUTO}",)
         raise
-
-
-def _prepared(plan: Plan, settings: Options) -> tuple[Discovery, Resampler, Options]:
-    plan.raw.require_loadable("The bootstrap")
-    estimate, source, settings = fit_prepared(plan, settings)
-    if source.is_plain:
-        return estimate, _single_rows(source, settings), settings
-    return estimate, prepared_resampler(source, settings.arrays), settings

@@ -75,9 +75,9 @@ def discover(
     knowledge : Knowledge, optional
         Tiers, forbidden edges and required edges.
     seed : int
-        Seeds the search. Without ``refine`` the built-in stages use no randomness.
+        The same seed gives the same result. Without ``refine`` the built-in stages use no randomness.
     device : str
-        "cpu", "cuda", or a numbered GPU such as "cuda:1".
+        "cpu", or any torch device that has float64, such as "cuda" or "cuda:1".
     backend : {"numpy", "torch"}, optional
         By default numpy on the CPU, else torch.
     progress : bool

@@ -58,7 +58,7 @@ def noise_along(factor: Factor | None, order: Ints) -> Noise | None:
 def equal_noise(table: Table, noise: Noise | None, outliers: Check) -> Check:
     """Fail when the data plainly breaks the assumption."""
     if rescaling := _rescaling(table):
-        if outliers.passed is False:  # one wild row gives every column the same variance
+        if outliers.passed is False:  # one outlying row gives every column the same variance
             return Check(EQUAL_NOISE, None, "Outliers rule the variances, so they cannot be compared.")
         finding = (
             f"{rescaling}. The paper's order rests on the columns' relative scales, so edges may point "

@@ -58,12 +58,8 @@ class GraphTest:
     ) -> None:
         order = order_of(dag)
         self._dag, self._order, self._parents, self._n = dag, order, parent_sets(dag), moments.n_rows
-        self._blocks, self._exogenous, self._discrete, self._n_factors = (
-            blocks,
-            exogenous,
-            discrete,
-            n_factors,
-        )
+        self._blocks, self._n_factors = blocks, n_factors
+        self._exogenous, self._discrete = exogenous, discrete
         # Standardise each column. A category's dummies become uncorrelated, whichever level is the first.
         scaling = _whitener(moments.covariance if whole is None else whole, blocks)
         self._log_scale = 2 * float(np.log(moments.unit / scaling.diagonal()).sum())
@@ -218,11 +214,9 @@ class GraphTest:
 
     @cached_property
     def _observations(self) -> Observations:
-        matrix, n, names = self._moments.covariance, self._n, list[Name](range(len(self._dag)))
-        gram = Gram(matrix, matrix.diagonal(), n, n, names, 1.0, 0 * matrix[0], NUMPY, lambda: None)
-        found = Observations(
-            gram, self._moments, self._blocks, self._discrete, self._discrete, None, lambda: None
-        )
+        matrix, discrete = self._moments.covariance, self._discrete
+        gram = Gram.of_covariance(matrix, self._n, list(range(len(self._dag))))
+        found = Observations(gram, self._moments, self._blocks, discrete, discrete, None, lambda: None)
         return found._with_covariance(matrix) if self._blocks.is_category.any() else found
 
     @cached_property

@@ -94,7 +94,7 @@ def fitted(arguments: argparse.Namespace, fit: Callable[[FileTable, argparse.Nam
     if arguments.categories and arguments.no_categories:
         raise InputError("--categories and --no-categories contradict each other.")
     if arguments.columns:
-        arguments.columns = [*arguments.columns, *label_columns(arguments), *(arguments.time or ())]
+        arguments.columns = [*arguments.columns, *label_columns(arguments)]
     with reading_table(arguments) as table:
         check_lags(arguments.lags, len(table.columns))
         _check_output(arguments, table)
@@ -138,11 +138,13 @@ def table_options(table: FileTable, arguments: argparse.Namespace) -> TableOptio
         ColumnIndex(table.columns).find_all(names, flag)
         return names
 
-    groups, experiments, time = (
-        columns("--groups", arguments.groups),
-        columns("--experiments", [arguments.experiments]),
-        columns("--time", arguments.time),
-    )
+    def one_or_more(flag: str, words: list[str] | None) -> str | list[str] | None:
+        names = columns(flag, words)
+        return names[0] if len(names) == 1 else names or None
+
+    groups = one_or_more("--groups", arguments.groups)
+    experiments = one_or_more("--experiments", [arguments.experiments])
+    time = one_or_more("--time", arguments.time)
     categories: Any = False if arguments.no_categories else None
     if arguments.categories:
         categories = columns("--categories", arguments.categories) or True
@@ -154,14 +156,6 @@ def table_options(table: FileTable, arguments: argparse.Namespace) -> TableOptio
         # A target that --columns or --exclude left out is unknown, as one is that auto leaves out.
         kept = {label: [name for name in names if name in table.columns] for label, names in targets.items()}
         targets = {label: names for label, names in kept.items() if names or not targets[label]}
-    return TableOptions(
-        groups[0] if len(groups) == 1 else groups or None,
-        arguments.lags,
-        categories,
-        experiments[0] if len(experiments) == 1 else experiments or None,
-        targets,
-        time[0] if len(time) == 1 else time or None,
-        {"yes": True, "no": False}.get(arguments.trend, "auto"),
-        arguments.seasons,
-        dict(arguments.levels),
-    )
+    trend, levels = {"yes": True, "no": False}.get(arguments.trend, "auto"), dict(arguments.levels)
+    lags, seasons = arguments.lags, arguments.seasons
+    return TableOptions(groups, lags, categories, experiments, targets, time, trend, seasons, levels)

@@ -27,6 +27,7 @@ _NUMBERS = {
     "edge_penalty": "with --refine: cost of an edge, in units of ln n (default 1 + 2 ln d / ln n)",
     "effort": "with --refine: how long to try to leave a local optimum",
     "time_limit": "with --refine: seconds for the search",
+    "scale": "divide the table by this",
 }
 
 
@@ -48,7 +49,7 @@ def add_shared_arguments(add: Callable[..., object], bootstrap: bool = True) -> 
     if bootstrap:
         add("--bootstrap", type=int, metavar="N", help="fit N resamples; give stable edges with intervals")
     add("--seed", type=int, default=Options.seed, metavar="N", help="for all that is drawn at random")
-    add("--device", default=Options.device, help="cpu, cuda or cuda:N")
+    add("--device", default=Options.device, help="cpu, or any torch device with float64, such as cuda:1")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,26 +58,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the fit").add_argument
     add("--refine", action="store_true", help="search on; for unequal noise, mixed units or scaled columns")
     add_shared_arguments(add)
-    add(
-        "--ordering",
-        default=Options.ordering,
-        metavar="NAME",
-        help="see `triopt plugins` (default %(default)s)",
-    )
+    registered = "see `triopt plugins` (default %(default)s)"
+    add("--ordering", default=Options.ordering, metavar="NAME", help=registered)
     add("--order", action="append", metavar="NAMES", help="a known order, causes first, comma-separated")
-    add("--solver", default=Options.solver, metavar="NAME", help="see `triopt plugins` (default %(default)s)")
+    add("--solver", default=Options.solver, metavar="NAME", help=registered)
     for name, text in _NUMBERS.items():
         default = getattr(Options, name)
         text += "" if default is None else " (default %(default)s)"
-        kind = number_or_auto if name == "lambda1" else float
+        kind = number_or_auto if name in ("lambda1", "scale") else float
         add(f"--{name.replace('_', '-')}", type=kind, default=default, metavar="X", help=text)
-    add(
-        "--scale",
-        type=number_or_auto,
-        default="auto",
-        metavar="X",
-        help="divide the table by this (default auto)",
-    )
     add("--max-parents", type=int, metavar="N", help="the most edges into any column")
     add("--max-iter", type=int, default=Options.max_iter, metavar="N", help="default %(default)s")
     add("--backend", choices=["numpy", "torch"])
@@ -100,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _options(arguments: argparse.Namespace, table: FileTable) -> dict[str, Any]:
-    passed_on = (*_NUMBERS, "ordering", "solver", "scale", "refine", "max_iter", "max_parents", "backend")
+    passed_on = (*_NUMBERS, "ordering", "solver", "refine", "max_iter", "max_parents", "backend")
     options = {name: getattr(arguments, name) for name in passed_on}
     if arguments.order:
         options["ordering"] = split_names(arguments.order, table.all_names)

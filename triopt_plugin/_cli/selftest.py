@@ -32,7 +32,7 @@ class Case(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--device", default="cpu", help="a GPU to compare with the CPU, such as cuda")
+    parser.add_argument("--device", default="cpu", help="a torch device with float64, to compare with cpu")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -86,37 +87,17 @@ class Task:
     seed: int
     factor: Factor | None = None  # along the order, once there is one
 
+    n_rows = property(attrgetter("gram.n_rows"))
+    covariance = property(attrgetter("gram.on_host"))
+    eta = property(attrgetter("ordering.eta"))
+    lambda1 = property(attrgetter("solving.lambda1"))
+    epsilon = property(attrgetter("solving.epsilon"))
+    max_iter = property(attrgetter("solving.max_iter"))
+    tol = property(attrgetter("solving.tol"))
+
     @property
     def columns(self) -> list[Name]:
         return list(self.gram.columns)
-
-    @property
-    def n_rows(self) -> int:
-        return self.gram.n_rows
-
-    @property
-    def eta(self) -> float:
-        return self.ordering.eta
-
-    @property
-    def lambda1(self) -> float:
-        return self.solving.lambda1
-
-    @property
-    def epsilon(self) -> float:
-        return self.solving.epsilon
-
-    @property
-    def max_iter(self) -> int:
-        return self.solving.max_iter
-
-    @property
-    def tol(self) -> float:
-        return self.solving.tol
-
-    @property
-    def covariance(self) -> Floats:
-        return self.gram.on_host
 
     @property
     def forbidden(self) -> Bools:

@@ -22,7 +22,6 @@ class Registry:
 
     offers: dict[str, dict[str, Mapping[str, Any]]] = field(default_factory=dict)
     broken: dict[str, str] = field(default_factory=dict)
-    plugins: dict[str, object] = field(default_factory=dict)
 
     def load_installed(self) -> None:
         for name, plugin in _bundled.items():
@@ -54,10 +53,7 @@ class Registry:
                 if not (isinstance(item, _TYPES[kind]) if kind in _TYPES else callable(item)):
                     wanted = _TYPES[kind].__name__ if kind in _TYPES else "function"
                     raise PluginError(f"The {kind} {key!r} of plugin {name!r} must be a {wanted}.")
-        self.offers[name], self.plugins[name] = offers, plugin
-
-    def remove(self, name: str) -> None:
-        del self.offers[name], self.plugins[name]
+        self.offers[name] = offers
 
     def names(self, kind: str) -> list[str]:
         return list(dict.fromkeys(name for offers in self.offers.values() for name in offers[kind]))
@@ -112,15 +108,14 @@ def add_plugin(plugin: object, name: str) -> None:
             for key in items:
                 plugins.find(kind, key)
     except PluginError:
-        plugins.remove(name)
+        del plugins.offers[name]
         raise
 
 
 def remove_plugin(name: str) -> None:
     """Undo ``add_plugin``."""
-    if name not in registry().offers:
+    if registry().offers.pop(name, None) is None:
         raise InputError(f"There is no plugin called {name!r}.")
-    registry().remove(name)
 
 
 def register() -> list[str]:
