@@ -147,3 +147,14 @@ def test_estimate_against_truth_counts_each_kind(d):
     assert len(squares) == len(edges)
     assert (squares[:, 0] > squares[:, 1]).all()
     result.plot().figure.canvas.draw()
+
+
+@pytest.mark.parametrize("d", [10, 160])
+def test_a_truth_with_pairs_set_both_ways_or_a_loop_counts_each_pair_once(d):
+    result = tp.discover(tp.simulate(2000, d)[0])
+    found = result.adjacency.astype(bool)
+    a, b = np.argwhere(np.triu(~found & ~found.T, 1))[0]
+    truth = found | found.T
+    truth[a, b] = truth[b, a] = truth[a, a] = True
+    labels = [text.get_text() for text in result.plot_against(truth).get_legend().get_texts()]
+    assert labels == [f"right ({found.sum()})", "reversed (0)", "extra (0)", "missing (1)"]

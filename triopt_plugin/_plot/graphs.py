@@ -136,7 +136,8 @@ def draw_cells(ax: Any, order: Ints, sources: Ints, targets: Ints, **style: Any)
 
 def plot_against(graph: Graph, true: Bools, ax: Any) -> Any:
     found = graph.mask()
-    masks = (found & true, found & true.T, found & ~true & ~true.T, true & ~found & ~found.T)
+    once = true & ~np.tril(true.T)  # a pair that is joined both ways is drawn once, and a loop not at all
+    masks = (found & true, found & true.T & ~true, found & ~true & ~true.T, once & ~found & ~found.T)
     groups = dict(zip(_COLOURS, map(np.nonzero, masks), strict=True))
     styles: dict[str, dict[str, Any]] = {
         kind: {"color": colour, "linewidth": 1.8} for kind, colour in _COLOURS.items()
