@@ -214,6 +214,18 @@ def test_a_tables_row_that_is_cut_short_is_named(tmp_path, monkeypatch, separato
     assert np.argwhere(frame.isna()).tolist() == [[line - 2, 2]]
 
 
+@pytest.mark.parametrize("short", [False, True])
+def test_the_lines_of_a_quoted_cell_are_not_rows_that_are_cut_short(tmp_path, short):
+    lines = FIELD.assign(remark="dry").to_csv(index=False).splitlines()
+    lines[9] = lines[9].replace("dry", '"flooded\non 3 May\nand drained"')
+    lines[12] = lines[12].replace("dry", '2" of snow')
+    if short:
+        lines[20] = lines[20].removesuffix(",dry")
+    frame, notes = read(tmp_path, "\n".join(lines))
+    assert frame["remark"][8] == "flooded\non 3 May\nand drained"
+    assert notes == "Read the last cells as missing where a row is cut short: line 23." * short
+
+
 @pytest.mark.parametrize("after", ["", "requiredirect\na b\n"])
 def test_half_a_group_of_knowledge_is_refused(tmp_path, after):
     with pytest.raises(tp.InputError, match=r"line 5: .* only the first"):

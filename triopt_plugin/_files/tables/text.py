@@ -37,7 +37,7 @@ class Body:
         self._file, self._stream, self._layout, self._is_note = file, stream, layout, is_note
         self._held: list[str] = []
         self._lines_given = layout.skip
-        self.has_quotes = False
+        self.has_quotes = self._in_quotes = False
         self.short_lines: list[int] = []  # those with a number in them, and too few cells
         for _ in range(layout.skip):
             stream.readline()
@@ -64,7 +64,10 @@ class Body:
         separator, quote, _ = self._layout.dialect
         for number, line in enumerate(lines, self._lines_given + 1):
             count = len(line.split()) if separator == SPACES else line.count(separator) + 1
-            if count < self._layout.width and not line.count(quote) % 2 and _DATA.match(line):
+            if line.count(quote) % 2:  # a cell of several lines starts or ends here, unless it is as in 5"
+                opens = any(cell.lstrip().startswith(quote) for cell in line.split(separator))
+                self._in_quotes = opens and not self._in_quotes
+            elif count < self._layout.width and not self._in_quotes and _DATA.match(line):
                 self.short_lines.append(number)
 
     def _without_footer(self, lines: list[str]) -> list[str]:
