@@ -1,4 +1,8 @@
-"""The container of a saved fit: a zip of one JSON document, and a .npy file for each array in it."""
+"""The container of a saved fit: a zip of one JSON document, and a .npy file for each array in it.
+
+A value of a type that JSON lacks, such as a tuple or a date, gets a tag. A tag can only name an entry of
+``_types``, so reading never runs code from the file.
+"""
 
 import datetime as dt
 import json
@@ -6,6 +10,7 @@ import math
 import uuid
 import zipfile
 import zlib
+import zoneinfo
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
@@ -28,16 +33,11 @@ _TAG = "$type"
 VERSION = 2  # raise it when an older release would misread the file, and go on reading the older versions
 _FORMAT, _HEADER, _DOCUMENT = "triopt fit", "format.json", "fit.json"
 _JSON_GROWTH = 30  # bytes of Python objects for a byte of JSON, at worst
+_time_zones = cache(zoneinfo.available_timezones)
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),  # RuntimeError: encrypted, too deep
     *(LookupError, TypeError, ValueError, AttributeError, ArithmeticError, SyntaxError),
 )
-
-
-# Python values as JSON and back, with a tag for each type that JSON lacks, such as a tuple or a date.
-#
-# A tag can only name an entry of the table here, so reading never runs code from the file. Saved fits hold
-# these tags for ever: add to the table, but never change an entry.
 
 
 class _Type(NamedTuple):
@@ -57,15 +57,8 @@ def _timestamp(parts: list[Any]) -> Any:
 
 
 @cache
-def _time_zones() -> set[str]:
-    import zoneinfo
-
-    return zoneinfo.available_timezones()
-
-
-@cache
 def _types() -> dict[str, _Type]:
-    """A subclass comes before its base."""
+    """A subclass comes before its base. Saved fits hold these tags for ever: add, but never change one."""
     return {
         "float": _Type(float, lambda number: repr(float(number)), float),  # NaN and the infinities
         "tuple": _Type(tuple, list, tuple),
@@ -97,7 +90,7 @@ def _types() -> dict[str, _Type]:
     }
 
 
-class Tagger:
+class _Tagger:
     """Turns values into JSON's types. It sets arrays of numbers aside, for files of their own."""
 
     def __init__(self) -> None:
@@ -131,19 +124,12 @@ class Tagger:
         return str(value)
 
 
-def untagged(entry: dict[str, Any], read_array: Callable[[str], np.ndarray]) -> Any:
-    """Rebuild one JSON object whose parts are rebuilt already, as ``json.loads`` asks of its hook."""
-    if _TAG not in entry:
-        return entry
-    return (read_array if entry[_TAG] == "array" else _types()[entry[_TAG]].read)(entry["value"])
-
-
 class _Refusal(InputError):
     """An error that already says what is wrong with the file."""
 
 
 def write_archive(document: dict[str, Any], path: str | PathLike[str]) -> None:
-    tagger = Tagger()
+    tagger = _Tagger()
     text = json.dumps(tagger.tagged(document), allow_nan=False)
     with (
         replacing(path) as draft,
@@ -239,4 +225,10 @@ def _document(archive: zipfile.ZipFile) -> dict[str, Any]:
             stream.seek(0)
             return np.asarray(npy.read_array(stream, allow_pickle=False))
 
-    return dict(json.loads(archive.read(_DOCUMENT), object_hook=lambda entry: untagged(entry, read_array)))
+    def untagged(entry: dict[str, Any]) -> Any:
+        """Rebuild one JSON object, whose parts are rebuilt already."""
+        if _TAG not in entry:
+            return entry
+        return (read_array if entry[_TAG] == "array" else _types()[entry[_TAG]].read)(entry["value"])
+
+    return dict(json.loads(archive.read(_DOCUMENT), object_hook=untagged))

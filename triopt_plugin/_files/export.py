@@ -79,7 +79,7 @@ def is_fit(path: str | PathLike[str]) -> bool:
     return Path(path).suffix.lower() == FIT_SUFFIX
 
 
-def save_graph(graph: Graph, path: str | PathLike[str]) -> None:
+def save_graph(graph: Graph | Pag, path: str | PathLike[str]) -> None:
     check_format(path, graph.columns)
     with replacing(path) as draft:
         draft.write_text(_FORMATS[Path(path).suffix.lower()][1](graph), encoding="utf-8", newline="")
@@ -87,13 +87,11 @@ def save_graph(graph: Graph, path: str | PathLike[str]) -> None:
 
 def save_pag(pag: Pag, path: str | PathLike[str]) -> None:
     check_pag_format(path)
-    check_format(path, pag.columns)
-    with replacing(path) as draft:
-        draft.write_text(_PAG_FORMATS[Path(path).suffix.lower()](pag), encoding="utf-8", newline="")
+    save_graph(pag, path)
 
 
 def check_pag_format(path: str | PathLike[str]) -> None:
-    if Path(path).suffix.lower() not in _PAG_FORMATS:
+    if Path(path).suffix.lower() not in (".csv", ".tsv", ".txt"):
         raise InputError(f"A partial ancestral graph needs .csv, .tsv or Tetrad's .txt; got {str(path)!r}.")
 
 
@@ -119,8 +117,10 @@ def check_format(path: str | PathLike[str], columns: list[Name]) -> None:
         need("pydot", "Writing DOT")
 
 
-def _csv(graph: Graph, separator: str = ",") -> str:
-    """Write the edges, then a row with only a source for each column that has none."""
+def _csv(graph: Graph | Pag, separator: str = ",") -> str:
+    """Write the edges of a DAG, then a row with only a source for each column that has none."""
+    if isinstance(graph, Pag):
+        return pag_csv(graph, separator)
     edges = graph.edges()
     joined = {*edges["source"], *edges["target"]}
     edges = edges.astype({"source": object, "target": object})
@@ -170,13 +170,8 @@ def _tetrad(graph: Graph | Pag) -> str:
     return "\n".join(["Graph Nodes:", ";".join(map(str, graph.columns)), "", "Graph Edges:", *lines, ""])
 
 
-_PAG_FORMATS: dict[str, Callable[[Pag], str]] = {
-    ".csv": pag_csv,
-    ".tsv": lambda pag: pag_csv(pag, "\t"),
-    ".txt": _tetrad,
-}
 _DOT_UNFIT = r'\\($|["\n])|[\0\r\n]'
-_FORMATS: dict[str, tuple[str, Callable[[Graph], str], str]] = {
+_FORMATS: dict[str, tuple[str, Callable[[Any], str], str]] = {
     ".csv": ("CSV", _csv, r"\0|\A\s*\Z"),
     ".tsv": ("TSV", lambda graph: _csv(graph, "\t"), r"\0|\A\s*\Z"),
     ".graphml": ("GraphML", _graphml, r"[\x00-\x08\x0b\x0c\x0e-\x1f\x85\u2028\u2029\ufffe\uffff]"),

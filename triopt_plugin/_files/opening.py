@@ -42,7 +42,7 @@ _READ = {
     rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
     rb"HEADER RECORD\*{7}LIB(RARY|V8)": "xport",
 }
-_REFUSED = {
+_REFUSED = {  # formats that are known, but not read
     rb"%PDF-": "a PDF",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "a picture",
     rb"MATLAB \d\.\d MAT": "a MATLAB file",
@@ -71,28 +71,7 @@ def _first(choices: dict[bytes, Any], start: bytes, default: Any) -> Any:
     return next((value for magic, value in choices.items() if re.match(magic, start, re.DOTALL)), default)
 
 
-def opener_for(start: bytes) -> Any:
-    return _first(_COMPRESSED, start, open)
-
-
-def kind_of(start: bytes) -> str:
-    return str(_first(_READ, start, "text"))
-
-
-def foreign_format(start: bytes) -> str | None:
-    """Name a format that is known, but not read."""
-    return str(_first(_REFUSED, start, "")) or None
-
-
-def workbook_in(archive: Path) -> str | None:
-    with zipfile.ZipFile(archive) as members:
-        names = members.namelist()
-        if "mimetype" in names and b"opendocument.spreadsheet" in members.read("mimetype"):
-            return "ods"
-    return "xlsx" if "xl/workbook.xml" in names else None
-
-
-def is_binary(text: str, most: float) -> bool:
+def _is_binary(text: str, most: float) -> bool:
     """Tell from its share of control characters whether decoded text is no text at all."""
     start = text[: 2**14]
     return "\0" in text or len(re.findall(r"[\x01-\x08\x0e-\x19\x1b\x7f]", start)) > most * len(start)
@@ -114,9 +93,7 @@ class ReadOptions:
     columns: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)  # columns that mark groups, experiments or categories
-    levels: list[tuple[str, list[str]]] = field(
-        default_factory=list
-    )  # of some columns; none is a missing value
+    levels: list[tuple[str, list[str]]] = field(default_factory=list)  # of columns; none counts as missing
 
 
 class InputFile:
@@ -143,7 +120,7 @@ class InputFile:
                 with self.path.open("rb") as stream:
                     self._spool(stream)
             self._open: Any = open
-            self._open = opener_for(self._start())
+            self._open = _first(_COMPRESSED, self._start(), open)
             self.kind = self._find_kind()
             if self.kind in WORKBOOKS:
                 self._text = sheet_text(self.path, self.kind, options.sheet, self.note)
@@ -221,9 +198,9 @@ class InputFile:
 
     def _find_kind(self) -> str:
         start = self._start()
-        kind = kind_of(start)
+        kind: str = _first(_READ, start, "text")
         if kind == "text":
-            if foreign := foreign_format(start):
+            if foreign := _first(_REFUSED, start, None):
                 raise self._not_text(foreign)
             return kind
         if self._open is not open:
@@ -231,10 +208,12 @@ class InputFile:
                 self._spool(stream)
         if kind != "zip":
             return kind
-        if workbook := workbook_in(self.path):
-            return workbook
         with zipfile.ZipFile(self.path) as archive:
             names = archive.namelist()
+            if "mimetype" in names and b"opendocument.spreadsheet" in archive.read("mimetype"):
+                return "ods"
+        if "xl/workbook.xml" in names:
+            return "xlsx"
         if names and all(name.endswith(".npy") for name in names):
             self.array_names = [name.removesuffix(".npy") for name in names]
             return "npz"
@@ -258,14 +237,14 @@ class InputFile:
             return marked
         if data.count(0) > len(data) / 4:
             wide = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-            if is_binary(data.decode(wide, "replace"), 0.01):
+            if _is_binary(data.decode(wide, "replace"), 0.01):
                 raise self._not_text()
             return wide
         text = data.decode("utf-8", "replace")
-        if "\0" in text and data.count(0) < len(data) / 50 and not is_binary(text.replace("\0", ""), 0):
+        if "\0" in text and data.count(0) < len(data) / 50 and not _is_binary(text.replace("\0", ""), 0):
             raise self.error("there is a NUL character. Remove it.", data.count(b"\n", 0, data.index(0)) + 1)
         # Names in UTF-8 may hold control characters.
-        if is_binary(text.replace(self.options.separator or ",", ","), 0.01 if "\ufffd" in text else 0.3):
+        if _is_binary(text.replace(self.options.separator or ",", ","), 0.01 if "\ufffd" in text else 0.3):
             raise self._not_text()
         try:
             codecs.getincrementaldecoder("utf-8")().decode(data)

@@ -1,13 +1,17 @@
-"""Splits lines of text into cells, and finds the column that a cell names."""
+"""The rows of a file with their places in it: as cells split from text, and as pieces of a table."""
+
+from __future__ import annotations
 
 import csv
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .._base.types import Name
+from .._base.lazy import pd
+from .._base.types import Bools, Floats, Ints, Name
 from .numbers import is_number
 from .opening import InputFile
 from .sheets import LINE_BREAK
@@ -28,6 +32,32 @@ class Row(NamedTuple):
 
     def at(self, j: int) -> str:
         return self.cells[j] if j < len(self.cells) else ""
+
+
+@dataclass
+class Piece:
+    """Some rows of a table, with their numbers read."""
+
+    values: Floats  # the columns of numbers
+    places: Ints  # lines or rows, from 1
+    others: pd.DataFrame | None = None
+    # By place, the cells that should be numbers and are not. One may yet be the label of a total.
+    strays: dict[int, dict[Name, str]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def without(self, dropped: Bools) -> Piece:
+        if not dropped.any():
+            return self
+        gone = set(self.places[dropped].tolist())
+        strays = {place: stray for place, stray in self.strays.items() if place not in gone}
+        others = None if self.others is None else self.others[~dropped]
+        return Piece(self.values[~dropped], self.places[~dropped], others, strays)
+
+    def note_strays(self, name: Name, cells: pd.Series, wrong: Bools) -> None:
+        for place, cell in zip(self.places[wrong].tolist(), cells[wrong], strict=True):
+            self.strays.setdefault(place, {})[name] = str(cell).strip()
 
 
 class Dialect(NamedTuple):

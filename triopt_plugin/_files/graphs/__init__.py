@@ -77,21 +77,19 @@ def _as_written(file: InputFile, columns: list[str]) -> nx.DiGraph:
         return dot.from_dot(file, text, columns).graph()
     if arrows.is_tetrad(text):
         return arrows.from_tetrad(file, lines, columns)
-    if has_header(lines):  # its rows may hold marks such as -->
-        return from_rows(file, lines, columns).graph()
-    if (graph := _as_bare_dagitty(file, text, columns)) is not None:
-        return graph
-    if arrows.has_arrows(lines, columns):
-        return arrows.from_arrows(file, lines, columns).graph()
+    if not has_header(lines):  # the rows under one may hold marks such as -->
+        if (graph := _as_bare_dagitty(file, text, columns)) is not None:
+            return graph
+        if arrows.has_arrows(lines, columns):
+            return arrows.from_arrows(file, lines, columns).graph()
     return from_rows(file, lines, columns).graph()
 
 
 def _as_bare_dagitty(file: InputFile, text: str, columns: list[str]) -> nx.DiGraph | None:
     """Read DAGitty's code with no ``dag { }`` around it. Spaces split its names, so all must be columns."""
     code, known = f"dag {{ {text}\n}}", set(columns)
-    if re.search(r"(->|<-|--) *\{|\} *(->|<-|--)", text) and not any(
-        "{" in name for name in columns
-    ):  # it has groups
+    has_groups = re.search(r"(->|<-|--) *\{|\} *(->|<-|--)", text)
+    if has_groups and not any("{" in name for name in columns):
         return arrows.from_dagitty(file, code, columns).graph()
     # It would take `a -> b, c` for one edge and a lone node, which the writer may not mean.
     if re.search("->|<-|--", text) and "," not in re.sub(r'"[^"]*"|\[[^\]]*\]|(#|//).*', "", text):

@@ -16,7 +16,7 @@ from ..._data.input import Block, Input
 from ..._data.summary import block_length
 from ..numbers import ColumnForm, NumberStyle, is_number, missing_marks
 from ..opening import InputFile
-from .pieces import Piece
+from ..rows import Piece
 from .summaries import SummaryRows
 
 

@@ -23,9 +23,9 @@ from ..._data.opening import columns_of_obs
 from ..._prepare.time.dates import DAY
 from ..numbers import POINT, ColumnForm
 from ..opening import InputFile
+from ..rows import Piece
 from .base import RowTable, split_names
 from .layout import HEAD_LINES
-from .pieces import Piece
 
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
 _CELLS_AT_ONCE = 2**23  # pyreadstat starts from the top of the file for each read
@@ -65,11 +65,11 @@ class StoredTable(RowTable):
         return form if form and form.answers else kind
 
     def _pieces(self) -> Iterator[Piece]:
-        start, plain = 1, not any(form.answers for form in self._forms.values())
+        start = 1
         for frame in self._read(self.columns, self._block_rows):
             numbers = frame[list(self._forms)] if self._other_kinds else frame
             piece = Piece(np.empty(numbers.shape, order="F"), np.arange(start, start := start + len(frame)))
-            if plain and all(dtype.kind in "biuf" for dtype in set(numbers.dtypes)):
+            if all(dtype.kind in "biuf" for dtype in set(numbers.dtypes)):
                 piece.values = numbers.to_numpy(dtype=float)
             else:
                 for k, (name, form) in enumerate(self._forms.items()):

@@ -8,8 +8,9 @@ from itertools import chain
 
 import numpy as np
 
+from ..._base.lazy import pd
 from ..._base.types import Bools, Floats, Ints
-from .pieces import Piece, joined
+from ..rows import Piece
 
 TOTAL, DOUBLED = "total", "half of the total"
 _KEPT_ROWS = 10_000  # for quartiles, and to see whether a value is common
@@ -167,7 +168,7 @@ class SummaryRows:
             while sum(map(len, waiting[1:])) >= _TAIL:
                 yield scan.without_subtotals(waiting.pop(0))
         if scan:
-            yield scan.without_summaries(joined(waiting))
+            yield scan.without_summaries(_joined(waiting))
             self.skipped |= scan.skipped
             self.below, self.doubled = scan.below, scan.doubled
         self._known = True
@@ -197,6 +198,20 @@ class SummaryRows:
         # In a series that halves, too, the first row is the total of the rest.
         halving = len(start) > 1 and np.allclose(2 * start[1], row, rtol=1e-3, atol=0)
         return name == TOTAL and chance < _UNLIKELY and not halving
+
+
+def _joined(pieces: list[Piece]) -> Piece:
+    if len(pieces) == 1:
+        return pieces[0]
+    others = [piece.others for piece in pieces if piece.others is not None]
+    # Categories that differ between pieces would be joined as plain text.
+    categories = {name: "category" for part in others[:1] for name in part.select_dtypes("category")}
+    return Piece(
+        np.vstack([piece.values for piece in pieces]),
+        np.concatenate([piece.places for piece in pieces]),
+        pd.concat(others).astype(categories) if others else None,
+        {place: stray for piece in pieces for place, stray in piece.strays.items()},
+    )
 
 
 def _judged(values: Floats) -> Floats:

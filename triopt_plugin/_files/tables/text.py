@@ -17,11 +17,10 @@ from ..._base.types import Bools, Name
 from ..._data.words import MISSING_TEXT
 from ..numbers import UNDECIDED, ColumnForm, is_number, is_text, missing_marks
 from ..opening import InputFile
-from ..rows import ROWS_JUDGED, SPACES, Row, later_rows, line_span, without_last
+from ..rows import ROWS_JUDGED, SPACES, Piece, Row, later_rows, line_span, without_last
 from ..sheets import LINE_BREAK
 from .base import RowTable
 from .layout import FileLayout, Head, find_layout, find_style, needs_exact_parser
-from .pieces import Piece
 
 _LINES_JUDGED = 100  # the most that notes below a table take
 _DATA = re.compile(r"(?!\s*(#|//))\D*\d")
