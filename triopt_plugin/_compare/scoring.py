@@ -109,9 +109,10 @@ def scores_apart(
     of_hosts: bool = True,
 ) -> tuple[dict[str, float], list[str]]:
     """Return the scores, and notes on any that were skipped. ``more`` adds ``MORE_SCORES``."""
-    found, true = _like_for_like(estimate, truth)
+    by_class = "cpdag" in (estimate.kind, truth.kind)  # beside a CPDAG, a DAG stands for its class
+    found, true = (_pattern(graph) if by_class else graph.edges for graph in (estimate, truth))
     scores = _own_scores(estimate, truth, found, true)
-    scores |= _recovery(found, true, "cpdag" in (estimate.kind, truth.kind)) if more else {}
+    scores |= _recovery(found, true, by_class) if more else {}
     if more and estimate.strengths is not None and truth.edges.any():
         scores["auprc"] = _average_precision(estimate.strengths, truth)
 
@@ -119,7 +120,7 @@ def scores_apart(
     notes = [f"the {what} has a cycle, so the scores that need a DAG are left out" for what in cyclic]
     notes += ["the truth joins some pairs both ways, and was read as a CPDAG"] * (truth.kind == "cpdag")
     waiting = []
-    undefined = [_aid, _sid] if cyclic else [_sid] * ("cpdag" in (estimate.kind, truth.kind))
+    undefined = [_aid, _sid] if cyclic else [_sid] * by_class
     for names, function, reason in scorers(more, of_hosts):
         if reason and function not in undefined:
             notes.append(f"skipped {_brief(names)}: {reason}")
@@ -143,13 +144,6 @@ def scores_apart(
 
 def _pattern(graph: Structure) -> Bools:
     return cpdag(graph.edges, order_of(graph.edges)) if graph.kind == "dag" else graph.edges
-
-
-def _like_for_like(estimate: Structure, truth: Structure) -> tuple[Bools, Bools]:
-    """Beside a CPDAG, a DAG stands for its class."""
-    if "cpdag" in (estimate.kind, truth.kind):
-        return _pattern(estimate), _pattern(truth)
-    return estimate.edges, truth.edges
 
 
 def _own_scores(estimate: Structure, truth: Structure, found: Bools, true: Bools) -> dict[str, float]:

@@ -57,10 +57,7 @@ class Directions:
         """Yield every set of mutually adjacent columns, lazily, since there can be exponentially many."""
         yield ()
         waiting: list[tuple[tuple[int, ...], set[int]]] = [((), set(columns))]
-        adjacent = {j: (self.parents[j] | self.siblings[j]) & columns for j in columns}
-        for j in columns:
-            for parent in self.parents[j] & columns:
-                adjacent[parent].add(j)
+        adjacent = {j: (self.parents[j] | self.children[j] | self.siblings[j]) & columns for j in columns}
         while waiting:
             clique, candidates = waiting.pop()
             while candidates:

@@ -52,21 +52,15 @@ class Pag:
         return [pair for pair, own in zip(ends, self.marks, strict=True) if own == mark]
 
     def may_be_confounded(self, cause: int, outcomes: Sequence[int]) -> bool:
-        """Say whether a hidden cause could bias the effect of ``cause`` on any of ``outcomes``.
+        """Say whether a latent confounder could bias the effect of ``cause`` on any of ``outcomes``.
 
         It could if an edge at the cause is not known to be ``-->`` and its other end is an outcome, or may
         be a cause of one by a path that avoids the cause.
         """
-        doubtful = self._doubtful_neighbours[cause]
+        edges = np.flatnonzero((self.sources == cause) | (self.targets == cause))
+        edges = edges[[self.marks[k] != "-->" for k in edges]]
+        doubtful = {*self.sources[edges].tolist(), *self.targets[edges].tolist()} - {cause}
         return bool(doubtful and doubtful & reached(outcomes, lambda j: self._possible_parents[j] - {cause}))
-
-    @cached_property
-    def _doubtful_neighbours(self) -> dict[int, set[int]]:
-        neighbours = defaultdict(set)
-        for a, b in self.pairs("o->") + self.pairs("o-o") + self.pairs("<->"):
-            neighbours[a].add(b)
-            neighbours[b].add(a)
-        return neighbours
 
     @cached_property
     def _possible_parents(self) -> dict[int, set[int]]:
