@@ -8,14 +8,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from results.made import SHOP_EDGES, given_graph, shops
 
 import triopt_plugin as tp
+from results.made import SHOP_EDGES, given_graph, shops
 from results.test_effects import series
 from results.test_pag import MARKS, confounded_table
 from triopt_plugin._checks.values import Check
-from triopt_plugin._report.data import EVIDENCE_WORDS
 from triopt_plugin._report.page import notebook_html, save_report
+from triopt_plugin._report.verdict import EVIDENCE_WORDS
 
 QUIET = ["background-networking", "component-update", "sync", "quic"]
 NAMES = ["</script><b>", "$x$", '"q"', "שלום עולם!", "a  &amp; {{ b }} <!--"]

@@ -6,17 +6,9 @@ from typing import Any
 
 from .._graph.layout import Part, outline, time_label
 from .._graph.value import Effect, Graph
+from .verdict import EVIDENCE_WORDS
 
 _BACKWARDS = {"-->": "<--", "o->": "<-o", "o-o": "o-o", "<->": "<->"}
-# What an edge's direction rests on, for a reader who has not seen the docs. The firmest comes first.
-EVIDENCE_WORDS = {
-    "knowledge": "prior knowledge, or time",
-    "experiment": "an experiment",
-    "structure": "the pattern of correlations",
-    "noise shape": "the shape of the noise (weak)",
-    "equal noise": "assuming equal noise",
-    "none": "nothing: it is not settled",
-}
 
 
 def page_data(graph: Graph, effects: Sequence[Effect]) -> dict[str, Any]:

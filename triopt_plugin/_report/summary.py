@@ -1,10 +1,9 @@
 """A fit's provenance as text, and the call that repeats it, without anything that came from the rows."""
 
 import dataclasses
-import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sized
-from importlib import metadata
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -60,13 +59,8 @@ def call_text(provenance: Provenance) -> str:
 
 def versions() -> dict[str, str]:
     """Return the versions of what computes a result."""
-    found = {}
-    for package in ("triopt-plugin", "numpy", "scipy"):
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:  # run from a checkout, or frozen
-            found[package] = sys.modules[package.replace("-", "_")].__version__
-    return found
+    packages = ("triopt-plugin", "numpy", "scipy")
+    return {package: import_module(package.replace("-", "_")).__version__ for package in packages}
 
 
 class RowLabels:

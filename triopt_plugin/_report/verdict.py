@@ -15,6 +15,15 @@ OF_THE_GRAPH = (LINEAR_MODEL, EQUAL_NOISE, lost_edges.NAME, lost_edges.ENOUGH_PA
 _FEW_ROWS_A_COLUMN = 20
 MOST_NAMED = 5  # pairs of columns, in a summary
 _MOST_IN_TIERS = 15  # columns in a line that the user is to edit
+# What an edge's direction rests on, for a reader who has not seen the docs. The firmest comes first.
+EVIDENCE_WORDS = {
+    "knowledge": "prior knowledge, or time",
+    "experiment": "an experiment",
+    "structure": "the pattern of correlations",
+    "noise shape": "the shape of the noise (weak)",
+    "equal noise": "assuming equal noise",
+    "none": "nothing: it is not settled",
+}
 _FALLIBLE = {
     "structure": "patterns of independence, which a missed edge or a hidden cause can upset",
     "noise shape": "the shape of the noise, which on real data is wrong one time in three or more",
@@ -28,28 +37,27 @@ class Verdict:
     scope: str  # what the failed checks touch, and what still stands
     next_step: str
     cautions: tuple[str, ...]  # limits that hold even if every check passed
-    hidden_pairs: tuple[tuple[int, int], ...]  # the edges that may stand for a hidden common cause
+    hidden_pairs: tuple[tuple[int, int], ...]  # the edges that may stand for a latent confounder
 
     def __str__(self) -> str:
         return " ".join(filter(None, [self.headline, self.scope, *self.cautions]))
 
 
 def verdict(graph: Graph, provenance: Provenance) -> Verdict:
-    pairs = _hidden_pairs(graph, graph.pag) if graph.pag else []
+    pairs = _confounded_pairs(graph, graph.pag) if graph.pag else []
     cautions = (
         _few_rows(graph, provenance),
         _unsettled(graph),
         *_by_data_alone(graph),
-        _hidden_causes(graph, pairs),
+        _latent_confounders(graph, pairs),
         _possible_factor(graph),
     )
     level, headline = _judgement(provenance)
     if level == "passed" and _few_rows(graph, provenance):
         level = "noted"
     failed = [check for check in provenance.checks if check.is_trouble]
-    scope, next_step = (
-        (_scope(graph, provenance, failed), _next_step(graph, provenance, failed)) if failed else ("", "")
-    )
+    scope = _scope(graph, provenance, failed) if failed else ""
+    next_step = _next_step(graph, provenance, failed) if failed else ""
     return Verdict(level, headline, scope, next_step, tuple(filter(None, cautions)), tuple(pairs))
 
 
@@ -172,15 +180,14 @@ def _by_data_alone(graph: Graph) -> list[str]:
     ]
 
 
-def _hidden_causes(graph: Graph, pairs: list[tuple[int, int]]) -> str:
+def _latent_confounders(graph: Graph, pairs: list[tuple[int, int]]) -> str:
     if graph.pag is None:
         return "The graph is so dense that pairs with a hidden common cause were not looked for."
-    named = [f"{graph.columns[a]!r} and {graph.columns[b]!r}" for a, b in pairs[:MOST_NAMED]]
+    named = [f"{graph.columns[a]!r} and {graph.columns[b]!r}" for a, b in pairs]
     if len(pairs) <= 1:
         return f"{named[0]} may share a hidden cause, with neither causing the other." if pairs else ""
-    rest = f"; and {len(pairs) - len(named):,} more" if len(pairs) > len(named) else ""
     claim = f"{len(pairs):,} pairs may each share a hidden cause, with neither causing the other"
-    return f"{claim}: {'; '.join(named)}{rest}."
+    return f"{claim}: {shorten(named, MOST_NAMED, '; ')}."
 
 
 def _possible_factor(graph: Graph) -> str:
@@ -194,7 +201,7 @@ def _possible_factor(graph: Graph) -> str:
     )
 
 
-def _hidden_pairs(graph: Graph, pag: Pag) -> list[tuple[int, int]]:
+def _confounded_pairs(graph: Graph, pag: Pag) -> list[tuple[int, int]]:
     """Return the edges that the PAG marks <->, the strongest first."""
     marked, ranked = set(map(frozenset, pag.pairs("<->"))), (-abs(graph.std_weights)).argsort(kind="stable")
     edges = zip(graph.sources[ranked].tolist(), graph.targets[ranked].tolist(), strict=True)
