@@ -36,7 +36,7 @@ def test_one_command_gives_the_table_the_plot_and_the_page(cli, lopsided, tmp_pa
     ("text", "flags", "message"),
     [
         ('methods = ["empty"\n' + GRID, [], "not valid TOML"),
-        ('method = ["empty"]\n' + GRID, [], "no key 'method'. Did you mean 'methods'"),
+        ('method = ["empty"]\n' + GRID, [], "'method', which is unknown. Did you mean 'methods'"),
         (GRID + 'methods = ["empty"]', [], "methods belongs at the top"),
         ('methods = ["empty"]', [], "either a [grid] or data"),
         ('methods = ["empty"]\ngrid = 3', [], "grid must be a section"),

@@ -21,7 +21,7 @@ def test_lists_are_crossed_and_a_pair_is_one_value():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"n_column": 5}, "no argument 'n_column'. Did you mean 'n_columns'"),
+        ({"n_column": 5}, "'n_column', which is unknown. Did you mean 'n_columns'"),
         ({"seed": 5}, "Did you mean 'seeds'"),
         ({"model": ["raw", "scm"]}, "got 'scm'"),
         ({"n_columns": [5, 1]}, "n_columns must"),
@@ -52,7 +52,7 @@ def folder(tmp_path, lopsided):
     nx.write_graphml(nx.DiGraph(weights.iloc[::-1, ::-1]), tmp_path / "nested/One/farm.graphml")
     for name in ("README.txt", "nested/One/README", "nested/One/~$farm.xlsx", "nested/One/Thumbs.db"):
         (tmp_path / name).write_text("no table")
-    np.savez(tmp_path / "castle.npz", x=table, y=weights != 0)
+    np.savez(tmp_path / "castle_5_nodes.npz", x=table, y=weights != 0)
     np.savez(tmp_path / "bare.npz", x=table)
     return tmp_path
 
@@ -60,7 +60,7 @@ def folder(tmp_path, lopsided):
 def test_a_folder_gives_its_data_sets_and_lists_the_rest(folder, lopsided):
     with pytest.warns(tp.TriOptWarning, match=r"'unscored' \(no truth\)"):
         found, skipped = data_sets_in(folder, False)
-    assert [one.name for one in found] == ["castle", "nested/One", "plain"]
+    assert [one.name for one in found] == ["castle_5_nodes", "nested/One", "plain"]
     assert skipped == {"bare": "no truth", "network": "no table", "unscored": "no truth"}
     for one in found:
         assert one.case().table == pytest.approx(lopsided[0][:30].to_numpy())

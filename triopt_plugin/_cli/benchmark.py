@@ -7,10 +7,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from .._base.arguments import suggestion
-from .._base.errors import InputError, listing, need
+from .._base.errors import InputError, need
 from .._compare.benchmark import Plan
-from .._compare.datasets import grid
+from .._compare.datasets import among, grid
 from .._compare.study import HEADLINE, Study
 from .._files.export import csv_text, replacing
 from .._files.opening import InputFile, ReadOptions
@@ -23,6 +22,7 @@ from .terminal import say, shows_progress
 
 _PASSED_ON = ("jobs", "time_limit", "score_time_limit", "host_scores", "drop_incomplete", "threads")
 _KEYS = ("grid", "data", "methods", "folder", *_PASSED_ON)
+_NO_BREAK_SPACE = re.compile(r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\xa0""")  # as pasted from a web page
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,9 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     with file.reading():
         text = "\n".join(line.rstrip("\r\n\x1a") for line in file.lines("studies"))
     report(file)
-    text = re.sub(
-        r"(\"[^\"\n]*\"|'[^'\n]*')|\xa0", lambda found: found[1] or " ", text
-    )  # as pasted from a page
+    text = _NO_BREAK_SPACE.sub(lambda found: found["quoted"] or " ", text)
     try:
         plan = Plan(**_options(tomllib.loads(text), arguments))
     except tomllib.TOMLDecodeError as error:
@@ -76,10 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _options(described: dict[str, Any], arguments: argparse.Namespace) -> dict[str, Any]:
     """Turn the file into arguments of ``benchmark``. Its paths are relative to the file."""
-    for key in described.keys() - _KEYS:
-        raise InputError(
-            f"there is no key {key!r}.{suggestion(key, _KEYS) or f' The keys are {listing(_KEYS)}.'}"
-        )
+    among("it", list(described), list(_KEYS))
     study = Path(arguments.study)
     grids, paths = (_listed(described, "grid", dict), _listed(described, "data", str))
     methods = described.get("methods")
@@ -97,12 +92,8 @@ def _options(described: dict[str, Any], arguments: argparse.Namespace) -> dict[s
         methods = {k: (v.pop("method", k), v) if isinstance(v, dict) else v for k, v in methods.items()}
     given = described | {flag: value for flag, value in vars(arguments).items() if value is not None}
     options = {key: given[key] for key in _PASSED_ON if key in given}
-    tables = [*(grid(**part) for part in grids), *folders]
-    return options | {
-        "tables": tables,
-        "methods": methods,
-        "folder": arguments.folder or study.parent / folder,
-    }
+    options["tables"] = [*(grid(**part) for part in grids), *folders]
+    return options | {"methods": methods, "folder": arguments.folder or study.parent / folder}
 
 
 def _listed(described: dict[str, Any], key: str, kind: type) -> list[Any]:

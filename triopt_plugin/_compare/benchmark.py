@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import queue
 import re
 import threading
@@ -26,6 +25,7 @@ from .._plugins.hooks import Method
 from .._plugins.registry import registry
 from .compare import DEFAULT_METHODS, Runner, add_note, chosen_methods, with_threads
 from .datasets import DataSet, data_sets_in, distinct
+from .fitting import parameters_of
 from .processes import Worker
 from .stored import Row, RunFolder, fingerprint, versions_for
 from .study import Study
@@ -164,11 +164,8 @@ def _variants(chosen: dict[str, Method]) -> list[_Variant]:
 
 def _check_options(label: str, method: Method) -> None:
     """Refuse an option that every run would fail on, where the learner's signature shows it."""
-    try:
-        parameters = inspect.signature(method.fit).parameters
-    except ValueError:
-        return
-    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
+    parameters = parameters_of(method.fit)
+    if parameters and all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
         for name in method.options.keys() - parameters.keys():
             raise InputError(f"The method {label!r} has no option {name!r}.{suggestion(name, parameters)}")
 

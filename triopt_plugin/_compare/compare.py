@@ -19,10 +19,10 @@ from .._base.progress import progress_bar
 from .._base.types import Bools, Floats, Name
 from .._checks.graph_fit import GraphTest
 from .._core.backend import NUMPY
-from .._data import usable
 from .._data.blocks import Blocks
 from .._data.opening import open_input
 from .._data.regression import Regressions
+from .._data.table import dropped_rows, require_rows
 from .._graph.cpdag import extension
 from .._plugins.hooks import Method
 from .._plugins.registry import registry
@@ -130,8 +130,8 @@ def checked_case(data: Any, truth: Any, columns: Any, drop_incomplete: bool) -> 
     source = open_input(data, columns)
     true_graph = None if truth is None else structure_of(truth, source.columns, "truth")
     table, summary = source.rows(NUMPY, "compare"), source.summarise(NUMPY)
-    usable.require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
-    emit(map(TriOptWarning, usable.dropped_rows(summary)))
+    require_rows(summary, source.columns, switch("drop_incomplete", drop_incomplete))
+    emit(map(TriOptWarning, dropped_rows(summary)))
     return Case(np.ascontiguousarray(table), list(source.columns), true_graph)
 
 

@@ -35,21 +35,9 @@ _PAIRS = ("noise_scale", "weight_range")
 # The words in a file's name, its ending included, that tell what it holds.
 _TRUTH_WORDS = {"truth", "true", "edges", "edgelist", "graph", "dag", "adjacency", "graphml", "gml", "dot"}
 _TABLE_WORDS = {"data", "table", "samples", "x"}
-_OTHER_WORDS = {"readme", "license", "licence", "source", "knowledge", "nodes"}
-_OTHER_ENDINGS = {
-    ".md",
-    ".json",
-    ".toml",
-    ".py",
-    ".ipynb",
-    ".r",
-    ".html",
-    ".pdf",
-    ".png",
-    ".svg",
-    ".ini",
-    ".db",
-}
+_NEITHER = re.compile(
+    r"^(readme.*|licen[cs]e|source|nodes)(\.|$)|knowledge|\.(md|json|toml|py|ipynb|r|html|pdf|png|svg|ini|db)$"
+)
 
 
 @dataclass(frozen=True)
@@ -103,9 +91,7 @@ def grid(*, seeds: Any = 10, **arguments: Any) -> Grid:
     -------
     A mapping from a name to ``(table, truth)``. Nothing is drawn until it is needed.
     """
-    for name in arguments.keys() - ARGUMENTS.keys():
-        hint = suggestion(name, [*ARGUMENTS, "seeds"]) or f" It takes {listing([*ARGUMENTS, 'seeds'])}."
-        raise InputError(f"A grid has no argument {name!r}.{hint}")
+    among("A grid", list(arguments), [*ARGUMENTS, "seeds"])
     if missing := [name for name in ("n_rows", "n_columns") if name not in arguments]:
         raise InputError(f"A grid needs {' and '.join(missing)}.")
     seeds = seeds if _is_list(seeds) else range(whole_number("seeds", seeds, 1))
@@ -116,7 +102,8 @@ def grid(*, seeds: Any = 10, **arguments: Any) -> Grid:
         setting = dict(zip(axes, values, strict=True))
         whole_number("n_rows", setting["n_rows"], 3)
         whole_number("n_columns", setting["n_columns"], 2)
-        simulate(**dict(setting, n_rows=3, n_columns=2))  # which checks the rest
+        tiny: dict[str, Any] = {**setting, "n_rows": 3, "n_columns": 2}
+        simulate(**tiny)  # which checks the rest
         setting |= {name: tuple(map(float, setting[name])) for name in _PAIRS if name in setting}
         name = ", ".join(f"{name}={value}" for name, value in setting.items())
         data_sets += [DataSet(name, setting | {"seed": seed}) for seed in numbers]
@@ -131,6 +118,16 @@ def _axis(name: str, value: Any) -> list[Any]:
     values = as_list(name, value if _is_list(value) else [value])
     is_one_pair = name in _PAIRS and values and not any(map(_is_list, values))
     return [value] if is_one_pair else distinct(name, values)
+
+
+def among(name: str, values: Any, choices: list[str]) -> list[str]:
+    """Check a name, or a list of names."""
+    values = [values] if isinstance(values, str) else as_list(name, values)
+    for value in values:
+        if value not in choices:
+            hint = suggestion(value, choices) or f" Choose from {listing(choices, 20)}."
+            raise InputError(f"{name} has {value!r}, which is unknown.{hint}")
+    return list(dict.fromkeys(values))
 
 
 def distinct(name: str, values: list[Any]) -> list[Any]:
@@ -170,13 +167,11 @@ def data_sets_in(tables: Any, drop_incomplete: bool) -> tuple[list[DataSet], dic
 
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
-    """Say which data set an error or a warning is about."""
+    """Say which data set an error or a warning is about. Advice on flags goes, since a study has none."""
 
     def about(message: object) -> str:
         first, *rest = re.split(r"(?<=\.) (?=[A-Z-])", str(message))
-        usable = [
-            text for text in rest if not re.search(r"(^| )--\w", text)
-        ]  # a study has no flags for reading
+        usable = [text for text in rest if not re.search(r"(^| )--\w", text)]
         return " ".join([f"In the data set {name!r}:", first, *usable])
 
     with warnings.catch_warnings(record=True) as caught:
@@ -221,7 +216,7 @@ def _in_folder(root: Path, skipped: dict[str, str], drop_incomplete: bool) -> li
 
 def _places(folder: Path, files: list[Path]) -> list[tuple[Path, list[Path]]]:
     """Group a folder's files by data set. Each .npz file is one, and the other files are one."""
-    files = [f for f in files if f.suffix.lower() not in _OTHER_ENDINGS and not _words(f) & _OTHER_WORDS]
+    files = [f for f in files if not _NEITHER.search(f.name.lower())]
     others = [file for file in files if file.suffix.lower() != ".npz"]
     archives = [(file.with_suffix(""), [file]) for file in files if file not in others]
     return [(folder, others)] * bool(others) + archives

@@ -59,7 +59,7 @@ def fit_method(
     if method.warm_up:
         _warm_up(method)
     options = dict(method.options)
-    if named := _takes_columns(method.fit):
+    if named := "columns" in parameters_of(method.fit):
         options["columns"] = columns
     yield None
     for _ in range(2):
@@ -138,11 +138,11 @@ def as_function(learner: Any) -> Any:
     return learn if hasattr(learner, "learn") or hasattr(learner, "fit") else learner
 
 
-def _takes_columns(function: Any) -> bool:
+def parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
     try:
-        return "columns" in inspect.signature(function).parameters
-    except ValueError:
-        return False
+        return inspect.signature(function).parameters
+    except ValueError:  # as for some compiled functions
+        return {}
 
 
 def reset_peak_memory() -> int:

@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.arguments import as_list, suggestion
-from .._base.errors import InputError, listing, need
+from .._base.errors import need
 from .._files.export import csv_text, replacing
 from .._plot.comparison import draw_study
 from .._report.page import _templates, check_report
-from .datasets import ARGUMENTS
+from .datasets import ARGUMENTS, among
 from .scoring import score_names
 
 HEADLINE = ("cpdag_shd", "shd", "f1", "seconds")
@@ -31,16 +30,6 @@ _LATEX |= {"<": "\\textless{}", ">": "\\textgreater{}", "|": "\\textbar{}"}
 
 def measures() -> list[str]:
     return list(dict.fromkeys([*HEADLINE, *score_names(more=True), *_MEASURED]))
-
-
-def among(name: str, values: Any, choices: list[str]) -> list[str]:
-    """Check a name, or a list of names."""
-    values = [values] if isinstance(values, str) else as_list(name, values)
-    for value in values:
-        if value not in choices:
-            hint = suggestion(value, choices) or f" Choose from {listing(choices, 20)}."
-            raise InputError(f"{name} has {value!r}, which this study lacks.{hint}")
-    return list(dict.fromkeys(values))
 
 
 class Study:
