@@ -44,7 +44,7 @@ def cost(model, order, banned=()):
 def test_the_factor_follows_the_order_and_the_order_keeps_to_the_knowledge(seed):
     banned, names = [(2, 3), (5, 4)], list(range(8))
     masks = resolve(tp.Knowledge(tiers=[[0], [1]], forbidden=banned), names)
-    model = make_model(np.corrcoef(dense(seed, 8, 2)[0].T), N, 10, 1e-3, masks)
+    model = make_model(np.corrcoef(dense(seed, 8, 2)[0].T), N, 10, 1e-3, masks, 8)
     chain, plain = (annealing.make_chain(model, np.arange(8)) for _ in range(2))
     annealing.anneal(chain, np.full(10, 3.0), model.n_rows, np.array([seed + 12345]))
     interpreted(annealing.anneal)(plain, np.full(10, 3.0), model.n_rows, np.array([seed + 12345]))
@@ -56,7 +56,7 @@ def test_the_factor_follows_the_order_and_the_order_keeps_to_the_knowledge(seed)
 
 
 def test_orders_are_visited_as_often_as_their_boltzmann_weights_say():
-    model = make_model(np.corrcoef(dense(1, 4, 1)[0][:40].T), 40, 10, 1e-3, None)
+    model = make_model(np.corrcoef(dense(1, 4, 1)[0][:40].T), 40, 10, 1e-3, None, 4)
     visits, state = dict.fromkeys(permutations(range(4)), 0), np.array([12345])
     chain = annealing.make_chain(model, np.arange(4))
     for _ in range(20_000):

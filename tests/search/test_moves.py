@@ -9,6 +9,7 @@ from triopt_plugin._base.compiled import interpreted
 from triopt_plugin._search import moves, parents
 from triopt_plugin._search import parents as score
 from triopt_plugin._search.driver import Search, joint_parents
+from triopt_plugin._search.settings import SearchSettings
 from triopt_plugin._search.state import copy_dag, empty_dag, make_model, make_scratch
 
 N, D, PENALTY = 500, 9, 10.0
@@ -20,8 +21,9 @@ inverse_factor, shrink, explore, commit = (
 @pytest.fixture(params=range(8))
 def started(request):
     correlation = np.corrcoef(unequal_noise(N, D, request.param)[0].T)
-    model = make_model(correlation, N, PENALTY, 1e-6, None)
-    search = Search(model, D - 1, 0, None)
+    model = make_model(correlation, N, PENALTY, 1e-6, None, D)
+    settings = SearchSettings(None, 1.0, None, 0, keep_order=False, progress=False, automatic=True)
+    search = Search(model, D - 1, settings, lambda moves: None)
     return model, search, search.start(np.arange(D))
 
 
@@ -111,7 +113,7 @@ def test_joint_parents_match_regressions_on_all_predecessors(started):
 def test_the_driver_only_ever_lowers_the_true_score(started):
     model, search, dag = started
     before, copied = graph_score(model.correlation, N, PENALTY, dag.edge), empty_dag(np.arange(D), D - 1)
-    search.run(dag, 1.0, stop_early=True)
+    search.run(dag, 1.0)
     assert graph_score(model.correlation, N, PENALTY, dag.edge) <= before + 1e-6
     interpreted(copy_dag)(dag, copied)
     assert_consistent(model, copied)

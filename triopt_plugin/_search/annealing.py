@@ -22,7 +22,7 @@ from .state import FORBIDDEN, FREE, Dag, Model, random_below
 # Well below the penalty for an edge, at which too many true edges would look absent in a poor order.
 _CAP = 5.5
 # In units of the cap. Above this range no order lasts, and below it hardly a node moves.
-_HOT, _COLD = 1.5, 0.5
+HOT, COLD = 1.5, 0.5
 _SLACK = 10.0  # by which a slide may fall behind its best place
 _TINY = 1e-100  # in place of an empty sum, so that nothing is divided by zero
 
@@ -81,11 +81,6 @@ def make_chain(model: Model, order: Ints) -> Chain | None:
     slider, passed, between = np.zeros((3, size, size))
     order = order.astype(np.int64)
     return Chain(order, rows, sums, costs, caps, model.before, slider, passed, between, np.zeros(size))
-
-
-def schedule(sweeps: int) -> Floats:
-    """Return the temperature of each sweep."""
-    return np.geomspace(_HOT, _COLD, sweeps)
 
 
 @inner

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -12,22 +13,10 @@ from .._base.types import Ints
 from .._core.backend import NUMPY
 from .._core.knowledge import Constraints
 from .._graph.cpdag import topological_order
-from .annealing import Outcome, anneal, make_chain, schedule
+from .annealing import COLD, HOT, Outcome, anneal, make_chain
 from .moves import Walk, descend, make_trail
-from .settings import is_dense
-from .state import (
-    DONE,
-    FORBIDDEN,
-    FREE,
-    LIMIT,
-    REQUIRED,
-    Dag,
-    Model,
-    copy_of,
-    empty_dag,
-    make_scratch,
-    set_parents,
-)
+from .settings import SearchSettings, is_dense
+from .state import DONE, FORBIDDEN, FREE, LIMIT, REQUIRED, Dag, Model, empty_dag, make_scratch, set_parents
 
 _NARROW_SLACK, _WIDE_SLACK = 4, 25  # edge penalties by which a slide may fall behind its best place
 _NO_NODES = np.zeros(0, dtype=np.int64)
@@ -36,8 +25,9 @@ _FIRST_SLICE, _LONGEST_SLICE = 8, 256  # nodes
 _MOST_ROUNDS = 1000  # in case rounding keeps making small gains
 _MOST_BANS_REVERSED = 200  # each costs a fresh start and a sweep
 _OPERATIONS_PER_SECOND = 1e10  # more than a core does. It turns the time left into a limit for the loops
+_TRIAL_SHARE_ONCE_STALLED = 1 / 8  # of its work. A sparse graph needs less from the first perturbation on
 _START_WORK_PER_PAIR = 1000  # of columns. A start may take this past a limit, so a sparse one always ends
-# When stopping early: the perturbations to try if none has ever helped, and the smallest gain that
+# In ``auto``: the perturbations to try if none has ever helped, and the smallest gain that
 # justifies another round, as a share of the penalties of all edges. Smaller gains only fit the noise.
 _TRIAL_PERTURBATIONS = 800
 _SMALLEST_GAIN = 1e-3
@@ -49,19 +39,11 @@ _EFFORT_FOR_A_RECORD = 0.25
 _set_parents = interpreted(set_parents)  # too few calls come from Python to pay for compiling an entry
 
 
-def _patience(size: int) -> int:
-    """Return the perturbations in a unit of effort. They are cheap on small graphs, so those get more."""
-    return max(size, min(40_000 // size, 2000))
-
-
-# Finds parents that help only together, which adding one at a time never reaches.
-#
-# Regressing a node on all its predecessors shows each of them, and one Cholesky factor gives every such
-# regression.
-
-
 def joint_parents(model: Model, dag: Dag) -> dict[int, Ints]:
-    """Return, by node, the other predecessors that would pay for an edge given all the rest."""
+    """Return, by node, the other predecessors that would pay for an edge given all the rest.
+
+    Among them are parents that help only together, which adding one at a time never reaches.
+    """
     order, size = dag.order, len(dag.order)
     lower = NUMPY.cholesky(NUMPY.submatrix(model.correlation, order)) if model.n_rows > size + 1 else None
     if lower is None:
@@ -83,38 +65,28 @@ class Search:
     """Minimises the score over orders and parent sets, for at most so many seconds and operations."""
 
     def __init__(
-        self,
-        model: Model,
-        max_parents: int,
-        seed: int,
-        time_limit: float | None = None,
-        work_limit: float = math.inf,
-        work_once_stalled: float = math.inf,
-        progress: bool = False,
-        advance: Callable[[int], object] = lambda nodes: None,
+        self, model: Model, room: int, settings: SearchSettings, advance: Callable[[int], object]
     ) -> None:
-        self._descend, self._anneal = (Caller(loop, "the search", progress) for loop in (descend, anneal))
-        self._model, self._max_parents, self._size = model, max_parents, len(model.correlation)
-        self._seed, self._rng, self._work_limit = seed, np.random.default_rng(seed), work_limit
-        self._work_once_stalled = work_once_stalled
-        self._deadline = self._clock() + (time_limit or math.inf)
+        """``room`` is the longest list of parents that the work space holds."""
+        self._descend = Caller(descend, "the search", settings.progress)
+        self._anneal = Caller(anneal, "the search", settings.progress)
+        self._model, self._room, self._size = model, room, len(model.correlation)
+        self._settings, self._rng = settings, np.random.default_rng(settings.seed)
+        self._work_limit = settings.work_limit(self._size)
+        self._deadline = self._clock() + (settings.time_limit or math.inf)
+        # The perturbations in a unit of effort. They are cheap on small graphs, so those get more.
+        self._patience = max(self._size, min(40_000 // self._size, 2000))
         pending, state = np.zeros(self._size, dtype=bool), self._rng.integers(1, 2**31 - 1, size=1)
         turns, cursor = np.arange(self._size, dtype=np.int64), self._rng.integers(self._size, size=1)
-        self._walk = Walk(
-            pending, state, turns, cursor, make_scratch(self._size, max_parents), make_trail(max_parents)
-        )
+        self._walk = Walk(pending, state, turns, cursor, make_scratch(self._size, room), make_trail(room))
         self._amounts = dict.fromkeys(("regrow", "sweep", "perturb", "anneal"), _FIRST_SLICE)
         self._advance, self._moves, self._planned = advance, 0, 0.0
         self.rounds, self.stopped = 0, False
-
-    def plan(self, effort: float, stop_early: bool = False) -> None:
-        """Say that at least this much is still to come, which may make compiling worth its time."""
-        ahead = min(effort * _patience(self._size), _TRIAL_PERTURBATIONS if stop_early else math.inf)
-        self._planned = max(self._planned, self._moves + ahead)
+        self._plan(0 if settings.keep_order else settings.effort)
 
     def start(self, order: Ints) -> Dag:
         """Choose every node's parents under a fixed order. A node that a limit cuts off scores infinity."""
-        dag = empty_dag(order, self._max_parents)
+        dag = empty_dag(order, self._room)
         dag.score[:] = np.inf
         required = self._model.rules == REQUIRED
         for node in np.flatnonzero(required.any(axis=1)).tolist():
@@ -130,28 +102,50 @@ class Search:
                 if np.isinf(dag.score[node]):
                     self._add_parents(dag, node, more[: self._model.max_parents - dag.n_parents[node]])
 
-    def run(self, dag: Dag, effort: float, stop_early: bool = False, unless_dense: bool = False) -> bool:
-        """Improve ``dag`` in place. Return False if it stalls while dense, and is left for ``escape``."""
-        for spent in self._rounds(dag, stop_early):
-            if unless_dense and spent and is_dense(dag.n_parents.sum(), self._size):
+    def run(self, dag: Dag, effort: float, unless_dense: bool = False) -> bool:
+        """Improve ``dag`` in place. Sweeps come first; once they stall, perturbations and wider sweeps.
+
+        ``effort`` decides only when to stop, so more never gives a worse score. Return False if the graph
+        stalls while dense, and is left for ``escape``.
+        """
+        penalty, tolerance, automatic = self._model.penalty, self._model.tolerance, self._settings.automatic
+        limit = max(self._size, _TRIAL_PERTURBATIONS) if automatic else math.inf
+        # With few rows, even a true edge gains little more than its penalty.
+        smallest_gain = _SMALLEST_GAIN if automatic and self._model.n_rows > 2 * self._size else 0.0
+        fruitless, gainful, stalled, has_changed = 0, 0, False, True
+        while not self.stopped and gainful < _MOST_ROUNDS:
+            before = dag.score.sum()
+            if stalled:
+                fruitless += self._perturb(dag, max(self._size, 100))
+            self._sweep(dag, (_WIDE_SLACK if stalled else _NARROW_SLACK) * penalty)
+            self.rounds += 1
+            enough = max(10 * tolerance, smallest_gain * penalty * dag.n_parents.sum())
+            if has_changed and before - dag.score.sum() <= enough and not self.stopped:
+                self._try_joint_parents(dag)
+            gain = before - dag.score.sum()
+            if has_changed := gain > enough:
+                limit = math.inf if stalled else limit
+                fruitless, gainful, stalled = 0, gainful + 1, gain < penalty * self._size / 4
+            elif unless_dense and stalled and is_dense(dag.n_parents.sum(), self._size):
                 return False
-            if spent >= effort:
+            elif fruitless >= min(effort * self._patience, limit):
                 break
-            self.plan(effort - spent, stop_early)
+            else:
+                stalled = True
+                self._plan(effort - fruitless / self._patience)
         return True
 
-    def escape(
-        self, dag: Dag, order: Ints, constraints: Constraints | None, effort: float
-    ) -> tuple[Dag, list[Outcome]]:
+    def escape(self, dag: Dag, order: Ints, constraints: Constraints | None) -> tuple[Dag, list[Outcome]]:
         """Return the best of ``dag`` and of runs of annealing, and where each run ended.
 
         ``order`` must not depend on the units or the numbers of the columns. Then no run does. Every other
         run starts from it, which helps on large tables, and the rest from a random order.
         """
-        self._rng, penalty = np.random.default_rng(self._seed), self._model.penalty
+        effort, penalty = self._settings.effort, self._model.penalty
+        self._rng = np.random.default_rng(self._settings.seed)
         self._walk.seed[0] = self._rng.integers(1, 2**31 - 1)
         self._walk.turns[:], self._walk.cursor[0] = order, 0
-        self.plan(math.inf)
+        self._planned = math.inf
         runs: list[Outcome] = []
         best, sweeps_left, confirmed = dag, effort * _SWEEPS_TIMES_COLUMNS / self._size, 0
         while sweeps_left > 0 and confirmed < effort * _CONFIRMATIONS:
@@ -172,40 +166,11 @@ class Search:
             sweeps_left -= sweeps
         return best, runs
 
-    def _rounds(self, dag: Dag, stop_early: bool) -> Iterator[float]:
-        """Improve ``dag`` in place. Sweeps come first; once they stall, perturbations and wider sweeps.
-
-        After each round that gains nothing, yield the effort spent since the last gain. The steps do not
-        depend on when the caller stops, so more effort never gives a worse score.
-        """
-        penalty, tolerance = self._model.penalty, self._model.tolerance
-        limit = max(self._size, _TRIAL_PERTURBATIONS) if stop_early else math.inf
-        # With few rows, even a true edge gains little more than its penalty.
-        smallest_gain = _SMALLEST_GAIN if stop_early and self._model.n_rows > 2 * self._size else 0.0
-        fruitless, gainful, stalled, is_new = 0, 0, False, True
-        while not self.stopped and gainful < _MOST_ROUNDS:
-            before = dag.score.sum()
-            if stalled:
-                fruitless += self._perturb(dag, max(self._size, 100))
-            self._sweep(dag, (_WIDE_SLACK if stalled else _NARROW_SLACK) * penalty)
-            self.rounds += 1
-            enough = max(10 * tolerance, smallest_gain * penalty * dag.n_parents.sum())
-            if is_new and before - dag.score.sum() <= enough and not self.stopped:
-                self._try_joint_parents(dag)
-            if is_new := (gain := before - dag.score.sum()) > enough:
-                limit = math.inf if stalled else limit
-                fruitless, gainful, stalled = 0, gainful + 1, gain < penalty * self._size / 4
-                continue
-            yield fruitless / _patience(self._size)
-            if fruitless >= limit:
-                return
-            stalled = True
-
     def _annealed(self, order: Ints, sweeps: int) -> Ints | None:
         """Return None if a limit ends the run, or the correlation matrix is singular."""
         if (chain := make_chain(self._model, order)) is None:
             return None
-        for temperatures in self._batches("anneal", schedule(sweeps)):
+        for temperatures in self._batches("anneal", np.geomspace(HOT, COLD, sweeps)):
             swaps = self._anneal(math.inf, chain, temperatures, self._model.n_rows, self._walk.seed)
             self._walk.scratch.work[DONE] += 10 * swaps * self._size
         return None if self.stopped else chain.order
@@ -218,7 +183,7 @@ class Search:
         one_way = constraints.forbidden & ~constraints.forbidden.T & ~constraints.before.T
         if self.stopped or not one_way.any():
             return None
-        wanted = copy_of(dag)
+        wanted = deepcopy(dag)
         unbanned = self._model._replace(rules=np.where(one_way.T, FREE, self._model.rules).astype(np.int8))
         for nodes in self._batches("regrow", np.flatnonzero(one_way.any(axis=0))):
             self._choose_parents(unbanned, wanted, nodes)
@@ -267,6 +232,11 @@ class Search:
     def _choose_parents(self, model: Model, dag: Dag, nodes: Ints) -> None:
         self._move(model, dag, dag, nodes, 0.0, 0)
 
+    def _plan(self, effort: float) -> None:
+        """Note that at least this much is still to come, which may make compiling worth its time."""
+        ahead = min(effort * self._patience, _TRIAL_PERTURBATIONS if self._settings.automatic else math.inf)
+        self._planned = max(self._planned, self._moves + ahead)
+
     def _move(self, model: Model, dag: Dag, best: Dag, nodes: Ints, slack: float, most: int) -> int:
         share_left = max((self._planned - self._moves + 10 * self._size) / max(self._moves, 1), 1)
         done: int = self._descend(share_left, model, dag, best, nodes, slack, most, self._walk)
@@ -278,7 +248,7 @@ class Search:
             self._choose_parents(self._model, dag, nodes)
 
     def _add_parents(self, dag: Dag, node: int, more: Ints) -> None:
-        wider = np.concatenate([dag.parents[node, : dag.n_parents[node]], more])[: self._max_parents]
+        wider = np.concatenate([dag.parents[node, : dag.n_parents[node]], more])[: self._room]
         _set_parents(dag, node, wider, len(wider), np.inf)
 
     def _try_joint_parents(self, dag: Dag) -> None:
@@ -305,9 +275,11 @@ class Search:
         self._regrow(dag)
 
     def _perturb(self, dag: Dag, count: int) -> int:
-        self._work_limit = min(self._work_limit, self._walk.scratch.work[DONE] + self._work_once_stalled)
+        if self._settings.trial:
+            granted = _TRIAL_SHARE_ONCE_STALLED * self._settings.work_limit(self._size)
+            self._work_limit = min(self._work_limit, self._walk.scratch.work[DONE] + granted)
         self._walk.pending[:] = False
-        best, slack = copy_of(dag), _NARROW_SLACK * self._model.penalty
+        best, slack = deepcopy(dag), _NARROW_SLACK * self._model.penalty
         for nodes in self._batches("perturb", self._walk.turns[self._rng.permutation(count) % self._size]):
             self._move(self._model, dag, best, nodes, slack, 10 * self._size)
         return count

@@ -1,6 +1,11 @@
 """Iterated local search over orders: move until no move helps, perturb, and keep the outcome if better.
 
-A move slides one node through the order and leaves it at its best place, as in BOSS and FLOP.
+A move slides one node through the order and leaves it at its best place, as in BOSS and FLOP. Passing a node
+that it is not joined to changes nothing, so a slide jumps from edge to edge. Reversing u -> v needs no search
+either: by Shachter's arc reversal, both ends find their new parents among the old parents of the two. A slide
+therefore costs the same whatever the number of columns.
+
+Most helpers here have one call site, since every call with these long tuples adds much to the compile time.
 """
 
 from typing import NamedTuple
@@ -14,13 +19,6 @@ from .state import DONE, Dag, Model, Scratch, copy_dag, may_work, random_below, 
 
 _MOST_REVERSALS = 256  # in one slide, since its record is allocated ahead
 _MOST_FORCED_REVERSALS = 3  # in one perturbation
-
-
-# Slides one node through the order and leaves it at its best place: the move of BOSS and FLOP.
-#
-# Passing a node that it is not joined to changes nothing, so a slide jumps from edge to edge. Reversing
-# u -> v needs no search either: by Shachter's arc reversal, both ends find their new parents among the
-# old parents of the two. A slide therefore costs the same whatever the number of columns.
 
 
 class Trail(NamedTuple):
@@ -160,11 +158,6 @@ def drift(model: Model, dag: Dag, node: int, seed: Ints) -> None:
     while high < end and not dag.edge[node, dag.order[high]]:
         high += 1
     place_at(dag, node, low + 1 + random_below(seed, high - low - 1))
-
-
-# Iterated local search: apply moves until none helps, perturb the graph, and keep the outcome unless worse.
-#
-# Each helper here has one call site, since every call with these long tuples adds much to the compile time.
 
 
 class Walk(NamedTuple):

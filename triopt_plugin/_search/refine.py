@@ -31,16 +31,14 @@ _SPARSEST_FROM = 200  # columns. Below that, a poor start costs little
 _SETTLED_BY = 3  # independent runs that end at about the best graph
 
 
-# Among graphs that score the same, picks the one that the paper's criterion prefers.
-#
-# That is: the leaf is the column with the largest variance given the rest. It costs nothing where noise
-# variances differ, and gives the exact DAG where they are equal.
-
-
 def preferred_dag(
     dag: Bools, order: Ints, regressions: Regressions, constraints: Constraints | None
 ) -> Bools:
-    """Redirect each group of reversible edges, where prior knowledge allows."""
+    """Redirect each group of reversible edges, where prior knowledge allows, as the paper's criterion says.
+
+    That is: the leaf is the column with the largest variance given the rest. It costs nothing where noise
+    variances differ, and gives the exact DAG where they are equal.
+    """
     pattern = cpdag(dag, order)
     loose = pattern & pattern.T
     _, labels = csgraph.connected_components(csr_array(loose), directed=False)
@@ -97,18 +95,19 @@ def refine(
     root = None if whole.root is None else whole.root[:, order]
     regressions = replace(whole, covariance=NUMPY.submatrix(whole.covariance, order), root=root)
     masks = constraints.select(order) if constraints else None
+    most = size if settings.max_parents is None else min(settings.max_parents, size)
 
     found: Ints
     notes: list[Warning] = []
     unsettled = ""
     if factor is not None and gram.lost_precision:
-        dag = _prune(factor, regressions, masks, penalty, settings.max_parents)
+        dag = _prune(factor, regressions, masks, penalty, most)
         found, rounds, finished = np.arange(size), 0, True
         if not settings.keep_order:
             note = "The table is too ill-conditioned for the search, so the paper's order was kept."
             notes.append(TriOptWarning(note))
     else:
-        dag, found, rounds, finished, unsettled = _search(factor, regressions, masks, penalty, settings)
+        dag, found, rounds, finished, unsettled = _search(factor, regressions, masks, most, settings)
     if not finished:
         notes.append(ConvergenceWarning(_why_stopped(settings.time_limit, int(dag.sum()), size)))
     weights = np.zeros((size, size))
@@ -148,19 +147,19 @@ def _search(
     factor: Factor | None,
     regressions: Regressions,
     constraints: Constraints | None,
-    penalty: float,
+    most: int,
     settings: SearchSettings,
 ) -> tuple[Bools, Ints, int, bool, str]:
     n, size = regressions.n_rows, len(regressions.covariance)
-    spread = np.sqrt(regressions.covariance.diagonal())
+    penalty, spread = settings.penalty(n, size), np.sqrt(regressions.covariance.diagonal())
     correlation = regressions.covariance / spread
     correlation /= spread[:, None]
     # A score is n times a log variance, and the variance's relative error grows with the inflation.
     tolerance = 1e-3 + (0.0 if factor is None else min(n * EPSILON * factor.inflation.max(), penalty / 10))
     # With few rows, a long list of parents fits the noise.
-    most = min(size - 1, _MOST_PARENTS, max(n // 4, min(2, n - 2)))
-    most = max(most, int(constraints.required.sum(axis=0).max())) if constraints else most
-    model = make_model(correlation, n, penalty, tolerance, constraints, settings.max_parents)
+    room = min(size - 1, _MOST_PARENTS, max(n // 4, min(2, n - 2)))
+    room = max(room, int(constraints.required.sum(axis=0).max())) if constraints else room
+    model = make_model(correlation, n, penalty, tolerance, constraints, most)
     predictable = _by_predictability(correlation, None if factor is None else factor.precisions * spread**2)
     starts: list[Ints] = [np.arange(size)]
     if not settings.keep_order:
@@ -169,9 +168,7 @@ def _search(
             other = sparsest_order(_precision(factor), n, settings.progress)
         starts.insert(0, constraints.repair(other) if constraints else other)
     with progress_bar(settings.progress, "Refining", None, "moves") as advance:
-        limits = settings.time_limit, settings.work_limit(size), settings.work_once_stalled(size)
-        search = Search(model, most, settings.seed, *limits, settings.progress, advance)
-        search.plan(0 if settings.keep_order else settings.effort, settings.automatic)
+        search = Search(model, room, settings, advance)
         # The paper's order goes last, since it can be far denser and use up a limit. It wins a tie.
         dag = search.start(starts[0])
         if len(starts) > 1 and not search.stopped:
@@ -181,13 +178,13 @@ def _search(
         if settings.keep_order:
             return dag.edge, dag.order, 0, not search.stopped, ""
         # Annealing regresses each node on all its predecessors, which needs rows to spare.
-        may_anneal, unsettled = n > 2 * size and not settings.trial, ""
-        if not search.run(dag, settings.effort, settings.automatic, unless_dense=may_anneal):
+        may_anneal, unsettled = factor is not None and n > 2 * size and not settings.trial, ""
+        if not search.run(dag, settings.effort, unless_dense=may_anneal):
             local = Outcome.of(dag)
-            dag, runs = search.escape(dag, predictable, constraints, settings.effort)
+            dag, runs = search.escape(dag, predictable, constraints)
             unsettled = "" if search.stopped else _disagreement([local, *runs], Outcome.of(dag), penalty)
         if constraints and settings.automatic and (better := search.reverse_banned(dag, constraints)):
-            search.run(dag := better, settings.effort, stop_early=True)
+            search.run(dag := better, settings.effort)
     edges = preferred_dag(dag.edge, dag.order, regressions, constraints)
     order = order_of(edges | constraints.before if constraints else edges)
     return edges, order, search.rounds, not search.stopped, unsettled
@@ -205,11 +202,7 @@ def _by_predictability(correlation: Floats, precisions: Floats | None) -> Ints:
 
 
 def _prune(
-    factor: Factor,
-    regressions: Regressions,
-    constraints: Constraints | None,
-    penalty: float,
-    most: int | None,
+    factor: Factor, regressions: Regressions, constraints: Constraints | None, penalty: float, most: int
 ) -> Bools:
     """Choose parents by backward steps on the QR root, for a table that cross-products cannot hold."""
     assert regressions.root is not None
@@ -226,7 +219,7 @@ def _prune(
             upper = NUMPY.qr_upper(regressions.root[:, [*parents, node]])
             local = NUMPY.invert_lower(upper.T.copy()) ** 2
             gains = np.where(required[parents, node], np.inf, local[-1, :-1] / local[:-1, :-1].sum(axis=0))
-            if gains.min() > limit and (most is None or len(parents) <= most):
+            if gains.min() > limit and len(parents) <= most:
                 break
             dag[parents[gains.argmin()], node] = False
     return dag

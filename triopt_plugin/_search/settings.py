@@ -38,10 +38,6 @@ class SearchSettings:
             return math.inf
         return MOST_WORK * max(n_columns / 1000, 1)
 
-    def work_once_stalled(self, n_columns: int) -> float:
-        """Return the operations from the first perturbation on. In a trial, a sparse graph needs few."""
-        return self.work_limit(n_columns) / 8 if self.trial else math.inf
-
     def penalty(self, n_rows: int, n_columns: int) -> float:
         """Return the cost of an edge."""
         cost = self.edge_penalty * math.log(n_rows) if self.edge_penalty else math.log(n_rows * n_columns**2)

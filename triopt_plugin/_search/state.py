@@ -58,20 +58,14 @@ class Scratch(NamedTuple):
 
 
 def make_model(
-    correlation: Floats,
-    n_rows: int,
-    penalty: float,
-    tolerance: float,
-    constraints: Constraints | None,
-    max_parents: int | None = None,
+    correlation: Floats, n_rows: int, penalty: float, tolerance: float, masks: Constraints | None, most: int
 ) -> Model:
     rules, before = np.zeros(correlation.shape, dtype=np.int8), np.zeros((0, 0), dtype=bool)
-    if constraints:
-        rules[constraints.forbidden.T], rules[constraints.required.T] = FORBIDDEN, REQUIRED
-        before = np.ascontiguousarray(constraints.before) if constraints.before.any() else before
+    if masks:
+        rules[masks.forbidden.T], rules[masks.required.T] = FORBIDDEN, REQUIRED
+        before = np.ascontiguousarray(masks.before) if masks.before.any() else before
     numbers = float(n_rows), float(penalty), float(tolerance)
-    most = len(correlation) if max_parents is None else int(min(max_parents, len(correlation)))
-    return Model(np.ascontiguousarray(correlation), *numbers, rules, before, most)
+    return Model(np.ascontiguousarray(correlation), *numbers, rules, before, int(most))
 
 
 def empty_dag(order: Ints, max_parents: int) -> Dag:
@@ -81,10 +75,6 @@ def empty_dag(order: Ints, max_parents: int) -> Dag:
     return Dag(
         order.astype(np.int64), position, parents, count, np.zeros(size), np.zeros((size, size), dtype=bool)
     )
-
-
-def copy_of(dag: Dag) -> Dag:
-    return Dag._make(part.copy() for part in dag)
 
 
 def make_scratch(size: int, max_parents: int) -> Scratch:
