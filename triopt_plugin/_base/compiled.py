@@ -38,7 +38,7 @@ _COMPILING_SECONDS = 5.0  # a little less than the search or the solver takes to
 _spent: dict[Any, float] = defaultdict(float)  # by loop: the seconds that it would have saved this process
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+class _Cache(FunctionCache):
     """A cache whose faults cost only time: a full disk, a quota, or a file that was cut short."""
 
     def load_overload(self, *arguments: Any) -> Any:

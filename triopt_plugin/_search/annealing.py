@@ -38,14 +38,14 @@ class Outcome(NamedTuple):
         return cls(dag.score.sum(), dag.edge | dag.edge.T)
 
     def differences(self, other: "Outcome") -> int:
-        return np.count_nonzero(self.joined != other.joined) // 2
+        return int((self.joined != other.joined).sum()) // 2
 
     def confirms(self, best: "Outcome", penalty: float) -> bool:
         """Whether this is about the same graph, and as good but for two edges or one in a hundred.
 
         The score alone would not do: unrelated graphs score much alike if they are nearly complete.
         """
-        edges = np.count_nonzero(best.joined) // 2
+        edges = int(best.joined.sum()) // 2
         return (
             self.score < best.score + penalty * max(2, edges / 100) and self.differences(best) <= edges / 10
         )

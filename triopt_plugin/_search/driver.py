@@ -170,8 +170,9 @@ class Search:
         """Return None if a limit ends the run, or the correlation matrix is singular."""
         if (chain := make_chain(self._model, order)) is None:
             return None
-        for temperatures in self._batches("anneal", np.geomspace(HOT, COLD, sweeps)):
-            swaps = self._anneal(math.inf, chain, temperatures, self._model.n_rows, self._walk.seed)
+        temperatures = np.geomspace(HOT, COLD, sweeps)
+        for some in self._batches("anneal", np.arange(sweeps)):
+            swaps = self._anneal(math.inf, chain, temperatures[some], self._model.n_rows, self._walk.seed)
             self._walk.scratch.work[DONE] += 10 * swaps * self._size
         return None if self.stopped else chain.order
 
