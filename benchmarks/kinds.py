@@ -68,7 +68,7 @@ def _timed(kind: str, n: int, d: int) -> Row:
 def speed(run: Run) -> None:
     """Each kind at d = 1000 and n = 5000, and 1000 experiments."""
     table = run.measure(_timed, grid(kind=[*KINDS, "experiments"], n=5000, d=run.size(200, 1000)))
-    show(table.assign(target=table["kind"].map(TARGETS)))
+    show(table.assign(target=table["kind"].map(TARGETS)) if run.full else table)
 
 
 def small(run: Run) -> None:
