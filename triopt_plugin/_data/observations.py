@@ -1,6 +1,6 @@
 """A table as the steps of ``auto`` see it: moments, a sample of rows, and what kind each column is.
 
-The table given its hidden factors, or given its past, is another value of the same type. So no step needs
+The table given its latent factors, or given its past, is another value of the same type. So no step needs
 to know what was taken out.
 """
 

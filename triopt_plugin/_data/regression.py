@@ -29,9 +29,7 @@ class LeastSquares(NamedTuple):
         """The classical variance of each weight, which holds if the noise is alike in all rows."""
         if not self.freedom:
             return np.full(self.weights.shape, np.inf)
-        return np.asarray(
-            abs(np.outer(self.inverse.diagonal(), self.residual_covariance.diagonal())) / self.freedom
-        )
+        return abs(np.outer(self.inverse.diagonal(), self.residual_covariance.diagonal())) / self.freedom
 
 
 @dataclass(frozen=True)
@@ -121,9 +119,9 @@ def redundant_terms(covariance: Floats, owners: Ints, is_dummy: Bools, rows: int
         blocks = [np.flatnonzero(owners == owner) for owner in np.unique(owners[is_dummy])]
         return np.concatenate([dependent_terms(correlation, block) for block in blocks])
     found = dependent_terms(correlation, np.lexsort((-np.bincount(owners)[owners], ~is_dummy)))
-    return (
-        np.setdiff1d(found, dependent_terms(correlation, np.flatnonzero(~is_dummy))) if len(found) else found
-    )
+    if not len(found):
+        return found
+    return np.setdiff1d(found, dependent_terms(correlation, np.flatnonzero(~is_dummy)))
 
 
 def dependent_terms(correlation: Floats, order: Ints) -> Ints:

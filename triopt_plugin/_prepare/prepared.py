@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import DataWarning, Unusable, listing, shorten
-from .._base.types import Array, Floats, Ints, Name
+from .._base.types import Ints, Name
 from .._core.backend import Backend
-from .._data.blocks import Experiments, Terms
-from .._data.jackknife import JackknifeScheme
 from .._data.sample import Sample, Sampling, Ties
-from .._data.source import Source
 from .._data.summary import Summary
 from .._data.table import named, varying_columns
 from .plan import Plan, coded_rows, spread_rows
@@ -88,17 +85,18 @@ def left_out_advice(plan: Plan) -> dict[str, str]:
     return advice
 
 
-class Prepared(Source):
-    """A table that needs nothing done to its rows is passed straight on."""
+class Prepared(TermSource):
+    """A table that needs nothing done to its rows is passed straight on, and its columns are the terms."""
 
     def __init__(self, plan: Plan, progress: bool = False, time_limit: float | None = None) -> None:
-        self.plan, self.columns, self.origins = plan, plan.columns, plan.origins
-        self.lagged = range(len(plan.kept), len(self.columns))
-        self.by_terms = TermSource(self.coded_rows, plan.recipe(), progress, time_limit)
+        super().__init__(self.coded_rows, plan.recipe(), progress, time_limit)
+        self.plan = plan
+        self.by_terms = self
         coded = plan.dummy_sets or not plan.verdicts.codings.keys().isdisjoint(plan.kept)
         changed = plan.lags or plan.time_effects or plan.timeline.clock
         self.is_plain = not (plan.counts.cells.labels or changed or coded)
-        self.inner: Source = plan.raw.select(plan.kept) if self.is_plain else self.by_terms
+        if self.is_plain:
+            self.inner = plan.raw.select(plan.kept)
         self._sample: Sample | None = None
         self._infinite = np.zeros(len(plan.kept), dtype=int)
         self._lost: Ints = np.zeros(0, dtype=int)
@@ -114,24 +112,21 @@ class Prepared(Source):
 
     def scan(self, backend: Backend, sampling: Sampling) -> tuple[Summary, Sample | None]:
         plan, raw = self.plan, self.plan.raw
-        if self.is_plain and raw.has_rows and np.isnan(raw.first_numbers(8, plan.kept, {})).any():
-            self.is_plain, self.inner = False, self.by_terms
+        if self.is_plain and raw.has_rows:
+            self.is_plain = not np.isnan(raw.first_numbers(8, plan.kept, {})).any()
         if plan.time_effects and sampling.size > 1:  # a summary alone needs no sample
-            given = (
-                (rows.values, rows.cells) for rows in coded_rows(replace(plan, time_effects=TimeEffects()))
-            )
-            deque(self.by_terms.noting_ties(given, sampling), maxlen=0)
-        summary, sample = self.inner.scan(backend, sampling)
-        if summary.incomplete_cells.any():
-            self.is_plain, self.inner = False, self.by_terms
+            given = coded_rows(replace(plan, time_effects=TimeEffects()))
+            deque(self.noting_ties(((rows.values, rows.cells) for rows in given), sampling), maxlen=0)
+        if self.is_plain:
             summary, sample = self.inner.scan(backend, sampling)
+            self.is_plain = not summary.incomplete_cells.any()
+        if not self.is_plain:
+            summary, sample = super().scan(backend, sampling)
         varying = varying_columns(summary, backend.get(summary.scatter.diagonal()))
         if summary.count >= 3 and (flat := named(self.columns, ~varying)):
             raise Unusable(f"These columns do not vary: {listing(flat)}.", dict.fromkeys(flat, "constant"))
-        self.effective_rows, self.biased_length = self.inner.effective_rows, self.inner.biased_length
         if plan.time_effects and self.effective_rows:  # each wave takes a degree of freedom
             self.effective_rows = max(self.effective_rows - len(plan.time_effects.weights) + 1, 3)
-        self.has_short_series, self.as_given = self.inner.has_short_series, self.inner.as_given
         steps = [*raw.steps, *plan.steps()]
         if self._infinite.any():
             counts = zip(self.columns, self._infinite.tolist(), strict=False)
@@ -143,14 +138,13 @@ class Prepared(Source):
                 )
             )
         if not self.is_plain:
-            self.together = self.by_terms.together
-            steps += [*self._merged_level_steps(), *self.by_terms.steps, *filter(None, [raw.note])]
+            steps += [*self._merged_level_steps(), *self.steps, *filter(None, [raw.note])]
         self.steps, self._sample = steps, sample
         return replace(summary, surveyed=raw.has_rows), sample
 
     def _merged_level_steps(self) -> Iterator[str]:
         for k, j in enumerate(self.plan.kept):
-            levels, dummies = self.plan.verdicts.levels(j), self.by_terms.recipe.dummies.get(k)
+            levels, dummies = self.plan.verdicts.levels(j), self.recipe.dummies.get(k)
             if dummies and (lost := [level for c, level in enumerate(levels) if c and c not in dummies]):
                 yield (
                     f"Fitted {listing(lost)} of {self.columns[k]!r} as one level with {levels[0]!r}, since "
@@ -158,23 +152,14 @@ class Prepared(Source):
                 )
 
     def ties(self, sample: Sample | None = None) -> Ties:
-        return self.inner.ties(self._sample)
-
-    def terms(self, unit: float) -> Terms | None:
-        return self.inner.terms(unit)
-
-    def experiments(self, unit: float) -> Experiments | None:
-        return self.inner.experiments(unit)
-
-    def block_products(self, scheme: JackknifeScheme) -> Floats:
-        return self.inner.block_products(scheme)
+        return super().ties(self._sample)
 
     def encoding(self) -> dict[str, Any]:
         """See ``Encoder``, which reads this."""
         plan, verdicts = self.plan, self.plan.verdicts
         sets = plan.dummy_sets
         read = {*plan.kept, *(j for dummy_set in sets.values() for j in dummy_set.members)}
-        effects = [] if self.is_plain else self.by_terms.group_effects()
+        effects = [] if self.is_plain else self.group_effects()
         return self._time_encoding() | {
             "given": [str(name) for name in plan.raw.columns],
             "kept": plan.kept,
@@ -184,8 +169,8 @@ class Prepared(Source):
             "left_out": left_out_advice(plan),
             "codings": {str(j): asdict(coding) for j, coding in verdicts.codings.items() if j in read},
             "dummy_sets": {str(k): asdict(dummy_set) for k, dummy_set in sets.items()},
-            "dummies": {str(k): levels for k, levels in self.by_terms.recipe.dummies.items()},
-            "mean_effect": self.by_terms.mean_effect() if effects else 0.0,
+            "dummies": {str(k): levels for k, levels in self.recipe.dummies.items()},
+            "mean_effect": self.mean_effect() if effects else 0.0,
             "groupings": [
                 {
                     "columns": [None if own.name is None else str(own.name) for own in grouping.labels],
@@ -211,9 +196,3 @@ class Prepared(Source):
         kept_before = self._lost - np.arange(len(self._lost))
         rows, order = positions + np.searchsorted(kept_before, positions, "right"), self.plan.timeline.order
         return self.plan.raw.name_rows(rows if order is None else order[rows])
-
-    def root(self, mean: Floats, backend: Backend) -> Array | None:
-        return self.inner.root(mean, backend)
-
-    def rows(self, backend: Backend, needed_by: str) -> Array:
-        return self.inner.rows(backend, needed_by)

@@ -55,9 +55,9 @@ def with_chosen_lags(plan: Plan) -> Plan:
         most -= 1  # the bias would pass for an effect of every lag
         trial = replace(trial, lags=most, lost_lags={})
     terms = source.terms(1.0)
-    owners = source.by_terms.found.rows.blocks.owners
+    owners = source.term_rows.blocks.owners
     lags = np.array(trial.origins)[:, 1][owners]
-    is_calendar = np.isin(owners, list(source.by_terms.recipe.calendar))
+    is_calendar = np.isin(owners, list(source.recipe.calendar))
     covariance = terms.covariance if terms else summary.scatter
     chosen = _longest_lag(covariance, np.where(is_calendar, -1, lags), source.effective_rows or summary.count)
     step = f"Chose lags={chosen} by BIC, of 0 to {most}."

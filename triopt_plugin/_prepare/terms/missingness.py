@@ -9,7 +9,7 @@ from ..._base.errors import InputError, Unusable, listing, shorten
 from ..._base.types import Floats, Ints, Name
 from ..._core.backend import NUMPY
 from ..._data.summary import Summary, storage_errors, stored_digits
-from ..._data.usable import spans
+from ..._data.table import spans
 from .groups import group_sums
 
 _DIGIT_ROWS = 32  # to count digits in, with room for missing values
@@ -88,9 +88,7 @@ class Missingness:
     def together(self) -> Floats:
         """Count the rows that hold both columns of each pair."""
         assert self._both_missing is not None
-        return np.asarray(
-            self.length - self.missing - self.missing[:, None] + NUMPY.mirror(self._both_missing)
-        )
+        return self.length - self.missing - self.missing[:, None] + NUMPY.mirror(self._both_missing)
 
     def rounding(self) -> Floats:
         """Bound the variance of the rounding in each column as it was stored, before any centring."""

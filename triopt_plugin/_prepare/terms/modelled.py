@@ -15,7 +15,7 @@ from ..._data.jackknife import FEWEST_BLOCKS, JackknifeScheme
 from ..._data.sample import Sample, Sampler, Sampling, even_keys
 from ..._data.source import BlockSource
 from ..._data.summary import FULL_DIGITS, Summary
-from ..._data.usable import enough_complete, named
+from ..._data.table import enough_complete, named
 from .em import MissingValueModel, compiled_batches, ridge_rows, row_batches
 from .groups import LabelledRows, RowReader, in_pieces
 from .missingness import Missingness
@@ -76,10 +76,8 @@ class Modelled(BlockSource):
         else:
             if self._groups > 1:
                 # Stretched, so that dividing by the count of rows still gives each variance.
-                self.means, self._stretch = (
-                    missingness.means(),
-                    (missingness.length / missingness.freedom) ** 0.5,
-                )
+                self.means = missingness.means()
+                self._stretch = (missingness.length / missingness.freedom) ** 0.5
             summary, sample = super().scan(backend, sampling)
             summary = replace(summary, incomplete_cells=0 * summary.incomplete_cells, incomplete_rows=0)
         return replace(summary, rounding=missingness.rounding()), sample
@@ -157,10 +155,8 @@ class Modelled(BlockSource):
             raise InputError(
                 "The table's values are too large or too small to square in float64. Rescale them."
             )
-        ridge, scales = (
-            ridge_rows(missingness.rows_by_n_missing * missingness.freedom / n),
-            scale * scale[:, None],
-        )
+        ridge = ridge_rows(missingness.rows_by_n_missing * missingness.freedom / n)
+        scales = scale * scale[:, None]
         worth_compiling = _work(missingness) > _COMPILED_FROM
         batched = partial(compiled_batches, progress=self.progress) if worth_compiling else row_batches
         model = MissingValueModel(width, _small_groups(missingness), ridge, batched)
@@ -171,10 +167,9 @@ class Modelled(BlockSource):
             start = None if self._start is None else self._start / scales
             estimate = model.fit(start, max(rounds, 20), self.time_limit, advance)
         self.covariance, means = estimate.covariance * scales, centres + estimate.means * scale
-        self.together = missingness.together() / n
-        self.effective_rows = max(
-            min(missingness.worth, int(missingness.together().min() * missingness.freedom / n)), 3
-        )
+        together = missingness.together()
+        self.together = together / n
+        self.effective_rows = max(min(missingness.worth, int(together.min() * missingness.freedom / n)), 3)
         self.steps.append(_missing_step(missingness, self.columns, self.effective_rows))
         if estimate.timed_out:
             stop = f"The model of the gaps stopped at time_limit={self.time_limit:g} s before it had settled"
@@ -216,9 +211,8 @@ def _work(missingness: Missingness) -> float:
 
 
 def _missing_step(missingness: Missingness, names: list[Name], worth: int) -> str:
-    missing = dict(
-        zip(map(repr, names), missingness.missing.tolist(), strict=True)
-    )  # a category's dummies as one
+    # The dummies of a category share a repr, and so count as one.
+    missing = dict(zip(map(repr, names), missingness.missing.tolist(), strict=True))
     most = sorted((name for name in missing if missing[name]), key=lambda name: -missing[name])
     where = shorten([f"{name} ({missing[name]:,})" for name in most], 6)
     return (

@@ -23,15 +23,6 @@ _NEGLIGIBLE = 1e-6  # as a change in a standardised weight, or as a standardised
 
 
 @dataclass(frozen=True)
-class Dynamics:
-    """The roles of the terms. Those that are not ``outcomes`` are regressors."""
-
-    outcomes: Ints  # the terms of the present, but for calendar columns
-    origins: Ints  # for each term, the place in ``outcomes`` of the term that it is a lag of, or else -1
-    lags: Ints  # for each term
-
-
-@dataclass(frozen=True)
 class Correction:
     covariance: Floats
     shift: Floats  # [term, term]: ``rows + rows @ shift`` have the corrected weights
@@ -43,21 +34,24 @@ def is_biased(lengths: Ints) -> bool:
     return len(lengths) > 1 and bool(lengths.mean() < max(_SHORT, _ROWS_PER_SERIES * len(lengths)))
 
 
-def correct(covariance: Floats, dynamics: Dynamics, lengths: Ints) -> Correction | None:
-    """Return the covariance whose regressions are free of the bias, or None if they do not settle."""
+def correct(covariance: Floats, now: Ints, origins: Ints, lags: Ints, lengths: Ints) -> Correction | None:
+    """Return the covariance whose regressions are free of the bias, or None if they do not settle.
+
+    ``now`` are the terms of the present, but for calendar columns, and the others are regressors. ``origins``
+    has for each term the place in ``now`` of the term that it is a lag of, or else -1, and ``lags`` its lag.
+    """
     if lengths.mean() < _SHORTEST:
         return None
     spread = np.sqrt(covariance.diagonal())
-    correlation, now = covariance / spread / spread[:, None], dynamics.outcomes
+    correlation = covariance / spread / spread[:, None]
     past = np.setdiff1d(np.arange(len(spread)), now)
     whole = NUMPY.cholesky(correlation.copy())
     among = correlation[np.ix_(past, past)]
     if whole is None or whole.diagonal().min() ** 2 < LEAST_NOISE or not len(now) or not len(past):
         return None
-    plain, inverse, plain_noise, _ = Regressions(correlation, None, 1.0, lengths.sum()).least_squares(
-        now, past
-    )
-    origins, lags = dynamics.origins[past], dynamics.lags[past]
+    regressions = Regressions(correlation, None, 1.0, lengths.sum())
+    plain, inverse, plain_noise, _ = regressions.least_squares(now, past)
+    origins, lags = origins[past], lags[past]
     lagged = np.flatnonzero(origins >= 0)
     origins, lags = origins[lagged], lags[lagged]
     units = (spread[now][origins] / spread[past][lagged])[:, None]  # a lag has a spread of its own
