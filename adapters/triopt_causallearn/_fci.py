@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from causallearn.graph.Edge import Edge
@@ -38,7 +39,7 @@ def triopt_fci(
     show_progress: bool = False,
     **options: Any,
 ) -> tuple[GeneralGraph, list[Edge]]:
-    """Learn a partial ancestral graph, which allows for hidden common causes.
+    """Learn a partial ancestral graph, which allows for latent confounders.
 
     Parameters
     ----------
@@ -106,53 +107,37 @@ def _as_from_fci(table: pd.DataFrame, columns: list[Any]) -> tuple[GeneralGraph,
     graph.set_pag(True)
     for j, node in enumerate(graph.nodes):
         node.add_attribute("id", j)
-    paths, edges = _Paths(rows), []
+    # The host's get_color_edges finds the same properties, but prints, and takes minutes on a large graph.
+    marks: dict[int, dict[int, str]] = defaultdict(dict)  # [a][b], as read from a to b
+    for a, b, mark in rows:
+        marks[a][b], marks[b][a] = mark, {"-->": "<--", "o->": "<-o"}.get(mark, mark)
+    may_lead = nx.DiGraph((a, b) for a in marks for b, mark in marks[a].items() if mark[0] != "<")
+    edges = []
     for a, b, mark in rows:
         at_a, at_b = _ENDS[mark[0]], _ENDS[mark[-1]]
         graph.graph[a, b], graph.graph[b, a] = at_a.value, at_b.value
         edges.append(edge := Edge(graph.nodes[a], graph.nodes[b], at_a, at_b))
         if mark == "-->":
-            edge.properties.append(Edge.Property.pd if paths.has_detour(a, b) else Edge.Property.dd)
-            edge.properties.append(Edge.Property.nl if paths.is_visible(a, b) else Edge.Property.pl)
+            has_detour = nx.has_path(nx.restricted_view(may_lead, [], [(a, b)]), a, b)
+            edge.properties.append(Edge.Property.pd if has_detour else Edge.Property.dd)
+            edge.properties.append(Edge.Property.nl if _is_visible(marks, a, b) else Edge.Property.pl)
     return graph, edges
 
 
-class _Paths:
-    """The host's own ``get_color_edges`` finds the same, but prints, and takes minutes on a large graph."""
+def _is_visible(marks: dict[int, dict[int, str]], source: int, target: int) -> bool:
+    """Say whether the edge can have no latent confounder (Zhang, 2008).
 
-    def __init__(self, rows: list[tuple[int, int, str]]) -> None:
-        self._marks: dict[int, dict[int, str]] = defaultdict(dict)  # [a][b], as read from a to b
-        for a, b, mark in rows:
-            self._marks[a][b] = mark
-            self._marks[b][a] = {"-->": "<--", "o->": "<-o"}.get(mark, mark)
-
-    def has_detour(self, source: int, target: int) -> bool:
-        """Say whether another path may lead from ``source`` to ``target``."""
-        seen, waiting = {target}, [target]
-        for node in waiting:
-            for other, mark in self._marks[node].items():
-                if mark[-1] == ">" or other in seen or (node, other) == (target, source):
-                    continue
-                if other == source:
-                    return True
+    That needs a node which is apart from the target, and points into the source: directly, or by a path of
+    colliders that are all parents of the target.
+    """
+    beside_target, seen, waiting = marks[target], {source, target}, [source]
+    for node in waiting:
+        for other, mark in marks[node].items():
+            if mark[0] != "<" or other in seen:
+                continue
+            if other not in beside_target:
+                return True
+            if mark == "<->" and beside_target[other] == "<--":
                 seen.add(other)
                 waiting.append(other)
-        return False
-
-    def is_visible(self, source: int, target: int) -> bool:
-        """Say whether the edge can have no hidden confounder (Zhang, 2008).
-
-        That needs a node which is apart from the target, and points into the source: directly, or by a path
-        of colliders that are all parents of the target.
-        """
-        beside_target, seen, waiting = self._marks[target], {source, target}, [source]
-        for node in waiting:
-            for other, mark in self._marks[node].items():
-                if mark[0] != "<" or other in seen:
-                    continue
-                if other not in beside_target:
-                    return True
-                if mark == "<->" and beside_target[other] == "<--":
-                    seen.add(other)
-                    waiting.append(other)
-        return False
+    return False

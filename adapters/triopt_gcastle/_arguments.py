@@ -10,6 +10,8 @@ import triopt_plugin as tp
 class Default(float):
     """A default that can be told from the same number passed in. gCastle's GUI hides a default of None."""
 
+    # Pickled learners name this class and its module, so neither can move.
+
 
 ALIASES = {"lambda_1": "lambda1", "graph_thres": "w_threshold", "knowledge": "priori_knowledge"}
 _DISCOVER = inspect.signature(tp.discover).parameters
