@@ -19,13 +19,12 @@ if TYPE_CHECKING:
     from ._api.bootstrap import bootstrap
     from ._api.given import fit_graph
     from ._compare.benchmark import benchmark
-    from ._compare.compare import compare
+    from ._compare.compare import compare, plot_comparison
     from ._compare.datasets import grid, sortability
     from ._compare.scoring import score
     from ._compare.simulate import simulate
     from ._files.graphs import read_graph
     from ._files.knowledge import read_knowledge
-    from ._plot.comparison import plot_comparison
     from ._results.bootstrap import Bootstrap
     from ._results.loading import load
 
@@ -39,7 +38,7 @@ _MODULE_OF = {
     "fit_graph": "._api.given",
     "grid": "._compare.datasets",
     "load": "._results.loading",
-    "plot_comparison": "._plot.comparison",
+    "plot_comparison": "._compare.compare",
     "read_graph": "._files.graphs",
     "read_knowledge": "._files.knowledge",
     "score": "._compare.scoring",

@@ -19,7 +19,7 @@ def test_one_command_gives_the_table_the_plot_and_the_page(cli, lopsided, tmp_pa
     (tmp_path / "tables").mkdir()
     np.savez(tmp_path / "tables" / "farm.npz", x=lopsided[0], y=lopsided[1] != 0)
     methods = '[methods]\n"Müller" = { method = "triopt", w_threshold = [0.3, 1.0] }\n'
-    text = f'data = "tables"\nhost_scores =\xa0false\n{GRID}{methods}'
+    text = f'data = "tables"\nhost_scores = false\n{GRID}{methods}'
     (study := tmp_path / "mine.toml").write_text(text, "utf-16", newline="\r\n")  # as Notepad may save it
     files = {"-o": "runs.csv", "--plot": "plot.png", "--latex": "table.tex"}
     done = cli("benchmark", study, *(f"{flag}={tmp_path / name}" for flag, name in files.items()))
@@ -44,6 +44,7 @@ def test_one_command_gives_the_table_the_plot_and_the_page(cli, lopsided, tmp_pa
         ('methods = ["empty"]\njobs = "2"\n' + GRID, [], "jobs must be a whole number"),
         ('methods = ["empty"]\n' + GRID + 'model = "isc"', [], "Did you mean 'iscm'"),
         ("methods = [3]\n" + GRID, [], "must be a name"),
+        ('methods = ["empty"]\n' + GRID, ["-o", "runs.xlsx"], "written as CSV"),
         ('methods = ["empty"]\n' + GRID, ["--score", "sdh"], "'sdh'"),
         ('methods = ["empty"]\n' + GRID, ["-x", "n_column"], "Did you mean 'n_columns'"),
     ],

@@ -140,6 +140,21 @@ def test_a_simulation_that_fails_costs_only_its_runs_and_is_not_kept(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["triopt-runs.json"]
 
 
+def test_a_run_whose_process_was_killed_is_tried_again(tmp_path):
+    (flag := tmp_path / "short of memory").touch()
+
+    def learner(data):
+        return os._exit(9) if flag.exists() else np.zeros((3, 3))
+
+    def status():
+        tables = tp.grid(n_rows=9, n_columns=3, seeds=1)
+        return tp.benchmark(tables, [learner], folder=tmp_path, host_scores=False).runs["status"][0]
+
+    assert status() == "crashed"
+    flag.unlink()
+    assert status() == "ok"
+
+
 def test_flop_gets_its_restarts_and_the_rows_say_so():
     methods = {"flop": {}, "quick": ("flop", {"restarts": 0}), "dagma": {"w_threshold": [0.1, 0.3]}}
     runs = Plan(TABLES, methods, None).study().runs

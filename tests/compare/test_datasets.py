@@ -68,13 +68,10 @@ def test_a_folder_gives_its_data_sets_and_lists_the_rest(folder, lopsided):
     assert [one.name for one in data_sets_in(str(folder / "plain"), False)[0]] == ["plain"]
 
 
-def test_a_column_of_remarks_is_left_out_and_an_empty_truth_is_doubted(folder, lopsided):
-    lopsided[0][:30].assign(remarks="checked").to_csv(folder / "plain/data.csv", index=False)
+def test_an_empty_truth_is_doubted(folder):
     (folder / "plain/edges.csv").write_text("source,target\n")
-    with pytest.warns(tp.TriOptWarning) as caught:
-        ((one,), _) = data_sets_in(folder / "plain", False)
-    assert one.case().columns == list(lopsided[0])
-    assert "no edges" in str(caught[0].message) and "'remarks'" in str(caught[1].message)
+    with pytest.warns(tp.TriOptWarning, match="'plain'.*no edges"):
+        data_sets_in(folder / "plain", False)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +80,7 @@ def test_a_column_of_remarks_is_left_out_and_an_empty_truth_is_doubted(folder, l
         ("edges.csv", "source,target\nrain,sol\n", "'plain'.*Did you mean 'soil'"),
         ("truth.csv", "source,target\nrain,soil\n", "'plain'.*'edges.csv', 'truth.csv' could be the truth"),
         ("data.csv", "", "'plain'.*data.csv"),
-        ("data.csv", "yield,rain,soil,sun\n" + "1,2,3,dim\n" * 5, r"'plain'.*'sun' \(text such as 'dim'\).$"),
+        ("data.csv", "yield,rain,soil,sun\n" + "1,2,3,dim\n" * 5, "'plain'.*'sun'.*'dim'.* from the file.$"),
     ],
 )
 def test_a_bad_data_set_is_refused_by_name(folder, file, text, message):

@@ -41,7 +41,6 @@ def test_a_mean_needs_all_of_its_runs(study):
     )
     row = summary.loc[(3, "raw", NAME)]
     assert row["finished"] == 2 and row[["cpdag_shd", "seconds", "seconds_se"]].isna().all()
-    assert study.summary(partial=True).loc[(3, "raw", NAME), "cpdag_shd"] == 1.5
     assert study.summary(["cpdag_shd"], by=[])["cpdag_shd"].tolist()[1:] == [18.5, 30.5]
     with pytest.raises(tp.InputError, match="Did you mean 'cpdag_shd'"):
         study.summary(["cpdag-shd"])
@@ -74,6 +73,21 @@ def test_the_plot_has_a_panel_for_each_other_setting(study):
     assert list(ax.containers[0][0].get_ydata()) == [30.5, 18.5]
 
 
+def test_an_option_that_is_no_number_is_plotted_under_its_name():
+    def mine(problem):
+        return [0, 1, 2]
+
+    options = {"ordering": ["stein", mine, [2, 1, 0]], "w_threshold": [None, 0.3]}
+    study = filled(tp.grid(n_rows=9, n_columns=3, seeds=1), {"triopt": options})
+    (ax,) = study.plot("ordering").axes
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["stein", "mine", "[2, 1, 0]"]
+    assert [list(bars[0].get_ydata()) for bars in ax.containers] == [[1, 3, 5], [2, 4, 6]]
+    figure = study.plot("w_threshold")
+    assert [tick.get_text() for tick in figure.axes[0].get_xticklabels()] == ["None", "0.3"]
+    assert figure.legends[0].get_texts()[1].get_text() == "triopt, ordering=mine"
+    plt.close("all")
+
+
 def test_grids_and_named_tables_share_a_study():
     size = {"n_rows": 9, "n_columns": 3, "seeds": 2}
     grids = [tp.grid(**size), tp.grid(**size, graph="SF", weight_range=(1, 2))]
@@ -82,6 +96,7 @@ def test_grids_and_named_tables_share_a_study():
     mixed = filled([*grids, {NAME: tp.simulate(9, 3)}], ["empty"])
     assert mixed.summary()["cpdag_shd"].tolist() == [1.5, 3.5, 5]
     assert mixed.plot().axes[0].get_xticklabels()[-1].get_text() == NAME
+    assert list(mixed.plot("n_columns").axes[-1].containers[0][0].get_ydata()) == [5]  # which it lacks
     plt.close("all")
 
 

@@ -1,7 +1,6 @@
 """Run methods on many tables, as a study file describes, and print the means."""
 
 import argparse
-import re
 import tomllib
 from contextlib import nullcontext
 from pathlib import Path
@@ -11,18 +10,16 @@ from .._base.errors import InputError, need
 from .._compare.benchmark import Plan
 from .._compare.datasets import among, grid
 from .._compare.study import HEADLINE, Study
-from .._files.export import csv_text, replacing
+from .._files.export import csv_text
 from .._files.opening import InputFile, ReadOptions
-from .._plot.canvas import check_picture, save_picture
+from .._plot.canvas import save_picture
 from .._report.page import check_report
-from .compare import brief_number
-from .output import check_outputs
+from .compare import brief_number, check_scores_outputs, write_text
 from .reading import report
 from .terminal import say, shows_progress
 
 _PASSED_ON = ("jobs", "time_limit", "score_time_limit", "host_scores", "drop_incomplete", "threads")
 _KEYS = ("grid", "data", "methods", "folder", *_PASSED_ON)
-_NO_BREAK_SPACE = re.compile(r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\xa0""")  # as pasted from a web page
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,16 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_outputs([arguments.output, arguments.plot, arguments.latex, arguments.report], [arguments.study])
-    if arguments.plot:
-        check_picture(arguments.plot)
+    check_scores_outputs(arguments, [arguments.latex, arguments.report], [arguments.study])
     if arguments.report:
         check_report(arguments.report)
     file, scores = InputFile(arguments.study, ReadOptions()), arguments.score or HEADLINE
     with file.reading():
         text = "\n".join(line.rstrip("\r\n\x1a") for line in file.lines("studies"))
     report(file)
-    text = _NO_BREAK_SPACE.sub(lambda found: found["quoted"] or " ", text)
     try:
         plan = Plan(**_options(tomllib.loads(text), arguments))
     except tomllib.TOMLDecodeError as error:
@@ -116,15 +110,11 @@ def _client(address: str | None) -> Any:
 
 
 def _save(study: Study, scores: Any, arguments: argparse.Namespace) -> None:
-    texts = {
-        arguments.output: csv_text(study.runs),
-        arguments.latex: study.to_latex(scores[0], by=arguments.by),
-    }
-    for path in filter(None, texts):
-        with replacing(path) as draft:
-            draft.write_text(texts[path], encoding="utf-8", newline="")
+    if arguments.output:
+        write_text(arguments.output, csv_text(study.runs))
+    if arguments.latex:
+        write_text(arguments.latex, study.to_latex(scores[0], by=arguments.by))
     if arguments.plot:
-        need("matplotlib", "Plotting").use("Agg")
         save_picture(study.plot(arguments.x, scores[0], by=arguments.by), arguments.plot)
     if arguments.report:
         study.report(arguments.report)

@@ -9,12 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from .._base.errors import InputError
-from .._compare.compare import BIC_CAUTION, DEFAULT_METHODS, SHOWN_INDICES, compare
+from .._base.errors import InputError, need
+from .._compare.compare import BIC_CAUTION, DEFAULT_METHODS, SHOWN_INDICES, compare, plot_comparison
 from .._compare.simulate import MODELS, simulate
 from .._files.export import csv_text, replacing
 from .._plot.canvas import check_picture, save_picture
-from .._plot.comparison import plot_comparison
 from .output import check_outputs
 from .reading import add_reading_arguments, graph_for, reading_table
 from .terminal import say, shows_progress
@@ -86,24 +85,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_outputs([arguments.output, arguments.plot], [arguments.file, arguments.truth])
-    if arguments.plot:
-        check_picture(arguments.plot)
-    if arguments.output and Path(arguments.output).suffix.lower() != ".csv":
-        raise InputError(f"The scores are written as CSV, so end {arguments.output!r} with .csv.")
+    check_scores_outputs(arguments, [], [arguments.file, arguments.truth])
     table = _compare(arguments)
     unasked = ["threads"] * (not arguments.threads) + [*SHOWN_INDICES] * (not arguments.indices)
     text = csv_text(table.drop(columns=unasked, errors="ignore").reset_index())
     sys.stdout.write(text if arguments.csv else _readable(table))
     if arguments.output:
-        with replacing(arguments.output) as draft:
-            draft.write_text(text, encoding="utf-8", newline="")
+        write_text(arguments.output, text)
     if arguments.plot:
-        import matplotlib
-
-        matplotlib.use("Agg")
         save_picture(plot_comparison(table), arguments.plot)
     return 130 if (table["status"] == "interrupted").any() else 0
+
+
+def check_scores_outputs(arguments: argparse.Namespace, others: list[Any], inputs: list[Any]) -> None:
+    """Check the flags -o and --plot, and any other paths to write to. A plot then needs no display."""
+    check_outputs([arguments.output, arguments.plot, *others], inputs)
+    if arguments.plot:
+        check_picture(arguments.plot)
+        need("matplotlib", "Plotting").use("Agg")
+    if arguments.output and Path(arguments.output).suffix.lower() != ".csv":
+        raise InputError(f"The scores are written as CSV, so end {arguments.output!r} with .csv.")
+
+
+def write_text(path: str, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
 
 
 def _compare(arguments: argparse.Namespace) -> pd.DataFrame:

@@ -11,8 +11,11 @@ from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice, product
+from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +30,7 @@ from .compare import DEFAULT_METHODS, Runner, add_note, chosen_methods, with_thr
 from .datasets import DataSet, data_sets_in, distinct
 from .fitting import parameters_of
 from .processes import Worker
-from .stored import Row, RunFolder, fingerprint, versions_for
+from .stored import Row, fingerprint, read_runs, run_key, versions_for, write_run
 from .study import Study
 
 # Where a peer's authors use other options than those that ``compare`` has always had.
@@ -61,7 +64,7 @@ def benchmark(
         an option gives a row for each item. To pass a sequence as one value, make it a tuple.
     folder : path, optional
         Each run is written there as it ends. A later call reuses those whose table, truth, method, options
-        and limits are the same.
+        and limits are the same, and tries again those that crashed.
     jobs : int
         Runs at a time. They share the cores, so take times for a paper with 1.
     client : distributed.Client, optional
@@ -78,10 +81,10 @@ def benchmark(
     show = switch("progress", progress)
     if client is not None and (jobs != 1 or not hasattr(client, "nthreads")):
         raise InputError("client must be a Client of dask.distributed, and takes the place of jobs.")
-    limits = time_limit, score_time_limit
-    return Plan(tables, methods, folder, jobs, *limits, host_scores, drop_incomplete, threads).run(
-        client, show
+    plan = Plan(
+        tables, methods, folder, jobs, time_limit, score_time_limit, host_scores, drop_incomplete, threads
     )
+    return plan.run(client, show)
 
 
 class Plan:
@@ -101,14 +104,16 @@ class Plan:
     ) -> None:
         of_hosts = switch("host_scores", host_scores)
         self._runner = Runner(time_limit, score_time_limit, more=True, of_hosts=of_hosts)
-        self._jobs, self._folder = whole_number("jobs", jobs, 1), RunFolder(folder)
+        if not isinstance(folder, str | PathLike | None):
+            raise InputError(f"folder must be a path; got {folder!r}.")
+        self._jobs, self._folder = whole_number("jobs", jobs, 1), None if folder is None else Path(folder)
         self._variants = _variants(with_threads(chosen_methods(methods, _RECOMMENDED), threads))
         setups = [
             [_identity(v), float(time_limit), float(score_time_limit), of_hosts] for v in self._variants
         ]
         data_sets, self._skipped = data_sets_in(tables, switch("drop_incomplete", drop_incomplete))
         self._runs = {  # by method, so that a worker seldom has to change to another
-            RunFolder.key(variant.label, [setup, one.identity]): _Run(variant, one)
+            run_key(variant.label, [setup, one.identity]): _Run(variant, one)
             for variant, setup in zip(self._variants, map(fingerprint, setups), strict=True)
             for one in data_sets
         }
@@ -116,7 +121,8 @@ class Plan:
         self.interrupted = False
 
     def run(self, client: Any, progress: bool) -> Study:
-        self._rows = self._folder.read({key: run.variant.method for key, run in self._runs.items()})
+        if self._folder:
+            self._rows = read_runs(self._folder, {key: run.variant.method for key, run in self._runs.items()})
         waiting = {key: run for key, run in self._runs.items() if key not in self._rows}
         try:
             with (
@@ -124,7 +130,8 @@ class Plan:
                 closing(_as_they_end(self._runner, waiting, self._jobs, client)) as ended,
             ):
                 for key, row in ended:
-                    self._folder.write(key, row)
+                    if self._folder:
+                        write_run(self._folder, key, row)
                     self._rows[key] = row
                     advance(1)
         except KeyboardInterrupt:
@@ -139,7 +146,7 @@ class Plan:
 class _Variant(NamedTuple):
     label: str
     family: str  # the label as given, which all the values of an option share
-    varied: dict[str, Any]
+    varied: dict[str, Any]  # the options that were lists, as a label shows them
     method: Method
 
 
@@ -154,9 +161,10 @@ def _variants(chosen: dict[str, Method]) -> list[_Variant]:
         _check_options(family, method)
         lists = {name: v for name, v in method.options.items() if isinstance(v, list)}
         for values in product(*(distinct(f"{name} of {family!r}", v) for name, v in lists.items())):
-            varied = dict(zip(lists, values, strict=True))
-            label = ", ".join([str(family), *_settings(varied)])
-            one = replace(method, options={**method.options, **varied})
+            options = dict(zip(lists, values, strict=True))
+            varied = {name: _shown(value) for name, value in options.items()}
+            label = ", ".join([str(family), *_settings(options)])
+            one = replace(method, options={**method.options, **options})
             variants.append(_Variant(label, family, varied, one))
     distinct("methods", [variant.label for variant in variants])
     return variants
@@ -180,9 +188,14 @@ def _identity(variant: _Variant) -> Any:
     return [variant.label, method.fit, method.options, method.kind, method.centre, method.threads, named]
 
 
-def _settings(options: Mapping[str, Any]) -> list[str]:
+def _shown(value: Any) -> Any:
+    """Return an option's value as a number or as short text."""
     with np.printoptions(threshold=10):
-        return [f"{name}={getattr(value, '__name__', value)}" for name, value in options.items()]
+        return value if isinstance(value, Real) else str(getattr(value, "__name__", value))
+
+
+def _settings(options: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={_shown(value)}" for name, value in options.items()]
 
 
 def _described(run: _Run) -> Row:
@@ -204,7 +217,8 @@ def _as_they_end(
             slots = {"": jobs} if client is None else _threads_by_machine(client)
             ahead = sum(slots.values()) + _QUEUED_ON_A_CLUSTER * (client is not None) - len(running)
             for key in islice(left, max(ahead, 0)):
-                task = _Task(study, runner, plan[key], min(max(slots.values(), default=1), len(plan)))
+                sharing = min(max(slots.values(), default=1), len(plan))
+                task = partial(_perform, study, runner, plan[key], sharing)
                 future = pool.submit(task) if client is None else client.submit(task, key=f"{key}-{study}")
                 running[future] = key
                 future.add_done_callback(ended.put)
@@ -252,26 +266,20 @@ class _Lane:
 _lanes: dict[int, _Lane] = {}  # by thread
 
 
-@dataclass(frozen=True)
-class _Task:
-    study: str
-    runner: Runner
-    run: _Run
-    jobs: int  # runs at a time on a machine
-
-    def __call__(self) -> Row:
-        variant, lane = self.run.variant, _lanes.setdefault(threading.get_ident(), _Lane())
-        row: Row = {"jobs": self.jobs, "versions": versions_for(variant.method)}
-        with lane.busy:
-            if (lane.study, lane.family) != (self.study, variant.family):
-                lane.fitter.close()
-                share = max(cores() // self.jobs, 1) if self.jobs > 1 else None
-                lane.study, lane.family = self.study, variant.family
-                lane.fitter = Worker(variant.method.threads or share)
-            self.runner.run(variant.method, self.run.data.case(), row, lane.fitter, lane.scorer)
-        if self.jobs > 1 and row["status"] in ("ok", "cyclic", "timeout"):
-            add_note(row, f"timed with up to {self.jobs} runs side by side on one machine")
-        return row
+def _perform(study: str, runner: Runner, run: _Run, jobs: int) -> Row:
+    """Make one run in this thread's processes. ``jobs`` is how many share the machine."""
+    variant, lane = run.variant, _lanes.setdefault(threading.get_ident(), _Lane())
+    row: Row = {"jobs": jobs, "versions": versions_for(variant.method)}
+    with lane.busy:
+        if (lane.study, lane.family) != (study, variant.family):
+            lane.fitter.close()
+            share = max(cores() // jobs, 1) if jobs > 1 else None
+            lane.study, lane.family = study, variant.family
+            lane.fitter = Worker(variant.method.threads or share)
+        runner.run(variant.method, run.data.case(), row, lane.fitter, lane.scorer)
+    if jobs > 1 and row["status"] in ("ok", "cyclic", "timeout"):
+        add_note(row, f"timed with up to {jobs} runs side by side on one machine")
+    return row
 
 
 def _stop(study: str) -> None:

@@ -1,4 +1,4 @@
-"""Runs several methods on one table, and builds the table of results."""
+"""Runs several methods on one table, and gives the results as a table or a plot."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from .._data.opening import open_input
 from .._data.regression import Regressions
 from .._data.table import dropped_rows, require_rows
 from .._graph.cpdag import extension
+from .._plot.canvas import NEGATIVE, PLAIN_TEXT, POSITIVE, axes_for
 from .._plugins.hooks import Method
 from .._plugins.registry import registry
 from .._results.matching import Structure, structure_of
@@ -254,3 +256,33 @@ def _table(
     names = ["status", "kind", "seconds", "peak_memory_mb", "threads", "edges"]
     names += [*SHOWN_INDICES * indices, *extra, "note"]
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="method")).reindex(columns=names)
+
+
+def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Any:
+    """Plot each method's errors against its time, and return the axes.
+
+    Errors are CPDAG SHD, the one score that is fair to both DAG and CPDAG learners. Without a true graph,
+    the plot shows the number of edges.
+    """
+    scored = "cpdag_shd" in table
+    measure = "cpdag_shd" if scored else "edges"
+    ax, done = axes_for(ax, 7.5, 4.8), table[table["status"] == "ok"].dropna(subset=measure)
+    for kind, marker, colour in (("dag", "o", POSITIVE), ("cpdag", "s", NEGATIVE)):
+        if len(rows := done[done["kind"] == kind]):
+            ax.scatter(
+                rows["seconds"], rows[measure], marker=marker, color=colour, label=f"returns a {kind.upper()}"
+            )
+    for k, (name, row) in enumerate(done.sort_values("seconds").iterrows()):
+        offset = (0, (7, -14, 18)[k % 3])
+        place = (row["seconds"], row[measure])
+        ax.annotate(
+            str(name), place, offset, textcoords="offset points", ha="center", fontsize=9, **PLAIN_TEXT
+        )
+    ax.set(xlabel="seconds", ylabel="CPDAG SHD (lower is better)" if scored else "edges")
+    if len(done):
+        ax.set_xscale("log")
+        ax.margins(0.12, 0.18)
+        ax.legend(frameon=False, fontsize=9)
+    if absent := [f"{name} ({status})" for name, status in table["status"].items() if status != "ok"]:
+        ax.set_title(fill("Not shown: " + ", ".join(absent), 100), fontsize=9, **PLAIN_TEXT)
+    return ax

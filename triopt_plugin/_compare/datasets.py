@@ -237,12 +237,8 @@ def _read(files: list[Path], drop_incomplete: bool) -> Case | str:
         emit([TriOptWarning("Its truth has no edges.")])
     try:
         case = checked_case(table, graph, None, drop_incomplete)
-    except ColumnError as error:  # such as for a column of dates or remarks
-        if any(name in graph for name in error.columns):
-            raise InputError(error.cause) from error
-        table = open_table(table.file.name, ReadOptions(exclude=[str(name) for name in error.columns]))
-        table.file.note(f"{error.cause} They are not in the truth, and were left out.")
-        case = checked_case(table, graph, None, drop_incomplete)
+    except ColumnError as error:
+        raise InputError(f"{error.cause} Remove them from the file.") from error
     if not (is_archive and "x" in truth.array_names):  # gCastle's own layout leaves nothing to guess
         emit(map(TriOptWarning, table.file.notes + truth.notes))
     return case

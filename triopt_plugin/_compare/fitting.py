@@ -66,7 +66,8 @@ def fit_method(
         data = np.load(table) if isinstance(table, str) else table.copy()
         if method.centre:
             data -= data.mean(axis=0)
-        with warnings.catch_warnings(record=True) as caught, _compiling(method.warm_up) as waits:
+        watch = _compiling() if method.warm_up else contextlib.nullcontext([])
+        with warnings.catch_warnings(record=True) as caught, watch as waits:
             warnings.simplefilter("always", TriOptWarning)
             before, start = reset_peak_memory(), time.perf_counter()
             found = method.fit(data, **options)
@@ -98,14 +99,11 @@ def _warm_up(method: Method) -> None:
 
 
 @contextlib.contextmanager
-def _compiling(watch: bool) -> Iterator[list[float]]:
+def _compiling() -> Iterator[list[float]]:
     """Collect the seconds that numba spends on code that the warm-up did not reach. No limit counts them."""
-    waits: list[float] = []
-    if not watch:
-        yield waits
-        return
     from numba.core import event
 
+    waits: list[float] = []
     starts: list[float] = []  # the events nest
 
     class Listener(event.Listener):

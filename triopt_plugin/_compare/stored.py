@@ -13,7 +13,6 @@ from collections.abc import Iterator, Mapping, Set
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from os import PathLike
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -27,60 +26,51 @@ from .._report.summary import versions
 
 Row = dict[str, Any]
 FORMAT, _MARKER = 1, "triopt-runs.json"
-_ENDED = ("ok", "timeout", "crashed", "cyclic")  # the other runs are tried again
+# The other runs are tried again. A crash may be the machine's doing: it ran out of memory, or was shut down.
+_ENDED = ("ok", "timeout", "cyclic")
 
 
-class RunFolder:
-    """With no path, it keeps nothing."""
+def run_key(label: str, identity: Any) -> str:
+    return f"{re.sub(r'[^A-Za-z0-9]+', '-', label)[:40].strip('-') or 'run'}-{fingerprint(identity)[:24]}"
 
-    def __init__(self, path: str | PathLike[str] | None) -> None:
-        if not isinstance(path, str | PathLike | None):
-            raise InputError(f"folder must be a path; got {path!r}.")
-        self._path = None if path is None else Path(path)
 
-    @staticmethod
-    def key(label: str, identity: Any) -> str:
-        return f"{re.sub(r'[^A-Za-z0-9]+', '-', label)[:40].strip('-') or 'run'}-{fingerprint(identity)[:24]}"
+def read_runs(folder: Path, methods: Mapping[str, Method]) -> dict[str, Row]:
+    """Open or make the folder, and return the runs that it has among these keys."""
+    _open(folder)
+    rows, old = {}, set()
+    for key, method in methods.items():
+        with suppress(OSError, ValueError):  # a damaged run is run again
+            row = json.loads((folder / f"{key}.json").read_bytes())
+            if isinstance(row, dict) and row.get("status") in _ENDED:
+                rows[key] = row
+                old |= {*str(row.get("versions")).split(", ")} - {*versions_for(method).split(", ")}
+    if old:
+        found = f"Some runs in {folder} were made with other versions: {shorten(sorted(old))}."
+        emit([TriOptWarning(f"{found} They are reused. To run them again, choose another folder.")])
+    return rows
 
-    def read(self, methods: Mapping[str, Method]) -> dict[str, Row]:
-        """Open or make the folder, and return the runs that it has among these keys."""
-        if self._path is None:
-            return {}
-        self._open(self._path / _MARKER)
-        rows = {}
-        for key in methods:
-            with suppress(OSError, ValueError):  # a damaged run is run again
-                row = json.loads((self._path / f"{key}.json").read_bytes())
-                if isinstance(row, dict) and row.get("status") in _ENDED:
-                    rows[key] = row
-        made_with = ((str(row.get("versions")), versions_for(methods[key])) for key, row in rows.items())
-        if old := {
-            version for then, now in made_with for version in {*then.split(", ")} - {*now.split(", ")}
-        }:
-            found = f"Some runs in {self._path} were made with other versions: {shorten(sorted(old))}."
-            emit([TriOptWarning(f"{found} They are reused. To run them again, choose another folder.")])
-        return rows
 
-    def write(self, key: str, row: Row) -> None:
-        if self._path is not None and row["status"] in _ENDED:
-            _write(self._path / f"{key}.json", row)
+def write_run(folder: Path, key: str, row: Row) -> None:
+    if row["status"] in _ENDED:
+        _write(folder / f"{key}.json", row)
 
-    def _open(self, marker: Path) -> None:
-        try:
-            marker.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {self._path}: {error.strerror}.") from error
-        if not marker.exists():
-            _write(marker, {"format": FORMAT})
-        try:
-            is_newer = (found := json.loads(marker.read_bytes())["format"]) > FORMAT
-        except (ValueError, TypeError, KeyError) as error:
-            raise InputError(f"{marker} is damaged. Delete it, or choose another folder.") from error
-        if is_newer:
-            raise InputError(
-                f"The runs in {self._path} have format {found}, and this version reads up to {FORMAT}. "
-                "Upgrade triopt-plugin, or choose another folder."
-            )
+
+def _open(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    if not (marker := folder / _MARKER).exists():
+        _write(marker, {"format": FORMAT})
+    try:
+        is_newer = (found := json.loads(marker.read_bytes())["format"]) > FORMAT
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(f"{marker} is damaged. Delete it, or choose another folder.") from error
+    if is_newer:
+        raise InputError(
+            f"The runs in {folder} have format {found}, and this version reads up to {FORMAT}. "
+            "Upgrade triopt-plugin, or choose another folder."
+        )
 
 
 def _write(path: Path, content: Row) -> None:
@@ -96,12 +86,10 @@ def versions_for(method: Method) -> str:
 @cache
 def _versions(modules: tuple[str, ...]) -> str:
     found = {"python": platform.python_version(), **versions()}
+    packages = metadata.packages_distributions() if modules else {}
     for module in modules:
-        found |= {package: metadata.version(package) for package in _packages().get(module, ())}
+        found |= {package: metadata.version(package) for package in packages.get(module, ())}
     return ", ".join(f"{name} {number}" for name, number in found.items())
-
-
-_packages = cache(metadata.packages_distributions)
 
 
 def fingerprint(value: Any, known: dict[int, tuple[Any, str]] | None = None) -> str:
@@ -138,12 +126,8 @@ def _parts(value: Any) -> Any:
             return [value.__bases__, {k: v for k, v in vars(value).items() if k != "__slotnames__"}]
         used = {name: value.__globals__.get(name) for name in _names_in(value.__code__)}
         return [parts[-1], value.__code__, value.__defaults__, value.__kwdefaults__, used]
-    for inner in (
-        "cell_contents",
-        "py_func",
-        "__wrapped__",
-        "fget",
-    ):  # a closure's cell, or a decorator's work
+    # A closure's cell holds a value, and a decorator's result holds a function.
+    for inner in ("cell_contents", "py_func", "__wrapped__", "fget"):
         with suppress(Exception):
             return [getattr(value, inner)]
     with suppress(Exception):

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,14 @@ import pandas as pd
 
 from .._base.errors import need
 from .._files.export import csv_text, replacing
-from .._plot.comparison import draw_study
+from .._plot.canvas import PLAIN_TEXT
 from .._report.page import _templates, check_report
 from .datasets import ARGUMENTS, among
 from .scoring import score_names
 
 HEADLINE = ("cpdag_shd", "shd", "f1", "seconds")
 _MEASURED = ("seconds", "peak_memory_mb", "edges")
+_MARKERS = "os^vDPX<>*h"  # one more than the colours, so that the pairs differ
 _LATEX = {mark: "\\" + mark for mark in "&%$#_{}"} | {"\n": " ", "\r": " ", "±": "$\\pm$"}
 _LATEX |= {"[": "{[}", "*": "{*}"}  # which would join the line break before them
 _LATEX |= {"\\": "\\textbackslash{}", "~": "\\textasciitilde{}", "^": "\\textasciicircum{}"}
@@ -69,9 +71,11 @@ class Study:
         return f"<study of {len(self.runs):,} runs: {counts}>"
 
     def summary(
-        self, scores: Iterable[str] | None = None, *, by: Iterable[str] | None = None, partial: bool = False
+        self, scores: Iterable[str] | None = None, *, by: Iterable[str] | None = None
     ) -> pd.DataFrame:
         """Return the mean of each score by setting and method, with its standard error as ``<score>_se``.
+
+        A mean is NaN unless all of its runs have the score, since those that fail tend to be the hard ones.
 
         Parameters
         ----------
@@ -80,9 +84,6 @@ class Study:
         by : list, optional
             The columns of ``runs`` that make a setting. By default, the grid's arguments that vary, or else
             the data set. The runs are pooled over the others, so ``by=[]`` gives one row for each method.
-        partial : bool
-            Average the runs that have a score. By default a mean is NaN unless all of its runs have one,
-            since the runs that time out or fail tend to be the hard ones.
 
         Returns
         -------
@@ -99,7 +100,7 @@ class Study:
         table = {"runs": groups.size(), "finished": groups["finished"].sum()}
         table |= {"jobs": groups["jobs"].max()} if self._caution else {}
         for name in names:
-            shown = (groups[name].count() == table["runs"]) | partial
+            shown = groups[name].count() == table["runs"]
             table |= {name: groups[name].mean().where(shown), f"{name}_se": groups[name].sem().where(shown)}
         return pd.DataFrame(table)
 
@@ -109,11 +110,8 @@ class Study:
         A cell is the mean and its standard error, or how many runs finished if some did not. It needs the
         package booktabs.
         """
-        header, *rows = self._cells(y, by)
-        lines = [
-            " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
-            for row in [header, *rows]
-        ]
+        header, *_ = rows = self._cells(y, by)
+        lines = [" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in rows]
         settings = len(header) - len(self._varied)
         begin = r"\begin{tabular}{" + "l" * settings + "r" * len(self._varied) + "}"
         end = [r"\bottomrule"]
@@ -131,8 +129,8 @@ class Study:
         first that makes a setting (see ``by`` in ``summary``). Its values are evenly spaced, and each
         value of the others gets a panel.
         """
-        points = self._points(x, y, by)
-        return self._draw(need("matplotlib.pyplot", "Plotting").figure(), points, y)
+        x, points = self._points(x, y, by)
+        return _draw(need("matplotlib.pyplot", "Plotting").figure(), x, points, y, self._caution)
 
     def report(self, path: str | PathLike[str], title: str | None = None) -> None:
         """Write one web page with the main scores, the settings, the versions, and every run as CSV."""
@@ -142,7 +140,8 @@ class Study:
             from matplotlib.figure import Figure
 
             for y in HEADLINE:
-                self._draw(Figure(), self._points(None, y, None), y).savefig(png := io.BytesIO(), dpi=110)
+                figure = _draw(Figure(), *self._points(None, y, None), y, self._caution)
+                figure.savefig(png := io.BytesIO(), dpi=110)
                 pictures[y] = base64.b64encode(png.getvalue()).decode()
         methods = runs[["method", "settings", "versions"]].fillna("").drop_duplicates()
         template = _templates().get_template("study.html")
@@ -188,7 +187,8 @@ class Study:
                 cells.append(_with_error(row[y], row[f"{y}_se"]))
         return [[*keys, *self._varied], *([*setting, *cells] for setting, cells in rows.items())]
 
-    def _points(self, x: str | None, y: str, by: Iterable[str] | None) -> pd.DataFrame:
+    def _points(self, x: str | None, y: str, by: Iterable[str] | None) -> tuple[str, pd.DataFrame]:
+        """Return what the plot runs across, and its points."""
         keys = self._setting(by)
         options = [name for _, varied in self._varied.values() for name in varied]
         columns = ["method", "data", "seed", *self._arguments]
@@ -206,13 +206,52 @@ class Study:
             elif x in varied:
                 others = (f"{name}={value}" for name, value in varied.items() if name != x)
                 points.append(point | {"x": varied[x], "line": ", ".join([str(family), *others])})
-        return pd.DataFrame(points).rename_axis(columns=x)
+        return x, pd.DataFrame(points)
 
-    def _draw(self, figure: Any, points: pd.DataFrame, y: str) -> Any:
-        draw_study(figure, points, points.columns.name, y, logarithmic=y == "seconds")
-        if y == "seconds" and self._caution:
-            figure.suptitle(self._caution, fontsize=9)
-        return figure
+
+def _draw(figure: Any, x_label: str, points: pd.DataFrame, y_label: str, caution: str) -> Any:
+    """Draw ``mean`` and ``se`` against ``x``, with axes for each ``panel`` and a colour for each ``line``."""
+    panels, lines = (points[name].unique() for name in ("panel", "line"))
+    is_number = points["x"].dtype.kind in "if"
+    codes, places = pd.factorize(points["x"], sort=is_number, use_na_sentinel=False)
+    points = points.assign(place=codes).sort_values("place")
+    spread = 0.15 if is_number else 0.7  # of the lines about their place, so that none hides another
+    across = min(len(panels), 4)
+    down, width = -(-len(panels) // across), max(2.9, 0.45 * len(places), 5 / across)
+    figure.set_size_inches(width * across + 2.2, max(2.9 * down + 0.6, 0.25 * len(lines) + 0.9))
+    figure.set_layout_engine("constrained")
+    handles = {}
+    for index, panel in enumerate(panels):
+        ax = figure.add_subplot(down, across, index + 1)
+        for k, line in enumerate(lines):
+            own = points[(points["panel"] == panel) & (points["line"] == line)]
+            aside = (k - (len(lines) - 1) / 2) / len(lines) * spread
+            style = {"color": f"C{k}", "marker": _MARKERS[k % len(_MARKERS)], "ms": 4, "lw": 1.2}
+            handles[line] = ax.errorbar(
+                own["place"] + aside, own["mean"], own["se"].fillna(0), ls="-" if is_number else "", **style
+            )
+        slant = {} if max(len(str(place)) for place in places) < 7 else {"rotation": 30, "ha": "right"}
+        ax.set_xticks(np.arange(len(places)), [str(place) for place in places], **slant, **PLAIN_TEXT)
+        ax.set_xlim(-0.5, len(places) - 0.5)
+        ax.set_title(panel, fontsize=10, **PLAIN_TEXT)
+        ax.set_xlabel(x_label, **PLAIN_TEXT)
+        ax.set_ylabel("" if index % across else y_label, **PLAIN_TEXT)
+        ax.spines[["top", "right"]].set_visible(False)
+        if y_label == "seconds" and (points.loc[points["panel"] == panel, "mean"] > 0).any():
+            ax.set_yscale("log")
+        else:
+            ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)  # which also keeps zero in view
+    # The names are set afterwards, since a legend leaves out those that begin with an underscore.
+    legend = figure.legend(handles.values(), ["-"] * len(lines), loc="outside right center", frameon=False)
+    for text, line in zip(legend.get_texts(), lines, strict=True):
+        text.set(text=line, fontsize=9, **PLAIN_TEXT)
+    if absent := list(dict.fromkeys(points.loc[points["mean"].isna(), "line"])):
+        note = "Not shown where a run has no score: " + "; ".join(absent)
+        # Not with wrap=True, which would read a name as mathematics.
+        figure.supxlabel(fill(note, int(15 * figure.get_figwidth())), fontsize=8, **PLAIN_TEXT)
+    if y_label == "seconds" and caution:
+        figure.suptitle(caution, fontsize=9)
+    return figure
 
 
 def _with_error(mean: float, error: float) -> str:
