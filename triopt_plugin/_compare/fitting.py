@@ -66,7 +66,7 @@ def fit_method(
         data = np.load(table) if isinstance(table, str) else table.copy()
         if method.centre:
             data -= data.mean(axis=0)
-        watch = _compiling() if method.warm_up else contextlib.nullcontext([])
+        watch: Any = _compiling() if method.warm_up else contextlib.nullcontext([])
         with warnings.catch_warnings(record=True) as caught, watch as waits:
             warnings.simplefilter("always", TriOptWarning)
             before, start = reset_peak_memory(), time.perf_counter()
