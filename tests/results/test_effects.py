@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from results.made import SHOP_EDGES, given_graph, shops
 from scipy import stats
 
 import triopt_plugin as tp
+from results.made import SHOP_EDGES, given_graph, shops
 from triopt_plugin._results.effects import adjustment
 
 pytestmark = pytest.mark.filterwarnings("ignore::triopt_plugin.AssumptionWarning")
@@ -189,3 +189,17 @@ def test_in_a_large_graph_the_marks_near_a_cause_are_those_of_the_whole():
 def test_bad_questions(lopsided, ends, options, message):
     with pytest.raises(tp.InputError, match=message):
         tp.discover(lopsided[0]).effect(*ends, **options)
+
+
+@pytest.mark.parametrize("edge", [("x", "y"), ("y", "x")])
+def test_an_open_direction_at_the_cause_widens_its_effect_on_later_rows(edge):
+    """x moves the next w by 0.8 * 0.5 if x causes y, and not at all if y causes x. The data cannot tell."""
+    x, y, w = np.random.default_rng(0).normal(size=(3, 4000))
+    y = y + 0.8 * x
+    table = pd.DataFrame({"x": x, "y": y, "w": w + 0.5 * np.roll(y, 1)})
+    directed = tp.fit_graph(table, [edge, ("y[t-1]", "w")]).effect("x", "w", steps=1).loc[1]
+    assert directed["settled"] and directed["upper"] - directed["lower"] < 0.1
+    assert directed["estimate"] == pytest.approx(0.4 * (edge == ("x", "y")), abs=0.05)
+    either = tp.fit_graph(table, 'dag { x -- y; "y[t-1]" -> w }').effect("x", "w", steps=1).loc[1]
+    assert not either["settled"]
+    assert -0.1 < either["lower"] < 0 and 0.4 < either["upper"] < 0.5
