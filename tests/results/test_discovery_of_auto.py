@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from results.made import SHOP_EDGES, given_graph, shops
 from scipy.stats.contingency import association
 
 import triopt_plugin as tp
 from oracles import named_edges
+from results.made import SHOP_EDGES, given_graph, shops
 from triopt_plugin._results.bootstrap import EdgeTally
 from triopt_plugin._results.fit import Target
 
