@@ -18,17 +18,11 @@ from .harness import Row, Run, f1, family, grid, in_turns, main, seconds, shd, s
 
 _STAGES = {
     "moments": ["summary.py:summarise"],
-    "order": ["stein.py:stein_order"],
-    "factor along the order": ["gram.py:factor"],
-    "solver: iterations": ["projected.py:solve_l1", "admm.py:iterate"],
-    "solver: their products": ["panels.py:times"],
+    "order": ["order.py:stein_order"],
+    "factor along the order": ["gram.py:factored"],
+    "solver: iterations": ["admm.py:iterate"],
     "solver, in all": ["lasso.py:lasso"],
-    "checks on the input": [
-        *("convert.py:to_numbers", "memory.py:require_room_for", "summary.py:stored_digits"),
-        *("checks.py:varying_columns", "checks.py:table_notes", "table.py:check_table"),
-        *("dependence.py:storage_errors", "dependence.py:_is_rounding"),
-        *("equal_noise.py:equal_noise", "size.py:enough_for_threshold", "lost_edges.py:empty_graph"),
-    ],
+    "checks": ["table.py:check_table", "equal_noise.py:equal_noise", "methods.py:_checked"],
 }
 
 

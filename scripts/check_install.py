@@ -21,6 +21,7 @@ from triopt_plugin._plugins.registry import registry
 assert registry().names("host") and not registry().broken, registry().broken
 """
 SEARCH = (
+    "from triopt_plugin._base.compiled import always_compile; always_compile(); "
     "import triopt_plugin as tp; edges = tp.discover(tp.simulate(500, 8)[0], refine=True).adjacency.sum(); "
 )
 

@@ -20,6 +20,7 @@ PROBE = """
 import json, sys, warnings
 import numpy as np, psutil, triopt_plugin as tp
 from triopt_plugin._base import memory
+from triopt_plugin._base.compiled import always_compile
 from triopt_plugin._compare.fitting import peak_memory, reset_peak_memory
 from triopt_plugin._core.solve import lasso as routes
 
@@ -39,6 +40,7 @@ def fit(values, free):
     return peak_memory() - start
 
 warnings.simplefilter("ignore")
+always_compile()
 memory._ALWAYS_FITS, routes._COMPILED_FROM_COLUMNS, found = 0, 0, {}
 for route, (n, d, link, options) in json.loads(sys.argv[1]).items():
     options["backend"], values = sys.argv[2], table(n, d, link)

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.stats import zscore
 
 import triopt_plugin as tp
 from oracles import allow_warnings
-from triopt_plugin._checks.curves import _curvature
+from triopt_plugin._checks.curves import _curvature, _may_be_linear
 
 pytestmark = allow_warnings
 
@@ -21,7 +22,7 @@ SKEWED = {
 def test_two_sums_of_skewed_noise_are_no_curve(noise, terms):
     rng = np.random.default_rng(terms)
     pairs = (rng.normal(size=(2, terms)) @ SKEWED[noise](rng, (terms, 3000)) for _ in range(20))
-    assert not any(_curvature(*pair) for pair in pairs)
+    assert all(_may_be_linear(*zscore(pair, axis=1)) for pair in pairs)
 
 
 @pytest.mark.parametrize("noise", SKEWED)
@@ -40,3 +41,10 @@ def test_a_parabola_is_a_curve(cause, noise):
     x = (x - x.mean()) / x.std()
     y = x * x + 0.7 * getattr(rng, noise)(size=2000)
     assert _curvature(x, y) > 0.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_curve_in_a_heavy_tailed_cause_is_found_where_the_noise_is_symmetric(seed):
+    table = np.random.default_rng(seed).laplace(size=(2000, 6))
+    table[:, 1] += abs(table[:, 0])
+    assert "'X1' and 'X2'" in tp.discover(table).checks.finding["linear effects"]

@@ -71,6 +71,7 @@ def test_each_fast_solver_is_algorithm_2(route, lambda1, epsilon, seed, where, m
     routes, real = [], lasso.first_route
     monkeypatch.setattr(lasso, "first_route", lambda problem: routes.append(real(problem)) or routes[-1])
     monkeypatch.setattr(lasso, "_COMPILED_FROM_COLUMNS", 0)
+    monkeypatch.setattr("triopt_plugin._core.solve.sparse.pays_for_compiling", lambda problem: True)
     X, _ = drawn(seed, (300, 600), (5, 15))
     result = tp.discover(X, lambda1=lambda1, epsilon=epsilon, scale=1.0, **where)
     expected = algorithm.algorithm_2(X, result.order.tolist(), lambda1, epsilon)

@@ -17,6 +17,7 @@ from .values import Check
 
 _STRONG = 0.3  # a correlation: the curve explains about a tenth of the residual's variance
 _MARGIN = 2 * _STRONG**2  # what such a curve in a Gaussian cause adds to the squared third moment
+_SKEWED, _JUDGED = 0.3, 16  # the noise is skewed if the median of so many residuals has this skewness
 
 
 @np.errstate(all="ignore")
@@ -38,13 +39,21 @@ def curved_effects(table: Table, weights: Floats, skipped: Bools | None = None) 
     # Beyond the largest correlation that so many pairs would show by chance.
     chance = np.sqrt(4 * np.log(size) + 16)
     suspects = np.flatnonzero(strength > max(_STRONG, (chance - 1) / np.sqrt(len(probe))))
+
+    def column(j: int, parents: Floats) -> Floats:
+        """Return a column of the sample less these weights of the others, standardised."""
+        used = np.append(j, np.flatnonzero(parents))
+        rows = filled(sample.take(table.active[used]), mean[used]).T
+        return np.asarray(standardised((rows[0] - parents[used[1:]] @ rows[1:])[None])[0])
+
     pairs: dict[tuple[int, int], None] = {}
     for effect in suspects[np.argsort(-strength[suspects])][:5].tolist():
         cause = int(screen[:, effect].argmax())
-        used = np.array([cause, effect, *np.flatnonzero(weights[:, effect])])
-        rows = filled(sample.take(table.active[used]), mean[used]).T
-        bend = _curvature(rows[0], rows[1] - weights[used[2:], effect] @ rows[2:])
-        if bend > max(_STRONG, chance / np.sqrt(len(sample))):
+        pair = column(cause, np.zeros(size)), column(effect, weights[:, effect])
+        # With skewed noise and an edge the wrong way round, a linear model bends too.
+        skews = [np.mean(column(j, weights[:, j]) ** 3) for j in range(min(size, _JUDGED)) if j != effect]
+        is_excused = np.median(np.abs(skews)) > _SKEWED and _may_be_linear(*pair)
+        if not is_excused and _curvature(*pair) > max(_STRONG, chance / np.sqrt(len(sample))):
             pairs[min(cause, effect), max(cause, effect)] = None
     return [curved_pairs(list(pairs), table.gram.columns)] if pairs else []
 
@@ -61,13 +70,7 @@ def curved_pairs(pairs: Sequence[Sequence[int]], names: list[Name]) -> Check:
 
 
 def _curvature(cause: Floats, effect: Floats) -> float:
-    """Correlate the effect with a parabola in the cause, beside a line. By ranks, which tame wild rows.
-
-    Return 0 if a linear model could do that, as it does with skewed noise and an edge the wrong way round.
-    """
-    cause, effect = standardised(np.array([cause, effect]))
-    if _may_be_linear(cause, effect):
-        return 0.0
+    """Correlate the effect with a parabola in the cause, beside a line. By ranks, which tame wild rows."""
     x, y = standardised(np.array([_ranks(cause), _ranks(effect)])) / np.sqrt(len(cause))
     basis, upper = np.linalg.qr(standardised(np.array([cause, x, x * x])).T / np.sqrt(len(cause)))
     return float(abs(basis[:, 2] @ y)) if abs(upper[2, 2]) > 1e-6 else 0.0  # two values make no curve
