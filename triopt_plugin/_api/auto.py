@@ -167,7 +167,7 @@ def _fit(plan: Plan, options: Options, warn: Warn, method: _Method) -> Fitted:
             plan = recovered(plan, error)
             continue
         # Nor may a treatment lose a level to another column that tells that level apart.
-        fitted = source.by_terms.recipe.dummies
+        fitted = source.recipe.dummies
         merged = [
             k
             for k, levels in plan.dummies.items()

@@ -61,7 +61,7 @@ def prepared_resampler(source: Prepared, backend: Backend) -> Resampler:
     """Draw whole groups if they are many or short, and otherwise rows within each group or experiment."""
     table = gathered(map(np.column_stack, source.coded_rows()), "The bootstrap")
     rows, cells = table[:, :-1], table[:, -1].astype(np.int64)
-    sizes = np.bincount(source.by_terms.recipe.design.groups[cells])
+    sizes = np.bincount(source.recipe.design.groups[cells])
     sizes = sizes[sizes > 0]
     is_whole = len(sizes) >= min(_MANY_GROUPS, sizes.mean())
     return (GroupResampler if is_whole else StratifiedResampler)(source, rows, cells, backend)
@@ -72,7 +72,7 @@ class _PreparedResampler(Resampler):
 
     def __init__(self, source: Prepared, rows: Array, cells: Ints, backend: Backend) -> None:
         super().__init__(rows, source.columns, backend)
-        self._cells, self._recipe = cells, replace(source.by_terms.recipe, ties=source.ties())
+        self._cells, self._recipe = cells, replace(source.recipe, ties=source.ties())
         self._groups = self._recipe.design.groups[cells]
 
     def _source(self, rows: Ints, cells: Ints, design: Design) -> Source:

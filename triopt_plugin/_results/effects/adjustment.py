@@ -15,7 +15,7 @@ from ..._data.jackknife import MOST_TERMS, RowBlocks
 from ..._data.regression import Regressions
 from ..._graph.directions import Directions, reached
 from ..._graph.value import Graph
-from ..._report.data import EVIDENCE_WORDS
+from ..._report.verdict import EVIDENCE_WORDS
 from ..model import LinearModel
 from .values import Estimates, column_readouts, critical_value
 
