@@ -91,7 +91,6 @@ class Prepared(TermSource):
     def __init__(self, plan: Plan, progress: bool = False, time_limit: float | None = None) -> None:
         super().__init__(self.coded_rows, plan.recipe(), progress, time_limit)
         self.plan = plan
-        self.by_terms = self
         coded = plan.dummy_sets or not plan.verdicts.codings.keys().isdisjoint(plan.kept)
         changed = plan.lags or plan.time_effects or plan.timeline.clock
         self.is_plain = not (plan.counts.cells.labels or changed or coded)
