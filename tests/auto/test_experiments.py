@@ -7,6 +7,7 @@ import pytest
 import triopt_plugin as tp
 from benchmarks import published, simulations
 from benchmarks.harness import shd
+from oracles import allow_warnings
 
 
 def found_targets(result):
@@ -193,3 +194,30 @@ def test_a_hidden_factor_is_found_beside_experiments():
     assert result.factors.shape[1] == 1
     assert shd(weights, result.adjacency) <= 8
     assert found_targets(result) == {(j, f"X{j + 1}", True) for j in range(5)}
+
+
+def chains(seed, curve, action, width, rows, noise="normal"):
+    """Chains of three columns, in which X6 may follow the square of X5. Four of five experiments act."""
+    rng = np.random.default_rng(seed)
+    labels, table = np.repeat([-1, 1, 4, 7, 10], rows), np.zeros((5 * rows, width))
+    for j in range(width):
+        own = getattr(rng, noise)(size=5 * rows) * rng.uniform(0.7, 1.3) + 0.8 * (j % 3 > 0) * table[:, j - 1]
+        own += curve * (j == 5) * (table[:, 4] / (table[:rows, 4].std() or 1)) ** 2
+        changed = {"shift": own + 4, "set": rng.normal(-3, 0.3, 5 * rows), "scale": 3 * own}[action]
+        table[:, j] = np.where(labels == j, changed, own)
+    return tp.auto(table, experiments=labels, targets={-1: []} | {j: [j] for j in (1, 4, 7, 10)})
+
+
+@allow_warnings
+@pytest.mark.parametrize("case", [(2, 0.4, "scale", 12, 300), (0, 0.5, "shift", 150, 2000)])
+def test_a_curve_is_named_under_interventions(case):
+    """The residuals alone miss both: the first is faint in them, and the second is not among those tested."""
+    assert "'X5' and 'X6'" in chains(*case).checks.finding["linear effects"]
+
+
+@allow_warnings
+@pytest.mark.parametrize("action", ["shift", "set", "scale"])
+@pytest.mark.parametrize("noise", ["normal", "exponential"])
+def test_an_intervention_is_no_curve(action, noise):
+    for seed in range(3):
+        assert "linear effects" not in chains(seed, 0, action, 12, 300, noise).checks.index

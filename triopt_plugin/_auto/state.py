@@ -10,7 +10,13 @@ import numpy as np
 from .._base.errors import ConvergenceWarning
 from .._base.types import Bools, Floats, Ints
 from .._checks.curves import curved_effects
-from .._checks.linear_model import ModelTest, Residuals, check_linear_model, residuals_of
+from .._checks.linear_model import (
+    ModelTest,
+    Residuals,
+    check_linear_model,
+    curves_under_interventions,
+    residuals_of,
+)
 from .._checks.values import NOT_ASKED
 from .._core.knowledge import Constraints
 from .._core.solve.masked import Solved
@@ -89,14 +95,18 @@ class State:
         return self.residuals is not None and not self.residuals.are_gaussian()
 
     def test_model(self) -> ModelTest:
-        """If the residuals pass, look for a single curve too. Interventions would bend pairs of their own."""
+        """If the residuals pass, look for a single curve too."""
         table, observations, weights = self.task.table, self.observations, self.graph.weights
         test = check_linear_model(self.residuals, table, self.task.constraints)
-        if not test.overall.passed or test.pairs or observations.experiments:
+        if not test.overall.passed or test.pairs:
             return test
         skipped = observations.discrete | observations.missing.selective
         skipped |= self.dag[skipped].any(axis=0)
-        return test._replace(pairs=tuple(curved_effects(table, np.nan_to_num(weights), skipped)))
+        if observations.experiments:
+            curves = curves_under_interventions(observations, self.dag, skipped, self.score().residual)
+        else:
+            curves = curved_effects(table, np.nan_to_num(weights), skipped)
+        return test._replace(pairs=tuple(curves))
 
     def noting(self, step: str = "", reason: str = "", finding: str = "") -> "State":
         def add(lines: tuple[str, ...], new: str) -> tuple[str, ...]:

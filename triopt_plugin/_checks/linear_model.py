@@ -15,7 +15,7 @@ from .._core.knowledge import Constraints
 from .._data.observations import FEWEST_ROWS, Observations
 from .._data.sample import even_keys
 from .._data.table import Table
-from .._graph.directions import parent_sets
+from .._graph.directions import descendants, parent_sets
 from .curves import curved_pairs
 from .sampled import filled, standardised
 from .values import LINEAR_MODEL, Check
@@ -33,6 +33,7 @@ _FALSE_ALARMS = 0.003  # over all pairs, each with five correlations
 _DEPENDENT_SHARE = 0.25  # of the columns
 _LEAST_DEPENDENCE = 0.05  # a correlation. With many rows, less would be significant and harmless
 _STRONG_DEPENDENCE = 0.2  # enough for a single pair to be named
+_SCREENING_ROWS, _SUSPECTS = 500, 5  # for curves under interventions
 
 
 class Residuals(NamedTuple):
@@ -142,6 +143,44 @@ def _sizes_and_values(residuals: Floats, known: Bools) -> tuple[Array, Array]:
     values = values.clip(-limits, limits)
     sizes = abs(values) - values * ((rising - falling) / np.maximum(rising + falling, 1)).astype(np.float32)
     return standardised(sizes, known), standardised(values, known)
+
+
+def curves_under_interventions(
+    observations: Observations, dag: Bools, skipped: Bools, residual: Callable[[int, frozenset[int]], Floats]
+) -> list[Check]:
+    """Return a failed check for residuals that follow the size of another column, or nothing.
+
+    An intervention bends pairs of its own. So a ``residual`` must be NaN in the rows that intervene on its
+    column, and is not compared with descendants. Every pair is screened on a few rows, and suspects on all.
+    """
+    rows, columns, parents = observations.rows, np.flatnonzero(~skipped), parent_sets(dag)
+    if rows is None or len(columns) < 2:
+        return []
+    chance = -ndtri(_FALSE_ALARMS / len(columns) ** 2)
+
+    def bends(causes: Ints, effects: Ints, step: int) -> Floats:
+        """Return the correlations on every ``step``-th row, with 0 for those that may be chance."""
+        given = rows[observations.blocks.starts[causes], ::step]
+        left = np.array([residual(node, parents[node])[::step].copy() for node in effects.tolist()])
+        has_cause, has_effect = np.isfinite(given), np.isfinite(left)
+        with np.errstate(all="ignore"):  # a column may have no value in these rows
+            sizes = _sizes_and_values(standardised(filled(given, 0.0), has_cause), has_cause)[0]
+            values = _sizes_and_values(standardised(filled(left, 0.0), has_effect), has_effect)[1]
+            counts = NUMPY.product(1.0 * has_cause, 1.0 * has_effect.T)
+            strength = abs(NUMPY.product(sizes, values.T)) / counts
+        is_clear = (counts >= FEWEST_ROWS) & (strength * np.sqrt(counts) > (chance if step == 1 else _SIGN))
+        return np.where(is_clear, strength, 0)
+
+    screen = bends(columns, columns, max(rows.shape[1] // _SCREENING_ROWS, 1))
+    screen[descendants(dag).T[np.ix_(columns, columns)]] = 0
+    pairs = []
+    for effect in np.argsort(-screen.max(axis=0))[:_SUSPECTS].tolist():
+        causes = columns[
+            np.argsort(-screen[:, effect])[: min(np.count_nonzero(screen[:, effect]), _SUSPECTS)]
+        ]
+        if len(causes) and (found := bends(causes, columns[[effect]], 1)).max() > _STRONG_DEPENDENCE:
+            pairs.append(tuple(sorted((causes[found.argmax()], columns[effect]))))
+    return [curved_pairs(list(dict.fromkeys(pairs)), observations.gram.columns)] if pairs else []
 
 
 class ModelTest(NamedTuple):
