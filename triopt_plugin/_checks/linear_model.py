@@ -162,6 +162,7 @@ def curves_under_interventions(
         """Return the correlations on every ``step``-th row, with 0 for those that may be chance."""
         given = rows[observations.blocks.starts[causes], ::step]
         left = np.array([residual(node, parents[node])[::step].copy() for node in effects.tolist()])
+        given[:, np.isnan(left).all(axis=0)] = np.nan  # so that a cause is centred on the rows in use
         has_cause, has_effect = np.isfinite(given), np.isfinite(left)
         with np.errstate(all="ignore"):  # a column may have no value in these rows
             sizes = _sizes_and_values(standardised(filled(given, 0.0), has_cause), has_cause)[0]
@@ -199,13 +200,12 @@ def check_linear_model(
         return ModelTest(_NOT_POSSIBLE)
     columns, names = residuals.columns, table.gram.columns
     # Columns that may have no parent, such as past values, are not modelled. They count only as partners.
-    modelled = np.ones(len(columns), dtype=bool)
+    modelled = ~np.isin(table.active[columns], table.source.lagged)
     strength, error = residuals.dependence()
     chance = -ndtri(_FALSE_ALARMS / (5 * len(columns) * (len(columns) - 1))) * error
     if constraints:
         forbidden = constraints.forbidden[np.ix_(columns, columns)]
         strength[forbidden & forbidden.T] = 0  # they may not be joined, so are not claimed to be independent
-        modelled = ~np.isin(table.active[columns], table.source.lagged)
     if table.source.has_short_series:
         strength[~modelled] = strength[:, ~modelled] = 0
     if not modelled.any():
@@ -227,13 +227,8 @@ def check_linear_model(
 
     strong = np.argwhere(np.triu(strength > np.maximum(2 * chance, _STRONG_DEPENDENCE))).tolist()
     if not strong:
-        return ModelTest(
-            Check(
-                LINEAR_MODEL,
-                True,
-                "The residuals look independent, as they are when the linear model is right.",
-            )
-        )
+        finding = "The residuals look independent, as they are when the linear model is right."
+        return ModelTest(Check(LINEAR_MODEL, True, finding))
     strong.sort(key=lambda pair: -strength[pair[0], pair[1]])
     overall = Check(LINEAR_MODEL, True, "The residuals of most columns look independent.")
     return ModelTest(overall, (curved_pairs(columns[strong].tolist(), names),))
