@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from .._base.types import Bools, Floats, Ints
+from .._base.types import Bools, Floats
 from .._core.knowledge import Constraints
 from .._data.blocks import Experiments
 from .._graph.directions import descendants, without_cycles
@@ -50,14 +50,6 @@ def direct_responses(scores: Floats, constraints: Constraints | None) -> Bools:
     return np.asarray(clear & (paths + np.sign(scores) * signed == 0))
 
 
-def strongest_dag(edges: Bools, strengths: Floats, constraints: Constraints | None) -> tuple[Bools, Ints]:
-    """Add edges to the required ones, strongest first, unless they close a cycle. Return an order too."""
-    cells, before = np.flatnonzero(edges), constraints.before if constraints else np.zeros_like(edges)
-    dag = without_cycles(cells[np.argsort(-strengths.flat[cells], kind="stable")], before)
-    order = np.argsort(descendants(dag | before).sum(axis=0), kind="stable")
-    return dag | constraints.required if constraints else dag, order
-
-
 def need_responses(state: State) -> bool:
     """Where each target has too few rows to fit equations, weigh the graph against what was moved.
 
@@ -80,7 +72,11 @@ def follow_responses(state: State) -> State:
     assert experiments is not None
     scores = responses(experiments)
     edges = direct_responses(scores, state.bounds)
-    dag, order = strongest_dag(edges, abs(scores), state.bounds)
+    # Add them to the required edges, strongest first, unless they close a cycle.
+    cells, bounds = np.flatnonzero(edges), state.bounds or state.masks
+    dag = without_cycles(cells[np.argsort(-abs(scores).flat[cells], kind="stable")], bounds.before)
+    order = np.argsort(descendants(dag | bounds.before).sum(axis=0), kind="stable")
+    dag |= bounds.required
     if len(lost := np.argwhere(edges & ~dag)):
         named = ", ".join(state.arrow(*edge) for edge in lost[:3].tolist())
         finding = f"Set aside {len(lost):,} of the responses, which would close a cycle, such as {named}."

@@ -1,4 +1,4 @@
-"""Fits a graph together with hidden factors, from moments alone.
+"""Fits a graph together with latent factors, from moments alone.
 
 The model is ``x = W'x + L f + e``, with independent noise e of variances D, and standardised factors f.
 
@@ -167,11 +167,9 @@ class FactorModel:
         freedom = size * (size + 1) // 2 - len(self._terms)
         return bool(chdtrc(freedom, (deviance - saturated) * (1 - size / (3 * n))) > _MISFIT_LEVEL)
 
-    def residual_components(self, count: int, effects: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return the top eigenvalues of the residuals given any factors, and their components' effects."""
-        moments = self._moments
-        given = np.zeros((len(moments.spreads), 0)) if effects is None else effects
-        whitening = self.whitening(given)[0]
+    def residual_components(self, count: int, given: Floats) -> tuple[Floats, Floats]:
+        """Return the top eigenvalues of the residuals ``given`` factors, and their components' effects."""
+        moments, whitening = self._moments, self.whitening(given)[0]
         transposed, size = csr_array(whitening.T), whitening.shape[0]
 
         def covariances(vectors: Floats) -> Floats:

@@ -70,12 +70,9 @@ class FactorSearch:
 
     def _from_scratch(self, count: int, to_beat: float = math.inf) -> Candidate:
         """Start from a factor analysis of the table, which is the model with no edges."""
-        effects = self._none
-        if count:
-            empty = FactorModel(self._moments, np.zeros((len(self._start),) * 2, dtype=bool))
-            effects = _SHRINKAGE * empty.residual_components(count)[1]
-            effects = empty.fit(effects, self._penalty).effects
-        return self._alternate(effects, self._start, to_beat)
+        empty = FactorModel(self._moments, np.zeros((len(self._start),) * 2, dtype=bool))
+        effects = _SHRINKAGE * empty.residual_components(count, self._none)[1]
+        return self._alternate(empty.fit(effects, self._penalty).effects, self._start, to_beat)
 
     def best(self, searched: State) -> Candidate | None:
         """Return the best model with factors, or None if the ``searched`` graph alone is better."""
@@ -133,7 +130,7 @@ class FactorSearch:
             return 0
         # Weak edges that the search left out can stand out too, so choose the parents again.
         model = self._round(self._none, without.order, keep_order=True).model
-        values = model.residual_components(self._most)[0]
+        values = model.residual_components(self._most, self._none)[0]
         return max(int((values > _CLEAR * self._bound).sum()), int(values[0] > least))
 
     def _with_one_fewer(self, best: Candidate) -> Candidate:
@@ -207,11 +204,10 @@ def may_exist(state: State) -> bool:
 def search(state: State) -> State:
     """Run the linear search, given any factors that are found or asked for.
 
-    They are looked for within experiments, since a drug that acts on many columns is no hidden factor.
+    They are looked for within experiments, since a drug that acts on many columns is no latent factor.
     """
     options, within = state.options, replace(state, observations=state.observations.within_experiments())
-    masks, regressions = state.task.constraints, within.observations.regressions
-    uncaused = masks.randomized if masks else np.zeros(len(state.graph.order), dtype=bool)
+    regressions, uncaused = within.observations.regressions, state.masks.randomized
     moments = Correlations(regressions.covariance, regressions.n_rows, state.observations.blocks, uncaused)
     if not isinstance(options.factors, str) and options.factors > most_factors(moments):
         raise InputError(
@@ -256,10 +252,8 @@ def _given(state: State, moments: Correlations, effects: Floats, weights: Floats
     if not effects.size:
         return state
     spreads = moments.spreads[:, None]
-    return replace(
-        state,
-        observations=state.observations.given_factors(HiddenFactors(effects * spreads, weights / spreads)),
-    )
+    factors = HiddenFactors(effects * spreads, weights / spreads)
+    return replace(state, observations=state.observations.given_factors(factors))
 
 
 def _with_factors(state: State, moments: Correlations, best: Candidate) -> State | None:

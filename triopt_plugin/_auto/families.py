@@ -16,7 +16,7 @@ from .._checks.linear_model import check_linear_model
 from .._graph.cpdag import cpdag
 from .._graph.directions import parent_sets
 from .._search.families.edge_costs import MISFIT_SHARE, edge_costs, well_supported
-from .._search.families.score import FamilyScore, log_share
+from .._search.families.score import FamilyScore, Pair, log_share
 from .._search.families.search import FamilySearch, votes
 from .._search.families.shape import CurvedShape, Shape
 from .state import State
@@ -51,7 +51,7 @@ def search(state: State, with_shape: bool) -> State:
     # The linear search saw each category as one number, so its graph may be wrong around them. Among a few
     # columns it may be wrong anywhere, since nearly all graphs on them are dense and fit its moments alike.
     perturbed = observations.blocks.is_category | (len(state.dag) <= _FEW_COLUMNS)
-    found = improved(state, score, "Searching by families", doubtful, perturbed)
+    found = _improved(state, score, "Searching by families", doubtful, perturbed)
     return with_votes(_supported(found), score)
 
 
@@ -61,7 +61,7 @@ def shape_can_help(state: State) -> bool:
     If the model misfits even at settled edges, the shape would turn edges at random. In a small graph the
     step for a misfit undoes that, but in a large one it tries too few reversals.
     """
-    if not (state.residuals and state.is_non_gaussian and is_large(state)):
+    if not (state.residuals and state.is_non_gaussian and _is_large(state)):
         return state.is_non_gaussian
     pattern = cpdag(state.dag, state.graph.order, state.bounds)
     settled = state.residuals.without((pattern & pattern.T).sum(axis=0) > 0)
@@ -77,11 +77,11 @@ def _in_doubt(state: State) -> Bools:
     return np.asarray(state.observations.discrete | doubtful.any(axis=0) | doubtful.any(axis=1))
 
 
-def is_large(state: State) -> bool:
+def _is_large(state: State) -> bool:
     return bool(state.dag.sum() > _MANY_EDGES)
 
 
-def improved(
+def _improved(
     state: State,
     score: FamilyScore,
     label: str,
@@ -91,13 +91,13 @@ def improved(
 ) -> State:
     """Search from some ``nodes``, and in a small graph perturb some. ``label`` names this to the user."""
     order = state.graph.order
-    search = FamilySearch(state.dag, order, score, state.bounds, local=is_large(state))
+    search = FamilySearch(state.dag, order, score, state.bounds, local=_is_large(state))
     if prune:
         search.prune()
     with progress_bar(state.options.progress, label, None, "columns") as advance:
         deadline = time.monotonic() + (state.options.time_limit or math.inf)
         finished = search.run(np.flatnonzero(nodes).tolist(), deadline, advance)
-        if finished and perturbed is not None and not is_large(state):
+        if finished and perturbed is not None and not _is_large(state):
             finished = search.perturb(order[perturbed[order]].tolist(), deadline, advance)
     if not finished and state.graph.converged:  # otherwise an earlier search has said so
         state = state.out_of_time(label)
@@ -106,41 +106,37 @@ def improved(
 
 def with_votes(state: State, score: FamilyScore) -> State:
     """Note the edges whose reverse is clearly worse: by the experiments alone, and by the whole score."""
-    scores = {}
-    if state.observations.experiments:
-        scores[EXPERIMENT] = score.without_shape()
+
+    def confirmed(by: FamilyScore) -> frozenset[Pair]:
+        return votes(state.dag, state.graph.order, by, state.bounds).confirmed
+
+    found = {EXPERIMENT: confirmed(score.without_shape())} if state.observations.experiments else {}
     if score.shape:
-        scores[NON_GAUSSIANITY] = score
-    found = {
-        name: votes(state.dag, state.graph.order, own, state.bounds).confirmed for name, own in scores.items()
-    }
+        found[NON_GAUSSIANITY] = confirmed(score)
     return replace(state, directed_by=found)
 
 
 def noting_edges_set_aside(before: State, after: State, why: str) -> State:
     """Count the pairs that are no longer joined, and name the strongest."""
-    parents, shares = parent_sets(before.dag), {}
+    parents, shares, observations = parent_sets(before.dag), {}, before.observations
     for source, target in np.argwhere(before.dag & ~(after.dag | after.dag.T)).tolist():
         with_it, without = sorted(parents[target]), sorted(parents[target] - {source})
-        change = log_share(before.observations, target, with_it) - log_share(
-            before.observations, target, without
-        )
+        change = log_share(observations, target, with_it) - log_share(observations, target, without)
         shares[source, target] = max(-math.expm1(change), 0)
     if not shares:
         return after
     strongest = sorted(shares, key=lambda edge: -shares[edge])[:3]
     named = ", ".join(f"{before.arrow(*edge)} ({math.sqrt(shares[edge]):.2f})" for edge in strongest)
     count = "1 edge" if len(shares) == 1 else f"{len(shares):,} edges"
-    after = replace(after, log=after.log._replace(set_aside=after.log.set_aside.union(shares)))
+    after = replace(after, set_aside=after.set_aside.union(shares))
     return after.noting(finding=f"Set aside {count} {why}. The strongest, by partial correlation: {named}.")
 
 
 def _supported(state: State) -> State:
-    observations, masks = state.observations, state.task.constraints
+    observations = state.observations
     if not observations.mostly_tied.any() or observations.rows is None:
         return state
-    required = masks.required if masks else np.zeros_like(state.dag)
-    dag = well_supported(state.dag, observations, state.penalty, required)
+    dag = well_supported(state.dag, observations, state.penalty, state.masks.required)
     return noting_edges_set_aside(
         state, state.with_edges(dag, state.graph.order), "that too few rows support"
     )
@@ -148,26 +144,19 @@ def _supported(state: State) -> State:
 
 def keep_strong_edges(state: State) -> State:
     """Search with splines, and with costs that grow with the rows. The failed test stands."""
-    observations, n, known = state.observations, state.task.n_rows, directed_by_knowledge(state)
+    observations, n, masks = state.observations, state.task.n_rows, state.masks
+    known = masks.before | (masks.forbidden.T & ~masks.forbidden)  # the pairs that the user has put in order
+    known |= known.T
     # An edge at a discrete column already costs enough. One that knowledge directs need only be significant.
     shares = MISFIT_SHARE * ~(observations.discrete | observations.discrete[:, None] | known)
-    if masks := state.task.constraints:  # no misfit makes a randomized column seem to have an effect
-        shares[masks.randomized] = 0
+    shares[masks.randomized] = 0  # no misfit makes a randomized column seem to have an effect
     rows = observations.choose_rows(max(_SPLINE_CELLS // max(int(state.dag.sum()), 1), _FEWEST_SPLINE_ROWS))
     costs = np.maximum(edge_costs(observations, state.penalty), n * shares)
-    score = state.score(CurvedShape(observations, rows, known, is_large(state)), costs)
+    score = state.score(CurvedShape(observations, rows, known, _is_large(state)), costs)
     # In a large graph the moments go first, since splines are slow.
     every = np.ones_like(observations.discrete)
     after = with_votes(
-        improved(state, score, "Keeping the strong edges", every, prune=is_large(state)), score
+        _improved(state, score, "Keeping the strong edges", every, prune=_is_large(state)), score
     )
     after = noting_edges_set_aside(state, after, "that a poor fit alone could produce")
     return after.noting(NAME, "The linear model does not fit, so only strong edges are kept.")
-
-
-def directed_by_knowledge(state: State) -> Bools:
-    """Mark, both ways round, the pairs that the user has put in order."""
-    if (masks := state.task.constraints) is None:
-        return np.zeros_like(state.dag)
-    fixed = masks.before | (masks.forbidden.T & ~masks.forbidden)
-    return np.asarray(fixed | fixed.T)

@@ -45,7 +45,7 @@ def _refined(state: State, order: Ints, settings: SearchSettings) -> State:
 def _searched(observations: Observations) -> Observations:
     """Search within the experiments if they far outnumber the columns.
 
-    Their means act as hidden causes, and small ones say too little for the family search to undo that.
+    Their means act as latent confounders, and small ones say too little for the family search to undo that.
     """
     experiments, width = observations.experiments, len(observations.discrete)
     if experiments and 2 * width < len(experiments.labels) <= experiments.values.shape[1] / 2:

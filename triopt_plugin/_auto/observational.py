@@ -121,7 +121,7 @@ def targets_of(table: Table, found: Bools) -> tuple[Target, ...]:
     )
 
 
-def target_findings(experiments: Experiments, names: list[Name], found: Bools) -> list[str]:
+def target_findings(experiments: Experiments, names: list[Name], found: Bools) -> tuple[str, ...]:
     given = experiments.given_by_column(len(found))
     known = np.array([own is not None for own in experiments.given])
 
@@ -141,4 +141,4 @@ def target_findings(experiments: Experiments, names: list[Name], found: Bools) -
         findings.append(f"Experiments whose targets were not given acted on: {named(unknown)}.")
     if not (found.any() or given.any()):
         findings.append("No experiment was seen to act on any column, so they settle no direction.")
-    return findings
+    return tuple(findings)

@@ -23,7 +23,7 @@ def fit(state: State, pipeline: Pipeline) -> State:
 
 def fit_if_suited(state: State, pipeline: Pipeline, objection: str) -> State | str:
     """Return the fit, or else what speaks against it. The cheap objections come first."""
-    task, order, masks = state.task, state.graph.order, state.task.constraints
+    task, order, masks = state.task, state.graph.order, state.masks
     if len(order) < 2:
         test = state.test_model() if len(order) else state.test
         return replace(fit(state, pipeline), test=test).noting(reason="There is nothing to relate.")
@@ -42,12 +42,11 @@ def fit_if_suited(state: State, pipeline: Pipeline, objection: str) -> State | s
         return "a column with few values cannot have the same noise as the others"
 
     sources, targets, sizes = clear_weights(task.factor, order)
-    if masks:
-        banned = masks.forbidden[sources, targets]
-        if (banned & ~masks.forbidden[targets, sources]).any():
-            return "its order needs an edge that knowledge forbids"
-        free = ~(banned | masks.required[sources, targets])
-        sources, targets, sizes = sources[free], targets[free], sizes[free]
+    banned = masks.forbidden[sources, targets]
+    if (banned & ~masks.forbidden[targets, sources]).any():
+        return "its order needs an edge that knowledge forbids"
+    free = ~(banned | masks.required[sources, targets])
+    sources, targets, sizes = sources[free], targets[free], sizes[free]
     if state.options.lambda1 != "auto" and (sizes <= state.options.threshold(searched=False)).any():
         return "its threshold would cut weights that are clearly not zero"
     state = fit(state, pipeline)

@@ -67,11 +67,10 @@ class PastRegressions:
         series = self._series[self._blocks.owners[terms] - self._width]
         noise = np.linalg.pinv(self._noise(own, given, within.weights, terms, weights))
         gains, counts = np.zeros(self._width), np.bincount(series, minlength=self._width)
+        by_series, firsts = np.argsort(series, kind="stable"), np.cumsum(counts) - counts
         for size in np.unique(counts[counts > 0]).tolist():  # blocks of one size are solved as a stack
             alike = np.flatnonzero(counts == size)
-            blocks = np.argsort(series, kind="stable")[
-                (np.cumsum(counts) - counts)[alike, None] + np.arange(size)
-            ]
+            blocks = by_series[firsts[alike, None] + np.arange(size)]
             spread = precision[blocks[:, :, None], blocks[:, None, :]]
             spread = spread + passed_on[blocks] @ within.inverse @ passed_on[blocks].transpose(0, 2, 1)
             explained = weights[blocks].transpose(0, 2, 1) @ np.linalg.solve(spread, weights[blocks])
@@ -79,19 +78,19 @@ class PastRegressions:
         return gains, counts * len(own)
 
     def _noise(self, own: Ints, given: Ints, on_given: Floats, past: Ints, on_past: Floats) -> Floats:
-        """Return the residual covariance. Hidden factors count, since they blur the weights as noise does."""
+        """Return the residual covariance. Latent factors count, since they blur the weights as noise does."""
         now, filters = np.concatenate([own, given]), np.vstack([np.eye(len(own)), -on_given])
         explained = on_past.T @ self._covariance[past[:, None], now] @ filters
         return np.asarray(filters.T @ self._covariance[now[:, None], now] @ filters - explained)
 
     def _on_pool(self, nodes: list[int]) -> tuple[Ints, Floats, Floats]:
-        pool = self._offered[:, nodes].sum(axis=1) > 0
+        """Return the past terms offered to these nodes, their precision, and the weights on them."""
+        pool = self._offered[:, nodes].any(axis=1)
         if (key := pool.tobytes()) not in self._latest:
             self._latest = {key: self._regress(pool)}
         return self._latest[key]
 
     def _regress(self, pool: Bools) -> tuple[Ints, Floats, Floats]:
-        """Return the terms of the past columns marked, their precision, and the present's weights on them."""
         terms = self._blocks.terms(self._width + np.flatnonzero(pool))
         if not len(terms):
             return terms, np.zeros((0, 0)), np.zeros((0, self._now))
@@ -124,14 +123,11 @@ class PastFirst:
 
     def innovations(self) -> State:
         whole, width, order = self._whole, self._width, self._whole.graph.order
-        observations, masks = (
-            whole.observations.innovations(width, self._past.weights),
-            whole.task.constraints,
-        )
-        constraints = masks and masks.select(np.arange(width))
+        observations = whole.observations.innovations(width, self._past.weights)
+        constraints = whole.task.constraints and whole.task.constraints.select(np.arange(width))
         task = replace(whole.task, gram=observations.gram, constraints=constraints, factor=None)
         graph = Solved.empty(order[order < width], task.gram)
-        state = State(task, whole.options, observations, graph, log=whole.log)
+        state = replace(whole, task=task, observations=observations, graph=graph)
         return state.noting(NAME, "The edges within a row come from what the past leaves of each column.")
 
     def directed(self, present: State) -> State:
@@ -184,7 +180,7 @@ class PastFirst:
         A true edge passes on whatever other series did to its source, so their lags say less about its
         target once the source is given. Behind a confounder they say more. They serve as instruments.
         """
-        innovations, kept, masks = present.observations.regressions, within.copy(), present.task.constraints
+        innovations, kept = present.observations.regressions, within.copy()
 
         @cache
         def clear_gains(node: int, parents: Parents) -> Floats:
@@ -192,7 +188,7 @@ class PastFirst:
             return np.maximum(gains * innovations.n_rows - block_costs(self._whole.penalty, counts), 0)
 
         parents = parent_sets(within)
-        for source, target in np.argwhere(within & ~masks.required if masks else within).tolist():
+        for source, target in np.argwhere(within & ~present.masks.required).tolist():
             instruments = clear_gains(source, frozenset()) > 0
             instruments[[source, target]] = False
             rise = clear_gains(target, parents[target]) - clear_gains(target, parents[target] - {source})
@@ -205,8 +201,7 @@ class PastFirst:
         They must lower the log of the residual variance by ``least`` or more.
         """
         whole, width, innovations = self._whole, self._width, present.observations.regressions
-        masks, score, dag = whole.task.constraints, whole.score(), np.zeros_like(whole.dag)
-        assert masks is not None
+        masks, score, dag = whole.masks, whole.score(), np.zeros_like(whole.dag)
         for node, parents in enumerate(parent_sets(within)):
             gains, counts = self._past.gains(node, sorted(parents), innovations)
             costs = block_costs(whole.penalty, counts) / innovations.n_rows

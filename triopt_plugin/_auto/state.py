@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,15 +29,6 @@ from .._search.families.score import FamilyScore, Pair
 from .._search.families.shape import Shape
 
 
-class Log(NamedTuple):
-    """What was done so far, and why."""
-
-    steps: tuple[str, ...] = ()  # by name. A bootstrap repeats these
-    reasons: tuple[str, ...] = ()  # sentences for the summary's method
-    findings: tuple[str, ...] = ()  # and for what it found beside the graph
-    set_aside: frozenset[Pair] = frozenset()  # edges that a step pruned
-
-
 @dataclass(frozen=True)
 class State:
     """A fit in progress."""
@@ -49,7 +39,10 @@ class State:
     graph: Solved  # at first, the paper's order and no edges
     directed_by: Mapping[str, frozenset[Pair]] = field(default_factory=dict)  # by kind of evidence
     test: ModelTest = field(default=ModelTest(NOT_ASKED))
-    log: Log = field(default=Log())
+    steps: tuple[str, ...] = ()  # done so far, by name. A bootstrap repeats these
+    reasons: tuple[str, ...] = ()  # sentences for the summary's method
+    findings: tuple[str, ...] = ()  # and for what it found beside the graph
+    set_aside: frozenset[Pair] = frozenset()  # edges that a step pruned
 
     @classmethod
     def at_start(cls, task: Task, options: Options, order: Ints) -> "State":
@@ -57,25 +50,28 @@ class State:
 
     @property
     def searched(self) -> bool:
-        return PAPERS_FIT not in self.log.steps
+        return PAPERS_FIT not in self.steps
 
     @cached_property
     def dag(self) -> Bools:
-        weights, masks = self.graph.weights, self.task.constraints
+        weights = self.graph.weights
         dag = weights != 0 if self.searched else abs(weights) > self.options.threshold(searched=False)
-        return np.asarray(dag | masks.required if masks else dag)
+        return np.asarray(dag | self.masks.required)
+
+    @property
+    def masks(self) -> Constraints:
+        """The knowledge, or masks that rule out nothing and take no memory."""
+        none = np.broadcast_to(False, (self.task.gram.size,) * 2)
+        return self.task.constraints or Constraints(none, none, none)
 
     @cached_property
     def bounds(self) -> Constraints | None:
         """The knowledge, with the user's own order if there is one."""
-        masks = self.task.constraints
         if not self.options.for_search.keep_order:
-            return masks
+            return self.task.constraints
         rank = np.argsort(self.graph.order)
         before = rank[:, None] < rank
-        if masks is None:
-            return Constraints(before, before.T, np.zeros_like(before))
-        return replace(masks, before=before, forbidden=masks.forbidden | before.T)
+        return replace(self.masks, before=before, forbidden=self.masks.forbidden | before.T)
 
     @property
     def penalty(self) -> float:
@@ -112,10 +108,8 @@ class State:
         def add(lines: tuple[str, ...], new: str) -> tuple[str, ...]:
             return (*lines, new) if new else lines
 
-        steps, reasons, findings, set_aside = self.log
-        return replace(
-            self, log=Log(add(steps, step), add(reasons, reason), add(findings, finding), set_aside)
-        )
+        steps, reasons = add(self.steps, step), add(self.reasons, reason)
+        return replace(self, steps=steps, reasons=reasons, findings=add(self.findings, finding))
 
     def with_edges(self, dag: Bools, order: Ints) -> "State":
         """Fit the weights by least squares. An edge at a category has no single weight, and gets NaN."""

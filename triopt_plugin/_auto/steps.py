@@ -51,7 +51,7 @@ def automatic_method(pipeline: Pipeline, source: Source, warn: Warn) -> Discover
 def repeat(pipeline: Pipeline, task: Task, order: Ints, like: Fit) -> Fit:
     """Run the steps that were chosen for ``like``."""
     state = State.at_start(task, replace(pipeline.options, factors=like.loadings.shape[1]), order)
-    state = paper.fit(state, pipeline) if PAPERS_FIT in like.steps else _search(state, like.steps, False)
+    state = paper.fit(state, pipeline) if PAPERS_FIT in like.steps else _search(state, like.steps)
     return fit_of(state, pipeline)
 
 
@@ -63,7 +63,7 @@ def _objection(pipeline: Pipeline, start: Start) -> str:
     return "the noise variances differ, or the columns were rescaled" if is_unequal else ""
 
 
-def _search(state: State, chosen: Collection[str] | None, rows_depend: bool) -> State:
+def _search(state: State, chosen: Collection[str] | None, rows_depend: bool = False) -> State:
     def wanted(step: str, test: Callable[[], bool]) -> bool:
         return test() if chosen is None else step in chosen
 
@@ -103,8 +103,8 @@ def late_checks(state: State, first_order: Ints) -> list[Check]:
 
 def fit_of(state: State, pipeline: Pipeline) -> Fit:
     """Return what a result keeps of the last state: a plain fit, and all that the steps found beside it."""
-    table, graph, observations, log = state.task.table, state.graph, state.observations, state.log
-    directed_by, findings, more = dict(state.directed_by), log.findings, dict[str, Any]()
+    table, graph, observations = state.task.table, state.graph, state.observations
+    directed_by, findings, more = dict(state.directed_by), state.findings, dict[str, Any]()
     if state.searched:
         more["regressions"] = observations.regressions
     if observations.experiments:  # weights and moments come from the rows that left each column alone
@@ -119,24 +119,22 @@ def fit_of(state: State, pipeline: Pipeline) -> Fit:
             "means": table.means + shifts * table.gram.unit,
             "targets": targets_of(table, observational.targets),
         }
-        findings += tuple(
-            target_findings(observations.experiments, table.gram.columns, observational.targets)
-        )
+        findings += target_findings(observations.experiments, table.gram.columns, observational.targets)
         # Heavy tails alone can sway the score, so an experiment has to be seen to act on an end of the edge.
         acted_on, edges = observational.targets.sum(axis=1) > 0, directed_by[families.EXPERIMENT]
         directed_by[families.EXPERIMENT] = frozenset(edge for edge in edges if acted_on[list(edge)].any())
 
-    fit, active = pipeline.fit_of(state.task, graph, log.steps), table.active.tolist()
+    fit, active = pipeline.fit_of(state.task, graph, state.steps), table.active.tolist()
 
     def placed(edges: frozenset[tuple[int, int]]) -> frozenset[tuple[int, int]]:
         return frozenset((active[i], active[j]) for i, j in edges)
 
     return replace(
         fit,
-        provenance=replace(fit.provenance, reason=" ".join(log.reasons), findings=findings),
+        provenance=replace(fit.provenance, reason=" ".join(state.reasons), findings=findings),
         directed_by={name: placed(edges) for name, edges in directed_by.items()},
         loadings=factors.direct_loadings(observations, state.dag) * table.gram.unit,
         discrete=tuple(table.active[observations.discrete].tolist()),
-        set_aside=placed(log.set_aside),
+        set_aside=placed(state.set_aside),
         **more,
     )

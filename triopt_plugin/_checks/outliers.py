@@ -172,7 +172,6 @@ def _changed_partner(table: Table, cells: OutlierCells, far: Ints, dag: Bools, o
     return None
 
 
-@np.errstate(all="ignore")
 def _partners(table: Table, cells: OutlierCells, dag: Bools) -> list[int]:
     """List the columns that have an edge with this one, then those most related to it in ordinary rows."""
     probe, j = probe_rows(table), cells.column

@@ -118,7 +118,7 @@ def independent_rows(table: Table, probe: Floats | None) -> Check:
     sample, lagged = table.sample, table.source.lagged
     if sample is None or probe is None:
         return Check(INDEPENDENT_ROWS, None, "This needs the rows.")
-    is_past = np.isin(table.active, lagged) if len(lagged) else np.zeros(probe.shape[1], bool)
+    is_past = np.isin(table.active, lagged)
     if len(sample) < _FEWEST_ROWS + 4 * len(lagged):
         return Check(INDEPENDENT_ROWS, None, "There are too few rows to tell.")
     passed = Check(

@@ -33,9 +33,7 @@ _PHRASES = {
     "suggestions()": "`triopt test`",
     "tp.fit_graph": "`triopt test`",
     "tp.auto": "`triopt auto`",
-    "tp.Moments.from_covariance": "--covariance N",
     "Moments.from_covariance": "--covariance N",
-    "result.edges(details=True)": "--evidence",
     "edges(details=True)": "--evidence",
     "drop_incomplete=True": "--drop-incomplete",
 }

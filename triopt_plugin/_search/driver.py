@@ -90,8 +90,7 @@ class Search:
         dag.score[:] = np.inf
         required = self._model.rules == REQUIRED
         for node in np.flatnonzero(required.any(axis=1)).tolist():
-            parents = np.flatnonzero(required[node])
-            _set_parents(dag, node, parents, len(parents), np.inf)
+            self._add_parents(dag, node, np.flatnonzero(required[node]))
         self._regrow(dag, granted=_START_WORK_PER_PAIR * max(self._size, 1000) ** 2)
         return dag
 
@@ -259,8 +258,7 @@ class Search:
                 return
             old, score = dag.parents[node, : dag.n_parents[node]].copy(), dag.score[node]
             self._add_parents(dag, node, more)
-            alone = np.array([node], dtype=np.int64)
-            self._choose_parents(self._model, dag, alone)
+            self._choose_parents(self._model, dag, np.array([node], dtype=np.int64))
             if not dag.score[node] < score:
                 _set_parents(dag, node, old, len(old), score)
 

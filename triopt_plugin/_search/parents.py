@@ -145,22 +145,19 @@ def grow(model: Model, dag: Dag, node: int, scratch: Scratch) -> int:
 
 
 @inner
-def choose_parents(model: Model, dag: Dag, node: int, scratch: Scratch) -> bool:
-    """Grow and shrink from the current parents until nothing is gained. Return whether anything was."""
+def choose_parents(model: Model, dag: Dag, node: int, scratch: Scratch) -> None:
+    """Grow and shrink from the current parents until nothing is gained."""
     members, kept = scratch.members, scratch.members[len(scratch.factor) :]
-    improved = False
     while may_work(scratch):
         grown = grow(model, dag, node, scratch)
         scratch.work[DONE] += (grown + 1) * (grown * grown + (grown / 4 + 2) * len(dag.order))
         if grown == dag.n_parents[node] and dag.score[node] < math.inf:
-            return improved  # parents that have a score were shrunk already
+            return  # parents that have a score were shrunk already
         members[grown] = node
         inverse_factor(model.correlation, members, grown + 1, scratch.factor)
         count, score = shrink(model, members, grown + 1, scratch, kept)
         if not score < dag.score[node] - model.tolerance:
-            return improved
+            return
         set_parents(dag, node, kept, count, score)
-        improved = True
         if count == grown:
-            break
-    return improved
+            return

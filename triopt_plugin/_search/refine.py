@@ -165,7 +165,8 @@ def _search(
     if not settings.keep_order:
         other = predictable
         if settings.automatic and factor is not None and _SPARSEST_FROM <= size <= n / 2:
-            other = sparsest_order(_precision(factor), n, settings.progress)
+            upper, _ = lapack.dlauum(factor.gram.backend.get(factor.inverse).T)  # of the precision matrix
+            other = sparsest_order(NUMPY.mirror(upper.T), n, settings.progress)
         starts.insert(0, constraints.repair(other) if constraints else other)
     with progress_bar(settings.progress, "Refining", None, "moves") as advance:
         search = Search(model, room, settings, advance)
@@ -188,11 +189,6 @@ def _search(
     edges = preferred_dag(dag.edge, dag.order, regressions, constraints)
     order = order_of(edges | constraints.before if constraints else edges)
     return edges, order, search.rounds, not search.stopped, unsettled
-
-
-def _precision(factor: Factor) -> Floats:
-    upper, _ = lapack.dlauum(factor.gram.backend.get(factor.inverse).T)
-    return np.asarray(NUMPY.mirror(upper.T))
 
 
 def _by_predictability(correlation: Floats, precisions: Floats | None) -> Ints:

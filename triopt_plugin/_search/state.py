@@ -71,10 +71,8 @@ def make_model(
 def empty_dag(order: Ints, max_parents: int) -> Dag:
     size = len(order)
     parents, count = np.zeros((size, max_parents), dtype=np.int64), np.zeros(size, dtype=np.int64)
-    position = np.argsort(order).astype(np.int64)
-    return Dag(
-        order.astype(np.int64), position, parents, count, np.zeros(size), np.zeros((size, size), dtype=bool)
-    )
+    order, position = order.astype(np.int64), np.argsort(order).astype(np.int64)
+    return Dag(order, position, parents, count, np.zeros(size), np.zeros((size, size), dtype=bool))
 
 
 def make_scratch(size: int, max_parents: int) -> Scratch:

@@ -137,9 +137,9 @@ class Equations:
     def fit_on(self, node: int, parents: frozenset[int], incomplete: frozenset[int]) -> list[Equation]:
         """Do the same on the rows that have all ``incomplete`` columns."""
         products, given = self._products([*sorted(parents), node], incomplete), self.given[node]
-        # An experiment seldom changes its target's weights. But setting a parent cuts it off from any hidden
-        # cause that it shares with the node, which changes the node's weights. And the slope of a column with
-        # few values depends on its mean, wherever that was moved from.
+        # An experiment seldom changes its target's weights. But setting a parent cuts it off from any latent
+        # confounder that it shares with the node, which changes the node's weights. And the slope of a column
+        # with few values depends on its mean, wherever that was moved from.
         may_change = self.given[list(parents)].any(axis=0) | self._discrete[node]
         weight_prices = np.where(may_change, self._price, np.inf)
         weight_prices[given] = self._price / 2

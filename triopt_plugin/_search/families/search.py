@@ -190,12 +190,8 @@ class FamilySearch:
         end = len(self.order) if later else -1
         if not self._constraints:
             return end
-        before = self._constraints.before
-        return int(
-            self._rank[before[node]].min(initial=end)
-            if later
-            else self._rank[before[:, node]].max(initial=end)
-        )
+        rank, before = self._rank, self._constraints.before
+        return int(rank[before[node]].min(initial=end) if later else rank[before[:, node]].max(initial=end))
 
     def _swap(self, first: int, second: int, current: Mapping[int, Parents]) -> tuple[float, Families] | None:
         """Put ``second`` before ``first``.

@@ -14,11 +14,9 @@ from ..._data.observations import FEWEST_ROWS, Observations
 _BINS_PER_BANDWIDTH = 8
 _REACH = 4 * _BINS_PER_BANDWIDTH
 _KERNEL = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / _BINS_PER_BANDWIDTH) ** 2)
+_KERNEL /= _KERNEL.sum()
 _KNOTS = np.array([0.25, 0.5, 0.75])  # quantiles of a parent, between which its splines are linear
 _SPREAD_FLOOR = 0.1  # of a residual's standard deviation, so that values near zero do not rule its log
-
-
-_KERNEL /= _KERNEL.sum()
 GAUSSIAN_ENTROPY = math.log(2 * math.pi * math.e) / 2  # the largest that a variance of 1 allows
 TINY = 1e-12  # of a column's standard deviation; a smaller residual is rounding
 
@@ -71,7 +69,8 @@ class Shape:
         used: Bools | slice = slice(None)
         residual = residual[self._chosen]
         if incomplete or self._observations.experiments:
-            used = np.isfinite(residual) & self._complete(incomplete)
+            firsts = self._observations.blocks.starts[list(incomplete)]
+            used = np.isfinite(residual) & np.isfinite(self._rows[firsts]).all(axis=0)
             if len(residual := residual[used]) < FEWEST_ROWS:
                 return 0.0
         return self._cost(terms, residual, used)
@@ -85,11 +84,6 @@ class Shape:
         if observations.discrete[first] or observations.discrete[second]:
             return False
         return not (move.incomplete and observations.missing.selective[list(move.incomplete)].any())
-
-    def _complete(self, columns: frozenset[int]) -> Bools:
-        return np.asarray(
-            np.isfinite(self._rows[self._observations.blocks.starts[list(columns)]]).all(axis=0)
-        )
 
 
 class CurvedShape(Shape):
