@@ -85,7 +85,7 @@ class PastRegressions:
 
     def _on_pool(self, nodes: list[int]) -> tuple[Ints, Floats, Floats]:
         """Return the past terms offered to these nodes, their precision, and the weights on them."""
-        pool = self._offered[:, nodes].any(axis=1)
+        pool = self._offered[:, nodes].sum(axis=1) > 0
         if (key := pool.tobytes()) not in self._latest:
             self._latest = {key: self._regress(pool)}
         return self._latest[key]
