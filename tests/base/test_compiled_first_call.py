@@ -74,6 +74,18 @@ def test_a_job_is_compiled_for_only_if_what_is_left_would_take_longer(load):
     assert loop.signatures
 
 
+def test_small_jobs_in_many_processes_come_to_be_compiled_for(load):
+    def job():
+        loop = load()
+        caller = compiled.Caller(loop, "a loop", False)
+        caller(1, 4)
+        compiled.did_without(loop, 0.6 * compiled._COMPILING_SECONDS)
+        caller(0, 4)
+        return bool(loop.signatures)
+
+    assert [job() for _ in range(3)] == [False, False, True]
+
+
 def test_many_small_fits_come_to_take_the_compiled_route(monkeypatch):
     monkeypatch.setattr(compiled, "is_ready", lambda loop: False)
     monkeypatch.setattr(compiled, "_spent", defaultdict(float))

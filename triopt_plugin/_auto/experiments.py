@@ -53,7 +53,7 @@ def direct_responses(scores: Floats, constraints: Constraints | None) -> Bools:
 def need_responses(state: State) -> bool:
     """Where each target has too few rows to fit equations, weigh the graph against what was moved.
 
-    It gives way if the responses that it misses outnumber its edges that the experiments bear out.
+    It gives way if the responses that it misses outnumber its edges that the experiments confirm.
     """
     experiments, dag = state.observations.experiments, state.dag
     if experiments is None or state.observations.blocks.is_category.any():

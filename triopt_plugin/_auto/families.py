@@ -69,7 +69,7 @@ def shape_can_help(state: State) -> bool:
 
 
 def _in_doubt(state: State) -> Bools:
-    """Mark the nodes to begin at. The linear search has done with those whose edges the noise bears out."""
+    """Mark the nodes to begin at. The linear search has done with those whose edges the noise confirms."""
     if state.observations.experiments or state.residuals is None:
         return np.ones(len(state.dag), dtype=bool)
     is_open = cpdag(state.dag, state.graph.order, state.bounds).T

@@ -1,4 +1,4 @@
-"""The paper's convex fit, which is kept only if the data bears out its assumptions."""
+"""The paper's convex fit, which is kept only if the data meets its assumptions."""
 
 from dataclasses import replace
 

@@ -146,7 +146,7 @@ class PastFirst:
         """Add the lags to a graph of the innovations.
 
         A true parent explains the lags that it passes on, and one that is confounded brings in more.
-        Those are left out, unless the noise, in which confounding would show, bears the parents out.
+        Those are left out, unless the noise, in which confounding would show, confirms the parents.
         """
         trusted = np.zeros(self._width, dtype=bool)
         if present.residuals is not None and present.is_non_gaussian:

@@ -130,6 +130,9 @@ class Caller:
 
     def __init__(self, loop: Any, what: str, progress: bool) -> None:
         self._loop, self._what, self._progress = loop, what, progress
+        # Earlier processes count too, or one who fits only small tables would never get the compiled form.
+        with suppress(AttributeError, OSError, TypeError, ValueError):
+            _spent[loop] = max(_spent[loop], float(_record_of(loop).read_text()))
         self._is_loaded, self._earlier = False, _spent[loop]
         self.waited = 0.0  # seconds of compiling, and of plain Python in its place
 
@@ -148,5 +151,12 @@ class Caller:
             with np.errstate(all="ignore"):
                 found = interpreted(self._loop)(*arguments)
             did_without(self._loop, time.thread_time() - before)
+            with suppress(OSError, TypeError):
+                _record_of(self._loop).write_text(str(_spent[self._loop]))
         self.waited += time.monotonic() - started
         return found
+
+
+def _record_of(loop: Any) -> Path:
+    """The file beside a loop's cache that holds its seconds in plain Python. No cache is a ``TypeError``."""
+    return Path(loop.stats.cache_path, f"{loop.py_func.__qualname__}.seconds")

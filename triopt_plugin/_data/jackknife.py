@@ -24,7 +24,7 @@ _SEEN = (0.25, 0.5, 0.75, 1.0)  # terms rank by how many quarters of the rows ho
 
 
 class JackknifeScheme(NamedTuple):
-    """How to deal a source's rows into blocks.
+    """How to split a source's rows into jackknife blocks.
 
     Terms are ranked from 0 by how complete they are. Each rank has its own blocks, for the rows that hold all
     the terms from that rank up, but lack one of the rank below.

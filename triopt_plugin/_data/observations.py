@@ -26,7 +26,7 @@ from .table import Table
 _FALSE_ALARMS = 0.01  # for each column with missing values
 _CLIP = 4.0  # mean deviations, so that an outlier cannot raise an alarm alone
 _MOST_PRODUCTS = 2**31  # which bounds the time of a wide table
-FEWEST_ROWS = 50  # to judge the shape of the noise
+FEWEST_ROWS = 50  # to judge whether the noise is Gaussian
 _NEGLIGIBLE_SHARE = 0.01  # of an innovation's variance, which a missing value in the past may add to it
 
 Value = TypeVar("Value")

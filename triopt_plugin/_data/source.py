@@ -54,7 +54,7 @@ class Source(ABC):
         return None
 
     def block_products(self, scheme: JackknifeScheme) -> Floats:
-        """Make another pass, to deal the rows into blocks. A source that cannot has empty blocks."""
+        """Make another pass, to split the rows into jackknife blocks. A source that cannot has empty ones."""
         return scheme.products(np.zeros((0, len(self.columns))))
 
     def encoding(self) -> dict[str, Any]:

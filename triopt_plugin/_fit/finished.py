@@ -126,7 +126,7 @@ def _kept_terms(fit: Fit) -> Ints:
 
 
 def _row_blocks(fit: Fit, table: Table, observational: Floats | None) -> RowBlocks | None:
-    """Deal the sample, unless groups or knowledge make another pass over all the rows worth its while."""
+    """Use the sample, unless groups or knowledge make another pass over all the rows worth its while."""
     terms, source = _kept_terms(fit), table.source
     if len(terms) < 2 or fit.regressions.root is not None:  # cross-products are then too imprecise
         return None

@@ -1,6 +1,6 @@
 """The score of a family: a node with its parents. Its parts are chosen by what the table has.
 
-    cost = the Gaussian fit + the cost of each edge + the shape of the noise
+    cost = the Gaussian fit + the cost of each edge + the non-Gaussianity of the noise
 
 - The Gaussian fit is ``n (ln det C[node, parents] - ln det C[parents])`` for the covariance C, with a block
   of dummies for a category: the degenerate Gaussian score of Andrews, Ramsey and Cooper (2019). With
