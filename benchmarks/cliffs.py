@@ -60,6 +60,8 @@ def routes(run: Run) -> None:
     """Each solving route beside ADMM alone, on a problem that it is chosen for: whole fits."""
     table = tp.simulate(5000, run.size(300, 1000), degree=4)[0]
     works = {
+        "dual": partial(tp.discover, table),
+        "dual, ER2 with 2000 rows": partial(tp.discover, tp.simulate(2000, table.shape[1])[0]),
         "Newton": partial(tp.discover, table, epsilon=1e-4),
         "active set, lambda1=0.1": partial(tp.discover, table, lambda1=0.1),
         "active set, 150 rows": partial(tp.discover, tp.simulate(150, table.shape[1])[0]),

@@ -65,7 +65,12 @@ def test_each_fast_order_is_algorithm_1(route, rows, columns, seed, where, monke
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("route", "lambda1", "epsilon"),
-    [(None, 0.001, 0), (None, 0.1, 0.01), ("solve_dual", 0.001, 0.001), ("solve_sparse", 0.3, 0)],
+    [
+        ("solve_dual", 0.001, 0),
+        ("solve_newton", 0.001, 0.001),
+        ("solve_sparse", 0.3, 0),
+        (None, 0.1, 0.01),
+    ],
 )
 def test_each_fast_solver_is_algorithm_2(route, lambda1, epsilon, seed, where, monkeypatch):
     routes, real = [], lasso.first_route
@@ -76,7 +81,9 @@ def test_each_fast_solver_is_algorithm_2(route, lambda1, epsilon, seed, where, m
     result = tp.discover(X, lambda1=lambda1, epsilon=epsilon, scale=1.0, **where)
     expected = algorithm.algorithm_2(X, result.order.tolist(), lambda1, epsilon)
     np.testing.assert_allclose(result.raw_weights, expected, rtol=0, atol=1e-3)
-    assert [found and found.__name__ for found in routes] == [route]
+    assert [found and found.__name__ for found in routes] == [
+        None if where and route == "solve_dual" else route
+    ]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,7 +8,7 @@ import pytest
 
 import triopt_plugin as tp
 from oracles import algorithm_1, allow_warnings, exact_lasso
-from triopt_plugin._core.solve import lasso, newton, sparse
+from triopt_plugin._core.solve import dual, lasso, newton, sparse
 
 
 @pytest.fixture
@@ -17,10 +17,16 @@ def taken(monkeypatch):
     monkeypatch.setattr(lasso, "_COMPILED_FROM_COLUMNS", 0)
     monkeypatch.setattr(sparse, "pays_for_compiling", lambda problem: True)
     names = []
-    for module, name in ((lasso, "solve_dual"), (sparse, "solve_sparse"), (lasso, "solve_dense")):
+    for route in ("dual", "newton", "sparse", "dense"):
+        module, name = sparse if route == "sparse" else lasso, f"solve_{route}"
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, real=real, name=name: names.append(name) or real(*a))
     return names
+
+
+def on(where, route):
+    """Name the function that takes a route's problems. Only numpy has the dual under L1."""
+    return "solve_dense" if where and route == "dual" else f"solve_{route}"
 
 
 def violation(table, result, lambda1, knowledge=None):
@@ -38,12 +44,12 @@ def violation(table, result, lambda1, knowledge=None):
 @pytest.mark.parametrize("graph", ["ER", "SF"])
 @pytest.mark.parametrize(
     ("lambda1", "route"),
-    [(0.001, "dense"), (0.01, "dense"), (0.03, "sparse"), (0.1, "sparse"), (1, "sparse")],
+    [(0.001, "dual"), (0.01, "dense"), (0.03, "sparse"), (0.1, "sparse"), (1, "sparse")],
 )
 def test_each_route_is_the_exact_lasso(graph, lambda1, route, taken, where):
     table = tp.simulate(800, 45, degree=3, graph=graph)[0]
     result = tp.discover(table, lambda1=lambda1, scale=1.0, **where)
-    assert taken == [f"solve_{route}"]
+    assert taken == [on(where, route)]
     np.testing.assert_allclose(
         result.raw_weights, exact_lasso(table, result.order.tolist(), lambda1), rtol=0, atol=1e-3
     )
@@ -92,28 +98,28 @@ def test_admm_finishes_what_a_route_leaves(taken, monkeypatch):
 
 @allow_warnings
 @pytest.mark.parametrize("seed", range(12))
-def test_admm_is_the_exact_lasso_on_hubs_short_tables_and_shared_causes(seed, taken, where):
+def test_the_dual_is_the_exact_lasso_on_hubs_short_tables_and_shared_causes(seed, taken, where):
     rng = np.random.default_rng(seed)
     n, graph = [70, 300, 4000][seed % 3], ["ER", "SF"][seed % 2]
     table = tp.simulate(n, 50, graph=graph, degree=1 + seed % 4, seed=seed)[0]
     table += (seed >= 6) * rng.standard_normal((n, 2)) @ rng.standard_normal((2, 50))
     result = tp.discover(table, scale=1.0, **where)
     expected = exact_lasso(table, result.order.tolist(), 0.001)
-    assert result.converged and taken == ["solve_dense"]
-    np.testing.assert_allclose(result.raw_weights, expected, rtol=0, atol=1e-3)
+    assert result.converged and taken == [on(where, "dual")]
+    np.testing.assert_allclose(result.raw_weights, expected, rtol=0, atol=1e-3 if where else 3e-4)
     assert ((result.raw_weights == 0) == (expected == 0)).mean() > 0.995
 
 
 @pytest.mark.parametrize("tol", [5e-5, 1e-9])
 @allow_warnings
-def test_admm_ends_at_the_optimum_across_panels_and_tiers(tol, taken, where):
+def test_the_dual_ends_at_the_optimum_across_panels_and_tiers(tol, taken, where):
     table = tp.simulate(3000, 280, degree=3)[0]
     order = tp.causal_order(table).tolist()
     free = order[0], order[270]
     knowledge = tp.Knowledge([order[:140], order[140:]], required=[free], forbid_within_tiers=[1])
     result = tp.discover(table, scale=1.0, tol=tol, knowledge=knowledge, **where)
     centred, weights, rank = table - table.mean(axis=0), result.raw_weights, np.argsort(result.order)
-    assert taken == ["solve_dense"] and not weights[order[140:]].any()
+    assert taken == [on(where, "dual")] and not weights[order[140:]].any()
     for target in (*order[5::25], free[1]):
         sources = np.flatnonzero(rank < min(rank[target], 140))
         kept = sources[weights[sources, target] != 0]
@@ -125,12 +131,14 @@ def test_admm_ends_at_the_optimum_across_panels_and_tiers(tol, taken, where):
         assert abs(slopes).max() < 1e-3 * (1.05 if tol > 1e-6 else 1.0001)
 
 
-def test_admm_finishes_what_the_dual_leaves(taken, monkeypatch, where):
+@pytest.mark.parametrize(("route", "epsilon"), [("solve_dual", 0), ("solve_newton", 1e-4)])
+def test_admm_finishes_what_the_dual_leaves(route, epsilon, taken, monkeypatch):
     table = tp.simulate(800, 45, degree=3)[0]
-    expected = tp.discover(table, epsilon=1e-4, scale=1.0).raw_weights
+    expected = tp.discover(table, epsilon=epsilon, scale=1.0).raw_weights
     monkeypatch.setattr(newton, "_MOST_STEPS", 1)
-    result = tp.discover(table, epsilon=1e-4, scale=1.0, **where)
-    assert result.converged and taken[1:] == ["solve_dual", "solve_dense"]
+    monkeypatch.setattr(dual, "_MOST_ITERATIONS", 3)
+    result = tp.discover(table, epsilon=epsilon, scale=1.0)
+    assert result.converged and taken[1:] == [route, "solve_dense"]
     np.testing.assert_allclose(result.raw_weights, expected, rtol=0, atol=1e-3)
 
 
@@ -147,7 +155,7 @@ def test_the_smooth_gradient_vanishes_across_panels_and_tiers(taken, where):
     penalties = weights / np.hypot(weights, 1e-4)
     penalties[order[3], order[150]] = 0
     slope -= penalties
-    assert taken == ["solve_dual"]
+    assert taken == ["solve_newton"]
     rank = np.argsort(result.order)
     assert abs(slope[(rank[:, None] < rank) & (rank >= 20)]).max() < 1e-4
     assert not weights[:, order[:20]].any()

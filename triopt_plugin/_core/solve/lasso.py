@@ -2,14 +2,15 @@
 
 In causal order, each column's predecessors are a leading block of the covariance matrix, so one Cholesky
 factor serves all d regressions. ADMM solves any problem with it. Another route goes first only where it saves
-a fifth of a whole fit or more (``python -m benchmarks.cliffs routes --full``), and ADMM finishes what it
-leaves:
+about a fifth of a whole fit or more (``python -m benchmarks.cliffs routes --full``), and ADMM finishes what
+it leaves:
 
     module      is chosen                                    and solves line 2 of Algorithm 2
-    admm        by default                                   for a panel of columns at once
-    newton      if epsilon > 0 and few weights end at zero   by its dual, in the penalty's slopes
+    dual        if few weights end at zero, on the CPU       in the penalty's slopes, by projected gradients
+    newton      if few end at zero, and epsilon > 0          in those slopes, by Newton's method
     sparse      if epsilon = 0 and most weights end at zero  on each column's non-zero weights alone
-    exact       for a column that ADMM is slow on            likewise, or by Newton's method
+    admm        otherwise                                    for a panel of columns at once
+    exact       for a column that ADMM is slow on            on its non-zero weights, or by Newton's method
 """
 
 from collections.abc import Callable
@@ -20,11 +21,13 @@ import numpy as np
 from ..._base.errors import ConvergenceWarning, listing
 from ..._base.progress import progress_bar
 from ..._base.types import Ints
+from ..backend import NUMPY
 from ..gram import Factor, Gram
 from ..knowledge import Constraints
 from .admm import solve_dense
-from .masked import Attempt, MaskedProblem, Solved, SolveSettings, masked_problem
-from .newton import solve_dual
+from .dual import solve_dual
+from .masked import NOISE_UNITS, Attempt, MaskedProblem, Solved, SolveSettings, masked_problem
+from .newton import solve_newton
 
 Route: TypeAlias = Callable[[MaskedProblem, Callable[[int], object]], Attempt]
 
@@ -69,9 +72,14 @@ def first_route(problem: MaskedProblem) -> Route | None:
             from .sparse import pays_for_compiling, solve_sparse
 
             return solve_sparse if pays_for_compiling(problem) else None
-    elif problem.smooth and factor is not None and share < _FEW_ZEROS and not _has_bans(problem):
-        sizes = np.append(problem.penalty * factor.precisions, problem.settings.epsilon)
-        if sizes.min() > 1 / _FLOAT32_RANGE and sizes.max() < _FLOAT32_RANGE:
+    elif factor is not None and share < _FEW_ZEROS and not _has_bans(problem):
+        sizes = np.append(problem.penalty * factor.precisions, problem.settings.epsilon or 1.0)
+        if not (sizes.min() > 1 / _FLOAT32_RANGE and sizes.max() < _FLOAT32_RANGE):
+            return None
+        if problem.smooth:
+            return solve_newton
+        # A GPU waits for each launch, and ADMM needs half as many.
+        if problem.gram.backend is NUMPY and problem.noise.max() <= NOISE_UNITS * problem.noise.min():
             return solve_dual
     return None
 

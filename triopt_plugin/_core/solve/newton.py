@@ -10,14 +10,13 @@ needs only a few iterations of conjugate gradients (CG).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..._base.types import Array, Floats, Ints
-from ..backend import Backend
 from .admm import shrink
-from .masked import Attempt, Inverses, MaskedProblem, least_squares, panels
+from .dual import DualPanel, dots, solve_dual
+from .masked import Attempt, MaskedProblem
 
 _START_STEPS, _STEP_SIZE, _MOMENTUM = 6, 0.5, 0.4  # of the start, which saves an eighth of the work
 _FLOAT32_STEPS, _MOST_STEPS = 2, 12  # of Newton's method
@@ -25,51 +24,8 @@ _CG_ITERATIONS = 6  # in a step
 _LARGEST_INVERSE_CURVATURE = 1e4  # times the diagonal; beyond it, rounding would dominate CG
 
 
-@dataclass(frozen=True)
-class DualPanel:
-    """Regressions in terms of the slopes. Each column of an array is one regression."""
-
-    inverses: Inverses  # lambda P
-    diagonal: Array  # its diagonal
-    free: Array  # 1 where a weight is penalised, and 0 where it is required or is no predecessor
-
-    @classmethod
-    def of(cls, problem: MaskedProblem, targets: Ints, inverses: Inverses, dtype: str) -> "DualPanel":
-        backend, inside = inverses.backend, problem.inside(targets, inverses.width)
-        free = backend.put(inside & (problem.penalties(targets, inverses.width) > 0), dtype)
-        return cls(inverses, inverses.diagonals() + (1 - free), free)
-
-    @property
-    def backend(self) -> Backend:
-        return self.inverses.backend
-
-    def weights(self, base: Array, slopes: Array) -> Array:
-        return self.inverses.times(slopes, -1.0, self.backend.copy(base))
-
-    def select(self, index: Array) -> "DualPanel":
-        take = self.backend.take_columns
-        return DualPanel(self.inverses.select(index), take(self.diagonal, index), take(self.free, index))
-
-
-def dots(first: Array, second: Array, backend: Backend) -> Array:
-    """Return the size of the columns' inner products, kept off zero."""
-    return abs(backend.dots(first, second)) + 1e-36
-
-
-def solve_dual(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
-    """Start from least squares, which a small penalty hardly moves. This needs no second factorisation."""
-    assert problem.factor is not None
-    backend, limits, size = problem.gram.backend, problem.limits, len(problem.limits)
-    weights, errors, n_iter = least_squares(problem.factor.inverse, limits, backend), np.zeros(size), 0
-    scales, dtype = np.full(size, problem.penalty**0.5), problem.dtype
-    for targets, inverses in panels(problem.factor.inverse, scales, limits, dtype, backend):
-        first, stop = int(targets[0]), int(targets[-1]) + 1
-        rows = slice(first, stop) if stop - first == len(targets) else backend.put(targets, "int64")
-        block, panel = (rows, slice(inverses.width)), DualPanel.of(problem, targets, inverses, dtype)
-        weights[block], errors[targets], steps = _solve_panel(problem, targets, weights[block], panel)
-        n_iter = max(n_iter, steps)
-        advance(int((errors[targets] <= problem.settings.tol).sum()))
-    return Attempt(weights, errors, n_iter, problem.gram)
+def solve_newton(problem: MaskedProblem, advance: Callable[[int], object]) -> Attempt:
+    return solve_dual(problem, advance, _solve_panel)
 
 
 def _solve_panel(
