@@ -1,5 +1,5 @@
 site_name: TriOpt plugin
-site_description: Learn a linear causal graph from a table, fast, with a plain word on how far to trust it.
+site_description: Fast linear causal discovery, as a native algorithm of gCastle and causal-learn.
 strict: true
 use_directory_urls: false # so that links work from disk too
 validation:
@@ -17,6 +17,8 @@ theme:
 
 markdown_extensions:
   - pymdownx.highlight
+  - pymdownx.snippets:
+      check_paths: true
   - pymdownx.superfences
   - toc:
       permalink: true
@@ -39,35 +41,29 @@ plugins:
             show_source: false
 
 nav:
-  - Start:
-      - index.md
-      - tutorial.md
-  - How to:
+  - index.md
+  - TriOpt:
       - gcastle.md
       - causal-learn.md
-      - preparing.md
-      - categories.md
-      - time.md
-      - knowledge.md
-      - test-a-graph.md
-      - experiments.md
-      - hidden-causes.md
-      - effects.md
-      - trial.md
-      - results.md
-      - report.md
-      - scale.md
       - compare.md
-      - plugins.md
-  - Explanation:
-      - auto.md
+      - method.md
       - accuracy.md
       - performance.md
-      - method.md
-      - refine.md
-      - paper.md
+      - gpu.md
+      - scale.md
+      - plugins.md
+  - Tables as they are:
+      - tutorial.md
+      - auto.md
+      - preparing.md
+      - knowledge.md
+      - time.md
+      - experiments.md
+      - hidden-causes.md
+  - Using a result:
+      - results.md
+      - effects.md
+      - test-a-graph.md
   - Reference:
       - reference.md
-      - api.md
-      - inputs.md
       - files.md

@@ -35,12 +35,11 @@ def test_a_study_may_lose_a_fault_but_not_gain_one():
     assert not scoreboard.is_worse({"faults": []}, {"faults": ["wrong width"]})
 
 
-@pytest.mark.parametrize("page", ["accuracy.md", "time.md"])
-def test_the_docs_show_the_recorded_errors(page):
+def test_the_docs_show_the_recorded_errors():
     """A row of a table that begins with a name from the scoreboard goes on with the empty graph and auto."""
-    text = (Path(__file__).parents[2] / "docs" / page).read_text("utf-8").replace("*", "")
+    text = (Path(__file__).parents[2] / "docs" / "accuracy.md").read_text("utf-8").replace("*", "")
     shown = re.findall(r"(?m)^\| `([a-z\d-]+)`[^|]*\| ([\d.]+) \| ([\d.]+) \|", text)
-    assert len(shown) >= 6
+    assert len(shown) >= 14
     for name, empty, errors in shown:
         rows = [row for key, row in RECORD.items() if re.fullmatch(rf"{name}([ -]\d+)?", key)]
         means = [np.mean([row[score] for row in rows]) for score in ("empty", "errors")]
