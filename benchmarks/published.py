@@ -1,4 +1,4 @@
-"""Loads published data from a folder that the user names. benchmarks/README.md gives its layout and sources."""
+"""Loads published data from a folder that the user names. README.md here gives its layout and sources."""
 
 import json
 from pathlib import Path

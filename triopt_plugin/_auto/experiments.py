@@ -63,8 +63,8 @@ def need_responses(state: State) -> bool:
         return False
     scores = responses(experiments)
     missed = direct_responses(scores, state.bounds) & ~descendants(dag)
-    borne_out = np.sign(scores * state.graph.weights).sum()  # the right way, less the wrong way
-    return bool(missed.sum() > max(borne_out, 0))
+    confirmed = np.sign(scores * state.graph.weights).sum()  # the right way, less the wrong way
+    return bool(missed.sum() > max(confirmed, 0))
 
 
 def follow_responses(state: State) -> State:

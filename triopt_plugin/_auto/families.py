@@ -73,7 +73,7 @@ def _in_doubt(state: State) -> Bools:
     if state.observations.experiments or state.residuals is None:
         return np.ones(len(state.dag), dtype=bool)
     is_open = cpdag(state.dag, state.graph.order, state.bounds).T
-    doubtful = state.dag & (is_open | ~state.residuals.borne_out())
+    doubtful = state.dag & (is_open | ~state.residuals.confirmed())
     return np.asarray(state.observations.discrete | doubtful.any(axis=0) | doubtful.any(axis=1))
 
 

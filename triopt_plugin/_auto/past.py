@@ -150,7 +150,7 @@ class PastFirst:
         """
         trusted = np.zeros(self._width, dtype=bool)
         if present.residuals is not None and present.is_non_gaussian:
-            trusted = (present.residuals.borne_out() == present.dag).all(axis=0)
+            trusted = (present.residuals.confirmed() == present.dag).all(axis=0)
 
         def rule(node: int, with_parents: Bools, alone: Bools) -> Bools:
             is_sound = trusted[node] or with_parents.sum() <= alone.sum()

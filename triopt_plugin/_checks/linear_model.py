@@ -64,11 +64,11 @@ class Residuals(NamedTuple):
 
     def dependence(self) -> tuple[Floats, Floats]:
         """Return the dependence of each pair of residuals, and its standard error if they are independent."""
-        known = self.known.astype(np.float32)
+        sums, known = _dependence(self.values, self.known), self.known.astype(np.float32)
         counts = np.maximum(NUMPY.product(known, known.T), 1)
-        return np.where(counts >= FEWEST_ROWS, _dependence(self.values, self.known) / counts, 0), counts**-0.5
+        return np.where(counts >= FEWEST_ROWS, sums / counts, 0), counts**-0.5
 
-    def borne_out(self) -> Bools:
+    def confirmed(self) -> Bools:
         """Mark the edges whose ends show no sign of dependent noise, as a wrong direction would leave."""
         (strength, error), independent = self.dependence(), np.zeros_like(self.dag)
         independent[np.ix_(self.columns, self.columns)] = (strength > 0) & (strength < _SIGN * error)
