@@ -106,8 +106,12 @@ def evidence(run: Run) -> None:
 
 
 def _published(run: Run) -> dict:
+    """Give each truth as a list of edges, since in a matrix a cycle of two would be an undirected edge."""
     samples = [(name, sample) for name, count in published.SAMPLES.items() for sample in range(count)]
-    return {sample: _shuffled(*published.load(run.data, *sample)) for sample in samples}
+    loaded = {sample: _shuffled(*published.load(run.data, *sample)) for sample in samples}
+    return {
+        key: (table, [*map(tuple, np.argwhere(truth).tolist())]) for key, (table, truth) in loaded.items()
+    }
 
 
 def real(run: Run) -> None:

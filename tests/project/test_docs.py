@@ -104,3 +104,9 @@ def test_links_lead_somewhere(page):
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     assert [name for name in tp.__all__ if f"`{name}`" not in text and not name.startswith("_")] == []
+
+
+def test_the_method_page_includes_the_algorithms_from_the_source():
+    """The formatter would take the directive for arithmetic, and respell it."""
+    (path,) = re.findall(r'(?m)^--8<-- "(.*)"$', (ROOT / "docs" / "method.md").read_text("utf-8"))
+    assert "def algorithm_2(" in (ROOT / path).read_text("utf-8")
