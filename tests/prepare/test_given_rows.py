@@ -173,3 +173,9 @@ def test_the_command_line_and_python_read_each_others_rows(suffix, tmp_path, cli
     of_frame.save(saved)
     printed = cli("effect", saved, "x", "y", "--by", "open", "--rows", path).out
     assert pd.read_csv(io.StringIO(printed))["estimate"].tolist() == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_list_of_a_frames_rows_is_read_by_name(lopsided):
+    table = lopsided[0]
+    fit, rows = tp.discover(table), [row for _, row in table.iloc[:4, ::-1].iterrows()]
+    pd.testing.assert_frame_equal(fit.predict(rows, do={"rain": 1}), fit.predict(table[:4], do={"rain": 1}))

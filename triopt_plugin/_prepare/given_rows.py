@@ -174,12 +174,15 @@ def _as_frame(encoder: Encoder, data: Any) -> pd.DataFrame:
         return _of_anndata(data, encoder.given)
     if isinstance(data, Mapping) and not any(isinstance(own, list) or np.ndim(own) for own in data.values()):
         data = [data]
+    known = {*encoder.given, *map(str, encoder.columns)}
+    is_listed = isinstance(data, list | tuple) and data and all(isinstance(row, pd.Series) for row in data)
+    if is_listed and known & {*map(str, data[0].index)}:
+        data = pd.DataFrame(data)
     table = as_array_or_frame(data.compute() if package_of(data) in ("dask", "dask_expr") else data)
     names = own_names(table)
     if not is_frame(table):
         table = to_table(table.reshape(1, -1) if table.ndim == 1 else table, None)[0]
         table = table if is_frame(table) else pd.DataFrame(NUMPY.put(table))
-    known = {*encoder.given, *map(str, encoder.columns)}
     if names is not None and (found := [name for name in map(str, names) if name in known]):
         checked_names(found, len(found))
     elif names is None or list(names) == list(range(len(names))):
