@@ -46,13 +46,16 @@ def curved_effects(table: Table, weights: Floats, skipped: Bools | None = None) 
         rows = filled(sample.take(table.active[used]), mean[used]).T
         return np.asarray(standardised((rows[0] - parents[used[1:]] @ rows[1:])[None])[0])
 
+    if not len(suspects):
+        return []
+    skews = {j: abs(np.mean(column(j, weights[:, j]) ** 3)) for j in range(min(size, _JUDGED))}
     pairs: dict[tuple[int, int], None] = {}
     for effect in suspects[np.argsort(-strength[suspects])][:5].tolist():
         cause = int(screen[:, effect].argmax())
         pair = column(cause, np.zeros(size)), column(effect, weights[:, effect])
         # With skewed noise and an edge the wrong way round, a linear model bends too.
-        skews = [np.mean(column(j, weights[:, j]) ** 3) for j in range(min(size, _JUDGED)) if j != effect]
-        is_excused = np.median(np.abs(skews)) > _SKEWED and _may_be_linear(*pair)
+        is_skewed = np.median([skew for j, skew in skews.items() if j != effect]) > _SKEWED
+        is_excused = is_skewed and _may_be_linear(*pair)
         if not is_excused and _curvature(*pair) > max(_STRONG, chance / np.sqrt(len(sample))):
             pairs[min(cause, effect), max(cause, effect)] = None
     return [curved_pairs(list(pairs), table.gram.columns)] if pairs else []

@@ -55,8 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise file.error(f"this is not valid TOML: {error}") from error
     except InputError as error:
         raise file.error(str(error)) from error
-    plan.study().summary(scores, by=arguments.by)  # so that a misspelt flag is refused before the work
-    plan.study()._points(arguments.x, scores[0], arguments.by)
+    blank = plan.study()  # with no run yet, so that a misspelt flag is refused before the work
+    blank.summary(scores, by=arguments.by)
+    blank._points(arguments.x, scores[0], arguments.by)
     with _client(arguments.scheduler) as client:
         study = plan.run(client, shows_progress(arguments))
     _save(study, scores, arguments)  # first, since the reader of a pipe may leave early

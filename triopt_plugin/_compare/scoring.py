@@ -110,8 +110,9 @@ def scores_apart(
 ) -> tuple[dict[str, float], list[str]]:
     """Return the scores, and notes on any that were skipped. ``more`` adds ``MORE_SCORES``."""
     by_class = "cpdag" in (estimate.kind, truth.kind)  # beside a CPDAG, a DAG stands for its class
-    found, true = (_pattern(graph) if by_class else graph.edges for graph in (estimate, truth))
-    scores = _own_scores(estimate, truth, found, true)
+    classes = _pattern(estimate), _pattern(truth)
+    found, true = classes if by_class else (estimate.edges, truth.edges)
+    scores = _own_scores(estimate, truth, _shd(found, true), _shd(*classes))
     scores |= _recovery(found, true, by_class) if more else {}
     if more and estimate.strengths is not None and truth.edges.any():
         scores["auprc"] = _average_precision(estimate.strengths, truth)
@@ -146,11 +147,10 @@ def _pattern(graph: Structure) -> Bools:
     return cpdag(graph.edges, order_of(graph.edges)) if graph.kind == "dag" else graph.edges
 
 
-def _own_scores(estimate: Structure, truth: Structure, found: Bools, true: Bools) -> dict[str, float]:
-    distance = _shd(found, true)
-    scores: dict[str, float] = {"shd": distance, "normalised_shd": distance / len(true)}
+def _own_scores(estimate: Structure, truth: Structure, shd: int, cpdag_shd: int) -> dict[str, float]:
+    scores: dict[str, float] = {"shd": shd, "normalised_shd": shd / len(truth.edges)}
     if "cyclic" not in (estimate.kind, truth.kind):
-        scores["cpdag_shd"] = _shd(_pattern(estimate), _pattern(truth))
+        scores["cpdag_shd"] = cpdag_shd
     if estimate.order is not None and truth.kind != "cyclic":
         rank = np.argsort(estimate.order)
         scores["order_divergence"] = int((truth.edges & ~truth.edges.T & (rank[:, None] > rank)).sum())
